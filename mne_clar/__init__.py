@@ -1,0 +1,1 @@
+"""Sparse M/EEG source localisation from single trials."""
