@@ -1,0 +1,1 @@
+"""The estimators of the paper, on plain arrays."""

@@ -1,0 +1,41 @@
+"""Index arithmetic for sources that own one or three adjacent columns."""
+
+import numpy as np
+
+from .._types import Array
+
+# Products with the gain go in blocks of columns, so no temporary is gain-sized.
+BLOCK_COLUMNS = 3072
+
+
+def group_columns(groups: Array, n_orient: int) -> Array:
+    """List the columns of the given sources."""
+    return (n_orient * groups[:, None] + np.arange(n_orient)).ravel()
+
+
+def group_norms(rows: Array, n_orient: int) -> Array:
+    """Compute the Frobenius norm of each run of ``n_orient`` rows."""
+    squares = np.einsum("ij,ij->i", rows, rows)
+    return np.sqrt(squares.reshape(-1, n_orient).sum(axis=1))
+
+
+def column_blocks(n_columns: int) -> list[slice]:
+    """Split the columns into blocks of whole sources."""
+    return [slice(i, i + BLOCK_COLUMNS) for i in range(0, n_columns, BLOCK_COLUMNS)]
+
+
+def correlation_norms(gain: Array, data: Array, n_orient: int) -> Array:
+    """Compute the norm of ``gain.T @ data`` for each source."""
+    return np.concatenate(
+        [
+            group_norms(gain[:, block].T @ data, n_orient)
+            for block in column_blocks(gain.shape[1])
+        ]
+    )
+
+
+def largest(values: Array, count: int) -> Array:
+    """Return the indices of the ``count`` largest values, largest first."""
+    count = min(count, len(values))
+    top = np.argpartition(-values, count - 1)[:count]
+    return top[np.argsort(-values[top], kind="stable")]

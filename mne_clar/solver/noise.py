@@ -1,0 +1,229 @@
+"""The noise models: how each estimator turns a residual into a sensor metric."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._extras import require
+from .._types import Array
+from .root_update import RootUpdater
+
+EPS = np.finfo(float).eps
+
+
+@dataclass(frozen=True)
+class NoiseInput:
+    """What a noise model is built from.
+
+    Attributes
+    ----------
+    mean : ndarray, shape (n_sensors, n_columns)
+        The average, perhaps compressed in time.
+    scatter : ndarray, shape (n_sensors, n_sensors)
+        The scatter of the trials; zero for an estimator that sees only the average.
+    n_times : int
+        The number of samples before compression.
+    floor : float
+        The lower bound on the noise's standard deviation.
+    precision_penalty : float
+        MRCER's penalty, relative to the mean variance.
+    """
+
+    mean: Array
+    scatter: Array
+    n_times: int
+    floor: float
+    precision_penalty: float
+
+    def covariance(self, residual: Array) -> Array:
+        """Compute the covariance of the single-trial residuals."""
+        return self.scatter + residual @ residual.T / self.n_times
+
+
+@dataclass(frozen=True)
+class Metric:
+    """The best noise estimate for one residual.
+
+    Attributes
+    ----------
+    weigh : callable
+        Multiplies sensor data by the metric: S⁻¹ for CLaR, Σ⁻¹ for the likelihoods.
+    datafit : float
+        The objective without the penalty on the sources.
+    """
+
+    weigh: Callable[[Array], Array]
+    datafit: float
+
+
+class NoiseModel(ABC):
+    """One estimator's data fit, minimised over the noise."""
+
+    #: The strong convexity of the dual; None if the problem is not convex.
+    dual_curvature: float | None = None
+
+    def __init__(self, data: NoiseInput) -> None:
+        self.data = data
+
+    @abstractmethod
+    def fit(self, residual: Array, columns: Array, coef: Array, tol: float) -> Metric:
+        """Fit the noise to ``residual = mean - columns @ coef``, to within ``tol``."""
+
+
+class WhiteNoise(NoiseModel):
+    """The multi-task lasso: every sensor counts the same."""
+
+    dual_curvature = 1.0
+
+    def fit(self, residual: Array, columns: Array, coef: Array, tol: float) -> Metric:
+        """Return the identity."""
+        size = len(residual) * self.data.n_times
+        return Metric(np.asarray, float(np.vdot(residual, residual)) / (2 * size))
+
+
+def _clipped_spectrum(data: NoiseInput, residual: Array) -> tuple[Array, ...]:
+    """Decompose the residual covariance.
+
+    Returns its eigenvalues, the same after the floor, the variances that the step
+    in B uses, and the eigenvectors.
+    """
+    n_sensors, n_columns = residual.shape
+    if n_columns < n_sensors and not data.scatter.any():
+        basis, singular, _ = np.linalg.svd(residual, full_matrices=False)
+        values = np.append(singular**2 / data.n_times, np.zeros(n_sensors - n_columns))
+        empty = np.arange(n_sensors) >= n_columns
+    else:
+        values, basis = np.linalg.eigh(data.covariance(residual))
+        empty = values <= n_sensors * EPS * values[-1]
+        values[empty] = 0.0
+    if data.floor == 0 and values.min() == 0:
+        raise ValueError(
+            "The problem is ill-posed: the residuals span fewer directions than "
+            f"the {n_sensors} sensors, so without a floor the noise estimate is "
+            "singular. Use sigma_min > 0, or None for the default."
+        )
+    clipped = np.maximum(values, data.floor**2)
+    # Directions without any residual do not enter the gradient. Weighing them by
+    # the floor would freeze B, while the true curvature there is no higher than
+    # in the quietest occupied direction.
+    stepping = clipped.copy()
+    if not empty.all():
+        stepping[empty] = clipped[~empty].min()
+    return values, clipped, stepping, basis
+
+
+def _spectral_product(basis: Array, weights: Array) -> Callable[[Array], Array]:
+    """Multiply by a symmetric matrix; beyond ``basis``, it has the last weight."""
+    rest = weights[-1] if basis.shape[1] < len(basis) else 0.0
+    scaled = basis * (weights[: basis.shape[1]] - rest)
+    return lambda data: scaled @ (basis.T @ data) + rest * data
+
+
+class ConcomitantNoise(NoiseModel):
+    """CLaR and SGCL: S is the clipped square root of the residual covariance."""
+
+    def __init__(self, data: NoiseInput) -> None:
+        super().__init__(data)
+        self.dual_curvature = data.floor
+        self._updater: RootUpdater | None = None
+        self._largest = np.inf
+
+    def fit(self, residual: Array, columns: Array, coef: Array, tol: float) -> Metric:
+        """Return S⁻¹, by a low-rank update where that is exact and cheaper."""
+        n_sensors, n_times = len(residual), self.data.n_times
+        if (
+            self._updater is not None
+            and 0 < 6 * len(coef) <= n_sensors
+            and self._largest + np.vdot(residual, residual) / n_times
+            <= self._updater.highest
+        ):
+            right = (self.data.mean + residual) @ coef.T / (2 * n_times)
+            weigh, trace = self._updater.subtract(columns, right)
+            return Metric(weigh, trace / n_sensors)
+        values, clipped, stepping, basis = _clipped_spectrum(self.data, residual)
+        if len(coef) == 0 and self._updater is None:
+            self._prepare_updates(values, basis)
+        roots = np.sqrt(clipped)
+        datafit = float(np.mean(values / roots + roots)) / 2
+        return Metric(_spectral_product(basis, stepping**-0.5), datafit)
+
+    def _prepare_updates(self, values: Array, basis: Array) -> None:
+        """Allow updates if the scatter alone keeps the spectrum off the floor."""
+        lowest = values.min() / 16
+        if lowest <= max(self.data.floor**2, 1e-10 * values.max()):
+            return
+        try:
+            np.linalg.cholesky(self.data.scatter - lowest * np.eye(len(values)))
+        except np.linalg.LinAlgError:
+            return
+        self._largest = values.max()
+        power = np.vdot(self.data.mean, self.data.mean) / self.data.n_times
+        self._updater = RootUpdater(values, basis, lowest, 2 * (self._largest + power))
+
+
+class GaussianNoise(NoiseModel):
+    """MLE and MLER: Σ is the residual covariance, with clipped eigenvalues."""
+
+    def fit(self, residual: Array, columns: Array, coef: Array, tol: float) -> Metric:
+        """Return Σ⁻¹."""
+        values, clipped, stepping, basis = _clipped_spectrum(self.data, residual)
+        datafit = float(np.mean(values / clipped + np.log(clipped))) / 2
+        return Metric(_spectral_product(basis, 1 / stepping), datafit)
+
+
+class SparsePrecisionNoise(NoiseModel):
+    """MRCER: Σ⁻¹ is the graphical lasso of the residual covariance."""
+
+    def __init__(self, data: NoiseInput) -> None:
+        super().__init__(data)
+        self._sklearn = require("sklearn.covariance", "mrcer", 'method="mrcer"')
+        # The graphical lasso's tolerances are absolute, so it gets unit variance.
+        self._unit = float(np.trace(data.covariance(data.mean))) / len(data.mean)
+        self._fitted_to = np.full_like(data.scatter, np.inf)
+        self._precision = np.eye(len(data.mean))
+
+    def fit(self, residual: Array, columns: Array, coef: Array, tol: float) -> Metric:
+        """Return Σ⁻¹, keeping the last one while it is optimal to within ``tol``."""
+        covariance = self.data.covariance(residual) / self._unit
+        penalty = self.data.precision_penalty
+        # Optimality is |Σ - covariance| <= penalty, entry by entry.
+        if np.abs(covariance - self._fitted_to).max() > tol * penalty:
+            self._precision = self._graphical_lasso(covariance, tol)
+            self._fitted_to = covariance
+        precision = self._precision
+        off_diagonal = np.abs(precision).sum() - np.trace(precision)
+        value = (
+            np.vdot(covariance, precision)
+            - np.linalg.slogdet(precision)[1]
+            + penalty * off_diagonal
+        )
+        datafit = float(value / len(precision) + np.log(self._unit)) / 2
+        return Metric((precision / self._unit).__matmul__, datafit)
+
+    def _graphical_lasso(self, covariance: Array, tol: float) -> Array:
+        gap = len(covariance) * max(tol, 1e-9) / 10
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")  # convergence is checked below
+            try:
+                _, precision, costs = self._sklearn.graphical_lasso(
+                    covariance,
+                    self.data.precision_penalty,
+                    tol=gap,
+                    enet_tol=min(gap / 1e3, 1e-6),
+                    max_iter=300,
+                    return_costs=True,
+                )
+                converged = abs(costs[-1][1]) < gap
+            except (FloatingPointError, np.linalg.LinAlgError):
+                converged = False
+        if not converged:
+            raise RuntimeError(
+                "MRCER's graphical lasso did not converge: the residual covariance "
+                "is too ill-conditioned for precision_penalty="
+                f"{self.data.precision_penalty:g}. Raise precision_penalty or tol, "
+                'or use method="mler".'
+            )
+        return precision
