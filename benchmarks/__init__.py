@@ -1,0 +1,1 @@
+"""Measurements of accuracy and speed, and the experiments of the paper."""

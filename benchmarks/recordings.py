@@ -1,0 +1,114 @@
+"""The real recordings that tests and benchmarks share, and a forward for them."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from mne_clar._types import Array
+from mne_clar.datasets import template_subjects_dir
+from mne_clar.datasets.template import SUBJECT
+
+VARIABLE = "MNE_CLAR_TEST_DATA"
+XFIT_DIPOLE = np.array([0.0516, 0.0157, 0.0703])  # left auditory, head frame
+SAMPLE_BADS = ["MEG 2443", "EEG 053"]
+
+
+def data_folder() -> Path | None:
+    """Return the folder of real recordings, if there is one."""
+    folder = os.environ.get(VARIABLE)
+    return Path(folder) if folder and Path(folder, "sample").is_dir() else None
+
+
+def data_file(name: str) -> Path:
+    """Return the path of one recording."""
+    folder = data_folder()
+    if folder is None:
+        raise SystemExit(f"This needs real recordings: set {VARIABLE} (docs/data.md).")
+    return folder / name
+
+
+def mri_to_mni() -> Array:
+    """Read the sample subject's affine to MNI space, in m."""
+    return np.loadtxt(data_file("sample/mri_to_mni.txt"))
+
+
+@cache
+def sample_cov() -> mne.Covariance:
+    """Read the sample subject's noise covariance."""
+    return mne.read_cov(data_file("sample/sample_audvis-cov.fif"), verbose="error")
+
+
+def sample_evoked(condition: str) -> mne.Evoked:
+    """Read one real response, baseline-corrected, with MEG and EEG only."""
+    path = data_file("sample/sample-ave.fif.gz")
+    evoked = mne.read_evokeds(path, condition, baseline=(None, 0), verbose="error")
+    evoked.info["bads"] = list(SAMPLE_BADS)
+    return evoked.pick(["meg", "eeg"])
+
+
+@cache
+def sample_forward(spacing: str = "oct6") -> mne.Forward:
+    """Put the template's cortex in the sample subject's head; cached on disk."""
+    subjects_dir = template_subjects_dir()
+    path = subjects_dir / f"sample-{spacing}-fwd.fif"
+    with mne.use_log_level("error"):
+        if not path.exists():
+            src = mne.setup_source_space(
+                SUBJECT, spacing, subjects_dir=subjects_dir, add_dist=False
+            )
+            to_mri = np.linalg.inv(mri_to_mni())
+            for space in src:
+                space["rr"] = mne.transforms.apply_trans(to_mri, space["rr"])
+                normals = space["nn"] @ mri_to_mni()[:3, :3]
+                space["nn"] = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+            surfaces = data_file("sample/sample-1280-1280-1280-bem.fif")
+            forward = mne.make_forward_solution(
+                sample_evoked("Left Auditory").info,
+                data_file("sample/sample_audvis_trunc-trans.fif"),
+                src,
+                mne.make_bem_solution(mne.read_bem_surfaces(surfaces)),
+                mindist=5,
+            )
+            draft = path.with_name(f"{os.getpid()}-{path.name}")
+            forward.save(draft)
+            draft.replace(path)
+        return mne.read_forward_solution(path)
+
+
+def noise_mixing(names: list[str]) -> Array:
+    """Return a matrix that gives white noise the real covariance of these channels."""
+    cov = sample_cov()
+    rows = [cov.ch_names.index(name) for name in names]
+    block = cov.data[np.ix_(rows, rows)]
+    scale = np.sqrt(block.diagonal())
+    values, basis = np.linalg.eigh(block / np.outer(scale, scale))
+    return scale[:, None] * basis * np.sqrt(np.maximum(values, 0))
+
+
+def response_epochs(condition: str, picks: str, seed: int = 0) -> mne.EpochsArray:
+    """Make 50 trials whose average is a real response and whose scatter is drawn."""
+    evoked = sample_evoked(condition).pick(picks, exclude="bads")
+    evoked.filter(None, 40, verbose="error").crop(0.05, 0.15)
+    white = np.random.default_rng(seed).standard_normal((50, *evoked.data.shape))
+    noise = noise_mixing(evoked.ch_names) @ (white - white.mean(axis=0))
+    return mne.EpochsArray(
+        evoked.data + noise, evoked.info, tmin=evoked.times[0], verbose="error"
+    )
+
+
+def eeglab_epochs() -> mne.BaseEpochs:
+    """Read the 80 real EEG trials, with standard electrode positions."""
+    path = data_file("eeglab/eeglab_data_epochs_ica.set")
+    with mne.use_log_level("error"):
+        epochs = mne.read_epochs_eeglab(path, eog=["EOG1", "EOG2"])
+        return epochs.set_montage(standard_montage(), match_case=False)
+
+
+def standard_montage() -> mne.channels.DigMontage:
+    """Return the 10-05 positions, whose name depends on the version of MNE."""
+    known = mne.channels.get_builtin_montages()
+    name = "colin27_1005" if "colin27_1005" in known else "standard_1005"
+    return mne.channels.make_standard_montage(name)
