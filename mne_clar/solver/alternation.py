@@ -9,7 +9,7 @@ from .groups import group_norms
 from .lasso import solve_lasso
 from .noise import Metric, NoiseModel
 
-ANDERSON_MEMORY = 5
+ANDERSON_MEMORY = 10
 MAX_HALVINGS = 20
 # Objectives closer than this are equal to within rounding.
 ROUNDING = 1e-12
@@ -123,16 +123,21 @@ def alternate(
         starts = [*starts[-ANDERSON_MEMORY:], point.coef]
         ends = [*ends[-ANDERSON_MEMORY:], coef]
         value = objective.value(point, threshold)
-        ceiling = value + ROUNDING * abs(value)
+        slack = ROUNDING * abs(value)
         if len(ends) > 1:
+            # An extrapolation must gain at least what the plain step is sure to.
+            step = coef - point.coef
+            growth = group_norms(coef, objective.n_orient).sum() - point.norms.sum()
+            promised = np.vdot(step, gram @ step / 2 - gradient) + threshold * growth
             guess = objective.evaluate(columns, _extrapolate(starts, ends, objective))
+            ceiling = value + promised / objective.size + slack
             if objective.value(guess, threshold) <= ceiling:
                 point = guess
                 continue
             starts, ends = starts[-1:], ends[-1:]
         for _ in range(MAX_HALVINGS):
             trial = objective.evaluate(columns, coef)
-            if objective.value(trial, threshold) <= ceiling:
+            if objective.value(trial, threshold) <= value + slack:
                 break
             coef = (coef + point.coef) / 2
         point = trial

@@ -52,8 +52,13 @@ class Solver:
         self._point, self._scores = self._objective.origin, self._origin_scores
         self._groups = self._groups[:0]
 
-    def solve(self, lambda_ratio: float, tol: float | None = None) -> Solution:
-        """Minimise the objective at ``lambda_ratio * lambda_max``."""
+    def solve(
+        self, lambda_ratio: float, tol: float | None = None, give_up: float = np.inf
+    ) -> Solution:
+        """Minimise the objective at ``lambda_ratio * lambda_max``.
+
+        The solve is abandoned once more than ``give_up`` sources are active.
+        """
         tol = self.settings.tol if tol is None else tol
         threshold = lambda_ratio * self._max_threshold
         if lambda_ratio >= 1:
@@ -65,6 +70,8 @@ class Solver:
                 self._point, gradient, self._scores, threshold
             )
             if error <= tol or n_iter >= self.settings.max_iter:
+                break
+            if n_iter > 0 and np.count_nonzero(self._point.norms) > give_up:
                 break
             self._draw_working_set()
             self._point, n_steps = alternate(

@@ -33,11 +33,14 @@ class Method:
         Whether it sees the scatter of the trials, or only their average.
     floor_power : float
         Its floor is sigma_min / n_epochs**floor_power.
+    needs_sensor_axes : bool
+        Whether its answer changes when the sensor space is rotated.
     """
 
     model: type[NoiseModel]
     uses_trials: bool
     floor_power: float = 0.0
+    needs_sensor_axes: bool = False
 
 
 METHODS = {
@@ -45,7 +48,7 @@ METHODS = {
     "sgcl": Method(ConcomitantNoise, uses_trials=False, floor_power=0.5),
     "mle": Method(GaussianNoise, uses_trials=False, floor_power=1.0),
     "mler": Method(GaussianNoise, uses_trials=True),
-    "mrcer": Method(SparsePrecisionNoise, uses_trials=True),
+    "mrcer": Method(SparsePrecisionNoise, uses_trials=True, needs_sensor_axes=True),
     "mtl": Method(WhiteNoise, uses_trials=False),
 }
 

@@ -1,7 +1,7 @@
 """Inverse square root of a matrix after a low-rank change, without decomposing it.
 
-``M**-0.5`` is a short sum of resolvents ``w / (M + s)`` (Hale, Higham and
-Trefethen, SIAM J. Numer. Anal. 46, 2008), and Woodbury's identity updates each.
+``M**-0.5`` is a short sum of resolvents ``w / (M + s)`` (the elliptic quadrature of
+Hale, Higham and Trefethen), and Woodbury's identity updates each.
 """
 
 from collections.abc import Callable

@@ -65,6 +65,10 @@ class Accumulator:
             self._products += wide @ wide.T
         self.n_epochs += len(trials)
 
+    def is_finite(self) -> bool:
+        """Tell whether all the trials so far were free of NaN and infinity."""
+        return bool(np.isfinite(self._products.diagonal()).all())
+
     def result(self) -> Statistics:
         """Return the statistics of all the trials so far."""
         shift = self._sum / self.n_epochs

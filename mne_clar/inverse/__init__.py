@@ -1,0 +1,1 @@
+"""The MNE side: from Epochs and a Forward to arrays, and back."""

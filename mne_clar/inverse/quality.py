@@ -1,0 +1,108 @@
+"""Faults of a recording that nobody marked."""
+
+import mne
+import numpy as np
+
+from .._messages import list_names, warn
+from .._types import Array
+from .reading import Recording
+
+# Standard deviations, relative to the median of the channel's type.
+FLAT, NOISY = 1 / 20, 10.0
+DUPLICATE_CORRELATION = 1 - 1e-9
+# A loud channel is sound if another one, nearly as loud, records the same thing.
+PEER_CORRELATION, PEER_LOUDNESS = 0.9, 1 / 3
+OFFSET_SHARE = 0.9
+
+
+def usable_channels(info: mne.Info, picks: Array, recording: Recording) -> Array:
+    """Warn about flat, duplicated and very noisy channels; return the others."""
+    scatter, mean = recording.noise, recording.stats.mean
+    has_scatter = scatter.any()
+    if not has_scatter:  # a single trial: judge by the variation over time
+        varying = mean - mean.mean(axis=1, keepdims=True) * (mean.shape[1] > 1)
+        scatter = varying @ varying.T
+    stds = np.sqrt(np.maximum(scatter.diagonal(), 0))
+    types = np.array(info.get_channel_types(picks))
+    levels = np.zeros(len(picks))
+    for kind in set(types):
+        alive = (types == kind) & (stds > 0)
+        if alive.any():
+            levels[alive] = stds[alive] / np.median(stds[alive])
+    scales = np.where(stds > 0, stds, np.inf)
+    correlations = scatter / np.outer(scales, scales)
+    np.fill_diagonal(correlations, 0)
+
+    peers = (np.abs(correlations) > PEER_CORRELATION) & (
+        levels > PEER_LOUDNESS * levels[:, None]
+    )
+    twins = (correlations > DUPLICATE_CORRELATION).any(axis=1)
+    noiseless = twins.mean() > 0.5 or not stds.any()  # a simulation
+    flat = levels < (FLAT if has_scatter else 1e-6)
+    faults = {
+        "flat": flat & ~_is_reference(info, picks, types, scatter, flat),
+        "very noisy": (levels > NOISY) & ~peers.any(axis=1),
+        "duplicated": twins & ~flat,
+    }
+    usable = np.ones(len(picks), dtype=bool)
+    for fault, found in faults.items():
+        if found.any() and not noiseless:
+            names = list_names([info.ch_names[i] for i in picks[found]], 40)
+            warn(f'Leaving out {fault} channels: {names}. Add them to info["bads"].')
+            usable &= ~found
+    return np.flatnonzero(usable)
+
+
+def _is_reference(
+    info: mne.Info, picks: Array, types: Array, scatter: Array, flat: Array
+) -> Array:
+    """Tell the EEG's reference electrode, which is rightly zero, from a dead one."""
+    suspects = flat & (types == "eeg")
+    others = np.flatnonzero((types == "eeg") & ~flat)
+    if not info["custom_ref_applied"] or suspects.sum() != 1 or len(others) < 4:
+        return np.zeros_like(flat)
+    block = scatter[np.ix_(others, others)]
+    variances = block.diagonal()
+    typical = np.median(variances)
+    positions = np.array([info["chs"][i]["loc"][:3] for i in picks])
+    distances = np.linalg.norm(positions[others] - positions[suspects], axis=1)
+    silent = scatter.diagonal()[suspects][0] < 1e-12 * typical
+    average_reference = block.mean() < 0.02 * typical
+    linked_pair = (variances + variances[:, None] + 2 * block).min() < 1e-9 * typical
+    # Electrodes next to the reference record little.
+    loud_neighbours = np.median(variances[np.argsort(distances)[:3]]) > 1.2 * typical
+    return suspects & (silent and not (average_reference or linked_pair or loud_neighbours))
+
+
+def warn_about_design(epochs: mne.BaseEpochs, recording: Recording) -> None:
+    """Warn about a single trial, and about pooled conditions."""
+    if recording.stats.n_epochs == 1:
+        warn(
+            "With a single epoch the noise cannot be learnt from differences between "
+            "trials, so the sources are far less reliable. Pass the single trials "
+            "rather than their average."
+        )
+    codes, counts = np.unique(recording.event_codes, return_counts=True)
+    if len(codes) > 1:
+        labels = {code: label for label, code in epochs.event_id.items()}
+        pooled = list_names(
+            f"{labels.get(code, code)!r} ({count})"
+            for code, count in zip(codes.tolist(), counts, strict=True)
+        )
+        warn(
+            f"The epochs of {len(codes)} conditions are pooled: {pooled}. To localise "
+            "one, pass epochs[name]."
+        )
+
+
+def warn_about_offsets(epochs: mne.BaseEpochs, mean: Array) -> None:
+    """Warn if constant offsets make up most of the rescaled average."""
+    if epochs.baseline is not None or mean.shape[1] < 3:
+        return
+    share = mean.shape[1] * np.sum(mean.mean(axis=1) ** 2) / np.sum(mean**2)
+    if share > OFFSET_SHARE:
+        warn(
+            f"The epochs are not baseline-corrected, and constant offsets make up "
+            f"{share:.0%} of their average: the sources would explain the offsets. "
+            "Call epochs.apply_baseline((None, 0)), or high-pass filter the data."
+        )

@@ -1,0 +1,1 @@
+"""Choosing sources, on arrays only: how many, where, how strong, how sure."""

@@ -1,0 +1,115 @@
+"""What the selection of sources starts from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+from ..solver.driver import Solver
+from ..solver.methods import METHODS, Settings
+from ..solver.statistics import Statistics
+
+
+@dataclass(frozen=True)
+class Batches:
+    """The trials, summed in a bounded number of batches.
+
+    Attributes
+    ----------
+    sums : ndarray, shape (n_batches, n_channels, n_times)
+        The sum of each batch, as recorded.
+    counts : ndarray, shape (n_batches,)
+        The number of trials in each.
+    operator : ndarray, shape (rank, n_channels)
+        From the channels to the axes of the problem.
+    """
+
+    sums: Array
+    counts: Array
+    operator: Array
+
+    def project(self, filters: Array) -> Array:
+        """Apply filters of shape (n_filters, rank) to each batch."""
+        return (filters @ self.operator) @ self.sums
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A rescaled problem, on the principal axes of its noise.
+
+    On these axes whitening is a product with a diagonal, however it is regularised.
+
+    Attributes
+    ----------
+    gain : ndarray, shape (rank, n_locations * n_orient)
+        In Fortran order. Each location has unit norm, or is zero if it is silent.
+    n_orient : int
+        Columns per location.
+    positions : ndarray, shape (n_locations, 3)
+        Where the locations are, in m.
+    stats : Statistics
+        The mean and the scatter of the trials.
+    variances : ndarray, shape (rank,)
+        The noise along each axis; all zero if the trials tell nothing about it.
+    axes : ndarray, shape (n_channels, rank)
+        The axes, as orthonormal combinations of the rescaled channels.
+    batches : Batches
+        The trials themselves.
+    """
+
+    gain: Array
+    n_orient: int
+    positions: Array
+    stats: Statistics
+    variances: Array
+    axes: Array
+    batches: Batches
+
+    def make_solver(self, settings: Settings) -> Solver:
+        """Build the solver of the penalised problem."""
+        gain, stats = self.gain, self.stats
+        if METHODS[settings.method].needs_sensor_axes:
+            gain, stats = self.axes @ gain, stats.transform(self.axes)
+        return Solver(gain, stats, self.n_orient, settings)
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Dipoles on the grid, each with one orientation.
+
+    Attributes
+    ----------
+    locations : ndarray of int, shape (n_sources,)
+        Their indices.
+    orientations : ndarray, shape (n_sources, n_orient)
+        Unit vectors that combine each location's columns.
+    """
+
+    locations: Array
+    orientations: Array
+
+    @classmethod
+    def none(cls, n_orient: int) -> "Sources":
+        """Return no source."""
+        return cls(np.empty(0, dtype=np.intp), np.empty((0, n_orient)))
+
+    def __len__(self) -> int:
+        return len(self.locations)
+
+    def __getitem__(self, which: Array | list[int] | slice) -> "Sources":
+        return Sources(self.locations[which], self.orientations[which])
+
+    def __add__(self, other: "Sources") -> "Sources":
+        return Sources(
+            np.concatenate([self.locations, other.locations]),
+            np.concatenate([self.orientations, other.orientations]),
+        )
+
+    def without(self, *indices: int) -> "Sources":
+        """Leave some sources out."""
+        return self[[i for i in range(len(self)) if i not in indices]]
+
+    def topographies(self, gain: Array) -> Array:
+        """Compute the field of each source, shape (rank, n_sources)."""
+        blocks = gain.T.reshape(-1, self.orientations.shape[1], len(gain))
+        return np.einsum("kon,ko->nk", blocks[self.locations], self.orientations)

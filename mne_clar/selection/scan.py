@@ -1,0 +1,115 @@
+"""How well each location explains whitened data, given some other sources."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+from ..solver.groups import group_columns
+from .kernels import best_orientations, weighted_blocks
+from .problem import Sources
+
+
+@dataclass(frozen=True)
+class Scanner:
+    """Ridge regression of whitened data on a few dipoles.
+
+    The ridge is slight. It rules out sources that fit only by being huge: two that
+    cancel each other, or an orientation that the sensors barely see.
+
+    Attributes
+    ----------
+    gain : ndarray, shape (rank, n_locations * n_orient)
+        Not whitened, in Fortran order.
+    weights : ndarray, shape (rank,)
+        The diagonal of the whitener.
+    data : ndarray, shape (rank, n_components)
+        The whitened data.
+    blocks : ndarray, shape (n_locations, n_orient, n_orient)
+        Each location's whitened Gram matrix, ridge included.
+    ridges : ndarray, shape (n_locations,)
+        Each location's ridge.
+    correlations : ndarray, shape (n_locations * n_orient, n_components)
+        The products of the whitened gain with ``data``.
+    """
+
+    gain: Array
+    weights: Array
+    data: Array
+    blocks: Array
+    ridges: Array
+    correlations: Array
+
+    @classmethod
+    def build(
+        cls, gain: Array, n_orient: int, weights: Array, data: Array, ridge: float
+    ) -> "Scanner":
+        """Prepare to scan; ``ridge`` is relative to each location's energy."""
+        blocks = np.empty((gain.shape[1] // n_orient, n_orient, n_orient))
+        weighted_blocks(gain.T, weights**2, blocks)
+        energies = np.einsum("jaa->j", blocks)
+        ridges = np.where(energies > 0, ridge * energies, 1.0)
+        blocks += ridges[:, None, None] * np.eye(n_orient)
+        correlations = gain.T @ (weights[:, None] * data)
+        return cls(gain, weights, data, blocks, ridges, correlations)
+
+    @property
+    def n_orient(self) -> int:
+        """Columns per location."""
+        return self.blocks.shape[1]
+
+    def restrict(self, locations: Array) -> "Scanner":
+        """Keep some locations, which are numbered anew."""
+        columns = group_columns(locations, self.n_orient)
+        return Scanner(
+            self.gain.T[columns].T,
+            self.weights,
+            self.data,
+            self.blocks[locations],
+            self.ridges[locations],
+            self.correlations[columns],
+        )
+
+    def topographies(self, sources: Sources) -> Array:
+        """Compute the whitened field of each source."""
+        return self.weights[:, None] * sources.topographies(self.gain)
+
+    def normal_equations(self, sources: Sources) -> tuple[Array, Array]:
+        """Return the sources' Gram matrix, and their products with the data."""
+        fields = self.topographies(sources)
+        gram = fields.T @ fields + np.diag(self.ridges[sources.locations])
+        return gram, fields.T @ self.data
+
+    def explained(self, sources: Sources) -> float:
+        """Compute the energy that the sources explain together."""
+        gram, products = self.normal_equations(sources)
+        return float(np.vdot(products, np.linalg.solve(gram, products)))
+
+    def overlaps(self, sources: Sources) -> Array:
+        """Multiply the whitened gain with the sources' fields."""
+        return self.gain.T @ (self.weights[:, None] * self.topographies(sources))
+
+    def scan(
+        self, others: Sources, overlaps: Array | None = None
+    ) -> tuple[Array, Sources]:
+        """Try one more source at every location, given ``others`` and their overlaps.
+
+        Returns the energy that each would add, and each at its best orientation.
+        """
+        cross, correlations = np.empty((self.gain.shape[1], 0)), self.correlations
+        if len(others):
+            gram, products = self.normal_equations(others)
+            inverse_root = np.linalg.inv(np.linalg.cholesky(gram))
+            overlaps = self.overlaps(others) if overlaps is None else overlaps
+            cross = np.dot(overlaps, inverse_root.T)
+            change = np.dot(cross, inverse_root @ products)
+            correlations = np.subtract(correlations, change, out=change)
+        axes = np.ones((len(self.blocks), self.n_orient))
+        if self.n_orient == 1:
+            scores = np.einsum("ij,ij->i", correlations, correlations)
+            scores /= self.blocks[:, 0, 0] - np.einsum("ij,ij->i", cross, cross)
+        else:
+            scores = np.empty(len(axes))
+            best_orientations(self.blocks, cross, correlations, scores, axes)
+        scores[others.locations] = -1.0
+        return scores, Sources(np.arange(len(axes)), axes)

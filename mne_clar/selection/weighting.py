@@ -1,0 +1,136 @@
+"""Weights over sensors and time that make the noise white and favour the signal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.fft import dct
+from scipy.ndimage import uniform_filter1d
+
+from .._types import Array
+from .problem import Problem, Sources
+from .scan import Scanner
+
+FIRST_SHRINKAGE = 1e-2
+SHRINKAGES = np.geomspace(1e-4, 1e2, 25)  # relative to the mean variance
+N_PROBES = 24  # locations at which the spectrum of the noise is measured
+# Frequencies that a filter has emptied hold only its edge effects.
+SPECTRUM_FLOOR = 1e-2
+SIGNAL_THRESHOLD = 2.0
+SMOOTH = 3
+MAX_COMPONENTS = 12  # beyond three per source
+RIDGE = 3.0
+MIN_RIDGE, MAX_RIDGE = 1e-9, 0.1
+
+
+def whitener(variances: Array, shrinkage: float) -> Array:
+    """Return the diagonal that whitens noise of the given variances."""
+    if not variances.any():
+        return np.ones_like(variances)
+    return (variances + shrinkage * variances.mean()) ** -0.5
+
+
+def whitened_spectrum(problem: Problem) -> Array:
+    """Express the average in cosines, each divided by its noise across the trials."""
+    spectrum = dct(problem.stats.mean, norm="ortho")
+    batches = problem.batches
+    if len(batches.counts) < 2 or not problem.variances.any():
+        return spectrum
+    probes = np.linspace(0, problem.gain.shape[1] - 1, N_PROBES).astype(int)
+    filters = problem.gain.T[probes] * whitener(problem.variances, FIRST_SHRINKAGE) ** 2
+    expected = batches.counts[:, None, None] * (filters @ problem.stats.mean)
+    deviations = dct(batches.project(filters) - expected, norm="ortho")
+    power = np.einsum("bjf,bjf->f", deviations, deviations)
+    if not power.any():
+        return spectrum
+    power = np.maximum(power / power.mean(), SPECTRUM_FLOOR)
+    return spectrum / np.sqrt(power)
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """The average, weighted for the search.
+
+    Attributes
+    ----------
+    weights : ndarray, shape (rank,)
+        The diagonal of the spatial whitener.
+    data : ndarray, shape (rank, n_components)
+        The whitened average, with noise of unit variance where the signal is.
+    ridge : float
+        The relative ridge that the strength of the signal calls for.
+    """
+
+    weights: Array
+    data: Array
+    ridge: float
+
+    def scanner(self, problem: Problem) -> Scanner:
+        """Prepare to scan the problem's grid."""
+        return Scanner.build(
+            problem.gain, problem.n_orient, self.weights, self.data, self.ridge
+        )
+
+
+def weigh(
+    problem: Problem,
+    spectrum: Array,
+    sources: Sources,
+    previous: Weighting | None = None,
+) -> Weighting:
+    """Choose the weights from what ``sources`` explain and leave.
+
+    Frequencies get a Wiener weight. The shrinkage of the noise is the one under
+    which the residual is likeliest, so it grows both when the trials are too few
+    to know the noise, and when the sources are so strong that the error of the
+    head model exceeds the noise. Without ``previous`` the sources are only rough,
+    so their residual is not trusted.
+    """
+    variances = problem.variances
+    weights = previous.weights if previous else whitener(variances, FIRST_SHRINKAGE)
+    fields = sources.topographies(problem.gain)
+    data = weights[:, None] * spectrum
+    basis = np.linalg.qr(weights[:, None] * fields)[0]
+    fitted = basis.T @ data
+    residual = data - basis @ fitted
+    n_free = max(len(data) - len(sources), 1)
+    noise = _noise_level(residual, data, n_free)
+    power = uniform_filter1d((fitted**2).mean(axis=0), SMOOTH) / noise
+    signal = np.maximum(power - SIGNAL_THRESHOLD, 0.01)
+    taper = np.sqrt(signal / (signal + 1))
+    if previous is not None and variances.any():
+        weights = _likeliest_whitener(variances, residual * taper / weights[:, None])
+        return _finish(problem, spectrum, taper, fields, weights)
+    return _finish(problem, spectrum, taper, fields, weights)
+
+
+def _noise_level(residual, data, n_free):
+    return max(np.median((residual**2).sum(axis=0)) / n_free, 1e-12 * (data**2).mean())
+
+
+def _finish(problem, spectrum, taper, fields, weights):
+    data = weights[:, None] * spectrum
+    basis = np.linalg.qr(weights[:, None] * fields)[0]
+    n_free = max(len(data) - fields.shape[1], 1)
+    residual = data - basis @ (basis.T @ data)
+    data = data * taper / np.sqrt(_noise_level(residual, data, n_free))
+    data = _principal_components(data, MAX_COMPONENTS + 3 * fields.shape[1])
+    fitted = basis.T @ data
+    energy = np.vdot(fitted, fitted)
+    course = np.linalg.svd(fitted, full_matrices=False)[2][0]
+    misfit = np.sum(((data - basis @ fitted) @ course) ** 2) / n_free
+    ridge = RIDGE * max(misfit, 1.0) / max(energy, 1.0)
+    return Weighting(weights, data, float(np.clip(ridge, MIN_RIDGE, MAX_RIDGE)))
+
+
+def _likeliest_whitener(variances: Array, residual: Array) -> Array:
+    energies = (residual**2).sum(axis=1)
+    models = variances + SHRINKAGES[:, None] * variances.mean()
+    costs = np.log(models).mean(axis=1) + np.log((energies / models).mean(axis=1))
+    return whitener(variances, SHRINKAGES[costs.argmin()])
+
+
+def _principal_components(data: Array, count: int) -> Array:
+    """Keep the strongest ``count`` combinations of the strongest columns."""
+    energies = (data**2).sum(axis=0)
+    data = data[:, np.argsort(-energies)[: 4 * count]]
+    return data @ np.linalg.eigh(data.T @ data)[1][:, -count:]
