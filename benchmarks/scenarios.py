@@ -77,7 +77,9 @@ def sensor_info(sensors: tuple[str, ...]) -> mne.Info:
 
 
 @cache
-def search_forward(sensors: tuple[str, ...], fixed: bool, spacing: str = "oct6") -> mne.Forward:
+def search_forward(
+    sensors: tuple[str, ...], fixed: bool, spacing: str = "oct6"
+) -> mne.Forward:
     """Return the forward of these sensors alone."""
     with mne.use_log_level("error"):
         forward = mne.pick_channels_forward(
@@ -105,7 +107,8 @@ def projector(sensors: tuple[str, ...]) -> Array:
     info = sensor_info(sensors)
     with mne.use_log_level("error"):
         identity = mne.EvokedArray(
-            np.eye(info["nchan"]), mne.create_info(info.ch_names, SFREQ, info.get_channel_types())
+            np.eye(info["nchan"]),
+            mne.create_info(info.ch_names, SFREQ, info.get_channel_types()),
         )
         projs = [
             mne.Projection(data=proj["data"], desc=proj["desc"], kind=proj["kind"])

@@ -168,9 +168,10 @@ def template_forward(
         )
     subjects_dir = template_subjects_dir(subjects_dir)
     conductivity = (0.3, 0.006, 0.3) if electrodes else (0.3,)
-    bem = mne.make_bem_solution(
-        mne.make_bem_model(SUBJECT, None, conductivity, subjects_dir)
-    )
+    surfaces = mne.make_bem_model(SUBJECT, None, conductivity, subjects_dir)
+    for surface in surfaces:  # they come big-endian, which MNE's numba code refuses
+        surface["tris"] = surface["tris"].astype(int)
+    bem = mne.make_bem_solution(surfaces)
     if isinstance(spacing, str):
         src = mne.setup_source_space(
             SUBJECT, spacing, subjects_dir=subjects_dir, add_dist=False

@@ -45,7 +45,7 @@ def project_gain(
 
 def _silence_singularities(block: Array, forward: mne.Forward, rows: Array) -> None:
     """Zero a location without a finite field, such as the centre of a sphere."""
-    broken = ~np.isfinite(block).all(axis=1)
+    broken = ~np.isfinite(block).all(axis=(1, 2))
     dead = ~np.isfinite(forward["sol"]["data"][rows, :: forward["nsource"] // 50 + 1])
     channels = rows[dead.mean(axis=1) > 0.5]
     if len(channels):
@@ -54,7 +54,7 @@ def _silence_singularities(block: Array, forward: mne.Forward, rows: Array) -> N
             f"The forward has NaN or infinity for {names}. Check their positions and "
             'compute it again, or add them to info["bads"].'
         )
-    block[broken.any(axis=1)] = 0.0
+    block[broken] = 0.0
 
 
 def rescale_gain(fields: Array, operator: Array) -> tuple[Array, Array]:

@@ -75,7 +75,9 @@ def choose_orientations(forward: mne.Forward, loose: Any) -> Orientations:
         [np.sqrt(by_kind[KINDS[space["type"]]]) for space in src],
         [len(space["vertno"]) for space in src],
     )[:, None, None]
-    mixing = tangential * np.eye(3) + (1 - tangential) * along.transpose(0, 2, 1) * along
+    mixing = (
+        tangential * np.eye(3) + (1 - tangential) * along.transpose(0, 2, 1) * along
+    )
     return Orientations(mixing, frames, normals)
 
 

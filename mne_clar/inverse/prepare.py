@@ -32,6 +32,8 @@ class Prepared:
         The channels used.
     left_out : list of str
         The channels found faulty.
+    conditions : list of str
+        The names of the epochs' events.
     times : ndarray, shape (n_times,)
         The time window.
     recording : Recording
@@ -52,6 +54,7 @@ class Prepared:
     info: mne.Info
     picks: Array
     left_out: list[str]
+    conditions: list[str]
     times: Array
     recording: Recording
     projector: Array
@@ -72,7 +75,9 @@ def check_inputs(epochs: Any, forward: Any) -> None:
             )
         elif isinstance(epochs, mne.io.BaseRaw):
             hint = " Cut the recording into trials with mne.Epochs(raw, events)."
-        raise TypeError(f"epochs must be mne.Epochs, got {type(epochs).__name__}.{hint}")
+        raise TypeError(
+            f"epochs must be mne.Epochs, got {type(epochs).__name__}.{hint}"
+        )
     if not isinstance(forward, mne.Forward):
         raise TypeError(
             f"The forward must be an mne.Forward, got {type(forward).__name__}. See "
@@ -144,12 +149,18 @@ def prepare(
         variances,
         axes,
         Batches(recording.sums, recording.counts, operator),
+        recording.window_share,
     )
     return Prepared(
         problem,
         info,
         picks,
         left_out,
+        [
+            name
+            for name, code in epochs.event_id.items()
+            if code in recording.event_codes
+        ],
         times,
         recording,
         projector,

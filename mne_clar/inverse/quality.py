@@ -71,7 +71,9 @@ def _is_reference(
     linked_pair = (variances + variances[:, None] + 2 * block).min() < 1e-9 * typical
     # Electrodes next to the reference record little.
     loud_neighbours = np.median(variances[np.argsort(distances)[:3]]) > 1.2 * typical
-    return suspects & (silent and not (average_reference or linked_pair or loud_neighbours))
+    return suspects & (
+        silent and not (average_reference or linked_pair or loud_neighbours)
+    )
 
 
 def warn_about_design(epochs: mne.BaseEpochs, recording: Recording) -> None:

@@ -12,7 +12,7 @@ from .._types import Array
 from ..solver.statistics import Accumulator, Statistics
 
 CHUNK_BYTES = 2**25
-N_BATCHES = 64
+N_BATCHES = 60  # few enough for a pattern of signs to fit in one integer
 # Below this many samples per channel, the noise also learns from outside the window.
 ENOUGH_SAMPLES = 50
 MIN_INSIDE_WEIGHT = 0.25
@@ -28,6 +28,8 @@ class Recording:
         Of the time window, in sensor units.
     noise : ndarray, shape (n_channels, n_channels)
         The scatter, blended with that from around the window if it is short.
+    window_share : float
+        The window's weight in that blend.
     sums : ndarray, shape (n_batches, n_channels, n_times)
         The trials, dealt in turn into batches and summed.
     event_codes : ndarray, shape (n_epochs,)
@@ -36,6 +38,7 @@ class Recording:
 
     stats: Statistics
     noise: Array
+    window_share: float
     sums: Array
     event_codes: Array
 
@@ -54,17 +57,20 @@ class Recording:
         )
 
 
-def time_window(epochs: mne.BaseEpochs, tmin: float | None, tmax: float | None) -> slice:
+def time_window(
+    epochs: mne.BaseEpochs, tmin: float | None, tmax: float | None
+) -> slice:
     """Find the samples from ``tmin`` to ``tmax``, rounding as ``crop`` does."""
     times, sfreq = epochs.times, epochs.info["sfreq"]
     start = times[0] if tmin is None else check_number(tmin, "tmin")
     stop = times[-1] if tmax is None else check_number(tmax, "tmax")
-    first, last = ((round(time * sfreq) + half) / sfreq for time, half in ((start, -0.5), (stop, 0.5)))
+    first = (round(start * sfreq) - 0.5) / sfreq
+    last = (round(stop * sfreq) + 0.5) / sfreq
     inside = np.flatnonzero((times >= first) & (times <= last))
     if start > stop or len(inside) == 0:
         raise ValueError(
             f"The time window from tmin={tmin} to tmax={tmax} is empty: the epochs run "
-            f"from {times[0]:g} to {times[-1]:g} s. Give times in seconds, in that span."
+            f"from {times[0]:g} to {times[-1]:g} s. Give times in seconds."
         )
     return slice(int(inside[0]), int(inside[-1]) + 1)
 
@@ -78,7 +84,9 @@ def iter_chunks(epochs: mne.BaseEpochs) -> Iterator[tuple[Array, Array]]:
         for start in range(0, total, step):
             indices = np.arange(start, min(start + step, total))
             if epochs.preload:
-                data = epochs.get_data(copy=False, verbose="error")[start : start + step]
+                data = epochs.get_data(copy=False, verbose="error")[
+                    start : start + step
+                ]
             else:
                 # Reading drops bad epochs in place, so it is done on a copy.
                 part = epochs[start : start + step]
@@ -122,7 +130,10 @@ def read_epochs(
     names = [epochs.ch_names[i] for i in picks]
     n_times, n_events = window.stop - window.start, len(epochs.events)
     around = _samples_around(window, len(epochs.times), len(picks), n_events)
-    inside, outside = Accumulator(len(picks), n_times), Accumulator(len(picks), len(around))
+    inside, outside = (
+        Accumulator(len(picks), n_times),
+        Accumulator(len(picks), len(around)),
+    )
     sums = np.zeros((min(n_batches, n_events), len(picks), n_times))
     codes = []
     for data, indices in iter_chunks(epochs):
@@ -143,16 +154,18 @@ def read_epochs(
             "The average of the epochs is all zero in the time window, so there is "
             "nothing to localise. Check picks, tmin and tmax, and the preprocessing."
         )
-    noise = stats.scatter
+    noise, share = stats.scatter, 1.0
     if len(around) and outside.is_finite():
         share = max(n_times / (n_times + len(around)), MIN_INSIDE_WEIGHT)
         noise = share * noise + (1 - share) * outside.result().scatter
-    return Recording(stats, noise, sums[: stats.n_epochs], np.concatenate(codes))
+    return Recording(stats, noise, share, sums[: stats.n_epochs], np.concatenate(codes))
 
 
 def _samples_around(window: slice, n_all: int, n_channels: int, n_epochs: int) -> Array:
     """List as many samples outside the window as are lacking, nearest first."""
-    lacking = ENOUGH_SAMPLES * n_channels // max(n_epochs, 1) - window.stop + window.start
+    lacking = (
+        ENOUGH_SAMPLES * n_channels // max(n_epochs, 1) - window.stop + window.start
+    )
     others = np.r_[: window.start, window.stop : n_all]
     distances = np.abs(others - (window.start + window.stop - 1) / 2)
     return np.sort(others[np.argsort(distances, kind="stable")[: max(lacking, 0)]])

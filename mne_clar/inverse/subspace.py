@@ -35,7 +35,9 @@ def projection_vectors(info: mne.Info, names: list[str], is_eeg: Array) -> Array
         columns = projector["data"]["col_names"]
         shared = [i for i, name in enumerate(columns) if name in index]
         rows = np.zeros((projector["data"]["nrow"], len(names)))
-        rows[:, [index[columns[i]] for i in shared]] = projector["data"]["data"][:, shared]
+        rows[:, [index[columns[i]] for i in shared]] = projector["data"]["data"][
+            :, shared
+        ]
         vectors.append(rows)
     stacked = np.concatenate(vectors).T
     norms = np.linalg.norm(stacked, axis=0)

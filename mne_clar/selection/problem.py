@@ -6,7 +6,9 @@ import numpy as np
 
 from .._types import Array
 from ..solver.driver import Solver
+from ..solver.groups import group_columns
 from ..solver.methods import METHODS, Settings
+from ..solver.solution import Solution
 from ..solver.statistics import Statistics
 
 
@@ -55,6 +57,9 @@ class Problem:
         The axes, as orthonormal combinations of the rescaled channels.
     batches : Batches
         The trials themselves.
+    window_share : float
+        The weight of ``stats.scatter`` in the noise. The rest comes from the samples
+        around the time window.
     """
 
     gain: Array
@@ -64,6 +69,11 @@ class Problem:
     variances: Array
     axes: Array
     batches: Batches
+    window_share: float = 1.0
+
+    def columns(self, locations: Array) -> Array:
+        """Return the gain of some locations, in Fortran order."""
+        return self.gain.T[group_columns(locations, self.n_orient)].T
 
     def make_solver(self, settings: Settings) -> Solver:
         """Build the solver of the penalised problem."""
@@ -92,6 +102,17 @@ class Sources:
     def none(cls, n_orient: int) -> "Sources":
         """Return no source."""
         return cls(np.empty(0, dtype=np.intp), np.empty((0, n_orient)))
+
+    @classmethod
+    def from_solution(cls, solution: Solution) -> "Sources":
+        """Give each source of a solution its main orientation."""
+        if len(solution.support) == 0:
+            return cls.none(solution.n_orient)
+        coef = solution.active_coef.reshape(
+            len(solution.support), solution.n_orient, -1
+        )
+        axes = np.linalg.eigh(coef @ coef.transpose(0, 2, 1))[1]
+        return cls(solution.support, axes[:, :, -1])
 
     def __len__(self) -> int:
         return len(self.locations)

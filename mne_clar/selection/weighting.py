@@ -15,10 +15,11 @@ SHRINKAGES = np.geomspace(1e-4, 1e2, 25)  # relative to the mean variance
 N_PROBES = 24  # locations at which the spectrum of the noise is measured
 # Frequencies that a filter has emptied hold only its edge effects.
 SPECTRUM_FLOOR = 1e-2
-SIGNAL_THRESHOLD = 2.0
-SMOOTH = 3
+# The Wiener weights: power counts as signal above this many times the noise.
+SIGNAL_THRESHOLD, MIN_SIGNAL = 2.0, 0.01
+SMOOTHING = 3  # frequencies
 MAX_COMPONENTS = 12  # beyond three per source
-RIDGE = 3.0
+RIDGE = 3.0  # over the signal-to-noise ratio
 MIN_RIDGE, MAX_RIDGE = 1e-9, 0.1
 
 
@@ -88,38 +89,34 @@ def weigh(
     variances = problem.variances
     weights = previous.weights if previous else whitener(variances, FIRST_SHRINKAGE)
     fields = sources.topographies(problem.gain)
-    data = weights[:, None] * spectrum
-    basis = np.linalg.qr(weights[:, None] * fields)[0]
-    fitted = basis.T @ data
-    residual = data - basis @ fitted
-    n_free = max(len(data) - len(sources), 1)
-    noise = _noise_level(residual, data, n_free)
-    power = uniform_filter1d((fitted**2).mean(axis=0), SMOOTH) / noise
-    signal = np.maximum(power - SIGNAL_THRESHOLD, 0.01)
+    n_free = max(len(fields) - len(sources), 1)
+    fitted, residual, noise = _regress(fields, spectrum, weights, n_free)
+    power = uniform_filter1d((fitted**2).mean(axis=0), SMOOTHING) / noise
+    signal = np.maximum(power - SIGNAL_THRESHOLD, MIN_SIGNAL)
     taper = np.sqrt(signal / (signal + 1))
     if previous is not None and variances.any():
         weights = _likeliest_whitener(variances, residual * taper / weights[:, None])
-        return _finish(problem, spectrum, taper, fields, weights)
-    return _finish(problem, spectrum, taper, fields, weights)
+        noise = _regress(fields, spectrum, weights, n_free)[2]
 
-
-def _noise_level(residual, data, n_free):
-    return max(np.median((residual**2).sum(axis=0)) / n_free, 1e-12 * (data**2).mean())
-
-
-def _finish(problem, spectrum, taper, fields, weights):
-    data = weights[:, None] * spectrum
-    basis = np.linalg.qr(weights[:, None] * fields)[0]
-    n_free = max(len(data) - fields.shape[1], 1)
-    residual = data - basis @ (basis.T @ data)
-    data = data * taper / np.sqrt(_noise_level(residual, data, n_free))
-    data = _principal_components(data, MAX_COMPONENTS + 3 * fields.shape[1])
-    fitted = basis.T @ data
-    energy = np.vdot(fitted, fitted)
+    data = weights[:, None] * spectrum * taper / np.sqrt(noise)
+    data = _principal_components(data, MAX_COMPONENTS + 3 * len(sources))
+    fitted, residual, _ = _regress(fields, data / weights[:, None], weights, n_free)
     course = np.linalg.svd(fitted, full_matrices=False)[2][0]
-    misfit = np.sum(((data - basis @ fitted) @ course) ** 2) / n_free
-    ridge = RIDGE * max(misfit, 1.0) / max(energy, 1.0)
+    misfit = np.sum((residual @ course) ** 2) / n_free
+    ridge = RIDGE * max(misfit, 1.0) / max(float(np.sum(fitted**2)), 1.0)
     return Weighting(weights, data, float(np.clip(ridge, MIN_RIDGE, MAX_RIDGE)))
+
+
+def _regress(
+    fields: Array, data: Array, weights: Array, n_free: int
+) -> tuple[Array, Array, float]:
+    """Whiten; return what the fields explain, what they leave, and its variance."""
+    data = weights[:, None] * data
+    basis = np.linalg.qr(weights[:, None] * fields)[0]
+    fitted = basis.T @ data
+    residual = data - basis @ fitted
+    noise = np.median((residual**2).sum(axis=0)) / n_free
+    return fitted, residual, max(noise, 1e-12 * (data**2).mean())
 
 
 def _likeliest_whitener(variances: Array, residual: Array) -> Array:

@@ -80,7 +80,9 @@ class Objective:
             norms = np.repeat(point.norms, self.n_orient)
             active = norms > 0
             directions = point.coef[active] / norms[active, None]
-            misfit = group_norms(gradient[active] / threshold - directions, self.n_orient)
+            misfit = group_norms(
+                gradient[active] / threshold - directions, self.n_orient
+            )
             return None, float(misfit.max(initial=excess))
         # Only the average's part of the dual point needs shrinking to be feasible.
         shrink = 1 / (1 + excess)

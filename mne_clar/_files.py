@@ -1,0 +1,60 @@
+"""Writing a set of files all together, or not at all."""
+
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+
+def refuse_existing(
+    folder: Path, names: Iterable[str], overwrite: bool, flag: str
+) -> None:
+    """Raise if a name is taken; ``flag`` is how the user allows overwriting."""
+    if folder.exists() and not folder.is_dir():
+        raise NotADirectoryError(f"{folder} is a file. Give a folder to write in.")
+    paths = [folder / name for name in names]
+    for path in paths:
+        if path.is_dir():
+            raise IsADirectoryError(
+                f"{path} is a folder. Move it, or use another name."
+            )
+    for path in paths:
+        if not overwrite and (path.exists() or path.is_symlink()):
+            raise FileExistsError(f"{path} exists. Use {flag} to replace it.")
+
+
+@contextmanager
+def staged_files(folder: Path, replaces: Iterable[str]) -> Iterator[Path]:
+    """Yield an empty folder, whose files move to ``folder`` if all goes well.
+
+    Old files named in ``replaces`` are then removed, so that two sets never mix.
+    After a failure, ``folder`` is as it was.
+    """
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".mne_clar-") as scratch:
+            new, old = Path(scratch, "new"), Path(scratch, "old")
+            new.mkdir()
+            old.mkdir()
+            yield new
+            moves = [(folder / name, old / name) for name in replaces]
+            moves = [move for move in moves if move[0].exists()]
+            _move_all(moves + [(path, folder / path.name) for path in new.iterdir()])
+    except BaseException:
+        for path in created:
+            with suppress(OSError):
+                path.rmdir()
+        raise
+
+
+def _move_all(moves: list[tuple[Path, Path]]) -> None:
+    done = []
+    try:
+        for source, target in moves:
+            source.replace(target)
+            done.append((source, target))
+    except BaseException:
+        for source, target in reversed(done):
+            target.replace(source)
+        raise

@@ -1,0 +1,160 @@
+"""`apply_clar` and `fit_clar`."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import mne
+
+from ._types import Seed, Verbose
+from .estimates import with_sparse_plot
+from .inverse.activity import Activity
+from .inverse.grid import Grid
+from .inverse.options import Options
+from .inverse.pipeline import localise
+from .result import ClarFit
+from .solver.methods import MAX_ITER, PRECISION_PENALTY
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PARAMETERS = """Parameters
+    ----------
+    epochs : mne.Epochs
+        The single trials, loaded or not. They are not modified.
+    fwd : mne.Forward
+        The forward solution, on any source space. It is not modified.
+    n_sources : int | "auto" | None
+        How many sources to find. ``"auto"`` adds sources for as long as a sign-flip
+        test finds them significant; it is the default without ``lambda_ratio``.
+    lambda_ratio : float | None
+        The penalty as λ / λ_max, in (0, 1], instead of ``n_sources``.
+    method : str
+        ``"clar"``, ``"sgcl"``, ``"mle"``, ``"mler"``, ``"mrcer"`` or ``"mtl"``, in
+        any letter case.
+    refine : bool | "auto"
+        Whether to move the sources to the places that best explain the whitened
+        average. ``"auto"`` does so unless ``lambda_ratio`` is given.
+    debias : bool
+        Whether to refit the amplitudes without the penalty. With ``refine=False,
+        debias=False`` the result is the estimator of the paper, in A·m.
+    loose : float | dict | "auto"
+        From 0 (along the normal) to 1 (free), as in MNE. ``"auto"`` is 0 for a fixed
+        forward, 0.2 for a free one on a surface, and 1 in a volume.
+    pick_ori : None | "normal" | "vector"
+        What the estimate holds. None gives signed amplitudes for fixed orientations,
+        and magnitudes otherwise.
+    picks : str | array-like | slice | None
+        The channels, as in MNE. Only good MEG and EEG channels are ever used.
+    tmin, tmax : float | None
+        The time window, in s. By default, the whole epoch.
+    rank : None | "info" | "full" | int | dict
+        The rank of the data, as in MNE. By default it is measured.
+    alpha : float
+        The significance level of ``n_sources="auto"``. It is not a penalty.
+    tol : float | None
+        The solver's tolerance; see `solve`. By default 1e-6, or 1e-2 where the solver
+        only supplies candidates to relocate.
+    max_iter : int
+        The most iterations for one λ.
+    precision_penalty : float
+        MRCER's graphical-lasso penalty; see `solve`.
+    rng : int | numpy.random.Generator | None
+        Draws the sign flips. None is a fixed seed, so that calls repeat.
+    verbose : bool | str | int | None
+        The logging level, as in MNE."""
+
+
+def _documented(function: Function) -> Function:
+    function.__doc__ = (function.__doc__ or "").replace("{parameters}", _PARAMETERS)
+    return function
+
+
+def _options(arguments: dict[str, Any]) -> Options:
+    others = ("epochs", "fwd", "verbose")
+    return Options(
+        **{key: value for key, value in arguments.items() if key not in others}
+    )
+
+
+@mne.verbose
+@_documented
+def apply_clar(
+    epochs: mne.BaseEpochs,
+    fwd: mne.Forward,
+    n_sources: int | str | None = None,
+    *,
+    lambda_ratio: float | None = None,
+    method: str = "clar",
+    refine: bool | str = "auto",
+    debias: bool = True,
+    loose: float | dict[str, float] | str = "auto",
+    pick_ori: str | None = None,
+    picks: Any = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    rank: int | dict[str, int] | str | None = None,
+    alpha: float = 0.05,
+    tol: float | None = None,
+    max_iter: int = MAX_ITER,
+    precision_penalty: float = PRECISION_PENALTY,
+    rng: Seed = None,
+    verbose: Verbose = None,
+) -> mne.SourceEstimate:
+    """Find a few sources of an evoked response, learning the noise from the trials.
+
+    {parameters}
+
+    Returns
+    -------
+    stc : mne.SourceEstimate
+        The active sources, in A·m, in the class that matches the source space and
+        ``pick_ori``. Its ``plot`` shows every source by default.
+
+    See Also
+    --------
+    fit_clar : The same, with dipoles, residual, noise and figures.
+    """
+    prepared, found = localise(epochs, fwd, _options(locals()))
+    grid = Grid.from_forward(fwd)
+    activity = Activity.from_coef(prepared, grid, found.sources.locations, found.coef)
+    return with_sparse_plot(activity.estimate(pick_ori), grid)
+
+
+@mne.verbose
+@_documented
+def fit_clar(
+    epochs: mne.BaseEpochs,
+    fwd: mne.Forward,
+    n_sources: int | str | None = None,
+    *,
+    lambda_ratio: float | None = None,
+    method: str = "clar",
+    refine: bool | str = "auto",
+    debias: bool = True,
+    loose: float | dict[str, float] | str = "auto",
+    pick_ori: str | None = None,
+    picks: Any = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    rank: int | dict[str, int] | str | None = None,
+    alpha: float = 0.05,
+    tol: float | None = None,
+    max_iter: int = MAX_ITER,
+    precision_penalty: float = PRECISION_PENALTY,
+    rng: Seed = None,
+    verbose: Verbose = None,
+) -> ClarFit:
+    """Find a few sources as `apply_clar` does, and return the full result.
+
+    {parameters}
+
+    Returns
+    -------
+    fit : ClarFit
+        The estimate, dipoles, residual and learnt noise.
+
+    See Also
+    --------
+    bootstrap_clar : How reliable the sources are.
+    """
+    options = _options(locals())
+    return ClarFit(*localise(epochs, fwd, options), options)

@@ -1,0 +1,172 @@
+"""`bootstrap_clar`: how far the sources would move in another recording."""
+
+from dataclasses import fields, replace
+from numbers import Integral
+from typing import Any
+
+import mne
+import numpy as np
+
+from ._checks import check_count, check_memory, check_rng
+from ._messages import warn
+from ._progress import progress_bar
+from ._types import Array, Seed, Verbose
+from .estimates import with_sparse_plot
+from .inverse.options import Options
+from .inverse.pipeline import localise
+from .inverse.prepare import check_inputs
+from .inverse.reliability import match_resamples
+from .result import ClarFit
+from .selection.resampling import refit_resamples
+from .viz import diagnostics, panels
+
+LEVEL = 0.95
+MIN_EPOCHS = 3
+
+
+class ClarBootstrap:
+    """The result of `bootstrap_clar`, which is the way to make one.
+
+    Attributes
+    ----------
+    fit : ClarFit
+        The fit of all the epochs. Sources below are in its order.
+    stc : mne.SourceEstimate
+        The fraction of the resamples that chose each location.
+    radius : ndarray, shape (n_sources,)
+        The distance from each source, in mm, that holds 95% of its resamples.
+    times : ndarray, shape (n_times,)
+        In s.
+    courses : ndarray, shape (n_sources, n_times)
+        The fit's signed amplitudes along each source's main direction, in A·m.
+    band : ndarray, shape (2, n_sources, n_times)
+        The lower and upper limits that hold 95% of the resampled ``courses``.
+    n_resamples : int
+        Their number.
+    """
+
+    def __init__(
+        self, fit: ClarFit, chosen: Array, distances: Array, courses: Array
+    ) -> None:
+        activity = fit._activity
+        self.fit, self.n_resamples = fit, len(distances)
+        self.times, self.courses = activity.times.copy(), activity.courses
+        self.radius = 1e3 * np.quantile(distances, LEVEL, axis=0, method="higher")
+        self.band = np.quantile(courses, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
+        self._locations, counts = np.unique(chosen, return_counts=True)
+        self._shares = counts / self.n_resamples
+        stc = activity.grid.estimate(
+            self._locations, self._shares[:, None].copy(), 0.0, activity.tstep
+        )
+        self.stc = with_sparse_plot(stc, activity.grid)
+
+    def __repr__(self) -> str:
+        radii = ", ".join(f"{radius:.1f}" for radius in self.radius)
+        return f"<ClarBootstrap | {self.n_resamples} resamples, 95% within {radii} mm>"
+
+    def plot(self, *, show: bool = True) -> Any:
+        """Draw where the resamples put the sources, the radii, and the bands.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        figure = diagnostics.plot_bootstrap(
+            self.fit._activity, self._locations, self._shares, self.radius, self.band
+        )
+        return panels.show(figure, show)
+
+
+@mne.verbose
+def bootstrap_clar(
+    epochs: mne.BaseEpochs,
+    fwd: mne.Forward,
+    n_sources: int | str,
+    n_resamples: int = 200,
+    *,
+    n_jobs: int | None = None,
+    rng: Seed = None,
+    verbose: Verbose = None,
+    **kwargs: Any,
+) -> ClarBootstrap:
+    """Repeat the whole fit on epochs drawn with replacement.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs
+        The single trials. Their time window is held in memory.
+    fwd : mne.Forward
+        The forward solution.
+    n_sources : int | "auto"
+        How many sources to find. ``"auto"`` counts them once, on all the epochs.
+    n_resamples : int
+        How many fits to make.
+    n_jobs : int | None
+        How many to run at once, through joblib; -1 uses all cores. The backend and
+        the default come from ``joblib.parallel_config``.
+    rng : int | numpy.random.Generator | None
+        Draws the resamples; None is a fixed seed. The result does not depend on
+        ``n_jobs``.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+    **kwargs : object
+        Other arguments of `fit_clar`, except ``lambda_ratio``.
+
+    Returns
+    -------
+    result : ClarBootstrap
+        How often each location is chosen, and a radius and a band per source.
+    """
+    check_inputs(epochs, fwd)
+    n_resamples = check_count(n_resamples, "n_resamples", minimum=2)
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None, -1 or a count, got {n_jobs!r}.")
+    known = {field.name for field in fields(Options)} - {"lambda_ratio"}
+    if unknown := set(kwargs) - known:
+        raise TypeError(
+            f"bootstrap_clar takes no argument {min(unknown)!r}. It takes those of "
+            "fit_clar, with n_sources in place of lambda_ratio."
+        )
+    options = Options(n_sources=n_sources, rng=rng, **kwargs)
+    _check_enough(len(epochs.events))
+    prepared, found = localise(epochs, fwd, options, keep_trials=True)
+    problem, count = prepared.problem, len(found.sources)
+    _check_enough(problem.stats.n_epochs)
+    if count == 0:
+        raise ValueError(
+            "No evoked source was found, so there is none to resample. To force some, "
+            "give n_sources as a number."
+        )
+    check_memory(
+        3 * problem.batches.sums.size + n_resamples * 2 * found.coef.size,
+        "Use fewer resamples, a shorter time window, or decimate the epochs.",
+    )
+    fit = ClarFit(prepared, found, options)
+    request = replace(options.request(), n_sources=count)
+    with progress_bar(n_resamples, "Bootstrap", "resample") as bar:
+        refits = refit_resamples(
+            problem, request, n_resamples, check_rng(rng), n_jobs, bar.update
+        )
+    if n_failed := sum(not converged for *_, converged in refits):
+        warn(
+            f"The solver did not converge in {n_failed} of {n_resamples} resamples. "
+            "Raise max_iter or tol."
+        )
+    chosen = np.concatenate([sources.locations for sources, *_ in refits])
+    return ClarBootstrap(
+        fit, chosen, *match_resamples(prepared, found, fit._activity, refits)
+    )
+
+
+def _check_enough(n_epochs: int) -> None:
+    if n_epochs < MIN_EPOCHS:
+        raise ValueError(
+            f"The bootstrap needs at least {MIN_EPOCHS} epochs, and is sound from "
+            f"about 20; there are {n_epochs}. Use fit_clar, or more epochs."
+        )

@@ -1,0 +1,5 @@
+"""The ``mne-clar`` command."""
+
+from .main import main
+
+__all__ = ["main"]

@@ -1,0 +1,93 @@
+"""The arguments of the command, and errors as one line."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import matplotlib
+import mne
+
+from .. import __version__
+from ..solver.methods import METHODS
+from .demo import run_demo
+from .fit import run_fit
+
+EXPECTED = (OSError, ValueError, TypeError, RuntimeError, ImportError, MemoryError)
+
+
+def _count(text: str) -> int | str:
+    if text == "auto":
+        return text
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected 1, 2, ... or auto, got {text!r}")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="mne-clar", description="Find a few brain sources in M/EEG single trials."
+    )
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    fit = commands.add_parser("fit", help="localise the sources of an epochs file")
+    fit.set_defaults(run=run_fit)
+    add = fit.add_argument
+    add("epochs", type=Path, help="-epo.fif (gzipped or split too), or EEGLAB's .set")
+    add("forward", type=Path, help="-fwd.fif")
+    add("--out", type=Path, required=True, metavar="DIR", help="where to write")
+    add("--n-sources", type=_count, default="auto", metavar="N", help="default: auto")
+    add("--condition", metavar="NAME", help="use only the epochs of this condition")
+    add("--picks", nargs="+", metavar="PICK", help="channel types or names")
+    add("--tmin", type=float, metavar="S", help="start of the time window, in s")
+    add("--tmax", type=float, metavar="S", help="end of the time window, in s")
+    add(
+        "--method",
+        type=str.lower,
+        choices=METHODS,
+        default="clar",
+        help="default: clar",
+    )
+    add(
+        "--subjects-dir",
+        type=Path,
+        metavar="DIR",
+        help="for MNI coordinates and labels",
+    )
+
+    demo = commands.add_parser("demo", help="find two simulated auditory sources")
+    demo.set_defaults(run=run_demo)
+    demo.add_argument(
+        "--out", type=Path, default="demo_output", metavar="DIR", help="where to write"
+    )
+    for command in (fit, demo):
+        command.add_argument(
+            "--overwrite", action="store_true", help="replace old results"
+        )
+    for command in (parser, fit):
+        command.add_argument(
+            "--version", action="version", version=f"mne-clar {__version__}"
+        )
+    return parser
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"mne-clar: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command; return its exit status."""
+    arguments = _parser().parse_args(argv)
+    matplotlib.use("agg")
+    try:
+        with warnings.catch_warnings(), mne.use_log_level("warning"):
+            warnings.simplefilter("default", RuntimeWarning)
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            arguments.run(arguments)
+    except EXPECTED as error:
+        _say("error", error)
+        return 1
+    except KeyboardInterrupt:
+        _say("error", "Interrupted.")
+        return 130
+    return 0

@@ -1,0 +1,140 @@
+"""MNE's brain plots, with defaults under which a sparse estimate shows."""
+
+from typing import Any
+
+import mne
+import numpy as np
+from mne.utils import logger
+
+from .._extras import require
+from .._types import Array
+from ..inverse.grid import Grid
+from ..inverse.table import subject_folder
+from .panels import draw_locations, draw_nothing, draw_time_courses, new_figure, show
+
+MAX_FOCI = 50
+FACING = 0.3  # the cosine from which a view shows a patch of cortex well
+
+
+def plot_estimate(stc: Any, base: Any, grid: Grid | None, given: dict[str, Any]) -> Any:
+    """Call ``base.plot`` with the ``given`` arguments, and ours for the others."""
+    sizes = np.abs(stc.data) if stc.data.ndim == 2 else np.linalg.norm(stc.data, axis=1)
+    if not sizes.any():
+        logger.info("The estimate is empty: there is no source to show")
+        return show(draw_nothing(), given.get("show", True))
+    if grid is not None and not _has_anatomy(stc, grid, given):
+        return show(_plot_without_anatomy(stc, grid, sizes), given.get("show", True))
+
+    # Each source counts the same, so that the weakest is not lost in a pause.
+    shapes = sizes[sizes.any(axis=1)]
+    shapes = shapes / shapes.max(axis=1, keepdims=True)
+    peak = int(np.argmax(np.sqrt(shapes).sum(axis=0)))
+    weakest, strongest = sizes.max(axis=1)[sizes.any(axis=1)].min(), sizes.max()
+    limits = [0.0, weakest / 3, strongest]
+    signed = stc.data.ndim == 2 and stc.data.min() < 0
+    options: dict[str, Any] = {
+        "clim": {"kind": "value", "pos_lims" if signed else "lims": limits},
+        "initial_time": stc.times[peak]
+        * (1e3 if given.get("time_unit") == "ms" else 1),
+    }
+    if grid is not None and grid.src is not None:
+        options["src"] = grid.src
+    if isinstance(stc, mne.VolSourceEstimate | mne.VolVectorSourceEstimate):
+        return _plot_volume(stc, options | {"mode": "glass_brain"} | given)
+    return _plot_cortex(stc, base, sizes.any(axis=1), options, given)
+
+
+def _has_anatomy(stc: Any, grid: Grid, given: dict[str, Any]) -> bool:
+    src: Any = given.get("src", grid.src)
+    if grid.kind == "volume" and "mri_ras_t" not in src[0]:
+        return False
+    return grid.kind != "discrete" and bool(given.get("subject") or stc.subject)
+
+
+def _plot_without_anatomy(stc: Any, grid: Grid, sizes: Array) -> Any:
+    figure = new_figure((9, 6))
+    axes = figure.subplot_mosaic("abc;ttt")
+    draw_locations([axes[k] for k in "abc"], grid.positions, grid.locate(stc.vertices))
+    draw_time_courses(axes["t"], stc.times, stc.data if stc.data.ndim == 2 else sizes)
+    return figure
+
+
+def _plot_volume(stc: Any, options: dict[str, Any]) -> Any:
+    require("nilearn", "viz", "Plotting a volume")
+    if "src" not in options:
+        raise TypeError('This estimate needs its source space: pass src=fwd["src"].')
+    scalar = stc.magnitude() if stc.data.ndim == 3 else stc
+    # MNE draws a volume only if every point of it has a value.
+    scalar = _expand(scalar, [space["vertno"] for space in options["src"]])
+    return mne.VolSourceEstimate.plot(scalar, **options)
+
+
+def _plot_cortex(
+    stc: Any, base: Any, active: Array, options: dict[str, Any], given: dict[str, Any]
+) -> Any:
+    require("pyvista", "viz", "Plotting on the cortex")
+    if mne.viz.get_3d_backend() is None:
+        require("pyvistaqt", "viz", "Plotting on the cortex")
+    n_left, n_right = (len(vertices) for vertices in stc.vertices[:2])
+    foci = {
+        "lh": stc.vertices[0][active[:n_left]],
+        "rh": stc.vertices[1][active[n_left : n_left + n_right]],
+    }
+    options |= {"hemi": "split", "smoothing_steps": 3, "size": (1000, 800)}
+    vector = stc.data.ndim == 3
+    surface = "white" if vector else given.get("surface", "inflated")
+    if len(stc.vertices) > 2:
+        options |= {"hemi": "both"} | (
+            {} if vector else {"surface": "white", "alpha": 0.3}
+        )
+        if (src := given.get("src", options.get("src"))) is not None:
+            volumes = [space["vertno"] for space in src[2:]]
+            stc = _expand(stc, [*stc.vertices[:2], *volumes])
+    elif not vector:
+        options["views"] = _views(stc, foci, surface, given)
+    colorbar = {"n_labels": 3, "fmt": "%.1e"}
+    options["add_data_kwargs"] = {"colorbar_kwargs": colorbar}
+    options["add_data_kwargs"] |= given.get("add_data_kwargs") or {}
+    options = options | given | {"add_data_kwargs": options["add_data_kwargs"]}
+    brain = base.plot(stc, **options)
+    if isinstance(brain, mne.viz.Brain) and np.count_nonzero(active) <= MAX_FOCI:
+        for hemi, vertices in foci.items():
+            if len(vertices) and options["hemi"] in (hemi, "both", "split"):
+                brain.add_foci(
+                    vertices, True, hemi=hemi, color="lime", scale_factor=0.4
+                )
+    return brain
+
+
+def _expand(stc: Any, vertices: list[Array]) -> Any:
+    """Pad with zeros; MNE's own ``expand`` takes no vectors."""
+    pairs = zip(vertices, stc.vertices, strict=True)
+    present = np.concatenate([np.isin(*pair) for pair in pairs])
+    data = np.zeros((len(present), *stc.data.shape[1:]))
+    data[present] = stc.data
+    return type(stc)(data, vertices, stc.tmin, stc.tstep, stc.subject)
+
+
+def _views(
+    stc: Any, foci: dict[str, Array], surface: str, given: dict[str, Any]
+) -> str | list[str]:
+    """Choose the side view, and those in which the sources that it hides show."""
+    if surface == "flat" or given.get("backend") == "matplotlib":
+        return "auto"
+    folder = subject_folder(
+        given.get("subject") or stc.subject, given.get("subjects_dir")
+    )
+    views = {"lateral"}
+    for hemi, vertices in foci.items():
+        if folder is None or not (folder / "surf" / f"{hemi}.inflated").exists():
+            return ["lateral", "medial"]
+        path = folder / "surf" / f"{hemi}.inflated"
+        mesh = mne.read_surface(path, return_dict=True, verbose="error")[-1]
+        normals = mne.surface.complete_surface_info(mesh, verbose="error")["nn"]
+        for x, y, z in normals[vertices] * (-1 if hemi == "lh" else 1, 1, 1):
+            if x < -FACING:
+                views.add("medial")
+            elif x < FACING:
+                others = {"dorsal": z, "ventral": -z, "rostral": y, "caudal": -y}
+                views.add(max(others, key=others.__getitem__))
+    return sorted(views, key=lambda view: (view != "lateral", view))
