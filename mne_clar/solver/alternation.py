@@ -115,6 +115,11 @@ def alternate(
         gradient = columns.T @ point.weighted
         scores = group_norms(gradient, objective.n_orient)
         error = objective.optimality(point, gradient, scores, threshold)[1]
+        if not np.isfinite(error):
+            raise RuntimeError(
+                "The solver met numbers beyond double precision. Rescale the data, "
+                "or raise sigma_min or lambda_ratio."
+            )
         if error <= tol and n_iter > 0:
             return point, n_iter
         gram = columns.T @ point.metric.weigh(columns)

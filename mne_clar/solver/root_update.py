@@ -49,7 +49,9 @@ class RootUpdater:
             The trace of the new matrix's square root.
         """
         n_sensors, rank = left.shape
-        factors = self._basis.T @ np.hstack([left, right])
+        # Sides of unequal size, as SI units give, would defeat the pivoting below.
+        balance = np.sqrt(np.linalg.norm(right) / np.linalg.norm(left)) or 1.0
+        factors = self._basis.T @ np.hstack([left * balance, right / balance])
         solved = self._resolvents[:, None, :] * factors.T
         swap = np.eye(2 * rank, k=rank) + np.eye(2 * rank, k=-rank)
         core = np.linalg.inv(solved @ factors - swap) * self._weights[:, None, None]

@@ -13,6 +13,7 @@ from ..inverse.table import subject_folder
 from .panels import draw_locations, draw_nothing, draw_time_courses, new_figure, show
 
 MAX_FOCI = 50
+ARROW_LENGTH = 25.0  # mm, for the strongest source
 FACING = 0.3  # the cosine from which a view shows a patch of cortex well
 
 
@@ -80,18 +81,28 @@ def _plot_cortex(
         "lh": stc.vertices[0][active[:n_left]],
         "rh": stc.vertices[1][active[n_left : n_left + n_right]],
     }
-    options |= {"hemi": "split", "smoothing_steps": 3, "size": (1000, 800)}
+    options |= {"hemi": "split", "smoothing_steps": 3}
     vector = stc.data.ndim == 3
     surface = "white" if vector else given.get("surface", "inflated")
+    if len(stc.vertices) > 2 and not active[n_left + n_right :].any():
+        stc = stc.surface()  # or MNE marks an arbitrary point of the empty volume
+        base = type(stc)
     if len(stc.vertices) > 2:
-        options |= {"hemi": "both"} | (
-            {} if vector else {"surface": "white", "alpha": 0.3}
-        )
+        options |= {"hemi": "both", "view_layout": "horizontal"}
+        options["views"] = ["lateral", "dorsal"]
+        options |= {} if vector else {"surface": "white", "alpha": 0.3}
         if (src := given.get("src", options.get("src"))) is not None:
             volumes = [space["vertno"] for space in src[2:]]
             stc = _expand(stc, [*stc.vertices[:2], *volumes])
     elif not vector:
         options["views"] = _views(stc, foci, surface, given)
+    if "lims" in options["clim"]:
+        options["colormap"] = "autumn"  # MNE's ends in white, lost on a light gyrus
+    if vector:
+        options["scale_factor"] = ARROW_LENGTH / options["clim"]["lims"][-1]
+    views, layout = ((options | given).get(key) for key in ("views", "view_layout"))
+    n_rows = len(views) if isinstance(views, list) and layout != "horizontal" else 1
+    options["size"] = (1200, min(500 * n_rows, 900))  # wide enough for the poles
     colorbar = {"n_labels": 3, "fmt": "%.1e"}
     options["add_data_kwargs"] = {"colorbar_kwargs": colorbar}
     options["add_data_kwargs"] |= given.get("add_data_kwargs") or {}

@@ -1,0 +1,101 @@
+"""A template head with MEG and EEG, shared by the tests that need no real data."""
+
+import matplotlib
+import mne
+import numpy as np
+import pytest
+from hypothesis import settings
+from planting import plant
+
+import mne_clar
+from benchmarks import recordings
+from mne_clar import datasets
+
+matplotlib.use("agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=15)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _quiet_and_tidy():
+    import matplotlib.pyplot as plt
+
+    with mne.use_log_level("warning"):
+        yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if recordings.data_folder() is None:
+        pytest.skip(f"needs the real recordings: set {recordings.VARIABLE}")
+
+
+@pytest.fixture(scope="session")
+def subjects_dir():
+    return datasets.template_subjects_dir()
+
+
+@pytest.fixture(scope="session")
+def info():
+    """306 MEG sensors and 64 electrodes."""
+    meg = datasets.vectorview_info()
+    names = mne.channels.make_standard_montage("biosemi64").ch_names
+    both = mne.create_info(
+        meg.ch_names + names, meg["sfreq"], meg.get_channel_types() + ["eeg"] * 64
+    )
+    both.set_montage(recordings.standard_montage())
+    for channel, model in zip(both["chs"], meg["chs"], strict=False):
+        channel.update(loc=model["loc"], coil_type=model["coil_type"])
+    both["dev_head_t"] = meg["dev_head_t"]
+    return both
+
+
+@pytest.fixture(scope="session")
+def free(info):
+    return datasets.template_forward(info, "ico3", verbose="error")
+
+
+@pytest.fixture(scope="session")
+def fixed(free):
+    return mne.convert_forward_solution(free, force_fixed=True, verbose="error")
+
+
+@pytest.fixture(scope="session")
+def volume(info):
+    return datasets.template_forward(info, 15.0, verbose="error")
+
+
+@pytest.fixture(scope="session")
+def mixed(info, free, volume):
+    sphere = mne.make_sphere_model((0, 0.01, 0.04), None, verbose="error")
+    src = free["src"] + volume["src"]
+    return mne.make_forward_solution(
+        info, free["mri_head_t"], src, sphere, eeg=False, verbose="error"
+    )
+
+
+@pytest.fixture(scope="session")
+def planted(info, fixed):
+    return plant(info, fixed)
+
+
+@pytest.fixture
+def epochs(planted):
+    """Two auditory sources, on all sensors."""
+    return planted.epochs.copy()
+
+
+@pytest.fixture
+def mags(planted):
+    return planted.epochs.copy().pick("mag")
+
+
+@pytest.fixture(scope="session")
+def fit(planted, fixed):
+    return mne_clar.fit_clar(planted.epochs, fixed, 2, verbose="warning")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)

@@ -1,0 +1,123 @@
+"""Real responses, and dipoles planted in real noise."""
+
+import mne
+import numpy as np
+import pytest
+from planting import Planted, assert_found, positions_of, visible_dipoles
+
+from benchmarks import recordings
+from mne_clar import apply_clar, fit_clar
+from mne_clar.datasets import template_forward
+
+pytestmark = pytest.mark.usefixtures("real_data")
+
+
+def in_mni(stc, forward):
+    to_mni = recordings.mri_to_mni() @ np.linalg.inv(forward["mri_head_t"]["trans"])
+    return 1e3 * mne.transforms.apply_trans(to_mni, positions_of(stc, forward))
+
+
+def plant_in(epochs, forward, near, amplitude):
+    """Add one dipole to the good MEG or EEG channels."""
+    picks = mne.pick_types(epochs.info, meg=True, eeg=True, ref_meg=False)
+    names = [epochs.ch_names[i] for i in picks]
+    index, direction, field = visible_dipoles(forward, names, [near])
+    course = amplitude * np.sin(np.linspace(0, 2 * np.pi, len(epochs.times)))[None]
+    data = epochs.get_data()
+    data[:, picks] += field.T @ course
+    planted = mne.EpochsArray(data, epochs.info, tmin=epochs.tmin, proj=False)
+    return Planted(planted, forward["source_rr"][index], course, direction, field, None)
+
+
+def sphere_forward(info):
+    sphere = mne.make_sphere_model((0, 0, 0.04), None)
+    src = mne.setup_volume_source_space(pos=8.0, sphere=(0, 0, 0.04, 0.07))
+    return mne.make_forward_solution(info, None, src, sphere, eeg=False)
+
+
+@pytest.mark.parametrize("picks", ["mag", "meg"])
+@pytest.mark.parametrize("side", ["Left", "Right"])
+def test_auditory_responses(side, picks):
+    forward = recordings.sample_forward()
+    stc = apply_clar(recordings.response_epochs(f"{side} Auditory", picks), forward, 2)
+    assert [len(vertices) for vertices in stc.vertices] == [1, 1]
+    for x, y, z in in_mni(stc, forward):
+        assert 35 < abs(x)
+        assert -50 < y < 5
+        assert -15 < z < 25
+    assert np.linalg.norm(positions_of(stc, forward)[1] - recordings.XFIT_DIPOLE) < 0.02
+
+
+@pytest.mark.parametrize("picks", ["mag", "meg"])
+@pytest.mark.parametrize(("side", "sign"), [("Left", 1), ("Right", -1)])
+def test_visual_responses(side, sign, picks):
+    forward = recordings.sample_forward()
+    stc = apply_clar(recordings.response_epochs(f"{side} visual", picks), forward, 1)
+    ((x, y, _),) = in_mni(stc, forward)
+    assert sign * x > 0
+    assert y < -60
+
+
+@pytest.mark.parametrize("near", [(-0.05, 0.01, 0.06), (0.03, 0.0, 0.1)])
+def test_dipole_in_real_meg_trials(near):
+    epochs = mne.read_epochs(recordings.data_file("sample/sample-epo.fif"), proj=False)
+    epochs.pick("meg").apply_baseline((None, None))
+    forward = recordings.sample_forward()
+    truth = plant_in(epochs, mne.convert_forward_solution(forward, force_fixed=True), near, 3e-8)
+    assert_found(apply_clar(truth.epochs, forward, 1), forward, truth, mm=10, rtol=0.2)
+
+
+@pytest.mark.parametrize("near", [(-0.05, 0.01, 0.06), (0.03, 0.0, 0.1)])
+def test_dipole_in_real_eeg_trials(near):
+    epochs = recordings.eeglab_epochs().crop(-0.6, -0.1).apply_baseline((None, None))
+    forward = template_forward(epochs.info, "oct5")
+    truth = plant_in(epochs, mne.convert_forward_solution(forward, force_fixed=True), near, 5e-8)
+    assert_found(apply_clar(truth.epochs, forward, 1), forward, truth, mm=10, rtol=0.2)
+
+
+def test_epochs_straight_from_eeglab():
+    epochs = recordings.eeglab_epochs().apply_baseline((None, 0))
+    forward = template_forward(epochs.info, "oct5")
+    with pytest.warns(RuntimeWarning, match="pooled"):
+        fit = fit_clar(epochs, forward, 3, tmin=0.25, tmax=0.5)
+    assert fit.explained_variance > 0.7
+    assert len(fit.residual.ch_names) == 30
+
+
+@pytest.mark.parametrize("single", [False, True])
+def test_maxwell_filtered(single, tmp_path):
+    path = recordings.data_file("sample/sample_audvis_trunc_raw_sss.fif")
+    raw = mne.io.read_raw_fif(path, preload=True).pick("meg").del_proj()
+    epochs = mne.make_fixed_length_epochs(raw, 0.1, preload=True)
+    epochs.apply_baseline((None, None))
+    forward = sphere_forward(raw.info)
+    truth = plant_in(epochs, forward, (-0.05, 0.01, 0.06), 5e-8)
+    # The planted field goes through the same filter: into the span of the data.
+    scale = np.where(np.array(raw.get_channel_types()) == "mag", 100.0, 1.0)[:, None]
+    basis = np.linalg.svd(scale * raw.get_data())[0][:, :69]
+    data = basis @ basis.T @ (scale * truth.epochs.get_data()) / scale
+    epochs = mne.EpochsArray(data, epochs.info)
+    if single:
+        epochs.save(tmp_path / "a-epo.fif", fmt="single")
+        epochs = mne.read_epochs(tmp_path / "a-epo.fif")
+    with mne.utils.catch_logging("info") as log:
+        stc = apply_clar(epochs, forward, 1, pick_ori="vector")
+    assert "of rank 69," in log.getvalue()
+    assert_found(stc, forward, truth, mm=1)
+
+
+def test_ctf_with_compensation(tmp_path):
+    raw = mne.io.read_raw_fif(recordings.data_file("ctf/somatosensory_raw.fif"), preload=True)
+    epochs = mne.make_fixed_length_epochs(raw, 30 / raw.info["sfreq"], preload=True)
+    epochs.apply_baseline((None, None)).pick(["meg", "ref_meg"])
+    forward = sphere_forward(epochs.info)
+    truth = plant_in(epochs, forward, (0.04, 0.0, 0.08), 5e-8)
+    fit = fit_clar(truth.epochs, forward, 1, pick_ori="vector")
+    assert_found(fit.stc, forward, truth, mm=1)
+    assert len(fit.save(tmp_path / "ctf")) == 4
+    assert_found(fit.apply(truth.epochs.average()), forward, truth, mm=1)
+    truth.epochs.apply_gradient_compensation(0)
+    with pytest.raises(ValueError, match=r"grade 0.*apply_gradient_compensation\(3\)"):
+        apply_clar(truth.epochs, forward, 1)
+    with pytest.raises(ValueError, match=r"grade 0.*the fit has grade 3"):
+        fit.apply(truth.epochs)

@@ -1,0 +1,72 @@
+from itertools import combinations
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import references as ref
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.linalg import eigh
+
+from mne_clar.selection.dichotomy import search_lambda
+from mne_clar.selection.moves import relocate
+from mne_clar.selection.problem import Sources
+from mne_clar.selection.scan import Scanner
+from mne_clar.solver.arrays import make_solver
+from mne_clar.solver.methods import Settings
+from mne_clar.solver.solution import Solution
+
+
+@given(st.integers(0, 1000), st.integers(1, 6), st.sampled_from(["clar", "mler", "mtl"]))
+def test_dichotomy_ends_with_the_exact_count(seed, count, method):
+    X, Y = ref.small_problem(seed, n=12, p=40, q=8, r=8)
+    search = search_lambda(make_solver(X, Y, 1, Settings(method)), count, count, 1e-4)
+    assert len(search.solution.support) == count
+
+
+@given(st.lists(st.integers(0, 9), min_size=1, max_size=30), st.integers(1, 8))
+def test_dichotomy_ends_whatever_the_counts(counts, wanted):
+    """The count may jump and fall back as λ decreases."""
+
+    def solve(ratio, *_):
+        count = counts[int((1 - ratio) * len(counts))]
+        coef = np.arange(1.0, count + 1)[:, None]
+        return Solution(np.arange(count), coef, ratio, 1, 0, 0, 0, True, 1, 1, 9)
+
+    solver = SimpleNamespace(solve=solve, settings=Settings())
+    search = search_lambda(solver, wanted, wanted, 1e-4)
+    reached = max(count for _, count in search.steps)
+    assert len(search.solution.support) == (wanted if reached >= wanted else counts[-1])
+    assert len(search.steps) < 40
+
+
+def test_two_sources_that_enter_together():
+    X, Y = np.eye(4), np.diag([1.0, 1.0, 0.2, 0.1])
+    search = search_lambda(make_solver(X, Y, 1, Settings("mtl")), 1, 1, 1e-4)
+    assert list(search.solution.support) in ([0], [1])
+
+
+def test_scan_of_free_orientations_against_scipy(rng):
+    gain = np.asfortranarray(rng.standard_normal((15, 30)))
+    data = rng.standard_normal((15, 6))
+    other = Sources(np.array([0]), np.array([[0.0, 1.0, 0.0]]))
+    scores, options = Scanner.build(gain, 3, np.ones(15), data, 1e-12).scan(other)
+    away = np.eye(15) - gain[:, [1]] @ np.linalg.pinv(gain[:, [1]])
+    for location in range(1, 10):
+        block = away @ gain[:, 3 * location : 3 * location + 3]
+        values, axes = eigh(block.T @ data @ data.T @ block, block.T @ block)
+        assert scores[location] == pytest.approx(values[-1])
+        cosine = options.orientations[location] @ axes[:, -1] / np.linalg.norm(axes[:, -1])
+        assert abs(cosine) == pytest.approx(1)
+
+
+@given(st.integers(0, 1000))
+def test_relocation_finds_the_best_pair(seed):
+    X, Y = ref.small_problem(seed, n=8, p=30)
+    data, start = Y.mean(axis=0), Sources(np.array([10, 20]), np.ones((2, 1)))
+    scanner = Scanner.build(np.asfortranarray(X), 1, np.ones(8), data, 1e-12)
+    best = min(
+        combinations(range(30), 2),
+        key=lambda pair: np.linalg.lstsq(X[:, pair], data, rcond=None)[1].sum(),
+    )
+    assert set(relocate(scanner, start, start).locations) == set(best)
