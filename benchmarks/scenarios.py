@@ -32,6 +32,7 @@ class Scenario:
     synchronous: bool = False
     separation: float | None = None
     n_baseline: int = 0  # samples before the stimulus, outside the fitted window
+    faint: bool = False  # sources from the less visible half of the cortex
     late_noise: float = 0.0  # extra brain noise after the stimulus, in relative power
 
 
@@ -54,6 +55,7 @@ BEYOND = {
     "loose": Scenario(rough=True, loose=0.2),
     "free": Scenario(rough=True, loose=1.0),
     "20 mm apart": Scenario(amplitude=15, rough=True, separation=0.02),
+    "less visible half": Scenario(amplitude=30, rough=True, faint=True),
     "noisier after stimulus": Scenario(rough=True, n_baseline=76, late_noise=2.0),
 }
 
@@ -124,6 +126,8 @@ def _mixing(sensors: tuple[str, ...]) -> Array:
 
 def _choose(scenario: Scenario, rng: np.random.Generator) -> list[int]:
     _, positions, visible = _true_gain(scenario.sensors)
+    if scenario.faint:
+        visible = np.setdiff1d(np.arange(len(positions)), visible)
     chosen: list[int] = []
     while len(chosen) < scenario.n_sources:
         vertex = rng.choice(visible)

@@ -60,7 +60,9 @@ def plant(
         gain_of(forward, info.ch_names), info.get_channel_types()
     )
     mixing = np.linalg.cholesky(cov) if noise else cov
-    data = fields.T @ courses + mixing @ rng.standard_normal((n_epochs, len(cov), n_times))
+    data = fields.T @ courses + mixing @ rng.standard_normal(
+        (n_epochs, len(cov), n_times)
+    )
     epochs = mne.EpochsArray(data, info, verbose="error")
     positions = forward["source_rr"][indices]
     return Planted(epochs, positions, courses.mean(axis=0), directions, fields, cov)

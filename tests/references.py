@@ -36,7 +36,8 @@ def clar_cvxpy(X, Y, lam, floor, n_orient=1):
         cp.norm(B[j : j + n_orient], "fro") for j in range(0, X.shape[1], n_orient)
     )
     problem = cp.Problem(
-        cp.Minimize(fit + cp.trace(S) / (2 * n) + lam * penalty), [S >> floor * np.eye(n)]
+        cp.Minimize(fit + cp.trace(S) / (2 * n) + lam * penalty),
+        [S >> floor * np.eye(n)],
     )
     problem.solve(solver="CLARABEL")
     return problem.value, B.value

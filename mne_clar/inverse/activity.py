@@ -110,4 +110,8 @@ class Activity:
 def to_moments(prepared: Prepared, locations: Array, coef: Array) -> Array:
     """Convert (n_sources, n_orient, ...) in the problem's units to A·m, in 3D."""
     directions = prepared.orientations.directions(locations)
-    return directions.transpose(0, 2, 1) @ coef / prepared.norms[locations, None, None]
+    return (
+        directions.transpose(0, 2, 1)
+        @ coef
+        / prepared.problem.norms[locations, None, None]
+    )

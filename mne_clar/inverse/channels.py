@@ -92,8 +92,8 @@ def check_same_sensors(info: mne.Info, names: list[str], model: Any, what: str) 
         if grade != wanted:
             raise ValueError(
                 f"The data have compensation grade {grade}, but {what} has grade "
-                f"{wanted}. Call apply_gradient_compensation({wanted}) on the data, "
-                f"or compute {what} from data at grade {grade}."
+                f"{wanted}. Call raw.apply_gradient_compensation({wanted}) before "
+                f"epoching, or compute {what} from data at grade {grade}."
             )
     is_meg = np.array([ch["kind"] == FIFF.FIFFV_MEG_CH for ch, _ in pairs])
     here = _head_positions([ch for ch, _ in pairs], is_meg, info["dev_head_t"])

@@ -46,8 +46,6 @@ class Prepared:
         The row of each channel in the forward.
     orientations : Orientations
         The columns at each location.
-    norms : ndarray, shape (n_locations,)
-        What each location's columns were divided by.
     """
 
     problem: Problem
@@ -61,7 +59,6 @@ class Prepared:
     forward: mne.Forward
     rows: Array
     orientations: Orientations
-    norms: Array
 
 
 def check_inputs(epochs: Any, forward: Any) -> None:
@@ -144,6 +141,7 @@ def prepare(
     problem = Problem(
         gain,
         orientations.n_orient,
+        norms,
         forward["source_rr"],
         stats,
         variances,
@@ -167,7 +165,6 @@ def prepare(
         forward,
         rows,
         orientations,
-        norms,
     )
 
 

@@ -8,7 +8,9 @@ from .._types import Array
 from .reading import Recording
 
 # Standard deviations, relative to the median of the channel's type.
-FLAT, NOISY = 1 / 20, 10.0
+DEAD, FLAT, NOISY = 1e-6, 1 / 20, 10.0
+# A quiet channel is sound if it only misses an artefact that fills all the others.
+N_ARTEFACTS, PRIVATE_FLAT = 3, 1 / 3
 DUPLICATE_CORRELATION = 1 - 1e-9
 # A loud channel is sound if another one, nearly as loud, records the same thing.
 PEER_CORRELATION, PEER_LOUDNESS = 0.9, 1 / 3
@@ -38,7 +40,12 @@ def usable_channels(info: mne.Info, picks: Array, recording: Recording) -> Array
     )
     twins = (correlations > DUPLICATE_CORRELATION).any(axis=1)
     noiseless = twins.mean() > 0.5 or not stds.any()  # a simulation
-    flat = levels < (FLAT if has_scatter else 1e-6)
+    flat = levels < DEAD
+    if has_scatter:
+        for kind in set(types[(levels < FLAT) & ~flat]):
+            rows = np.flatnonzero(types == kind)
+            quiet = _private_levels(scatter[np.ix_(rows, rows)]) < PRIVATE_FLAT
+            flat[rows] |= quiet & (levels[rows] < FLAT)
     faults = {
         "flat": flat & ~_is_reference(info, picks, types, scatter, flat),
         "very noisy": (levels > NOISY) & ~peers.any(axis=1),
@@ -51,6 +58,13 @@ def usable_channels(info: mne.Info, picks: Array, recording: Recording) -> Array
             warn(f'Leaving out {fault} channels: {names}. Add them to info["bads"].')
             usable &= ~found
     return np.flatnonzero(usable)
+
+
+def _private_levels(scatter: Array) -> Array:
+    """Compare the channels' standard deviations without the strongest components."""
+    values, axes = np.linalg.eigh(scatter)
+    stds = np.sqrt(axes[:, :-N_ARTEFACTS] ** 2 @ np.abs(values[:-N_ARTEFACTS]))
+    return stds / (np.median(stds) or 1.0)
 
 
 def _is_reference(

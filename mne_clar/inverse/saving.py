@@ -28,7 +28,7 @@ def write_fit(
     with mne.use_log_level("warning"):
         # The .stc format holds neither vectors, several volumes, nor nothing.
         if isinstance(stc, mne.SourceEstimate) and len(stc.data):
-            stc.save(f"{prefix}-lh.stc")
+            stc.save(prefix)
         elif len(stc.vertices) == 1 and stc.data.ndim == 2 and len(stc.data):
             stc.save(f"{prefix}-vl.stc")
         else:

@@ -44,7 +44,7 @@ def fit_sensors(prepared: Prepared, found: Selection, peaks: Array) -> SensorFit
     locations, projector = found.sources.locations, prepared.projector
     stats = prepared.recording.stats
     fields = prepared.orientations.columns(prepared.forward, prepared.rows, locations)
-    fields = fields @ projector / prepared.norms[locations, None, None]
+    fields = fields @ projector / prepared.problem.norms[locations, None, None]
     data = projector @ stats.mean
     residual = data - np.tensordot(fields, found.coef, ([0, 1], [0, 1]))
     maps = np.einsum("koc,ko->kc", fields, found.coef[range(len(peaks)), :, peaks])

@@ -114,7 +114,9 @@ def principal_axes(
     values, axes = _decompose(noise, removed)
     kept = len(values) if rank == "full" else _find_cliff(values)
     # Directions that too few samples have merely missed still hold some of the
-    # average. Those that preprocessing has emptied do not.
+    # average. Those that preprocessing has emptied hold at most an offset (ICA's).
+    if mean.shape[1] > 2:
+        mean = mean - mean.mean(axis=1, keepdims=True)
     beyond = np.sum((axes[:, kept:].T @ mean) ** 2)
     if beyond > NEGLIGIBLE**2 * np.sum(mean**2):
         kept = len(values)

@@ -47,6 +47,8 @@ class Problem:
         In Fortran order. Each location has unit norm, or is zero if it is silent.
     n_orient : int
         Columns per location.
+    norms : ndarray, shape (n_locations,)
+        What each location's columns were divided by; infinite if it is silent.
     positions : ndarray, shape (n_locations, 3)
         Where the locations are, in m.
     stats : Statistics
@@ -64,6 +66,7 @@ class Problem:
 
     gain: Array
     n_orient: int
+    norms: Array
     positions: Array
     stats: Statistics
     variances: Array

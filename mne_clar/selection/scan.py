@@ -9,13 +9,16 @@ from ..solver.groups import group_columns
 from .kernels import best_orientations, weighted_blocks
 from .problem import Sources
 
+TYPICAL = 0.75  # the quantile of visibility at which a location counts as typical
+
 
 @dataclass(frozen=True)
 class Scanner:
     """Ridge regression of whitened data on a few dipoles.
 
-    The ridge is slight. It rules out sources that fit only by being huge: two that
-    cancel each other, or an orientation that the sensors barely see.
+    The ridge is slight, and bears on amplitudes in A·m. It rules out sources that fit
+    only by being huge: two that cancel each other, or a depth or an orientation that
+    the sensors barely see.
 
     Attributes
     ----------
@@ -42,13 +45,17 @@ class Scanner:
 
     @classmethod
     def build(
-        cls, gain: Array, n_orient: int, weights: Array, data: Array, ridge: float
+        cls, gain: Array, norms: Array, weights: Array, data: Array, ridge: float
     ) -> "Scanner":
-        """Prepare to scan; ``ridge`` is relative to each location's energy."""
-        blocks = np.empty((gain.shape[1] // n_orient, n_orient, n_orient))
+        """Prepare to scan; ``ridge`` is relative to a typical location's energy."""
+        n_orient = gain.shape[1] // len(norms)
+        blocks = np.empty((len(norms), n_orient, n_orient))
         weighted_blocks(gain.T, weights**2, blocks)
         energies = np.einsum("jaa->j", blocks)
-        ridges = np.where(energies > 0, ridge * energies, 1.0)
+        seen = energies > 0
+        typical = np.quantile(energies[seen] * norms[seen] ** 2, TYPICAL)
+        ridges = np.ones(len(norms))
+        ridges[seen] = ridge * typical / norms[seen] ** 2
         blocks += ridges[:, None, None] * np.eye(n_orient)
         correlations = gain.T @ (weights[:, None] * data)
         return cls(gain, weights, data, blocks, ridges, correlations)

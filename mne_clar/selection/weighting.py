@@ -68,7 +68,7 @@ class Weighting:
     def scanner(self, problem: Problem) -> Scanner:
         """Prepare to scan the problem's grid."""
         return Scanner.build(
-            problem.gain, problem.n_orient, self.weights, self.data, self.ridge
+            problem.gain, problem.norms, self.weights, self.data, self.ridge
         )
 
 

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Array
-from .alternation import Objective, alternate
+from .alternation import alternate
 from .groups import correlation_norms, group_columns, largest
 from .methods import Settings
+from .objective import Objective
 from .solution import Solution
 from .statistics import Statistics, compress_time
 

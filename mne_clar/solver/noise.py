@@ -10,8 +10,7 @@ import numpy as np
 from .._extras import require
 from .._types import Array
 from .root_update import RootUpdater
-
-EPS = np.finfo(float).eps
+from .spectrum import Spectrum
 
 
 @dataclass(frozen=True)
@@ -42,6 +41,12 @@ class NoiseInput:
         """Compute the covariance of the single-trial residuals."""
         return self.scatter + residual @ residual.T / self.n_times
 
+    def spectrum(self, residual: Array) -> Spectrum:
+        """Decompose that covariance."""
+        if self.scatter.any():
+            return Spectrum.of_covariance(self.covariance(residual), self.floor)
+        return Spectrum.of_residual(residual / np.sqrt(self.n_times), self.floor)
+
 
 @dataclass(frozen=True)
 class Metric:
@@ -53,10 +58,14 @@ class Metric:
         Multiplies sensor data by the metric: S⁻¹ for CLaR, Σ⁻¹ for the likelihoods.
     datafit : float
         The objective without the penalty on the sources.
+    curvature : callable | None
+        The derivative of the weighted residual along a change of the residual, if
+        ``weigh`` overstates it by far.
     """
 
     weigh: Callable[[Array], Array]
     datafit: float
+    curvature: Callable[[Array], Array] | None = None
 
 
 class NoiseModel(ABC):
@@ -84,44 +93,6 @@ class WhiteNoise(NoiseModel):
         return Metric(np.asarray, float(np.vdot(residual, residual)) / (2 * size))
 
 
-def _clipped_spectrum(data: NoiseInput, residual: Array) -> tuple[Array, ...]:
-    """Decompose the residual covariance.
-
-    Returns its eigenvalues, the same after the floor, the variances that the step
-    in B uses, and the eigenvectors.
-    """
-    n_sensors, n_columns = residual.shape
-    if n_columns < n_sensors and not data.scatter.any():
-        basis, singular, _ = np.linalg.svd(residual, full_matrices=False)
-        values = np.append(singular**2 / data.n_times, np.zeros(n_sensors - n_columns))
-        empty = np.arange(n_sensors) >= n_columns
-    else:
-        values, basis = np.linalg.eigh(data.covariance(residual))
-        empty = values <= n_sensors * EPS * values[-1]
-        values[empty] = 0.0
-    if data.floor == 0 and values.min() == 0:
-        raise ValueError(
-            "The problem is ill-posed: the residuals span fewer directions than "
-            f"the {n_sensors} sensors, so without a floor the noise estimate is "
-            "singular. Use sigma_min > 0, or None for the default."
-        )
-    clipped = np.maximum(values, data.floor**2)
-    # Directions without any residual do not enter the gradient. Weighing them by
-    # the floor would freeze B, while the true curvature there is no higher than
-    # in the quietest occupied direction.
-    stepping = clipped.copy()
-    if not empty.all():
-        stepping[empty] = clipped[~empty].min()
-    return values, clipped, stepping, basis
-
-
-def _spectral_product(basis: Array, weights: Array) -> Callable[[Array], Array]:
-    """Multiply by a symmetric matrix; beyond ``basis``, it has the last weight."""
-    rest = weights[-1] if basis.shape[1] < len(basis) else 0.0
-    scaled = basis * (weights[: basis.shape[1]] - rest)
-    return lambda data: scaled @ (basis.T @ data) + rest * data
-
-
 class ConcomitantNoise(NoiseModel):
     """CLaR and SGCL: S is the clipped square root of the residual covariance."""
 
@@ -143,12 +114,12 @@ class ConcomitantNoise(NoiseModel):
             right = (self.data.mean + residual) @ coef.T / (2 * n_times)
             weigh, trace = self._updater.subtract(columns, right)
             return Metric(weigh, trace / n_sensors)
-        values, clipped, stepping, basis = _clipped_spectrum(self.data, residual)
-        if len(coef) == 0 and self._updater is None:
-            self._prepare_updates(values, basis)
-        roots = np.sqrt(clipped)
-        datafit = float(np.mean(values / roots + roots)) / 2
-        return Metric(_spectral_product(basis, stepping**-0.5), datafit)
+        spectrum = self.data.spectrum(residual)
+        if len(coef) == 0 and self._updater is None and spectrum.right is None:
+            self._prepare_updates(spectrum.values, spectrum.basis)
+        roots = np.sqrt(spectrum.clipped)
+        datafit = float(np.mean(spectrum.values / roots + roots)) / 2
+        return Metric(spectrum.inverse(0.5), datafit, spectrum.curvature(0.5))
 
     def _prepare_updates(self, values: Array, basis: Array) -> None:
         """Allow updates if the scatter alone keeps the spectrum off the floor."""
@@ -169,9 +140,10 @@ class GaussianNoise(NoiseModel):
 
     def fit(self, residual: Array, columns: Array, coef: Array, tol: float) -> Metric:
         """Return Σ⁻¹."""
-        values, clipped, stepping, basis = _clipped_spectrum(self.data, residual)
-        datafit = float(np.mean(values / clipped + np.log(clipped))) / 2
-        return Metric(_spectral_product(basis, 1 / stepping), datafit)
+        spectrum = self.data.spectrum(residual)
+        clipped = spectrum.clipped
+        datafit = float(np.mean(spectrum.values / clipped + np.log(clipped))) / 2
+        return Metric(spectrum.inverse(1.0), datafit, spectrum.curvature(1.0))
 
 
 class SparsePrecisionNoise(NoiseModel):

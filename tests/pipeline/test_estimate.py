@@ -21,7 +21,9 @@ def test_places_amplitudes_times_and_subject(epochs, fixed, planted):
 def test_without_refinement_it_is_the_papers_estimator(mags, fixed):
     fwd = mne.forward.restrict_forward_to_stc(
         fixed,
-        mne.SourceEstimate(np.ones((60, 1)), [s["vertno"][:30] for s in fixed["src"]], 0, 1),
+        mne.SourceEstimate(
+            np.ones((60, 1)), [s["vertno"][:30] for s in fixed["src"]], 0, 1
+        ),
     )
     X, Y = gain_of(fwd, mags.ch_names), mags.get_data()
     rows = np.linalg.norm(X, axis=1, keepdims=True)
@@ -30,7 +32,9 @@ def test_without_refinement_it_is_the_papers_estimator(mags, fixed):
     X = X / columns
     floor, (_, n, q) = ref.default_floor(Y), Y.shape
     S = ref.clipped(ref.residual_covariance(X, Y, np.zeros((60, q))), floor, 0.5)
-    lambda_max = np.linalg.norm(X.T @ np.linalg.solve(S, Y.mean(0)), axis=1).max() / (n * q)
+    lambda_max = np.linalg.norm(X.T @ np.linalg.solve(S, Y.mean(0)), axis=1).max() / (
+        n * q
+    )
     coef = ref.algorithm_1(X, Y, 0.6 * lambda_max, floor, 150) / columns[:, None]
 
     stc = apply_clar(mags, fwd, lambda_ratio=0.6, refine=False, debias=False, tol=1e-10)
@@ -51,7 +55,9 @@ def test_exact_count(mags, fixed, count, refine, debias):
 def test_the_penalty_shrinks_and_debiasing_restores(mags, fixed, planted):
     shrunk, full = (apply_clar(mags, fixed, 2, debias=flag) for flag in (False, True))
     assert_found(full, fixed, planted)
-    assert (np.linalg.norm(shrunk.data, axis=1) < np.linalg.norm(full.data, axis=1)).all()
+    assert (
+        np.linalg.norm(shrunk.data, axis=1) < np.linalg.norm(full.data, axis=1)
+    ).all()
 
 
 @pytest.mark.parametrize("loose", [0, 0.2])
@@ -59,7 +65,9 @@ def test_the_penalty_shrinks_and_debiasing_restores(mags, fixed, planted):
 def test_every_method(info, fixed, free, method, loose):
     eeg = mne.pick_info(info, mne.pick_types(info, eeg=True)[::2])
     truth = plant(eeg, fixed, n_times=100, noise=0.3)
-    assert_found(apply_clar(truth.epochs, free, 2, method=method, loose=loose), free, truth)
+    assert_found(
+        apply_clar(truth.epochs, free, 2, method=method, loose=loose), free, truth
+    )
 
 
 def test_warns_when_the_data_support_fewer(info, fixed):
@@ -96,4 +104,7 @@ def test_inputs_are_untouched_and_calls_repeat(epochs, free):
     first.noise_cov["bads"].append("x")
     first.stc.vertices[0][:] = 0
     assert_array_equal(first.stc.data, second.stc.data)
-    assert mne.utils.object_diff((epochs.get_data(), epochs.info, dict(free)), before) == ""
+    assert (
+        mne.utils.object_diff((epochs.get_data(), epochs.info, dict(free)), before)
+        == ""
+    )

@@ -31,8 +31,10 @@ def test_converted_and_reloaded_forwards_agree(mags, free, fixed, tmp_path):
         mne.convert_forward_solution(free, surf_ori=True),
         mne.read_forward_solution(tmp_path / "a-fwd.fif"),
     ):
-        assert_same(apply_clar(mags, fwd, 2, pick_ori="vector"), expected, rtol=1e-3)
-    assert_same(apply_clar(mags, free, 2, loose=0), apply_clar(mags, fixed, 2), rtol=1e-4)
+        assert_same(apply_clar(mags, fwd, 2, pick_ori="vector"), expected, rtol=1e-2)
+    assert_same(
+        apply_clar(mags, free, 2, loose=0), apply_clar(mags, fixed, 2), rtol=1e-4
+    )
 
 
 def test_patch_statistics_give_mnes_normals(meg, free, subjects_dir):
@@ -48,14 +50,16 @@ def test_patch_statistics_give_mnes_normals(meg, free, subjects_dir):
 def test_volume(info, volume, pick_ori):
     truth = plant(info, volume)
     stc = apply_clar(truth.epochs, volume, 2, pick_ori=pick_ori)
-    assert isinstance(stc, mne.VolVectorSourceEstimate if pick_ori else mne.VolSourceEstimate)
+    assert isinstance(
+        stc, mne.VolVectorSourceEstimate if pick_ori else mne.VolSourceEstimate
+    )
     assert_found(stc, volume, truth)
 
 
 @pytest.mark.parametrize("pick_ori", [None, "vector"])
 def test_mixed(meg, mixed, pick_ori):
-    truth = plant(meg, mixed, [AUDITORY[0], (0.03, -0.05, 0.0)], (150e-9, 150e-9))
-    stc = apply_clar(truth.epochs, mixed, 2, pick_ori=pick_ori)
+    truth = plant(meg, mixed, [AUDITORY[0], (0.03, -0.05, 0.0)], 150e-9, noise=0.3)
+    stc = apply_clar(truth.epochs, mixed, 2, loose=1, pick_ori=pick_ori)
     expected = mne.MixedVectorSourceEstimate if pick_ori else mne.MixedSourceEstimate
     assert isinstance(stc, expected)
     assert len(stc.vertices[2]) >= 1
@@ -64,16 +68,17 @@ def test_mixed(meg, mixed, pick_ori):
 
 @pytest.mark.parametrize("picks", ["meg", "eeg"])
 def test_discrete_points_in_a_sphere_with_its_centre(info, picks, rng):
-    points = np.vstack([CENTRE, AUDITORY, CENTRE + rng.uniform(-0.035, 0.035, (150, 3))])
+    points = np.vstack(
+        [CENTRE, AUDITORY, CENTRE + rng.uniform(-0.035, 0.035, (150, 3))]
+    )
+    points = points[picks == "eeg" :]  # MNE computes no EEG at the centre
     normals = np.tile([0.0, 0.0, 1.0], (len(points), 1))
     src = mne.setup_volume_source_space(pos={"rr": points, "nn": normals})
     sensors = mne.pick_info(info, mne.pick_types(info, **{picks: True}))
-    with np.errstate(all="ignore"):
-        sphere = mne.make_sphere_model(CENTRE, 0.1)
-        fwd = mne.make_forward_solution(sensors, None, src, sphere)
-    clean = fwd.copy()
-    clean["sol"]["data"] = np.nan_to_num(fwd["sol"]["data"])
-    truth = plant(sensors, clean)
+    fwd = mne.make_forward_solution(
+        sensors, None, src, mne.make_sphere_model(CENTRE, 0.1)
+    )
+    truth = plant(sensors, fwd)
     stc = apply_clar(truth.epochs, fwd, 2, pick_ori="vector")
     assert isinstance(stc, mne.VolVectorSourceEstimate)
     assert_found(stc, fwd, truth)

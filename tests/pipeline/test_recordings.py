@@ -10,7 +10,8 @@ from mne_clar.inverse import reading
 
 
 @pytest.mark.parametrize(
-    "picks", ["mag", "grad", "eeg", "meg", ["mag", "eeg"], slice(0, 200), np.arange(99, 370)]
+    "picks",
+    ["mag", "grad", "eeg", "meg", ["mag", "eeg"], slice(0, 200), np.arange(99, 370)],
 )
 def test_sensor_types_and_picks(epochs, fixed, planted, picks):
     stc = apply_clar(epochs, fixed, 2, picks=picks)
@@ -66,13 +67,15 @@ def test_unmarked_faulty_channel(epochs, fixed, planted, kind, fault, rng):
 
 
 def test_projectors_active_inactive_and_delayed(mags, fixed, planted):
-    mags.add_proj(mne.compute_proj_epochs(mags, n_mag=3))
+    mags.add_proj(mne.compute_proj_epochs(mags.copy().subtract_evoked(), n_mag=3))
     inactive = apply_clar(mags, fixed, 2)
     assert_found(inactive, fixed, planted)
     delayed = mne.EpochsArray(mags.get_data(), mags.info, proj="delayed")
     assert_same(apply_clar(delayed, fixed, 2), inactive)
     assert_same(apply_clar(mags.apply_proj(), fixed, 2), inactive)
-    assert_found(apply_clar(mags.drop_channels(mags.ch_names[::5]), fixed, 2), fixed, planted)
+    assert_found(
+        apply_clar(mags.drop_channels(mags.ch_names[::5]), fixed, 2), fixed, planted
+    )
 
 
 @pytest.mark.parametrize(
@@ -165,7 +168,9 @@ def test_window_decimation_and_baseline(mags, fixed, planted):
     stc = apply_clar(mags, fixed, 2, tmin=0.1, tmax=0.2)
     np.testing.assert_allclose(stc.times, mags.copy().crop(0.1, 0.2).times)
     assert_found(stc, fixed, planted, samples=slice(15, 31))
-    stc = apply_clar(mags.apply_baseline((None, None)).decimate(3, verbose="error"), fixed, 2)
+    stc = apply_clar(
+        mags.apply_baseline((None, None)).decimate(3, verbose="error"), fixed, 2
+    )
     assert stc.tstep == pytest.approx(0.02)
     assert_found(stc, fixed, planted, samples=slice(None, None, 3))
 

@@ -96,7 +96,9 @@ def test_normals_in_a_volume(mags, volume):
 
 @pytest.mark.usefixtures("_no_reading")
 def test_too_large_for_memory(info, free, monkeypatch):
-    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=1e8))
+    monkeypatch.setattr(
+        psutil, "virtual_memory", lambda: SimpleNamespace(available=1e8)
+    )
     epochs = mne.EpochsArray(np.zeros((2, 370, 20_000)), info)
     with pytest.raises(MemoryError, match=r"about 0\.7 GB.*decimate"):
         apply_clar(epochs, free, 2)

@@ -4,6 +4,7 @@ import references as ref
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from planting import gain_of
 
 from mne_clar import solve
 from mne_clar.solver import driver
@@ -99,9 +100,10 @@ def test_root_update_with_a_silent_direction(unit, rng):
     assert trace == pytest.approx(np.trace(root), rel=1e-9)
 
 
-def test_work_is_bounded(monkeypatch):
+def test_work_is_bounded(monkeypatch, mags, fixed):
     """One decomposition of the noise, and few products with the whole gain."""
-    X, Y = ref.small_problem(n=100, p=3000, q=40, r=30)
+    X, Y = gain_of(fixed, mags.ch_names), mags.get_data()
+    X /= np.linalg.norm(X, axis=0)
     calls = {"eigh": 0, "correlation_norms": 0}
     for module, name in ((np.linalg, "eigh"), (driver, "correlation_norms")):
 

@@ -32,6 +32,13 @@ def test_sgcl_against_cvxpy(q):
     assert sol.objective == pytest.approx(value, rel=1e-6)
 
 
+@pytest.mark.parametrize("q", [10, 30])
+@pytest.mark.parametrize("method", ["sgcl", "mle"])
+def test_estimators_on_the_average_converge_quickly(method, q):
+    """Plain alternation needs thousands of iterations here."""
+    assert solve(*ref.small_problem(n=20, p=50, q=q, r=10), 0.7, method).n_iter < 100
+
+
 def test_sgcl_is_clar_for_one_repetition():
     assert_allclose(solve(X, Y[0], 0.7, "sgcl").coef, solve(X, Y[0], 0.7).coef)
 
@@ -52,7 +59,9 @@ def precision(method, coef):
     if method == "mler":
         return np.linalg.inv(ref.clipped(covariance, floor**2, 1))
     penalty = 0.05 * np.mean(Y**2)
-    return graphical_lasso(covariance, penalty, tol=1e-9, enet_tol=1e-12, max_iter=999)[1]
+    return graphical_lasso(covariance, penalty, tol=1e-9, enet_tol=1e-12, max_iter=999)[
+        1
+    ]
 
 
 @pytest.mark.parametrize("method", NOT_CONVEX)

@@ -17,7 +17,9 @@ from mne_clar.solver.methods import Settings
 from mne_clar.solver.solution import Solution
 
 
-@given(st.integers(0, 1000), st.integers(1, 6), st.sampled_from(["clar", "mler", "mtl"]))
+@given(
+    st.integers(0, 1000), st.integers(1, 6), st.sampled_from(["clar", "mler", "mtl"])
+)
 def test_dichotomy_ends_with_the_exact_count(seed, count, method):
     X, Y = ref.small_problem(seed, n=12, p=40, q=8, r=8)
     search = search_lambda(make_solver(X, Y, 1, Settings(method)), count, count, 1e-4)
@@ -50,13 +52,17 @@ def test_scan_of_free_orientations_against_scipy(rng):
     gain = np.asfortranarray(rng.standard_normal((15, 30)))
     data = rng.standard_normal((15, 6))
     other = Sources(np.array([0]), np.array([[0.0, 1.0, 0.0]]))
-    scores, options = Scanner.build(gain, 3, np.ones(15), data, 1e-12).scan(other)
+    scores, options = Scanner.build(gain, np.ones(10), np.ones(15), data, 1e-12).scan(
+        other
+    )
     away = np.eye(15) - gain[:, [1]] @ np.linalg.pinv(gain[:, [1]])
     for location in range(1, 10):
         block = away @ gain[:, 3 * location : 3 * location + 3]
         values, axes = eigh(block.T @ data @ data.T @ block, block.T @ block)
         assert scores[location] == pytest.approx(values[-1])
-        cosine = options.orientations[location] @ axes[:, -1] / np.linalg.norm(axes[:, -1])
+        cosine = (
+            options.orientations[location] @ axes[:, -1] / np.linalg.norm(axes[:, -1])
+        )
         assert abs(cosine) == pytest.approx(1)
 
 
@@ -64,7 +70,7 @@ def test_scan_of_free_orientations_against_scipy(rng):
 def test_relocation_finds_the_best_pair(seed):
     X, Y = ref.small_problem(seed, n=8, p=30)
     data, start = Y.mean(axis=0), Sources(np.array([10, 20]), np.ones((2, 1)))
-    scanner = Scanner.build(np.asfortranarray(X), 1, np.ones(8), data, 1e-12)
+    scanner = Scanner.build(np.asfortranarray(X), np.ones(30), np.ones(8), data, 1e-12)
     best = min(
         combinations(range(30), 2),
         key=lambda pair: np.linalg.lstsq(X[:, pair], data, rcond=None)[1].sum(),

@@ -1,0 +1,116 @@
+import csv
+
+import mne
+import numpy as np
+import pytest
+from planting import assert_found
+
+from mne_clar import __version__
+from mne_clar.cli import main
+
+
+@pytest.fixture(scope="module")
+def files(planted, free, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sujet é 1")
+    epochs = planted.epochs.copy()
+    with mne.use_log_level("error"):
+        epochs.copy().pick("eeg").export(folder / "a.set")
+        epochs.events[30:, 2], epochs.event_id = 2, {"<b>x": 1, "other": 2}
+        epochs.save(folder / "a-epo.fif")
+        epochs.save(folder / "a-epo.fif.gz")
+        epochs.save(folder / "split-epo.fif", split_size="2MB")
+        free.save(folder / "a-fwd.fif")
+    for name in ("a-epo.fif", "a-epo.fif.gz", "a-fwd.fif", "a.set"):
+        content = (folder / name).read_bytes()
+        (folder / f"half-{name}").write_bytes(content[: len(content) // 2])
+        (folder / f"most-{name}").write_bytes(content[:-100])
+    (folder / "lonely-epo.fif").write_bytes((folder / "split-epo.fif").read_bytes())
+    (folder / "part").mkdir()
+    (folder / "lonely-epo.fif").rename(folder / "part" / "split-epo.fif")
+    (folder / "empty-epo.fif").touch()
+    return folder
+
+
+def run(files, epochs, forward, out, *options):
+    return main(
+        ["fit", str(files / epochs), str(files / forward), "--out", str(out), *options]
+    )
+
+
+@pytest.mark.parametrize(
+    "name", ["a-epo.fif", "a-epo.fif.gz", "split-epo.fif", "a.set"]
+)
+def test_fit(files, name, free, planted, subjects_dir, tmp_path, capsys):
+    out = tmp_path / "ré sultat"
+    options = ["--tmin", "0.1", "--tmax", "0.2", "--subjects-dir", str(subjects_dir)]
+    if name != "a.set":
+        options += ["--condition", "<b>x", "--picks", "mag", "eeg", "--method", "MLER"]
+    assert run(files, name, "a-fwd.fif", out, "--n-sources", "2", *options) == 0
+    printed = capsys.readouterr()
+    assert "MNI (mm)" in printed.out
+    assert printed.err == ""
+    assert_found(
+        mne.read_source_estimate(out / "clar"), free, planted, samples=slice(15, 31)
+    )
+    with (out / "clar.csv").open() as file:
+        found = [float(row["head_x"]) for row in csv.DictReader(file)]
+    np.testing.assert_allclose(found, planted.positions[:, 0], atol=1e-6)
+    assert {".dip", ".png", ".html"} <= {path.suffix for path in out.iterdir()}
+    assert "<b>x" not in (out / "clar.html").read_text()
+
+
+def test_overwrite_and_warnings(files, tmp_path, capsys):
+    arguments = (files, "a-epo.fif", "a-fwd.fif", tmp_path, "--picks", "mag")
+    assert run(*arguments) == 0
+    assert capsys.readouterr().err.startswith("mne-clar: warning: The epochs of 2 cond")
+    before = (tmp_path / "clar.csv").read_text()
+    assert run(*arguments, "--n-sources", "1") == 1
+    assert "--overwrite" in capsys.readouterr().err
+    assert (tmp_path / "clar.csv").read_text() == before
+    assert run(*arguments, "--n-sources", "1", "--overwrite") == 0
+    assert len((tmp_path / "clar.csv").read_text().splitlines()) == 2
+
+
+@pytest.mark.parametrize(
+    ("epochs", "forward", "options", "message"),
+    [
+        ("none-epo.fif", "a-fwd.fif", [], "no file"),
+        ("a-epo.fif", "none-fwd.fif", [], "no file"),
+        ("a-fwd.fif", "a-epo.fif", [], "epochs come first"),
+        ("empty-epo.fif", "a-fwd.fif", [], "Cannot read epochs"),
+        ("half-a-epo.fif", "a-fwd.fif", [], "truncated"),
+        ("most-a-epo.fif", "a-fwd.fif", [], "truncated"),
+        ("half-a-epo.fif.gz", "a-fwd.fif", [], "file is whole"),
+        ("half-a.set", "a-fwd.fif", [], "file is whole"),
+        ("part/split-epo.fif", "a-fwd.fif", [], "split-epo-1.fif"),
+        ("a-epo.fif", "most-a-fwd.fif", [], "truncated"),
+        ("a-epo.fif", "a-fwd.fif", ["--condition", "y"], "It has: '<b>x', 'other'"),
+        ("a-epo.fif", "a-fwd.fif", ["--tmin", "5"], "is empty"),
+        ("a-epo.fif", "a-fwd.fif", ["--picks", "nope"], "nope"),
+        ("a-epo.fif", "a-fwd.fif", ["--subjects-dir", "nowhere"], "is not in nowhere"),
+    ],
+)
+# MNE leaves a file open when it fails to read it.
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_one_line_and_no_output(
+    files, epochs, forward, options, message, tmp_path, capsys
+):
+    assert run(files, epochs, forward, tmp_path / "out", *options) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert not any(tmp_path.iterdir())
+
+
+def test_version(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--version"])
+    assert __version__ in capsys.readouterr().out
+
+
+def test_demo(tmp_path, capsys, monkeypatch):
+    monkeypatch.delenv("DISPLAY", raising=False)
+    assert main(["demo", "--out", str(tmp_path)]) == 0
+    rows = capsys.readouterr().out.splitlines()[-3:-1]
+    assert max(float(row.split()[-1]) for row in rows) < 10
+    assert mne.read_source_estimate(tmp_path / "demo").data.shape[0] == 2
+    assert (tmp_path / "demo.png").stat().st_size > 50_000

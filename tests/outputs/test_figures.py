@@ -1,0 +1,107 @@
+import os
+import sys
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from planting import AUDITORY, plant
+
+from mne_clar import apply_clar, fit_clar
+
+needs_display = pytest.mark.skipif(
+    sys.platform == "linux" and not os.environ.get("DISPLAY"),
+    reason="needs a display: run make test, which starts Xvfb",
+)
+
+
+def activity_pixels(stc, subjects_dir, **options):
+    """Count the red, yellow and blue pixels on each half of a real window."""
+    brain = stc.plot(
+        subjects_dir=subjects_dir, colorbar=False, time_viewer=False, **options
+    )
+    red, _, blue = np.moveaxis(brain.screenshot().astype(int), -1, 0)
+    brain.close()
+    return [int(half.sum()) for half in np.array_split(abs(red - blue) > 60, 2, axis=1)]
+
+
+@needs_display
+@pytest.mark.parametrize("loose", [0, 0.2])
+def test_a_weak_source_shows_beside_a_strong_one(
+    info, fixed, free, subjects_dir, loose
+):
+    truth = plant(info, fixed, amplitudes=(200e-9, 20e-9))
+    stc = apply_clar(truth.epochs, free, 2, loose=loose)
+    assert min(activity_pixels(stc, subjects_dir)) > 100
+
+
+@needs_display
+@pytest.mark.parametrize(
+    "near", [AUDITORY[1], (0.003, -0.03, 0.1), (0.02, -0.02, 0.035)]
+)
+def test_one_source_in_the_right_hemisphere(info, fixed, subjects_dir, near):
+    stc = apply_clar(plant(info, fixed, [near], 2e-7).epochs, fixed, 1)
+    left, right = activity_pixels(stc, subjects_dir)
+    assert left == 0
+    assert right > 50
+
+
+@needs_display
+def test_the_users_arguments_win(fit, subjects_dir):
+    clim = {"kind": "value", "lims": [1, 2, 3]}
+    assert activity_pixels(fit.stc, subjects_dir, clim=clim) == [0, 0]
+    brain = fit.stc.plot(
+        None, "white", "rh", subjects_dir=subjects_dir, initial_time=0.2
+    )
+    assert list(brain.geo) == ["rh"]
+    assert brain.data["initial_time"] == 0.2
+    brain.close()
+
+
+@needs_display
+@pytest.mark.parametrize("pick_ori", [None, "vector"])
+def test_mixed_estimate(mags, mixed, subjects_dir, pick_ori):
+    truth = plant(
+        mags.info, mixed, [AUDITORY[0], (0.03, -0.05, 0.0)], 150e-9, noise=0.3
+    )
+    stc = apply_clar(truth.epochs, mixed, 2, pick_ori=pick_ori)
+    assert sum(activity_pixels(stc, subjects_dir)) > 100
+
+
+@pytest.mark.parametrize("pick_ori", [None, "vector"])
+def test_volume_estimate(mags, volume, subjects_dir, pick_ori):
+    stc = apply_clar(mags, volume, 2, pick_ori=pick_ori)
+    figure = stc.plot(subjects_dir=subjects_dir, show=False)
+    sizes = stc.magnitude().data if pick_ori else stc.data
+    curves = [line.get_ydata() for ax in figure.axes for line in ax.lines]
+    assert any(np.array_equal(curve, size) for curve in curves for size in sizes)
+    assert sum(len(ax.images) for ax in figure.axes) >= 3
+
+
+def test_empty_results_say_so(mags, fixed):
+    fit = fit_clar(mags, fixed, lambda_ratio=1)
+    assert "No source" in fit.stc.plot().texts[0].get_text()
+    assert "No source" in fit.plot().get_suptitle()
+    assert len(fit.to_data_frame()) == 0
+
+
+def test_summary_and_search_figures(fit):
+    axes = fit.plot().axes
+    courses = next(ax for ax in axes if ax.get_ylabel() == "Amplitude (nAm)")
+    assert_allclose(
+        [line.get_ydata() for line in courses.lines[1:]], 1e9 * fit.stc.data
+    )
+    assert sum(bool(ax.images) for ax in axes) == 6  # two sources, three types
+    assert fit.plot_search().axes[0].lines[1].get_xdata() == [fit.lambda_ratio]
+
+
+def test_names_stay_text_in_a_report(mags, fixed, tmp_path):
+    mags.event_id, forward = {"<b>x": 1}, fixed.copy()
+    for space in forward["src"]:
+        space["subject_his_id"] = "<b>x"
+    fit, report = fit_clar(mags, forward, 2), mne.Report()
+    fit.add_to_report(report, '<b>x "y"')
+    report.save(tmp_path / "a.html", open_browser=False)
+    for page in ((tmp_path / "a.html").read_text(), fit._repr_html_()):
+        assert "<b>x" not in page
+        assert page.count("<td>&lt;b&gt;x</td>") == 2
