@@ -69,6 +69,7 @@ class Case:
     cov: mne.Covariance
     positions: Array
     courses: Array
+    loose: float
 
 
 @cache
@@ -187,4 +188,4 @@ def simulate(scenario: Scenario, seed: int) -> Case:
         mixing @ mixing.T, info.ch_names, [], info["projs"], sample_cov()["nfree"]
     )
     forward = search_forward(scenario.sensors, scenario.loose == 0)
-    return Case(epochs, forward, cov, positions[chosen], courses)
+    return Case(epochs, forward, cov, positions[chosen], courses, scenario.loose)

@@ -17,8 +17,10 @@ NEIGHBOURHOOD, MIN_NEIGHBOURS = 0.012, 8
 # A direction is set aside if the misfit may put this many times the noise in it.
 VISIBLE_MISFIT = 1.0
 MAX_DIRECTIONS = 10  # per source
-# No head model is exact: a source must add this share of what the strongest adds.
-MIN_EFFECT = 0.005
+# No head model is exact, so a strong response always leaves a significant misfit.
+# A source must add a large share of the energy explained; or a small one, along a
+# field that holds many times more of its time course than the other directions do.
+LARGE_SHARE, SMALL_SHARE, MIN_CONTRAST = 0.02, 0.002, 80.0
 
 
 def count_sources(
@@ -34,13 +36,13 @@ def count_sources(
     found = select_sources(problem, solver, replace(refined, n_sources=0))
     pvalues: list[float] = []
     while len(pvalues) < MAX_SOURCES:
-        pvalue = test.pvalue(_explained_fields(problem, found))
+        explained = _explained_fields(problem, found)
+        pvalue = test.pvalue(explained)
         if pvalue > alpha:
             break
         count = len(pvalues) + 1
         larger = select_sources(problem, solver, replace(refined, n_sources=count))
-        energies = _energies(larger)
-        if len(energies) < count or energies.min() < MIN_EFFECT * energies.max():
+        if len(larger.sources) < count or _is_misfit(larger, explained):
             break
         found = larger
         # A source is tested only because all before it passed.
@@ -51,6 +53,23 @@ def count_sources(
         )
     strongest_first = np.argsort(-_energies(found))
     return replace(found, pvalues=np.array(pvalues)[np.argsort(strongest_first)])
+
+
+def _is_misfit(larger: Selection, explained: Array) -> bool:
+    """Tell whether what ``larger`` adds to ``explained`` could be model error."""
+    assert larger.regression is not None
+    assert larger.weighting is not None
+    fields, data = larger.regression.fields, larger.weighting.data
+    total = np.sum((np.linalg.qr(fields)[0].T @ data) ** 2)
+    basis = np.linalg.qr(larger.weighting.weights[:, None] * explained)[0]
+    data, outside = (part - basis @ (basis.T @ part) for part in (data, fields))
+    lengths = np.linalg.norm(outside, axis=0) + 1e-4 * np.linalg.norm(fields, axis=0)
+    course = max((outside / lengths).T @ data, key=np.linalg.norm)
+    added = course @ course
+    if not SMALL_SHARE * total < added < LARGE_SHARE * total:
+        return bool(added <= SMALL_SHARE * total)
+    elsewhere = np.sum((data @ course) ** 2) / added - added
+    return bool(added * (len(data) - basis.shape[1] - 1) < MIN_CONTRAST * elsewhere)
 
 
 def _energies(found: Selection) -> Array:

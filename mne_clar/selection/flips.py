@@ -17,6 +17,7 @@ MIN_FLIPS = 200
 FLIPS_PER_ALPHA = 10  # flips beyond the threshold, on average
 N_PROBES = 1536  # columns of the gain; neighbours are so alike that more add nothing
 MIN_SHRINKAGE = 1e-2
+MIN_OUTSIDE = 1e-10
 CHUNK_SIZE = 2**20
 
 
@@ -53,7 +54,11 @@ class FlipTest:
             return 1.0
         basis = np.linalg.qr(self._whitener @ explained)[0]
         probes = self._probes - basis @ (basis.T @ self._probes)
-        probes = probes.T.astype(np.float32)
+        # What is left of a probe within the span is rounding, which points anywhere.
+        outside = (probes**2).sum(axis=0) > MIN_OUTSIDE * (self._probes**2).sum(axis=0)
+        if not outside.any():
+            return 1.0
+        probes = probes.T[outside].astype(np.float32)
         wide = self._spectra.reshape(rank, -1)
         step = max(CHUNK_SIZE // (len(self._signs) * n_times), 1)
 

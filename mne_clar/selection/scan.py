@@ -9,8 +9,6 @@ from ..solver.groups import group_columns
 from .kernels import best_orientations, weighted_blocks
 from .problem import Sources
 
-TYPICAL = 0.75  # the quantile of visibility at which a location counts as typical
-
 
 @dataclass(frozen=True)
 class Scanner:
@@ -53,7 +51,7 @@ class Scanner:
         weighted_blocks(gain.T, weights**2, blocks)
         energies = np.einsum("jaa->j", blocks)
         seen = energies > 0
-        typical = np.quantile(energies[seen] * norms[seen] ** 2, TYPICAL)
+        typical = np.median(energies[seen] * norms[seen] ** 2)
         ridges = np.ones(len(norms))
         ridges[seen] = ridge * typical / norms[seen] ** 2
         blocks += ridges[:, None, None] * np.eye(n_orient)

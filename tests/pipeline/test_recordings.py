@@ -110,9 +110,9 @@ def remove_a_blink(epochs):
     rng = np.random.default_rng(1)
     front = np.array([ch["loc"][1] for ch in epochs.info["chs"]])
     field = np.exp(60 * (front - front.max()))[:, None]
-    data = epochs.get_data() + 1e-4 * field * rng.laplace(size=(40, 1, 45)) ** 3
-    epochs = mne.EpochsArray(data, epochs.info)
-    ica = mne.preprocessing.ICA(5, method="infomax", random_state=0)
+    data = epochs.get_data() + 1e-4 * field * rng.laplace(size=(40, 1, 45))
+    epochs = mne.EpochsArray(data, epochs.info).set_eeg_reference()
+    ica = mne.preprocessing.ICA(10, method="infomax", random_state=0)
     ica.fit(epochs, verbose="error")
     return ica.apply(epochs, exclude=[0])
 

@@ -28,6 +28,17 @@ def test_misfit_of_a_strong_source_off_the_grid_is_no_source(mags, free):
     assert len(apply_clar(truth.epochs, free, "auto").data) == 2
 
 
+def test_miscalibrated_sensors_add_no_source(mags, fixed, rng):
+    data = plant(mags.info, fixed, noise=0.3).epochs.get_data()
+    gains = 1 + 0.02 * rng.standard_normal((data.shape[1], 1))
+    assert len(apply_clar(mne.EpochsArray(gains * data, mags.info), fixed).data) == 2
+
+
+def test_a_source_ten_times_weaker_counts(mags, fixed):
+    truth = plant(mags.info, fixed, amplitudes=(2e-7, 2e-8))
+    assert_found(apply_clar(truth.epochs, fixed), fixed, truth)
+
+
 def test_pvalues_are_uniform_on_coloured_noise(mags, fixed):
     reported = 0
     for seed in range(60):
