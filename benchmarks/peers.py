@@ -14,7 +14,9 @@ from mne_clar._types import Array
 from .scenarios import Case
 
 DEPTH = 0.9  # as in MNE's own example
-MAX_STEPS = 8
+GAMMA_NOISES = (4.0, 2.0, 1.4, 1.0)  # times the true variance of the average
+# Unbounded, the first pass on weak sources takes minutes for a single alpha.
+REWEIGHTED_LIMITS = {"maxit": 20, "active_set_size": 50}
 
 #: Positions (m), shape (n_sources, 3), and amplitudes (A·m), (n_sources, n_times).
 Found = tuple[Array, Array]
@@ -46,11 +48,15 @@ def clar(case: Case, **options: object) -> Found:
 
 
 def search_mixed_norm(case: Case, n_mxne_iter: int) -> tuple[float, mne.SourceEstimate]:
-    """Bisect alpha for the true count; failing that, end with more sources."""
+    """Search alpha for the true count; failing that, end with more sources.
+
+    Alpha falls gently, since one step too far into the noise takes minutes.
+    """
     evoked, wanted = average(case), len(case.positions)
     low, high, best = 0.0, 100.0, None
-    for _ in range(MAX_STEPS):
-        alpha = (low + high) / 2
+    step, limits = (0.85, {}) if n_mxne_iter == 1 else (0.6, REWEIGHTED_LIMITS)
+    while high - low > max(0.02 * high, 0.5):
+        alpha = (low + high) / 2 if low else step * high
         stc = mixed_norm(
             evoked,
             case.forward,
@@ -59,6 +65,7 @@ def search_mixed_norm(case: Case, n_mxne_iter: int) -> tuple[float, mne.SourceEs
             loose=case.loose,
             depth=DEPTH,
             n_mxne_iter=n_mxne_iter,
+            **limits,
         )
         if len(stc.data) == wanted:
             return alpha, stc
@@ -75,18 +82,28 @@ def mxne(case: Case, n_mxne_iter: int = 1) -> Found:
 
 
 def gamma(case: Case) -> Found:
-    """Call `gamma_map`, and keep its strongest sources."""
-    stc = gamma_map(
-        average(case),
-        case.forward,
-        case.cov,
-        GAMMA_ALPHA,
-        loose=case.loose,
-        depth=DEPTH,
-        tol=1e-4,
-        maxit=500,
-    )
-    return _strongest(stc, case)
+    """Lower `gamma_map`'s noise level until it has enough sources."""
+    found = np.empty((0, 3)), np.empty((0, 0))
+    for noise in GAMMA_NOISES:
+        try:
+            stc = gamma_map(
+                average(case),
+                case.forward,
+                case.cov,
+                noise / len(case.epochs),
+                loose=case.loose,
+                depth=DEPTH,
+                tol=1e-4,
+                maxit=500,
+            )
+        except Exception as error:  # MNE raises the bare class
+            if "No active dipoles" not in str(error):
+                raise
+            continue
+        found = _strongest(stc, case)
+        if len(found[0]) == len(case.positions):
+            break
+    return found
 
 
 def music(case: Case) -> Found:
@@ -98,7 +115,6 @@ def music(case: Case) -> Found:
     )
 
 
-GAMMA_ALPHA = 0.2
 SOLVERS: dict[str, Callable[[Case], Found]] = {
     "apply_clar": clar,
     "refine=False": partial(clar, refine=False),

@@ -6,6 +6,7 @@ from functools import cache
 import mne
 import numpy as np
 from scipy.signal import lfilter
+from scipy.spatial import KDTree
 
 from mne_clar._types import Array
 
@@ -33,6 +34,7 @@ class Scenario:
     separation: float | None = None
     n_baseline: int = 0  # samples before the stimulus, outside the fitted window
     faint: bool = False  # sources from the less visible half of the cortex
+    on_grid: bool = False  # sources at locations of the search grid
     late_noise: float = 0.0  # extra brain noise after the stimulus, in relative power
 
 
@@ -129,6 +131,9 @@ def _choose(scenario: Scenario, rng: np.random.Generator) -> list[int]:
     _, positions, visible = _true_gain(scenario.sensors)
     if scenario.faint:
         visible = np.setdiff1d(np.arange(len(positions)), visible)
+    if scenario.on_grid:
+        grid = KDTree(sample_forward()["source_rr"])
+        visible = visible[grid.query(positions[visible])[0] < 1e-6]
     chosen: list[int] = []
     while len(chosen) < scenario.n_sources:
         vertex = rng.choice(visible)
