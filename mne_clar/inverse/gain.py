@@ -7,13 +7,17 @@ from .._messages import list_names
 from .._types import Array
 from .orientation import Orientations
 
-BLOCK = 512  # locations
+BLOCK = 256  # locations
 # A location this far below the typical one holds rounding noise, not a field.
 SILENT = 1e-5
 
 
 def project_gain(
-    forward: mne.Forward, rows: Array, orientations: Orientations, vectors: Array
+    forward: mne.Forward,
+    rows: Array,
+    orientations: Orientations,
+    vectors: Array,
+    dtype: type,
 ) -> tuple[Array, Array]:
     """Read the gain, and remove the projection ``vectors`` from it.
 
@@ -24,7 +28,7 @@ def project_gain(
     row_norms : ndarray, shape (n_channels,)
         Its norm for each channel.
     """
-    fields = np.empty((forward["nsource"], orientations.n_orient, len(rows)))
+    fields = np.empty((forward["nsource"], orientations.n_orient, len(rows)), dtype)
     squares = np.zeros(len(rows))
     for start in range(0, len(fields), BLOCK):
         where = slice(start, start + BLOCK)
@@ -32,9 +36,11 @@ def project_gain(
             block = orientations.columns(forward, rows, where)
         if not np.isfinite(block).all():
             _silence_singularities(block, forward, rows)
-        flat, out = block.reshape(-1, len(rows)), fields[where].reshape(-1, len(rows))
-        np.subtract(flat, np.dot(flat @ vectors, vectors.T), out=out)
-        squares += np.einsum("ji,ji->i", out, out)
+        # In double precision, or rounding in the EEG would swamp the MEG.
+        flat = block.reshape(-1, len(rows))
+        flat -= np.dot(flat @ vectors, vectors.T)
+        squares += np.einsum("ji,ji->i", flat, flat)
+        fields[where] = flat.reshape(block.shape)
     if not squares.any():
         raise ValueError(
             "The gain is zero on these channels once the projectors and the EEG "
@@ -71,13 +77,13 @@ def rescale_gain(fields: Array, operator: Array) -> tuple[Array, Array]:
     width = n_orient * len(operator)
     # The result is no larger than the input, so writing trails behind reading.
     packed = fields.reshape(-1)[: n_locations * width].reshape(n_locations, width)
-    norms = np.empty(n_locations)
+    norms, operator = np.empty(n_locations), operator.astype(fields.dtype)
     for start in range(0, n_locations, BLOCK):
         where = slice(start, start + BLOCK)
         block = (fields[where].reshape(-1, n_channels) @ operator.T).reshape(-1, width)
         norms[where] = np.sqrt(np.einsum("ji,ji->j", block, block))
         inverse = 1 / np.where(norms[where] > 0, norms[where], np.inf)
-        np.multiply(block, inverse[:, None], out=packed[where])
+        np.multiply(block, inverse[:, None].astype(block.dtype), out=packed[where])
     silent = norms <= SILENT * np.quantile(norms, 0.9)
     packed[silent], norms[silent] = 0.0, np.inf
     return packed.reshape(-1, len(operator)).T, norms

@@ -1,6 +1,7 @@
 """From Epochs and a Forward to selected sources, with what the user must be told."""
 
 import mne
+import numpy as np
 from mne.utils import logger
 
 from .._checks import check_rng
@@ -39,6 +40,8 @@ def localise(
         rank=options.rank,
         n_sources=request.n_sources or 1,
         n_batches=len(epochs.events) if keep_trials else N_BATCHES,
+        # Forwards are stored in single precision; the paper's estimator stays exact.
+        gain_dtype=np.float32 if request.refine else np.float64,
     )
     problem = prepared.problem
     solver = problem.make_solver(request.settings)

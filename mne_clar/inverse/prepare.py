@@ -93,6 +93,7 @@ def prepare(
     rank: Any,
     n_sources: int,
     n_batches: int = N_BATCHES,
+    gain_dtype: type = np.float64,
 ) -> Prepared:
     """Match, read, project and rescale; what can be refused early, is."""
     info = epochs.info
@@ -124,7 +125,7 @@ def prepare(
     vectors = projection_vectors(info, names, types == "eeg")
     _check_count_fits(n_sources, len(picks) - vectors.shape[1], forward["nsource"])
 
-    fields, row_norms = project_gain(forward, rows, orientations, vectors)
+    fields, row_norms = project_gain(forward, rows, orientations, vectors, gain_dtype)
     projector = np.eye(len(picks)) - vectors @ vectors.T
     rescale = projector / row_norms[:, None]
     removed = np.linalg.qr(row_norms[:, None] * vectors)[0]

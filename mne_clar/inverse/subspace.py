@@ -30,7 +30,7 @@ def projection_vectors(info: mne.Info, names: list[str], is_eeg: Array) -> Array
     whether or not the projectors were applied, and on whichever channels.
     """
     index = {name: i for i, name in enumerate(names)}
-    vectors = [is_eeg[None].astype(float)]
+    vectors = [np.empty((0, len(names)))]
     for projector in info["projs"]:
         columns = projector["data"]["col_names"]
         shared = [i for i, name in enumerate(columns) if name in index]
@@ -39,12 +39,17 @@ def projection_vectors(info: mne.Info, names: list[str], is_eeg: Array) -> Array
             :, shared
         ]
         vectors.append(rows)
-    stacked = np.concatenate(vectors).T
-    norms = np.linalg.norm(stacked, axis=0)
+    projected = _span(np.concatenate(vectors).T, 1e-2)  # MNE's own cut
+    # The reference comes after that cut, however close a projector is to it.
+    return _span(np.column_stack([projected, is_eeg]), 1e-6)
+
+
+def _span(vectors: Array, cut: float) -> Array:
+    norms = np.linalg.norm(vectors, axis=0)
     basis, singular, _ = np.linalg.svd(
-        stacked[:, norms > 0] / norms[norms > 0], full_matrices=False
+        vectors[:, norms > 0] / norms[norms > 0], full_matrices=False
     )
-    return basis[:, singular > 1e-2 * singular.max(initial=0)]  # MNE's own cut
+    return basis[:, singular > cut * singular.max(initial=0)]
 
 
 def check_rank(rank: Any, epochs: mne.BaseEpochs, picks: Array) -> Any:

@@ -13,10 +13,10 @@ from .select import Request, Selection, select_sources
 MAX_SOURCES = 12
 # A true source lies between the grid's points, or is a patch: its field is a mix of
 # those of the locations this close (m), or at least of this many.
-NEIGHBOURHOOD, MIN_NEIGHBOURS = 0.012, 8
+NEIGHBOURHOOD, MIN_NEIGHBOURS = 0.012, 12
 # A direction is set aside if the misfit may put this many times the noise in it.
 VISIBLE_MISFIT = 1.0
-MAX_DIRECTIONS = 10  # per source
+MAX_DIRECTIONS = 16  # per source
 # No head model is exact, so a strong response always leaves a significant misfit.
 # A source must add a large share of the energy explained; or a small one, along a
 # field that holds many times more of its time course than the other directions do.

@@ -16,7 +16,7 @@ def weighted_blocks(rows: Array, weights: Array, blocks: Array) -> None:
                 first, second = rows[location * size + a], rows[location * size + b]
                 total = 0.0
                 for i in range(len(weights)):
-                    total += first[i] * second[i] * weights[i]
+                    total += weights[i] * first[i] * second[i]
                 blocks[location, a, b] = blocks[location, b, a] = total
 
 

@@ -47,13 +47,15 @@ def scan_each(scanner: Scanner, sources: Sources) -> list[tuple[Array, Sources]]
     ]
 
 
-def relocate(scanner: Scanner, sources: Sources, extra: Sources) -> Sources:
+def relocate(
+    scanner: Scanner, sources: Sources, extra: Sources, max_scans: int = MAX_SWEEPS
+) -> Sources:
     """Move the sources until no move explains more.
 
     Moves are tried on a shortlist, which is drawn again from the whole grid until
     it brings nothing. ``extra`` are further sources worth trying.
     """
-    for _ in range(MAX_SWEEPS):
+    for _ in range(max_scans):
         tops = [largest(scores, SHORTLIST) for scores, _ in scan_each(scanner, sources)]
         listed = np.unique(np.concatenate([sources.locations, extra.locations, *tops]))
         moved = _descend(
@@ -84,13 +86,12 @@ def _descend(scanner: Scanner, sources: Sources, extra: Sources) -> Sources:
 
 
 def move_singly(scanner: Scanner, sources: Sources) -> Sources:
-    """Move each source in turn to its best place and orientation, until none gains."""
-    explained = scanner.explained(sources)
+    """Move each source in turn to its best place and orientation, until none moves."""
     for _ in range(MAX_SWEEPS):
+        before = sources.locations
         for _ in range(len(sources)):
             sources = grow(scanner, sources[1:])
-        before, explained = explained, scanner.explained(sources)
-        if explained <= before * (1 + MIN_GAIN):
+        if np.array_equal(sources.locations, before):
             break
     return sources
 
@@ -112,7 +113,11 @@ def _move_pair(
     for others in (sources.without(first), sources.without(second), rest):
         scores, options = scanner.scan(others)
         pool += options[largest(scores, PAIR_SHORTLIST)]
-    pool = pool[~np.isin(pool.locations, rest.locations)]
+    kept = (pool.locations[:, None] != rest.locations).all(axis=1)
+    if scanner.n_orient == 1:  # the lists overlap, and a location is then one dipole
+        firsts = np.unique(pool.locations, return_index=True)[1]
+        kept &= np.bincount(firsts, minlength=len(pool)) > 0
+    pool = pool[kept]
     gram, products = scanner.normal_equations(rest + pool)
     n_rest = len(rest)
     regression = np.linalg.solve(gram[:n_rest, :n_rest], gram[:n_rest, n_rest:]).T

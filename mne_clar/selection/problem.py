@@ -45,6 +45,7 @@ class Problem:
     ----------
     gain : ndarray, shape (rank, n_locations * n_orient)
         In Fortran order. Each location has unit norm, or is zero if it is silent.
+        It may be in single precision, which halves the cost of every scan.
     n_orient : int
         Columns per location.
     norms : ndarray, shape (n_locations,)
@@ -76,7 +77,8 @@ class Problem:
 
     def columns(self, locations: Array) -> Array:
         """Return the gain of some locations, in Fortran order."""
-        return self.gain.T[group_columns(locations, self.n_orient)].T
+        rows = self.gain.T[group_columns(locations, self.n_orient)]
+        return rows.astype(float, copy=False).T
 
     def make_solver(self, settings: Settings) -> Solver:
         """Build the solver of the penalised problem."""

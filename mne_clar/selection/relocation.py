@@ -21,9 +21,9 @@ def refine_sources(
     sources = prune(scanner, candidates, count + 1)
     if len(sources) == count < min(len(problem.positions), len(problem.gain)):
         sources = grow(scanner, sources)
-    sources = relocate(scanner, sources, candidates)
+    sources = relocate(scanner, sources, candidates, max_scans=1)
     candidates += sources
-    sources = relocate(scanner, prune(scanner, sources, count), candidates)
+    sources = prune(scanner, sources, count)
 
     weighting = weigh(problem, spectrum, sources, weighting)
     scanner = weighting.scanner(problem)

@@ -88,7 +88,7 @@ def _resample(problem: Problem, trials: Array) -> Problem:
     variances[variances < 1e-12 * problem.variances.max()] = 0.0
     return replace(
         problem,
-        gain=(problem.gain.T @ rotation).T,
+        gain=(problem.gain.T @ rotation.astype(problem.gain.dtype)).T,
         stats=stats.transform(rotation.T),
         variances=variances,
         axes=problem.axes @ rotation,

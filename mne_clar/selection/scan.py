@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
-from ..solver.groups import group_columns
+from ..solver.groups import correlate, group_columns
 from .kernels import best_orientations, weighted_blocks
 from .problem import Sources
+
+# In single precision, less than this share of a field's energy is rounding.
+SINGLE_ROUNDING = 1e-4
 
 
 @dataclass(frozen=True)
@@ -46,16 +49,15 @@ class Scanner:
         cls, gain: Array, norms: Array, weights: Array, data: Array, ridge: float
     ) -> "Scanner":
         """Prepare to scan; ``ridge`` is relative to a typical location's energy."""
-        n_orient = gain.shape[1] // len(norms)
-        blocks = np.empty((len(norms), n_orient, n_orient))
-        weighted_blocks(gain.T, weights**2, blocks)
+        blocks = _blocks(gain, weights, len(norms))
         energies = np.einsum("jaa->j", blocks)
         seen = energies > 0
         typical = np.median(energies[seen] * norms[seen] ** 2)
         ridges = np.ones(len(norms))
         ridges[seen] = ridge * typical / norms[seen] ** 2
-        blocks += ridges[:, None, None] * np.eye(n_orient)
-        correlations = gain.T @ (weights[:, None] * data)
+        rounding = SINGLE_ROUNDING * energies * (gain.dtype == np.float32)
+        blocks += (ridges + rounding)[:, None, None] * np.eye(blocks.shape[1])
+        correlations = correlate(gain, weights[:, None] * data)
         return cls(gain, weights, data, blocks, ridges, correlations)
 
     @property
@@ -64,16 +66,13 @@ class Scanner:
         return self.blocks.shape[1]
 
     def restrict(self, locations: Array) -> "Scanner":
-        """Keep some locations, which are numbered anew."""
-        columns = group_columns(locations, self.n_orient)
-        return Scanner(
-            self.gain.T[columns].T,
-            self.weights,
-            self.data,
-            self.blocks[locations],
-            self.ridges[locations],
-            self.correlations[columns],
-        )
+        """Keep some locations, numbered anew, in double precision."""
+        rows = self.gain.T[group_columns(locations, self.n_orient)]
+        blocks = _blocks(rows.T, self.weights, len(locations))
+        ridges, gain = self.ridges[locations], rows.astype(float, copy=False).T
+        blocks += ridges[:, None, None] * np.eye(self.n_orient)
+        correlations = gain.T @ (self.weights[:, None] * self.data)
+        return Scanner(gain, self.weights, self.data, blocks, ridges, correlations)
 
     def topographies(self, sources: Sources) -> Array:
         """Compute the whitened field of each source."""
@@ -92,7 +91,7 @@ class Scanner:
 
     def overlaps(self, sources: Sources) -> Array:
         """Multiply the whitened gain with the sources' fields."""
-        return self.gain.T @ (self.weights[:, None] * self.topographies(sources))
+        return correlate(self.gain, self.weights[:, None] * self.topographies(sources))
 
     def scan(
         self, others: Sources, overlaps: Array | None = None
@@ -118,3 +117,10 @@ class Scanner:
             best_orientations(self.blocks, cross, correlations, scores, axes)
         scores[others.locations] = -1.0
         return scores, Sources(np.arange(len(axes)), axes)
+
+
+def _blocks(gain: Array, weights: Array, n_locations: int) -> Array:
+    n_orient = gain.shape[1] // n_locations
+    blocks = np.empty((n_locations, n_orient, n_orient))
+    weighted_blocks(gain.T, weights**2, blocks)
+    return blocks

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Array
 from .alternation import alternate
-from .groups import correlation_norms, group_columns, largest
+from .groups import correlation_norms, group_columns, group_norms, largest
 from .methods import Settings
 from .objective import Objective
 from .solution import Solution
@@ -24,7 +24,8 @@ class Solver:
     Parameters
     ----------
     gain : ndarray, shape (n_sensors, n_sources * n_orient)
-        The design matrix.
+        The design matrix. In single precision only the checks over all sources
+        are: the working set is always solved in double.
     stats : Statistics
         The trials.
     n_orient : int
@@ -67,6 +68,7 @@ class Solver:
         n_iter = 0
         while True:
             gradient = self._columns().T @ self._point.weighted
+            self._scores[self._groups] = group_norms(gradient, self.n_orient)
             gap, error = self._objective.optimality(
                 self._point, gradient, self._scores, threshold
             )
@@ -105,7 +107,8 @@ class Solver:
         )
 
     def _columns(self) -> Array:
-        return self.gain[:, group_columns(self._groups, self.n_orient)]
+        columns = self.gain[:, group_columns(self._groups, self.n_orient)]
+        return columns.astype(float, copy=False)
 
     def _draw_working_set(self) -> None:
         """Keep the active sources, and add those closest to entering."""

@@ -24,14 +24,23 @@ def column_blocks(n_columns: int) -> list[slice]:
     return [slice(i, i + BLOCK_COLUMNS) for i in range(0, n_columns, BLOCK_COLUMNS)]
 
 
+def correlate(gain: Array, data: Array) -> Array:
+    """Compute ``gain.T @ data`` in the precision of the gain, whatever the units."""
+    if gain.dtype == data.dtype:
+        return gain.T @ data
+    scale = np.abs(data).max(initial=0) or 1.0
+    return np.multiply(gain.T @ (data / scale).astype(gain.dtype), scale, dtype=float)
+
+
 def correlation_norms(gain: Array, data: Array, n_orient: int) -> Array:
     """Compute the norm of ``gain.T @ data`` for each source."""
-    return np.concatenate(
-        [
-            group_norms(gain[:, block].T @ data, n_orient)
-            for block in column_blocks(gain.shape[1])
-        ]
-    )
+    scale = np.abs(data).max() or 1.0
+    data = (data / scale).astype(gain.dtype, copy=False)
+    norms = [
+        group_norms(gain[:, block].T @ data, n_orient)
+        for block in column_blocks(gain.shape[1])
+    ]
+    return scale * np.concatenate(norms, dtype=float)
 
 
 def largest(values: Array, count: int) -> Array:

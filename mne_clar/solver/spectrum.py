@@ -35,8 +35,8 @@ class Spectrum:
         if self.floor == 0 and self.values.min() == 0:
             raise ValueError(
                 "The problem is ill-posed: the residuals span fewer directions than "
-                f"the {len(self.values)} sensors, so without a floor the noise estimate "
-                "is singular. Use sigma_min > 0, or None for the default."
+                f"the {len(self.values)} sensors, so without a floor the noise "
+                "estimate is singular. Use sigma_min > 0, or None for the default."
             )
 
     @classmethod

@@ -71,7 +71,7 @@ def test_one_dipole_agrees_with_fit_dipole(info):
         mne.make_forward_solution(
             meg, None, mne.setup_volume_source_space(pos=step, sphere=sphere), sphere
         )
-        for step in (13.0, 8.0)
+        for step in (13.0, 6.0)
     )
     epochs = plant(meg, coarse, AUDITORY[1:], 8e-8).epochs
     fit = fit_clar(epochs, fine, 1)
@@ -81,7 +81,7 @@ def test_one_dipole_agrees_with_fit_dipole(info):
         mne.fit_dipole(evoked, fit.noise_cov, sphere)[0],
         fit.dipoles[0][[peak]],
     )
-    assert np.linalg.norm(ours.pos - theirs.pos) < 0.008
+    assert np.linalg.norm(ours.pos - theirs.pos) < 0.006
     assert ours.ori[0] @ theirs.ori[0] > 0.95
     assert_allclose(ours.amplitude, theirs.amplitude, rtol=0.25)
     assert_allclose(ours.gof, theirs.gof, atol=10)

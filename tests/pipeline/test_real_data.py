@@ -42,7 +42,7 @@ def test_auditory_responses(side, picks):
     stc = apply_clar(recordings.response_epochs(f"{side} Auditory", picks), forward, 2)
     assert [len(vertices) for vertices in stc.vertices] == [1, 1]
     for x, y, z in in_mni(stc, forward):
-        assert 35 < abs(x)
+        assert abs(x) > 35
         assert -50 < y < 5
         assert -15 < z < 25
     assert np.linalg.norm(positions_of(stc, forward)[1] - recordings.XFIT_DIPOLE) < 0.02

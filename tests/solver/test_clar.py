@@ -4,10 +4,8 @@ import references as ref
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from planting import gain_of
 
 from mne_clar import solve
-from mne_clar.solver import driver
 from mne_clar.solver.root_update import RootUpdater
 
 seeds, ratios = st.integers(0, 10_000), st.floats(0.2, 0.95)
@@ -98,23 +96,6 @@ def test_root_update_with_a_silent_direction(unit, rng):
     root = ref.clipped(matrix - left @ right.T - right @ left.T, 0, 0.5)
     assert_allclose(weigh(root), np.eye(30), atol=1e-8)
     assert trace == pytest.approx(np.trace(root), rel=1e-9)
-
-
-def test_work_is_bounded(monkeypatch, mags, fixed):
-    """One decomposition of the noise, and few products with the whole gain."""
-    X, Y = gain_of(fixed, mags.ch_names), mags.get_data()
-    X /= np.linalg.norm(X, axis=0)
-    calls = {"eigh": 0, "correlation_norms": 0}
-    for module, name in ((np.linalg, "eigh"), (driver, "correlation_norms")):
-
-        def counted(*args, name=name, function=getattr(module, name)):
-            calls[name] += 1
-            return function(*args)
-
-        monkeypatch.setattr(module, name, counted)
-    assert solve(X, Y, 0.7).n_iter <= 20
-    assert calls["eigh"] == 1
-    assert calls["correlation_norms"] <= 3
 
 
 X, Y = ref.small_problem()

@@ -33,7 +33,7 @@ def test_a_resample_is_a_whole_fit(info, fixed):
 
 @pytest.mark.parametrize("loose", [0, 1])
 def test_radius_and_band_hold_the_truth(mags, fixed, free, loose):
-    truth = plant(mags.info, fixed, amplitudes=(6e-8, 4e-9))
+    truth = plant(mags.info, fixed, amplitudes=(6e-8, 2.5e-9))
     result = bootstrap_clar(truth.epochs, free, 2, 60, loose=loose)
     assert result.stc.data.sum() == pytest.approx(2)
     errors = np.linalg.norm(

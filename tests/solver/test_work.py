@@ -1,0 +1,46 @@
+"""Speed is kept by counting the costly steps, never by timing them."""
+
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from planting import gain_of
+
+from mne_clar import apply_clar, solve
+from mne_clar.selection import scan
+from mne_clar.solver import driver
+
+
+@pytest.fixture
+def spies():
+    with (
+        patch.object(np.linalg, "eigh", wraps=np.linalg.eigh) as eigh,
+        patch.object(
+            driver, "correlation_norms", wraps=driver.correlation_norms
+        ) as checks,
+        patch.object(scan, "correlate", wraps=scan.correlate) as scans,
+    ):
+        yield eigh, checks, scans
+
+
+def first_arguments(spy):
+    return [call.args[0] for call in spy.call_args_list]
+
+
+def test_one_lambda(mags, fixed, spies):
+    eigh, checks, _ = spies
+    X = gain_of(fixed, mags.ch_names)
+    assert solve(X / np.linalg.norm(X, axis=0), mags.get_data(), 0.7).n_iter <= 20
+    assert eigh.call_count == 1
+    assert checks.call_count <= 3
+
+
+@pytest.mark.parametrize("loose", [0, 0.2])
+def test_whole_search(epochs, free, loose, spies):
+    eigh, checks, scans = spies
+    apply_clar(epochs, free, 2, loose=loose)
+    assert sum(matrix.shape[-1] > 300 for matrix in first_arguments(eigh)) == 2
+    gains = first_arguments(checks) + first_arguments(scans)
+    whole = [gain for gain in gains if gain.shape[1] % free["nsource"] == 0]
+    assert len(whole) <= 10
+    assert all(gain.dtype == np.float32 for gain in whole)
