@@ -82,8 +82,10 @@ class SpatialFilter:
         lost = np.zeros((len(names), vectors.shape[1]))
         lost[present] = vectors
         lost = np.hstack([lost, np.eye(len(names))[:, ~present]])
-        sizes = np.linalg.norm(self.whitener, axis=0)[:, None] * lost
-        whitened = self.whitener @ lost / np.linalg.norm(sizes, axis=0)
+        # A vector may mix channel types: in SI units, its EEG part would be lost.
+        scales = np.linalg.norm(self.whitener, axis=0)
+        scales[scales == 0] = scales.max()
+        whitened = self.whitener / scales @ np.linalg.qr(scales[:, None] * lost)[0]
         basis, singular, _ = np.linalg.svd(whitened, full_matrices=False)
         nuisance = basis[:, singular > 1e-5]  # the rest the fit had removed already
 
