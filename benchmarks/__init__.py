@@ -1,1 +1,1 @@
-"""Measurements of accuracy and speed, and the experiments of the paper."""
+"""Measurements of accuracy and speed."""

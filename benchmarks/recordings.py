@@ -35,6 +35,12 @@ def mri_to_mni() -> Array:
     return np.loadtxt(data_file("sample/mri_to_mni.txt"))
 
 
+def in_mni(positions: Array, forward: mne.Forward) -> Array:
+    """Take positions from the sample subject's head frame to MNI space, in m."""
+    to_mni = mri_to_mni() @ np.linalg.inv(forward["mri_head_t"]["trans"])
+    return mne.transforms.apply_trans(to_mni, positions)
+
+
 @cache
 def sample_cov() -> mne.Covariance:
     """Read the sample subject's noise covariance."""

@@ -21,7 +21,7 @@ def plot_on_cortex(
     index = 0
     for part, (hemi, title) in enumerate((("lh", "Left"), ("rh", "Right"))):
         ax = axes[hemi]
-        points = _draw_hemisphere(ax, subject, hemi)
+        points = draw_hemisphere(ax, subject, hemi)
         ax.set_title(f"{title} hemisphere")
         for vertex in stc.vertices[part]:
             ax.plot(*points[vertex], "o", color=colour(index), ms=14, mec="white")
@@ -36,7 +36,7 @@ def plot_on_cortex(
     return figure
 
 
-def _draw_hemisphere(ax: Any, subject: Path, hemi: str) -> Array:
+def draw_hemisphere(ax: Any, subject: Path, hemi: str) -> Array:
     """Paint the triangles from back to front; return where the vertices fall."""
     points, triangles = mne.read_surface(subject / "surf" / f"{hemi}.inflated")
     curvature = nib.freesurfer.read_morph_data(subject / "surf" / f"{hemi}.curv")

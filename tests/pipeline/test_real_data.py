@@ -13,8 +13,7 @@ pytestmark = pytest.mark.usefixtures("real_data")
 
 
 def in_mni(stc, forward):
-    to_mni = recordings.mri_to_mni() @ np.linalg.inv(forward["mri_head_t"]["trans"])
-    return 1e3 * mne.transforms.apply_trans(to_mni, positions_of(stc, forward))
+    return 1e3 * recordings.in_mni(positions_of(stc, forward), forward)
 
 
 def plant_in(epochs, forward, near, amplitude):
