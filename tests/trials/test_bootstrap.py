@@ -106,9 +106,13 @@ def test_dask_gets_the_gain_once_per_worker(mags, fixed, client):
     assert_equal_results(result, bootstrap_clar(mags, fixed, 2, 40))
     assert scattered.count((102, fixed["nsource"])) == 1
     logs = client.run(lambda dask_worker: list(dask_worker.transfer_incoming_log))
-    for log in logs.values():
-        sizes = [size for transfer in log for size in transfer["keys"].values()]
-        assert sizes.count(8 * 102 * fixed["nsource"]) <= 1
+    copies = [
+        [size for transfer in log for size in transfer["keys"].values()].count(
+            4 * 102 * fixed["nsource"]
+        )
+        for log in logs.values()
+    ]
+    assert sorted(copies) == [0, 1]  # one worker got it from us, the other from it
 
 
 @pytest.mark.parametrize("n_killed", [1, 2])

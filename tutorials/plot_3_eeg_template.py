@@ -1,0 +1,43 @@
+"""
+EEG with a template head and no MRI
+===================================
+
+:func:`~mne_clar.datasets.template_forward` gives a forward solution for any montage
+in one call, without a download.
+"""
+
+# %%
+# With your own EEG, call ``epochs.set_montage(...)`` and pass ``epochs.info``.
+
+import mne
+
+import mne_clar
+from mne_clar import datasets
+
+mne.set_log_level("warning")
+montage = mne.channels.make_standard_montage("easycap-M1")
+info = mne.create_info(montage.ch_names, 200.0, "eeg").set_montage(montage)
+fwd = datasets.template_forward(info)
+
+# %%
+# Simulate one source near the left hand area and one in the right temporal lobe.
+# Any common reference will do, so no average-reference projector is needed.
+
+positions = [(-0.040, -0.025, 0.055), (0.060, -0.030, 0.0)]
+epochs, truth = datasets.simulate_epochs(info, fwd, positions, (40e-9, 30e-9), 100)
+epochs.set_eeg_reference(["TP9", "TP10"])
+
+fit = mne_clar.fit_clar(epochs, fwd, n_sources=2)
+print("found:", fit.stc.vertices)
+print("true: ", truth.vertices)
+fit.plot()
+
+# %%
+
+brain = fit.stc.plot(subjects_dir=datasets.template_subjects_dir())
+
+# %%
+# This simulation uses the very head that the fit assumes. A real head differs from
+# the template in shape, folds and conductivity, and the error of that comes on top.
+# Since the folds are not the subject's, consider ``loose=1``, or a volume grid:
+# ``template_forward(info, 7.0)`` has a step of 7 mm.
