@@ -35,7 +35,7 @@ from mne_clar import datasets
 mne.set_log_level("warning")
 info = datasets.vectorview_info()
 fwd = datasets.template_forward(info)
-epochs, truth = datasets.simulate_epochs(info, fwd)
+epochs, truth = datasets.simulate_epochs(info, fwd, n_epochs=100)
 subjects_dir = datasets.template_subjects_dir()
 
 # %%
@@ -48,7 +48,8 @@ brain = clar.plot(subjects_dir=subjects_dir)
 # %%
 # MxNE
 # ----
-# It needs a covariance and a penalty. Both methods do well on sources this clear.
+# It needs a covariance and a penalty. At this one it shares each source, and its
+# amplitude, among several neighbouring vertices.
 
 cov = mne.compute_covariance(epochs, tmax=0, method="ledoit_wolf")
 evoked = epochs.average().crop(0)

@@ -40,7 +40,8 @@ print(mne_clar.apply_clar(silent, fwd, tmin=0, verbose=True))
 # The bootstrap
 # -------------
 # The whole fit is repeated on trials drawn with replacement. Each source gets a
-# radius that holds 95% of its resamples, and a band around its time course.
+# radius that holds 95% of its resamples, and a band around its time course. The
+# weak source is significant, yet its place is far less certain than the others'.
 
 result = mne_clar.bootstrap_clar(epochs, fwd, len(fit.dipoles), 100, tmin=0)
 print(result)

@@ -37,7 +37,7 @@ for method in ["clar", "sgcl", "mle", "mler", "mrcer", "mtl"]:
     )
     found = [len(solution.support) for solution in path]
     right = [np.isin(solution.support, sim.support).sum() for solution in path]
-    ax.plot(found, right, label=method, lw=3 if method == "clar" else 1.3)
+    ax.plot(found, right, ".-", label=method, lw=3 if method == "clar" else 1.3)
 ax.set(xlabel="Rows selected", ylabel="True rows among them", xlim=(0, 30))
 ax.legend()
 plt.show()

@@ -2,7 +2,6 @@
 
 import csv
 from argparse import Namespace
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +46,7 @@ def run_fit(arguments: Namespace) -> None:
         figure = fit.plot(show=False)
         figure.savefig(draft / f"{PREFIX}.png", dpi=120)
         plt.close(figure)
-        report = mne.Report(title=escape(arguments.epochs.name))
+        report = mne.Report(title=arguments.epochs.name)
         fit.add_to_report(
             report, arguments.condition or "CLaR", subjects_dir=subjects_dir
         )

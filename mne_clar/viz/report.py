@@ -1,6 +1,5 @@
 """A section of an `mne.Report`."""
 
-from html import escape
 from typing import Any
 
 import mne
@@ -12,8 +11,8 @@ def add_section(
     """Add the HTML ``summary`` and the figures, which are then closed."""
     import matplotlib.pyplot as plt
 
-    # MNE writes titles into the page as they come.
-    options = {"section": escape(title), "tags": ("clar",), "replace": replace}
+    # MNE escapes titles itself.
+    options = {"section": title, "tags": ("clar",), "replace": replace}
     try:
         report.add_html(summary, "Sources", **options)
         for name, figure in figures.items():

@@ -13,7 +13,8 @@ def html_summary(facts: dict[str, str], rows: list[list[str]]) -> str:
     """Make a table of facts about a fit, and one of its sources."""
 
     def cells(tag: str, texts: list[str]) -> str:
-        return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
+        start = f'<{tag} style="padding-right: 1.5em">'
+        return "".join(f"{start}{escape(text)}</{tag}>" for text in texts)
 
     tables = [
         [cells("th", [name]) + cells("td", [text]) for name, text in facts.items()]

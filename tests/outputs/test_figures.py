@@ -104,4 +104,5 @@ def test_names_stay_text_in_a_report(mags, fixed, tmp_path):
     report.save(tmp_path / "a.html", open_browser=False)
     for page in ((tmp_path / "a.html").read_text(), fit._repr_html_()):
         assert "<b>x" not in page
-        assert page.count("<td>&lt;b&gt;x</td>") == 2
+        assert page.count(">&lt;b&gt;x</td>") == 2
+        assert "&amp;lt;b" not in page
