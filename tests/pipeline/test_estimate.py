@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import references as ref
 from numpy.testing import assert_allclose, assert_array_equal
-from planting import assert_found, assert_same, gain_of, plant
+from planting import assert_found, assert_same, gain_of, plant, positions_of
 
 from mne_clar import apply_clar, fit_clar
 
@@ -68,6 +68,17 @@ def test_every_method(info, fixed, free, method, loose):
     assert_found(
         apply_clar(truth.epochs, free, 2, method=method, loose=loose), free, truth
     )
+
+
+def test_a_strong_patch_does_not_take_the_weak_sources_dipole(mags, fixed):
+    truth = plant(mags.info, fixed, amplitudes=(2e-7, 1.5e-8))
+    distances = np.linalg.norm(fixed["source_rr"] - truth.positions[0], axis=1)
+    neighbour = gain_of(fixed, mags.ch_names)[:, [np.argsort(distances)[1]]]
+    data = truth.epochs.get_data() + neighbour * truth.courses[0]
+    stc = apply_clar(mne.EpochsArray(data, mags.info), fixed, 2)
+    errors = np.linalg.norm(positions_of(stc, fixed) - truth.positions, axis=1)
+    assert errors[0] < 0.018
+    assert errors[1] == 0
 
 
 def test_warns_when_the_data_support_fewer(info, fixed):
