@@ -74,7 +74,7 @@ def _plot(errors: Array, path: Path) -> None:
     ax.set_xticks(range(len(SEVEN)), SEVEN)
     ax.set_ylabel("Localisation error (mm)")
     ax.spines[["top", "right"]].set_visible(False)
-    figure.legend(ncols=len(SOLVERS), frameon=False, loc="outside upper center")
+    figure.legend(ncols=3, frameon=False, loc="outside upper center")
     figure.savefig(path, dpi=100)
 
 

@@ -9,7 +9,7 @@ from ..page import DOCS, machine, publish
 from ..recordings import VARIABLE, data_folder, sample_forward
 from . import auditory, recovery
 
-N_SEEDS = 3
+N_SEEDS = 4
 
 
 def main() -> None:

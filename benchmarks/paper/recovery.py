@@ -67,10 +67,10 @@ SYNTHETIC = Experiment(
 REALISTIC = Experiment(
     _realistic,
     {
-        "meg-amplitude": {f"{a} nAm, r = 50": (a, 50) for a in (1, 2, 10)},
+        "meg-amplitude": {f"{a} nAm, r = 50": (a, 50) for a in (1, 2, 5, 10)},
         "meg-repetitions": {f"2 nAm, r = {r}": (2, r) for r in (10, 20, 50)},
     },
-    n_lambdas=40,
+    n_lambdas=20,
     zoom=False,
 )
 

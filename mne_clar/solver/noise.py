@@ -155,7 +155,9 @@ class SparsePrecisionNoise(NoiseModel):
         # The graphical lasso's tolerances are absolute, so it gets unit variance.
         self._unit = float(np.trace(data.covariance(data.mean))) / len(data.mean)
         self._fitted_to = np.full_like(data.scatter, np.inf)
-        self._precision = np.eye(len(data.mean))
+        # The graphical lasso is inexact, so a recent answer can beat a new one, and
+        # must then win or the objective would rise. Each comes with its own cost.
+        self._recent: list[tuple[Array, float]] = []
 
     def fit(self, residual: Array, columns: Array, coef: Array, tol: float) -> Metric:
         """Return Σ⁻¹, keeping the last one while it is optimal to within ``tol``."""
@@ -163,15 +165,13 @@ class SparsePrecisionNoise(NoiseModel):
         penalty = self.data.precision_penalty
         # Optimality is |Σ - covariance| <= penalty, entry by entry.
         if np.abs(covariance - self._fitted_to).max() > tol * penalty:
-            self._precision = self._graphical_lasso(covariance, tol)
-            self._fitted_to = covariance
-        precision = self._precision
-        off_diagonal = np.abs(precision).sum() - np.trace(precision)
-        value = (
-            np.vdot(covariance, precision)
-            - np.linalg.slogdet(precision)[1]
-            + penalty * off_diagonal
-        )
+            new = self._graphical_lasso(covariance, tol)
+            off_diagonal = np.abs(new).sum() - np.trace(new)
+            cost = penalty * off_diagonal - np.linalg.slogdet(new)[1]
+            self._recent, self._fitted_to = [(new, cost), *self._recent[:2]], covariance
+        self._recent.sort(key=lambda pair: np.vdot(covariance, pair[0]) + pair[1])
+        precision, cost = self._recent[0]
+        value = np.vdot(covariance, precision) + cost
         datafit = float(value / len(precision) + np.log(self._unit)) / 2
         return Metric((precision / self._unit).__matmul__, datafit)
 

@@ -57,6 +57,13 @@ def test_visual_responses(side, sign, picks):
     assert y < -60
 
 
+def test_mrcer_descends_despite_an_inexact_graphical_lasso():
+    epochs = recordings.response_epochs("Right Auditory", "mag")
+    fit = fit_clar(epochs, recordings.sample_forward(), 2, method="mrcer", max_iter=30)
+    assert fit.converged
+    assert [len(vertices) for vertices in fit.stc.vertices] == [1, 1]
+
+
 @pytest.mark.parametrize("near", [(-0.05, 0.01, 0.06), (0.03, 0.0, 0.1)])
 def test_dipole_in_real_meg_trials(near):
     epochs = mne.read_epochs(recordings.data_file("sample/sample-epo.fif"), proj=False)
