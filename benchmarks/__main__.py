@@ -6,14 +6,14 @@ from functools import partial
 
 import mne
 
-from . import accuracy, counting, coverage, scaling, speed
+from . import accuracy, counting, coverage, lassos, scaling, speed
 from .page import DOCS, machine, publish
 from .recordings import sample_forward
 
 PARTS = {
     "pipeline": speed.against_mixed_norm,
     "floor": speed.against_floor,
-    "lassos": speed.against_lassos,
+    "lassos": lassos.against_lassos,
     "scaling": scaling.growth,
     "seven": partial(accuracy.seven, DOCS / "images"),
     "beyond": accuracy.beyond,

@@ -1,6 +1,5 @@
-"""Speed against MNE, against the cost of the linear algebra, and against lassos."""
+"""Speed against MNE, and against the cost of the linear algebra."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -24,7 +23,6 @@ PIPELINES = {
     "364 MEG + EEG, loose": (Scenario(ALL_SENSORS, n_epochs=56, loose=0.2), 3),
 }
 SEEDS = range(FIRST_SEED, FIRST_SEED + 5)
-LASSO_GAP = 1e-6  # relative to the objective at zero
 
 
 def against_mixed_norm() -> dict[str, str]:
@@ -98,57 +96,3 @@ def against_floor() -> dict[str, str]:
         )
     header = ["Sensors", "`solve` (ms)", "Floor (ms)", "Ratio", "Target"]
     return {"floor": table(header, rows)}
-
-
-def _lasso_gap(gain: Array, mean: Array, coef: Array, threshold: float) -> float:
-    residual = mean - gain @ coef
-    dual = residual / max(
-        np.linalg.norm(gain.T @ residual, axis=1).max() / threshold, 1
-    )
-    primal = np.sum(residual**2) / 2 + threshold * np.linalg.norm(coef, axis=1).sum()
-    return (primal - np.vdot(dual, mean - dual / 2)) / (np.sum(mean**2) / 2)
-
-
-def _lassos(
-    gain: Array, mean: Array, ratio: float, threshold: float
-) -> dict[str, Callable[[float], Array]]:
-    import celer
-    import skglm
-    from sklearn import linear_model
-
-    def fit(library: object, tol: float) -> Array:
-        model = library.MultiTaskLasso(
-            alpha=threshold / len(gain), tol=tol, fit_intercept=False, max_iter=10_000
-        )
-        return model.fit(gain, mean).coef_.T
-
-    return {
-        "ours": lambda tol: mne_clar.solve(gain, mean, ratio, "mtl", tol=tol).coef,
-        "skglm": partial(fit, skglm),
-        "celer": partial(fit, celer),
-        "scikit-learn": partial(fit, linear_model),
-    }
-
-
-def against_lassos() -> dict[str, str]:
-    """Time each multi-task lasso at its loosest tolerance that reaches one gap."""
-    rows = []
-    for ratio in (0.7, 0.3):
-        times = []
-        for seed in SEEDS[:3]:
-            gain, trials = rescaled_arrays(MAGNETOMETERS, seed)
-            mean = trials.mean(axis=0)
-            threshold = ratio * np.linalg.norm(gain.T @ mean, axis=1).max()
-            solvers, calls = _lassos(gain, mean, ratio, threshold), []
-            with threadpool_limits(1):
-                for solver in solvers.values():
-                    tol = 1e-2
-                    while _lasso_gap(gain, mean, solver(tol), threshold) > LASSO_GAP:
-                        tol /= 10
-                    calls.append(partial(solver, tol))
-                times.append(race(*calls, repeats=3))
-        lead = np.median([min(others) / ours for ours, *others in times])
-        medians = (f"{1e3 * time:.0f}" for time in np.median(times, axis=0))
-        rows.append([ratio, *medians, f"**{lead:.1f}×**", "2×"])
-    header = ["λ / λ_max", *(f"{name} (ms)" for name in solvers), "Faster", "Target"]
-    return {"lassos": table(header, rows)}
