@@ -43,8 +43,9 @@ def against_mixed_norm() -> dict[str, str]:
             )
             ours = partial(mne_clar.apply_clar, case.epochs, case.forward, 2)
             for threads in (1, 2):
+                # Not in turn: SciPy's idle threads would spin during our call.
                 with threadpool_limits(threads):
-                    times.append(race(ours, theirs, repeats=3))
+                    times.append([*race(ours, repeats=5), *race(theirs, repeats=3)])
         row = [name]
         for pairs in np.reshape(times, (-1, 2, 2)).transpose(1, 0, 2):
             ours_ms, theirs_ms = 1e3 * np.median(pairs, axis=0)

@@ -11,7 +11,7 @@ from .._progress import progress_bar
 from .._types import Array
 from ..solver.statistics import Accumulator, Statistics
 
-CHUNK_BYTES = 2**25
+CHUNK_BYTES = 2**23
 N_BATCHES = 60  # few enough for a pattern of signs to fit in one integer
 # Below this many samples per channel, the noise also learns from outside the window.
 ENOUGH_SAMPLES = 50
