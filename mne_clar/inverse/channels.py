@@ -15,8 +15,8 @@ MAX_SHIFT = 0.002  # m, between a sensor in the data and in the forward
 
 def pick_channels(info: mne.Info, picks: Any) -> Array:
     """Return the indices of the good MEG and EEG channels among ``picks``."""
-    types = info.get_channel_types()
-    chosen = np.arange(len(types))
+    chosen = np.arange(info["nchan"])
+    types = info.get_channel_types(chosen)
     if picks is not None:
         numbered = mne.EvokedArray(chosen[:, None], info, verbose="error")
         chosen = np.sort(numbered.get_data(picks)[:, 0].astype(int))

@@ -10,12 +10,13 @@ from mne.utils import logger
 from .._checks import check_memory
 from .._types import Array
 from ..selection.problem import Batches, Problem
+from ..solver.statistics import Statistics
 from .channels import check_same_sensors, forward_rows, pick_channels
 from .gain import project_gain, rescale_gain
 from .orientation import Orientations
 from .quality import usable_channels, warn_about_design, warn_about_offsets
 from .reading import N_BATCHES, Recording, read_epochs, time_window
-from .subspace import check_rank, principal_axes, projection_vectors
+from .subspace import Rescaling, check_rank, principal_axes, projection_vectors
 
 
 @dataclass(frozen=True)
@@ -126,14 +127,16 @@ def prepare(
     _check_count_fits(n_sources, len(picks) - vectors.shape[1], forward["nsource"])
 
     fields, row_norms = project_gain(forward, rows, orientations, vectors, gain_dtype)
-    projector = np.eye(len(picks)) - vectors @ vectors.T
-    rescale = projector / row_norms[:, None]
-    removed = np.linalg.qr(row_norms[:, None] * vectors)[0]
-    variances, axes = principal_axes(recording, rescale, removed, types, rank)
-    operator = axes.T @ rescale
+    rescaling = Rescaling(vectors, row_norms)
+    variances, axes = principal_axes(recording, rescaling, types, rank)
+    operator = rescaling.followed_by(axes.T)
     gain, norms = rescale_gain(fields, operator)
     _check_count_fits(n_sources, len(gain), int(np.isfinite(norms).sum()))
-    stats = recording.stats.transform(operator)
+    stats = recording.stats
+    if recording.window_share == 1:  # the axes are then those of this very scatter
+        stats = Statistics(operator @ stats.mean, np.diag(variances), stats.n_epochs)
+    else:
+        stats = stats.transform(operator)
     warn_about_offsets(epochs, stats.mean)
     logger.info(
         f"Using {stats.n_epochs} epochs, {len(picks)} channels of rank {len(gain)}, "
@@ -162,7 +165,7 @@ def prepare(
         ],
         times,
         recording,
-        projector,
+        np.eye(len(picks)) - vectors @ vectors.T,
         forward,
         rows,
         orientations,

@@ -79,14 +79,13 @@ def iter_chunks(epochs: mne.BaseEpochs) -> Iterator[tuple[Array, Array]]:
     """Yield the good epochs a few at a time, with their indices in ``events``."""
     total = len(epochs.events)
     step = max(CHUNK_BYTES // (8 * len(epochs.ch_names) * len(epochs.times)), 1)
+    loaded = epochs.get_data(copy=False, verbose="error") if epochs.preload else None
     n_read = 0
     with progress_bar(total, "Reading", "epoch") as bar:
         for start in range(0, total, step):
             indices = np.arange(start, min(start + step, total))
-            if epochs.preload:
-                data = epochs.get_data(copy=False, verbose="error")[
-                    start : start + step
-                ]
+            if loaded is not None:
+                data = loaded[start : start + step]
             else:
                 # Reading drops bad epochs in place, so it is done on a copy.
                 part = epochs[start : start + step]

@@ -1,5 +1,6 @@
 """The directions of sensor space in which the data live."""
 
+from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
@@ -78,8 +79,29 @@ def check_rank(rank: Any, epochs: mne.BaseEpochs, picks: Array) -> Any:
     return rank
 
 
+@dataclass(frozen=True)
+class Rescaling:
+    """Removes orthonormal ``vectors`` from the channels, then divides by ``scales``."""
+
+    vectors: Array
+    scales: Array
+
+    def apply(self, data: Array) -> Array:
+        """Rescale data of shape (n_channels, n_columns)."""
+        return (data - self.vectors @ (self.vectors.T @ data)) / self.scales[:, None]
+
+    def followed_by(self, matrix: Array) -> Array:
+        """Return the one matrix that rescales, then multiplies by ``matrix``."""
+        scaled = matrix / self.scales
+        return scaled - (scaled @ self.vectors) @ self.vectors.T
+
+    def emptied(self) -> Array:
+        """Return orthonormal directions in which rescaled data hold nothing."""
+        return np.linalg.qr(self.scales[:, None] * self.vectors)[0]
+
+
 def principal_axes(
-    recording: Recording, rescale: Array, removed: Array, types: Array, rank: Any
+    recording: Recording, rescaling: Rescaling, types: Array, rank: Any
 ) -> tuple[Array, Array]:
     """Diagonalise the noise within the data's subspace.
 
@@ -87,10 +109,8 @@ def principal_axes(
     ----------
     recording : Recording
         The data, in sensor units.
-    rescale : ndarray, shape (n_channels, n_channels)
-        Applies the projectors, then scales the channels.
-    removed : ndarray, shape (n_channels, n_removed)
-        Orthonormal directions in which ``rescale`` leaves nothing.
+    rescaling : Rescaling
+        The projectors, and the scales of the channels.
     types : ndarray of str, shape (n_channels,)
         The channel types.
     rank : None | "full" | int | dict
@@ -103,8 +123,8 @@ def principal_axes(
     axes : ndarray, shape (n_channels, rank)
         Orthonormal columns.
     """
-    noise = rescale @ recording.noise @ rescale.T
-    mean = rescale @ recording.stats.mean
+    noise = rescaling.apply(rescaling.apply(recording.noise).T)
+    mean, removed = rescaling.apply(recording.stats.mean), rescaling.emptied()
     power = mean @ mean.T / mean.shape[1]
     if np.trace(noise) < 1e-20 * np.trace(power):  # identical trials, but for rounding
         noise = np.zeros_like(noise)

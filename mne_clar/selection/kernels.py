@@ -21,15 +21,18 @@ def weighted_blocks(rows: Array, weights: Array, blocks: Array) -> None:
 
 
 @kernel
-def _top_eigenpair(m: Array, vector: Array) -> float:
-    """Solve a 3 x 3 positive semi-definite matrix in closed form."""
-    centre = (m[0, 0] + m[1, 1] + m[2, 2]) / 3
-    a, b, c = m[0, 0] - centre, m[1, 1] - centre, m[2, 2] - centre
-    d, e, f = m[1, 0], m[2, 0], m[2, 1]
+def _top_eigenpair(
+    a: float, b: float, c: float, d: float, e: float, f: float
+) -> tuple[float, float, float, float]:
+    """Solve the positive semi-definite [[a, d, e], [d, b, f], [e, f, c]] directly.
+
+    Returns the top eigenvalue, then its eigenvector at any length.
+    """
+    centre = (a + b + c) / 3
+    a, b, c = a - centre, b - centre, c - centre
     spread = np.sqrt((a * a + b * b + c * c + 2 * (d * d + e * e + f * f)) / 6)
-    vector[0], vector[1], vector[2] = 1.0, 0.0, 0.0
     if not spread > 1e-12 * centre:
-        return centre
+        return centre, 1.0, 0.0, 0.0
     determinant = a * (b * c - f * f) - d * (d * c - f * e) + e * (d * f - b * e)
     cosine = determinant / (2 * spread * spread * spread)
     cosine = 1.0 if cosine > 1.0 else (-1.0 if cosine < -1.0 else cosine)
@@ -39,12 +42,12 @@ def _top_eigenpair(m: Array, vector: Array) -> float:
     xx, yy, zz = b * c - f * f, a * c - e * e, a * b - d * d
     xy, xz, yz = e * f - d * c, d * f - b * e, d * e - a * f
     if xx >= yy and xx >= zz and xx > 0:
-        vector[0], vector[1], vector[2] = xx, xy, xz
-    elif yy >= zz and yy > 0:
-        vector[0], vector[1], vector[2] = xy, yy, yz
-    elif zz > 0:
-        vector[0], vector[1], vector[2] = xz, yz, zz
-    return centre + shift
+        return centre + shift, xx, xy, xz
+    if yy >= zz and yy > 0:
+        return centre + shift, xy, yy, yz
+    if zz > 0:
+        return centre + shift, xz, yz, zz
+    return centre + shift, 1.0, 0.0, 0.0
 
 
 @kernel
@@ -56,34 +59,31 @@ def best_orientations(
     That is the top generalised eigenvalue of ``correlations @ correlations.T``
     against ``blocks - cross @ cross.T``; ``axes`` gets its unit eigenvector.
     """
-    lower, energy = np.empty((3, 3)), np.empty((3, 3))
-    solved, vector = np.empty((3, correlations.shape[1])), np.empty(3)
-    for location in range(len(blocks)):
-        start = 3 * location
-        for a in range(3):  # Cholesky, with forward substitution alongside
-            for b in range(a + 1):
-                total = blocks[location, a, b]
-                for k in range(cross.shape[1]):
-                    total -= cross[start + a, k] * cross[start + b, k]
-                for k in range(b):
-                    total -= lower[a, k] * lower[b, k]
-                lower[a, b] = np.sqrt(total) if a == b else total / lower[b, b]
-            for t in range(solved.shape[1]):
-                total = correlations[start + a, t]
-                for k in range(a):
-                    total -= lower[a, k] * solved[k, t]
-                solved[a, t] = total / lower[a, a]
-            for b in range(a + 1):
-                total = 0.0
-                for t in range(solved.shape[1]):
-                    total += solved[a, t] * solved[b, t]
-                energy[a, b] = total
-        scores[location] = _top_eigenpair(energy, vector)
-        length = 0.0
-        for a in range(2, -1, -1):
-            for k in range(a + 1, 3):
-                vector[a] -= lower[k, a] * vector[k]
-            vector[a] /= lower[a, a]
-            length += vector[a] * vector[a]
-        for a in range(3):
-            axes[location, a] = vector[a] / np.sqrt(length)
+    for j in range(len(blocks)):
+        xx, yx, yy = blocks[j, 0, 0], blocks[j, 1, 0], blocks[j, 1, 1]
+        zx, zy, zz = blocks[j, 2, 0], blocks[j, 2, 1], blocks[j, 2, 2]
+        for k in range(cross.shape[1]):
+            x, y, z = cross[3 * j, k], cross[3 * j + 1, k], cross[3 * j + 2, k]
+            xx, yx, yy = xx - x * x, yx - y * x, yy - y * y
+            zx, zy, zz = zx - z * x, zy - z * y, zz - z * z
+        # The Cholesky factor, with its diagonal inverted.
+        over_x = 1 / np.sqrt(xx)
+        y_on_x, z_on_x = yx * over_x, zx * over_x
+        over_y = 1 / np.sqrt(yy - y_on_x * y_on_x)
+        z_on_y = (zy - z_on_x * y_on_x) * over_y
+        over_z = 1 / np.sqrt(zz - z_on_x * z_on_x - z_on_y * z_on_y)
+
+        xx = yx = yy = zx = zy = zz = 0.0
+        for t in range(correlations.shape[1]):
+            x = correlations[3 * j, t] * over_x
+            y = (correlations[3 * j + 1, t] - y_on_x * x) * over_y
+            z = (correlations[3 * j + 2, t] - z_on_x * x - z_on_y * y) * over_z
+            xx, yx, yy = xx + x * x, yx + y * x, yy + y * y
+            zx, zy, zz = zx + z * x, zy + z * y, zz + z * z
+        scores[j], x, y, z = _top_eigenpair(xx, yy, zz, yx, zx, zy)
+
+        z *= over_z
+        y = (y - z_on_y * z) * over_y
+        x = (x - y_on_x * y - z_on_x * z) * over_x
+        scale = 1 / np.sqrt(x * x + y * y + z * z)
+        axes[j, 0], axes[j, 1], axes[j, 2] = scale * x, scale * y, scale * z

@@ -6,6 +6,9 @@ from .._types import Array
 
 # Products with the gain go in blocks of columns, so no temporary is gain-sized.
 BLOCK_COLUMNS = 3072
+# Up to this many multiplications, OpenBLAS does not repack a product's operands.
+SMALL_PRODUCT = 10**6
+MIN_BLOCK_COLUMNS = 64
 
 
 def group_columns(groups: Array, n_orient: int) -> Array:
@@ -29,7 +32,13 @@ def correlate(gain: Array, data: Array) -> Array:
     if gain.dtype == data.dtype:
         return gain.T @ data
     scale = np.abs(data).max(initial=0) or 1.0
-    return np.multiply(gain.T @ (data / scale).astype(gain.dtype), scale, dtype=float)
+    data = (data / scale).astype(gain.dtype, order="C")
+    products = np.empty((gain.shape[1], data.shape[1]), gain.dtype)
+    step = max(SMALL_PRODUCT // max(data.size, 1), MIN_BLOCK_COLUMNS)
+    for start in range(0, len(products), step):
+        block = slice(start, start + step)
+        np.matmul(gain.T[block], data, out=products[block])
+    return np.multiply(products, scale, dtype=float)
 
 
 def correlation_norms(gain: Array, data: Array, n_orient: int) -> Array:
