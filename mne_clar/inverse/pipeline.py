@@ -8,11 +8,13 @@ from .._checks import check_rng
 from .._messages import warn
 from ..selection.count import MAX_SOURCES, count_sources
 from ..selection.flips import epochs_needed
+from ..selection.outliers import find_outlier
 from ..selection.select import Request, Selection, select_sources
 from ..solver.solution import describe_failure
 from .options import Options
 from .orientation import choose_orientations
-from .prepare import Prepared, check_inputs, prepare
+from .prepare import Prepared, check_inputs, prepare, without_channel
+from .quality import refuse_empty_average
 from .reading import N_BATCHES
 
 
@@ -43,14 +45,26 @@ def localise(
         # Forwards are stored in single precision; the paper's estimator stays exact.
         gain_dtype=np.float32 if request.refine else np.float64,
     )
-    problem = prepared.problem
-    solver = problem.make_solver(request.settings)
     if automatic:
-        _check_testable(problem.stats.n_epochs, options.alpha)
-        rng = check_rng(options.rng)
-        found = count_sources(problem, solver, request, options.alpha, rng)
+        _check_testable(prepared.problem.stats.n_epochs, options.alpha)
     else:
-        found = select_sources(problem, solver, request)
+        refuse_empty_average(prepared.problem.stats)
+    while True:
+        problem = prepared.problem
+        solver = problem.make_solver(request.settings)
+        if automatic:
+            rng = check_rng(options.rng)
+            found = count_sources(problem, solver, request, options.alpha, rng)
+        else:
+            found = select_sources(problem, solver, request)
+        outlier = find_outlier(problem, found)
+        if outlier is None:
+            break
+        prepared = without_channel(prepared, outlier, request.n_sources or 1)
+        warn(
+            f"Leaving out {prepared.left_out[-1]}: its average holds an artefact that "
+            'no other channel records. Add it to info["bads"].'
+        )
     _report(found, request, options.alpha, len(problem.gain))
     return prepared, found
 

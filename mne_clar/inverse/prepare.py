@@ -1,6 +1,6 @@
 """From Epochs and a Forward to a rescaled problem on arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mne
@@ -47,6 +47,8 @@ class Prepared:
         The row of each channel in the forward.
     orientations : Orientations
         The columns at each location.
+    rank : None | "full" | int | dict
+        The rank that the user asked for.
     """
 
     problem: Problem
@@ -60,6 +62,7 @@ class Prepared:
     forward: mne.Forward
     rows: Array
     orientations: Orientations
+    rank: Any
 
 
 def check_inputs(epochs: Any, forward: Any) -> None:
@@ -121,8 +124,67 @@ def prepare(
     if left_out:
         _check_count_fits(n_sources, len(usable), forward["nsource"])
         picks, rows, recording = picks[usable], rows[usable], recording.pick(usable)
-        names = [names[i] for i in usable]
+    problem, projector = _pose(
+        info, picks, recording, forward, rows, orientations, rank, n_sources, gain_dtype
+    )
+    warn_about_offsets(epochs, problem.stats.mean)
+    conditions = [
+        name for name, code in epochs.event_id.items() if code in recording.event_codes
+    ]
+    return Prepared(
+        problem,
+        info,
+        picks,
+        left_out,
+        conditions,
+        times,
+        recording,
+        projector,
+        forward,
+        rows,
+        orientations,
+        rank,
+    )
+
+
+def without_channel(prepared: Prepared, index: int, n_sources: int) -> Prepared:
+    """Pose the problem again without one of its channels, and without reading."""
+    kept = np.delete(np.arange(len(prepared.picks)), index)
+    fewer = replace(
+        prepared,
+        picks=prepared.picks[kept],
+        rows=prepared.rows[kept],
+        recording=prepared.recording.pick(kept),
+        left_out=[*prepared.left_out, prepared.info.ch_names[prepared.picks[index]]],
+    )
+    problem, projector = _pose(
+        fewer.info,
+        fewer.picks,
+        fewer.recording,
+        fewer.forward,
+        fewer.rows,
+        fewer.orientations,
+        fewer.rank,
+        n_sources,
+        prepared.problem.gain.dtype.type,
+    )
+    return replace(fewer, problem=problem, projector=projector)
+
+
+def _pose(
+    info: mne.Info,
+    picks: Array,
+    recording: Recording,
+    forward: mne.Forward,
+    rows: Array,
+    orientations: Orientations,
+    rank: Any,
+    n_sources: int,
+    gain_dtype: type,
+) -> tuple[Problem, Array]:
+    """Project and rescale; return the problem and the projector."""
     types = np.array(info.get_channel_types(picks))
+    names = [info.ch_names[i] for i in picks]
     vectors = projection_vectors(info, names, types == "eeg")
     _check_count_fits(n_sources, len(picks) - vectors.shape[1], forward["nsource"])
 
@@ -137,10 +199,9 @@ def prepare(
         stats = Statistics(operator @ stats.mean, np.diag(variances), stats.n_epochs)
     else:
         stats = stats.transform(operator)
-    warn_about_offsets(epochs, stats.mean)
     logger.info(
         f"Using {stats.n_epochs} epochs, {len(picks)} channels of rank {len(gain)}, "
-        f"{len(times)} samples and {len(norms)} locations"
+        f"{stats.mean.shape[1]} samples and {len(norms)} locations"
     )
     problem = Problem(
         gain,
@@ -153,23 +214,7 @@ def prepare(
         Batches(recording.sums, recording.counts, operator),
         recording.window_share,
     )
-    return Prepared(
-        problem,
-        info,
-        picks,
-        left_out,
-        [
-            name
-            for name, code in epochs.event_id.items()
-            if code in recording.event_codes
-        ],
-        times,
-        recording,
-        np.eye(len(picks)) - vectors @ vectors.T,
-        forward,
-        rows,
-        orientations,
-    )
+    return problem, np.eye(len(picks)) - vectors @ vectors.T
 
 
 def _check_count_fits(n_sources: int, rank: int, n_locations: int) -> None:

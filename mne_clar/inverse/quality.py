@@ -5,6 +5,7 @@ import numpy as np
 
 from .._messages import list_names, warn
 from .._types import Array
+from ..solver.statistics import Statistics
 from .reading import Recording
 
 # Standard deviations, relative to the median of the channel's type.
@@ -15,6 +16,8 @@ DUPLICATE_CORRELATION = 1 - 1e-9
 # A loud channel is sound if another one, nearly as loud, records the same thing.
 PEER_CORRELATION, PEER_LOUDNESS = 0.9, 1 / 3
 OFFSET_SHARE = 0.9
+# An average this far below its own noise, in power, is rounding error.
+EMPTY_AVERAGE = 1e-8
 
 
 def usable_channels(info: mne.Info, picks: Array, recording: Recording) -> Array:
@@ -108,6 +111,17 @@ def warn_about_design(epochs: mne.BaseEpochs, recording: Recording) -> None:
         warn(
             f"The epochs of {len(codes)} conditions are pooled: {pooled}. To localise "
             "one, pass epochs[name]."
+        )
+
+
+def refuse_empty_average(stats: Statistics) -> None:
+    """Refuse trials from which their average was removed."""
+    power = np.sum(stats.mean**2) / stats.mean.shape[1]
+    if power < EMPTY_AVERAGE * np.trace(stats.scatter) / stats.n_epochs:
+        raise ValueError(
+            "The average of the epochs is zero but for rounding, so there is nothing "
+            "to localise. CLaR finds evoked sources, not induced ones: use the epochs "
+            "from before subtract_evoked."
         )
 
 

@@ -66,6 +66,43 @@ def test_unmarked_faulty_channel(epochs, fixed, planted, kind, fault, rng):
     assert_found(stc, fixed, planted)
 
 
+@pytest.mark.parametrize("size", [30, 3000])
+@pytest.mark.parametrize("picks", ["mag", "data", slice(306, None, 2)])
+def test_event_locked_artefact_on_one_channel(epochs, fixed, planted, picks, size):
+    name = epochs.pick(picks).ch_names[9]
+    values = epochs.get_data(name)[:, 0]
+    values[:, 5:8] += size * values.std()
+    with pytest.warns(RuntimeWarning, match=f"Leaving out {name}: its average"):
+        fit = fit_clar(edited(epochs, name, values), fixed, 2)
+    assert_found(fit.stc, fixed, planted)
+    assert name in fit.noise_cov["bads"]
+    assert_same(fit.stc, apply_clar(epochs.drop_channels(name), fixed, 2))
+
+
+def test_line_noise_on_several_channels_is_not_counted(epochs, fixed, planted):
+    data = epochs.get_data()
+    for channel in (20, 100, 320):
+        data[:, channel] += 5 * data[:, channel].std() * np.sin(314 * epochs.times)
+    with pytest.warns(RuntimeWarning, match="its average") as warned:
+        stc = apply_clar(mne.EpochsArray(data, epochs.info), fixed)
+    assert len(warned) == 3
+    assert_found(stc, fixed, planted)
+
+
+@pytest.mark.parametrize("options", [{"n_sources": 1}, {"lambda_ratio": 0.9}])
+@pytest.mark.parametrize("step", [1, 8])
+def test_a_source_left_unfitted_is_no_artefact(epochs, fixed, options, step):
+    epochs.pick(epochs.copy().pick("grad").ch_names[::step])
+    assert fit_clar(epochs, fixed, **options).residual.ch_names == epochs.ch_names
+
+
+@pytest.mark.parametrize("picks", ["mag", "grad", "eeg"])
+def test_a_source_outside_the_forward_is_no_artefact(epochs, fixed, picks):
+    few = mne.Label(fixed["src"][1]["vertno"][:3], hemi="rh", subject="fsaverage5")
+    forward = mne.forward.restrict_forward_to_label(fixed, few)
+    assert fit_clar(epochs.pick(picks), forward, 1).residual.ch_names == epochs.ch_names
+
+
 def test_projectors_active_inactive_and_delayed(mags, fixed, planted):
     mags.add_proj(mne.compute_proj_epochs(mags.copy().subtract_evoked(), n_mag=3))
     inactive = apply_clar(mags, fixed, 2)

@@ -75,6 +75,15 @@ def test_all_zero(mags, fixed):
         apply_clar(mne.EpochsArray(0 * mags.get_data(), mags.info), fixed, 2)
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_induced_activity_only(epochs, fixed, dtype):
+    data = epochs.subtract_evoked().get_data().astype(dtype)
+    induced = mne.EpochsArray(data, epochs.info)
+    with pytest.raises(ValueError, match="subtract_evoked"):
+        apply_clar(induced, fixed, 2)
+    assert len(apply_clar(induced, fixed).data) == 0
+
+
 def test_channels_that_the_forward_lacks(epochs, fixed):
     epochs.rename_channels({"Cz": "C Z", "Pz": "other"})
     with pytest.raises(ValueError, match=r"'other', 'C Z' \(the forward has 'Cz'\)"):

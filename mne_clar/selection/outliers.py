@@ -1,0 +1,62 @@
+"""A channel whose average looks like no source.
+
+An artefact that is the same in every trial leaves no trace in the learnt noise, so
+only the gain can tell it from a source.
+"""
+
+import numpy as np
+
+from .._types import Array
+from .problem import Problem
+from .select import Selection
+
+# An outlier is this many times stronger than on any other channel but a few. A source
+# that the grid lacks also beats every dipole, but it reaches more channels.
+ABOVE_OTHERS, N_FELLOWS = 3.0, 3
+ABOVE_NOISE = 50.0  # times the variance of one sample
+MIN_SHARE = 0.01  # of the average; less may be an error of calibration
+MIN_FREEDOM = 8  # directions beyond the sources; with fewer, any channel stands out
+MAX_SOURCES = 12
+
+
+def find_outlier(problem: Problem, found: Selection) -> int | None:
+    """Find a channel that would beat one of the sources, and any in its place.
+
+    The sources are taken out of the data one by one, the strongest first. At each
+    step, a signal on one channel alone competes with the best dipole.
+    """
+    weighting = found.weighting
+    if weighting is None:
+        return None
+    weights, data = weighting.weights[:, None], weighting.data
+    channels = weights * problem.batches.operator
+    fields = weights * found.sources.topographies(problem.gain)
+    floor = max(ABOVE_NOISE, MIN_SHARE * np.sum(data**2))
+    taken: list[int] = []
+    for _ in range(min(len(found.sources), MAX_SOURCES, len(data) - MIN_FREEDOM)):
+        by_source = _added_energies(fields, fields[:, taken], data)
+        by_channel = _added_energies(channels, fields[:, taken], data)
+        worst = int(by_channel.argmax())
+        if by_channel[worst] > max(by_source.max(), floor):
+            model = np.c_[fields[:, taken], channels[:, worst]]
+            courses = np.linalg.pinv(model / np.linalg.norm(model, axis=0)) @ data
+            # The field of the channel's time course. It is not whitened, since that
+            # sharpens any field to a few channels.
+            field = (data / weights) @ np.linalg.pinv(courses)[:, -1]
+            sizes = np.abs(problem.axes @ field)
+            anywhere = weighting.scanner(problem).scan(found.sources[taken])[0].max()
+            alone = sizes[worst] > ABOVE_OTHERS * np.sort(sizes)[-2 - N_FELLOWS]
+            if alone and by_channel[worst] > anywhere:
+                return worst
+        taken.append(int(by_source.argmax()))
+    return None
+
+
+def _added_energies(columns: Array, model: Array, data: Array) -> Array:
+    """Compute what each of the ``columns`` explains beyond those of ``model``."""
+    basis = np.linalg.qr(model)[0]
+    lengths = np.einsum("ic,ic->c", columns, columns)
+    outside = lengths - ((basis.T @ columns) ** 2).sum(axis=0)
+    outside[outside <= 1e-10 * lengths] = np.inf
+    products = columns.T @ (data - basis @ (basis.T @ data))
+    return (products**2).sum(axis=1) / outside
