@@ -10,9 +10,10 @@ from mne_clar._types import Array
 
 from .page import table
 from .peers import SOLVERS, Found
-from .running import FIRST_SEED, spread
+from .running import spread
 from .scenarios import BEYOND, SEVEN, Case, Scenario, simulate
 
+FIRST_SEED = 2000  # the errors on lower seeds have shaped the method
 N_SEEDS, N_SEEDS_BEYOND = 20, 12
 # The two forms of mixed_norm are slow, and far behind on the seven.
 SOLVERS_BEYOND = ["apply_clar", "refine=False", "rap_music", "gamma_map"]
