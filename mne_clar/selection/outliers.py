@@ -7,8 +7,10 @@ only the gain can tell it from a source.
 import numpy as np
 
 from .._types import Array
+from .count import MAX_SOURCES
 from .problem import Problem
 from .select import Selection
+from .weighting import Weighting
 
 # An outlier is this many times stronger than on any other channel but a few. A source
 # that the grid lacks also beats every dipole, but it reaches more channels.
@@ -16,7 +18,6 @@ ABOVE_OTHERS, N_FELLOWS = 3.0, 3
 ABOVE_NOISE = 50.0  # times the variance of one sample
 MIN_SHARE = 0.01  # of the average; less may be an error of calibration
 MIN_FREEDOM = 8  # directions beyond the sources; with fewer, any channel stands out
-MAX_SOURCES = 12
 
 
 def find_outlier(problem: Problem, found: Selection) -> int | None:
@@ -37,19 +38,27 @@ def find_outlier(problem: Problem, found: Selection) -> int | None:
         by_source = _added_energies(fields, fields[:, taken], data)
         by_channel = _added_energies(channels, fields[:, taken], data)
         worst = int(by_channel.argmax())
-        if by_channel[worst] > max(by_source.max(), floor):
-            model = np.c_[fields[:, taken], channels[:, worst]]
-            courses = np.linalg.pinv(model / np.linalg.norm(model, axis=0)) @ data
-            # The field of the channel's time course. It is not whitened, since that
-            # sharpens any field to a few channels.
-            field = (data / weights) @ np.linalg.pinv(courses)[:, -1]
-            sizes = np.abs(problem.axes @ field)
+        model = np.c_[fields[:, taken], channels[:, worst]]
+        suspect = by_channel[worst] > max(by_source.max(), floor)
+        if suspect and _stands_alone(problem, weighting, model, worst):
             anywhere = weighting.scanner(problem).scan(found.sources[taken])[0].max()
-            alone = sizes[worst] > ABOVE_OTHERS * np.sort(sizes)[-2 - N_FELLOWS]
-            if alone and by_channel[worst] > anywhere:
+            if by_channel[worst] > anywhere:
                 return worst
         taken.append(int(by_source.argmax()))
     return None
+
+
+def _stands_alone(
+    problem: Problem, weighting: Weighting, model: Array, channel: int
+) -> bool:
+    """Tell whether few others record ``channel``, the last column of ``model``."""
+    data = weighting.data
+    courses = np.linalg.pinv(model / np.linalg.norm(model, axis=0)) @ data
+    # The field of the channel's time course. It is not whitened, since that sharpens
+    # any field to a few channels.
+    field = (data / weighting.weights[:, None]) @ np.linalg.pinv(courses)[:, -1]
+    sizes = np.abs(problem.axes @ field)
+    return bool(sizes[channel] > ABOVE_OTHERS * np.sort(sizes)[-2 - N_FELLOWS])
 
 
 def _added_energies(columns: Array, model: Array, data: Array) -> Array:
