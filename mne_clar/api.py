@@ -1,18 +1,16 @@
 """`apply_clar` and `fit_clar`."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import mne
 
-from ._types import Seed, Verbose
+from ._types import Verbose
 from .estimates import with_sparse_plot
-from .inverse.activity import Activity
-from .inverse.grid import Grid
-from .inverse.options import Options
-from .inverse.pipeline import localise
+from .options import Options
+from .pipeline import describe, localise
 from .result import ClarFit
-from .solver.methods import MAX_ITER, PRECISION_PENALTY
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -63,41 +61,27 @@ _PARAMETERS = """Parameters
         The logging level, as in MNE."""
 
 
-def _documented(function: Function) -> Function:
+def _takes_options(function: Function) -> Function:
+    """Show the fields of `Options` in place of ``**options``, and describe them."""
+    signature = inspect.signature(function)
+    *first, verbose, _ = signature.parameters.values()
+    _, *keywords = inspect.signature(Options).parameters.values()
+    function.__signature__ = signature.replace(  # type: ignore[attr-defined]
+        parameters=[*first, *keywords, verbose]
+    )
     function.__doc__ = (function.__doc__ or "").replace("{parameters}", _PARAMETERS)
     return function
 
 
-def _options(arguments: dict[str, Any]) -> Options:
-    others = ("epochs", "fwd", "verbose")
-    return Options(
-        **{key: value for key, value in arguments.items() if key not in others}
-    )
-
-
+@_takes_options
 @mne.verbose
-@_documented
 def apply_clar(
     epochs: mne.BaseEpochs,
     fwd: mne.Forward,
     n_sources: int | str | None = None,
     *,
-    lambda_ratio: float | None = None,
-    method: str = "clar",
-    refine: bool | str = "auto",
-    debias: bool = True,
-    loose: float | dict[str, float] | str = "auto",
-    pick_ori: str | None = None,
-    picks: Any = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    rank: int | dict[str, int] | str | None = None,
-    alpha: float = 0.05,
-    tol: float | None = None,
-    max_iter: int = MAX_ITER,
-    precision_penalty: float = PRECISION_PENALTY,
-    rng: Seed = None,
     verbose: Verbose = None,
+    **options: Any,
 ) -> mne.SourceEstimate:
     """Find a few sources of an evoked response, learning the noise from the trials.
 
@@ -113,35 +97,21 @@ def apply_clar(
     --------
     fit_clar : The same, with dipoles, residual, noise and figures.
     """
-    prepared, found = localise(epochs, fwd, _options(locals()))
-    grid = Grid.from_forward(fwd)
-    activity = Activity.from_coef(prepared, grid, found.sources.locations, found.coef)
-    return with_sparse_plot(activity.estimate(pick_ori), grid)
+    checked = Options.of("apply_clar", n_sources, options)
+    run = localise(epochs, fwd, checked)
+    activity = run.activity(run.found.sources.locations, run.found.coef)
+    return with_sparse_plot(activity.estimate(checked.pick_ori), run.grid)
 
 
+@_takes_options
 @mne.verbose
-@_documented
 def fit_clar(
     epochs: mne.BaseEpochs,
     fwd: mne.Forward,
     n_sources: int | str | None = None,
     *,
-    lambda_ratio: float | None = None,
-    method: str = "clar",
-    refine: bool | str = "auto",
-    debias: bool = True,
-    loose: float | dict[str, float] | str = "auto",
-    pick_ori: str | None = None,
-    picks: Any = None,
-    tmin: float | None = None,
-    tmax: float | None = None,
-    rank: int | dict[str, int] | str | None = None,
-    alpha: float = 0.05,
-    tol: float | None = None,
-    max_iter: int = MAX_ITER,
-    precision_penalty: float = PRECISION_PENALTY,
-    rng: Seed = None,
     verbose: Verbose = None,
+    **options: Any,
 ) -> ClarFit:
     """Find a few sources as `apply_clar` does, and return the full result.
 
@@ -156,5 +126,5 @@ def fit_clar(
     --------
     bootstrap_clar : How reliable the sources are.
     """
-    options = _options(locals())
-    return ClarFit(*localise(epochs, fwd, options), options)
+    checked = Options.of("fit_clar", n_sources, options)
+    return ClarFit(describe(localise(epochs, fwd, checked), epochs, checked))

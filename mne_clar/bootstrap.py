@@ -12,10 +12,12 @@ from ._messages import warn
 from ._progress import progress_bar
 from ._types import Array, Seed, Verbose
 from .estimates import with_sparse_plot
-from .inverse.options import Options
-from .inverse.pipeline import localise
-from .inverse.prepare import check_inputs
-from .inverse.reliability import match_resamples
+from .inputs.prepare import check_inputs
+from .options import Options
+from .outputs.activity import Activity
+from .outputs.record import Record
+from .outputs.reliability import match_resamples
+from .pipeline import Run, describe, localise
 from .result import ClarFit
 from .selection.resampling import refit_resamples
 from .viz import diagnostics, panels
@@ -46,10 +48,10 @@ class ClarBootstrap:
     """
 
     def __init__(
-        self, fit: ClarFit, chosen: Array, distances: Array, courses: Array
+        self, record: Record, chosen: Array, distances: Array, courses: Array
     ) -> None:
-        activity = fit._activity
-        self.fit, self.n_resamples = fit, len(distances)
+        activity = self._activity = record.activity
+        self.fit, self.n_resamples = ClarFit(record), len(distances)
         self.times, self.courses = activity.times.copy(), activity.courses
         self.radius = 1e3 * np.quantile(distances, LEVEL, axis=0, method="higher")
         self.band = np.quantile(courses, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
@@ -59,6 +61,10 @@ class ClarBootstrap:
             self._locations, self._shares[:, None].copy(), 0.0, activity.tstep
         )
         self.stc = with_sparse_plot(stc, activity.grid)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first release kept the activity in the fit alone.
+        vars(self).update({"_activity": vars(state["fit"]).get("_activity")} | state)
 
     def __repr__(self) -> str:
         radii = ", ".join(f"{radius:.1f}" for radius in self.radius)
@@ -78,7 +84,7 @@ class ClarBootstrap:
             The figure.
         """
         figure = diagnostics.plot_bootstrap(
-            self.fit._activity, self._locations, self._shares, self.radius, self.band
+            self._activity, self._locations, self._shares, self.radius, self.band
         )
         return panels.show(figure, show)
 
@@ -135,8 +141,8 @@ def bootstrap_clar(
         )
     options = Options(n_sources=n_sources, rng=rng, **kwargs)
     _check_enough(len(epochs.events))
-    prepared, found = localise(epochs, fwd, options, keep_trials=True)
-    problem, count = prepared.problem, len(found.sources)
+    run = localise(epochs, fwd, options, keep_trials=True)
+    problem, found, count = run.problem, run.found, len(run.found.sources)
     _check_enough(problem.stats.n_epochs)
     if count == 0:
         raise ValueError(
@@ -147,8 +153,8 @@ def bootstrap_clar(
         3 * problem.batches.sums.size + n_resamples * 2 * found.coef.size,
         "Use fewer resamples, a shorter time window, or decimate the epochs.",
     )
-    fit = ClarFit(prepared, found, options)
-    request = replace(options.request(), n_sources=count)
+    record = describe(run, epochs, options)
+    request = replace(options.request, n_sources=count)
     with progress_bar(n_resamples, "Bootstrap", "resample") as bar:
         refits = refit_resamples(
             problem, request, n_resamples, check_rng(rng), n_jobs, bar.update
@@ -159,9 +165,22 @@ def bootstrap_clar(
             "Raise max_iter or tol."
         )
     chosen = np.concatenate([sources.locations for sources, *_ in refits])
-    return ClarBootstrap(
-        fit, chosen, *match_resamples(prepared, found, fit._activity, refits)
+    others = [run.activity(sources.locations, coef) for sources, coef, _ in refits]
+    matched = match_resamples(
+        record.activity,
+        _fields(run, record.activity),
+        [(other, _fields(run, other)) for other in others],
     )
+    return ClarBootstrap(record, chosen, *matched)
+
+
+def _fields(run: Run, activity: Activity) -> Array:
+    """Compute each source's whitened field along its axis, shape (n_sources, rank)."""
+    assert run.found.weighting is not None
+    problem, locations = run.problem, activity.locations
+    mixes = activity.axes[:, None] @ np.linalg.pinv(run.frames(locations))
+    blocks = problem.gain.T.reshape(-1, problem.n_orient, len(problem.gain))
+    return (mixes @ blocks[locations])[:, 0] * run.found.weighting.weights
 
 
 def _check_enough(n_epochs: int) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import mne
 
-from .inverse.grid import Grid
+from .spaces.grid import Grid
 from .viz.brain import plot_estimate
 
 

@@ -6,21 +6,17 @@ from pathlib import Path
 from typing import Any
 
 import mne
-import numpy as np
 
 from ._extras import require
 from ._files import refuse_existing, staged_files
-from ._types import Array, Verbose
+from ._types import Verbose
 from .estimates import with_sparse_plot
-from .inverse.activity import Activity
-from .inverse.grid import Grid
-from .inverse.options import Options
-from .inverse.prepare import Prepared
-from .inverse.saving import ENDINGS, write_fit
-from .inverse.sensors import fit_sensors
-from .inverse.table import SubjectsDir, readable_rows, source_table
-from .inverse.trials import SpatialFilter, trial_estimates
-from .selection.select import Selection
+from .inputs.channels import reconcile
+from .inputs.reading import iter_trials
+from .outputs.filtering import trial_estimates
+from .outputs.record import Record
+from .outputs.saving import ENDINGS, write_fit
+from .outputs.table import SubjectsDir, readable_rows, source_table
 from .viz import diagnostics, panels
 from .viz.report import add_section
 from .viz.text import html_summary, text_table
@@ -55,26 +51,19 @@ class ClarFit:
         The estimator.
     """
 
-    def __init__(self, prepared: Prepared, found: Selection, options: Options) -> None:
-        locations, grid = found.sources.locations, Grid.from_forward(prepared.forward)
-        self._activity = Activity.from_coef(prepared, grid, locations, found.coef)
-        peaks = np.linalg.norm(self._activity.moments, axis=1).argmax(axis=1)
-        self._sensors = fit_sensors(prepared, found, peaks)
-        self._filter = SpatialFilter.from_fit(
-            prepared, self._sensors.residual.info, locations, found.regression
+    def __init__(self, record: Record) -> None:
+        self._activity, self._sensors = record.activity, record.sensors
+        self._filter, self._steps = record.spatial_filter, record.steps
+        self._pick_ori, self._conditions = record.pick_ori, record.events
+        self.stc = with_sparse_plot(
+            self._activity.estimate(record.pick_ori), self._activity.grid
         )
-        self._steps, self._pick_ori = found.search.steps, options.pick_ori
-        self._conditions = prepared.conditions
-
-        self.stc = with_sparse_plot(self._activity.estimate(options.pick_ori), grid)
         self.dipoles = self._activity.dipoles(self._sensors.gof)
         self.residual = self._sensors.residual.copy()
         self.noise_cov = self._sensors.noise_cov
         self.explained_variance = self._sensors.explained_variance
-        self.lambda_ratio = found.search.solution.lambda_ratio
-        self.converged = found.search.solution.converged
-        self.pvalues: Array | None = found.pvalues
-        self.method = options.method.lower()
+        self.lambda_ratio, self.converged = record.lambda_ratio, record.converged
+        self.pvalues, self.method = record.pvalues, record.method
 
     def __repr__(self) -> str:
         count, rows = len(self.dipoles), self._rows(None)
@@ -149,10 +138,17 @@ class ClarFit:
                 "The sources outnumber the rank of the data, so single trials cannot "
                 "tell them apart. Fit again with a higher lambda_ratio."
             )
+        picks, present, lost, causes = reconcile(inst.info, self._filter.info)
+        matrix = self._filter.adapt(present, lost, causes)
+        moments = (matrix @ trial for trial in iter_trials(inst, picks))
         stcs: Iterator[mne.SourceEstimate] = (
             with_sparse_plot(stc, self._activity.grid)
             for stc in trial_estimates(
-                inst, self._filter, self._activity, self._pick_ori
+                moments,
+                inst.times,
+                1 / inst.info["sfreq"],
+                self._activity,
+                self._pick_ori,
             )
         )
         if isinstance(inst, mne.Evoked):

@@ -1,5 +1,6 @@
 """A template head with MEG and EEG, shared by the tests that need no real data."""
 
+import heads
 import matplotlib
 import mne
 import numpy as np
@@ -32,8 +33,8 @@ def real_data():
 
 
 @pytest.fixture(scope="session")
-def subjects_dir():
-    return datasets.template_subjects_dir()
+def subjects_dir(tmp_path_factory):
+    return heads.write_subjects(tmp_path_factory.mktemp("subjects"))
 
 
 @pytest.fixture(scope="session")
@@ -47,13 +48,40 @@ def info():
     both.set_montage(recordings.standard_montage())
     for channel, model in zip(both["chs"], meg["chs"], strict=False):
         channel.update(loc=model["loc"], coil_type=model["coil_type"])
-    both["dev_head_t"] = meg["dev_head_t"]
+    for channel in both["chs"][306:]:
+        channel["loc"][:3] = heads.on_subject(channel["loc"][:3])
+    tilt = mne.transforms.rotation(0.04, -0.03, 0.05)
+    both["dev_head_t"] = mne.Transform("meg", "head", meg["dev_head_t"]["trans"] @ tilt)
     return both
 
 
 @pytest.fixture(scope="session")
-def free(info):
-    return datasets.template_forward(info, "ico3", verbose="error")
+def make_forward(subjects_dir):
+    """Compute forwards in the subject's head, on the cortex or (in mm) a volume."""
+    with mne.use_log_level("error"):
+        bem = heads.bem_solution(subjects_dir)
+
+    def make(info, spacing):
+        where = {"subjects_dir": subjects_dir}
+        with mne.use_log_level("error"):
+            if isinstance(spacing, str):
+                src = mne.setup_source_space(
+                    heads.SUBJECT, spacing, add_dist=False, **where
+                )
+            else:
+                src = mne.setup_volume_source_space(
+                    heads.SUBJECT, spacing, bem=bem, **where
+                )
+            return mne.make_forward_solution(
+                info, heads.head_to_mri(), src, bem, mindist=5
+            )
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def free(info, make_forward):
+    return make_forward(info, "ico3")
 
 
 @pytest.fixture(scope="session")
@@ -62,8 +90,8 @@ def fixed(free):
 
 
 @pytest.fixture(scope="session")
-def volume(info):
-    return datasets.template_forward(info, 15.0, verbose="error")
+def volume(info, make_forward):
+    return make_forward(info, 15.0)
 
 
 @pytest.fixture(scope="session")

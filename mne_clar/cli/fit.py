@@ -8,9 +8,11 @@ from typing import Any
 import mne
 
 from .._files import refuse_existing, staged_files
-from ..api import fit_clar
-from ..inverse.saving import ENDINGS
-from ..inverse.table import readable_rows, source_table, subject_folder
+from ..options import Options
+from ..outputs.saving import ENDINGS
+from ..outputs.table import readable_rows, source_table, subject_folder
+from ..pipeline import describe, localise
+from ..result import ClarFit
 from ..viz.text import text_table
 from .reading import read_epochs, read_forward
 
@@ -31,16 +33,16 @@ def run_fit(arguments: Namespace) -> None:
         name.strip() for pick in arguments.picks for name in pick.split(",")
     ]
     with staged_files(out, OUTPUTS) as draft:
-        fit = fit_clar(
-            epochs,
-            forward,
-            arguments.n_sources,
+        options = Options(
+            n_sources=arguments.n_sources,
             method=arguments.method,
             picks=picks,
             tmin=arguments.tmin,
             tmax=arguments.tmax,
         )
-        table = source_table(fit._activity, fit.pvalues, subjects_dir)
+        record = describe(localise(epochs, forward, options), epochs, options)
+        fit = ClarFit(record)
+        table = source_table(record.activity, fit.pvalues, subjects_dir)
         fit.save(draft / PREFIX)
         _write_csv(draft / f"{PREFIX}.csv", table)
         figure = fit.plot(show=False)

@@ -20,7 +20,8 @@ MIN_SCALP_THICKNESS = 4.0  # mm
 N_BEM_VERTICES = 642  # the first vertices of an icosahedral mesh are a coarser one
 
 
-def _mne_file(name: str) -> Path:
+def mne_file(name: str) -> Path:
+    """Find one of the fsaverage files in MNE's wheel."""
     return Path(str(files("mne") / "data" / "fsaverage" / f"fsaverage-{name}.fif"))
 
 
@@ -99,8 +100,8 @@ def _write_mri(folder: Path) -> None:
 def _write_head(folder: Path) -> None:
     """Write three nested surfaces along the same rays from the skull's centre."""
     folder.mkdir()
-    inner = 1e3 * mne.read_bem_surfaces(_mne_file("inner_skull-bem"))[0]["rr"]
-    scalp = 1e3 * mne.read_bem_surfaces(_mne_file("head"))[0]["rr"]
+    inner = 1e3 * mne.read_bem_surfaces(mne_file("inner_skull-bem"))[0]["rr"]
+    scalp = 1e3 * mne.read_bem_surfaces(mne_file("head"))[0]["rr"]
     centre = inner.mean(axis=0)
     inner_radius, rays = _polar(inner[:N_BEM_VERTICES] - centre)
     scalp_radius, scalp_rays = _polar(scalp - centre)
@@ -118,8 +119,8 @@ def _write_head(folder: Path) -> None:
     ):
         points = centre + radius[:, None] * rays
         mne.write_surface(folder / f"{name}.surf", points, triangles)
-    shutil.copyfile(_mne_file("head"), folder / f"{SUBJECT}-head.fif")
-    shutil.copyfile(_mne_file("fiducials"), folder / f"{SUBJECT}-fiducials.fif")
+    shutil.copyfile(mne_file("head"), folder / f"{SUBJECT}-head.fif")
+    shutil.copyfile(mne_file("fiducials"), folder / f"{SUBJECT}-fiducials.fif")
 
 
 def _polar(points: Array) -> tuple[Array, Array]:
@@ -180,7 +181,7 @@ def template_forward(
         src = mne.setup_volume_source_space(
             SUBJECT, pos=spacing, bem=bem, subjects_dir=subjects_dir
         )
-    return mne.make_forward_solution(info, _mne_file("trans"), src, bem, mindist=5)
+    return mne.make_forward_solution(info, mne_file("trans"), src, bem, mindist=5)
 
 
 def vectorview_info(sfreq: float = 150.0) -> mne.Info:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import eigh
 
 from .._types import Array
+from ..noise import Weighting
 from .problem import Problem, Sources
-from .weighting import Weighting
 
 ORIENTATION_SWEEPS = 3
 # A source gets a further orientation if that explains this many times the noise of

@@ -7,10 +7,11 @@ only the gain can tell it from a source.
 import numpy as np
 
 from .._types import Array
+from ..noise import Weighting
 from .count import MAX_SOURCES
 from .problem import Problem
+from .scan import Scanner
 from .select import Selection
-from .weighting import Weighting
 
 # An outlier is this many times stronger than on any other channel but a few. A source
 # that the grid lacks also beats every dipole, but it reaches more channels.
@@ -41,7 +42,9 @@ def find_outlier(problem: Problem, found: Selection) -> int | None:
         model = np.c_[fields[:, taken], channels[:, worst]]
         suspect = by_channel[worst] > max(by_source.max(), floor)
         if suspect and _stands_alone(problem, weighting, model, worst):
-            anywhere = weighting.scanner(problem).scan(found.sources[taken])[0].max()
+            anywhere = (
+                Scanner.of(problem, weighting).scan(found.sources[taken])[0].max()
+            )
             if by_channel[worst] > anywhere:
                 return worst
         taken.append(int(by_source.argmax()))

@@ -5,34 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
+from ..noise import Batches
 from ..solver.driver import Solver
 from ..solver.groups import group_columns
 from ..solver.methods import METHODS, Settings
 from ..solver.solution import Solution
 from ..solver.statistics import Statistics
-
-
-@dataclass(frozen=True)
-class Batches:
-    """The trials, summed in a bounded number of batches.
-
-    Attributes
-    ----------
-    sums : ndarray, shape (n_batches, n_channels, n_times)
-        The sum of each batch, as recorded.
-    counts : ndarray, shape (n_batches,)
-        The number of trials in each.
-    operator : ndarray, shape (rank, n_channels)
-        From the channels to the axes of the problem.
-    """
-
-    sums: Array
-    counts: Array
-    operator: Array
-
-    def project(self, filters: Array) -> Array:
-        """Apply filters of shape (n_filters, rank) to each batch."""
-        return (filters @ self.operator) @ self.sums
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from .._types import Array
+from ..noise import Noise, Weighting
 from .moves import contributions, grow, prune, relocate
 from .problem import Problem, Sources
 from .scan import Scanner
-from .weighting import Weighting, weigh, whitened_spectrum
 
 # A source that explains less than this share of the rest fits only rounding errors.
 NEGLIGIBLE = 1e-8
@@ -17,12 +17,11 @@ STANDS_OUT = 2.0
 
 
 def refine_sources(
-    problem: Problem, candidates: Sources, count: int
+    problem: Problem, noise: Noise, candidates: Sources, count: int
 ) -> tuple[Sources, Weighting]:
     """Choose up to ``count`` sources anywhere on the grid, from the candidates on."""
-    spectrum = whitened_spectrum(problem)
-    weighting = weigh(problem, spectrum, candidates)
-    scanner = weighting.scanner(problem)
+    weighting = noise.weigh(candidates.topographies(problem.gain))
+    scanner = Scanner.of(problem, weighting)
     # One source too many takes up the misfit of the strongest, which would
     # otherwise attract a weak one.
     sources = prune(scanner, candidates, count + 1)
@@ -32,8 +31,8 @@ def refine_sources(
     candidates += sources
     sources = prune(scanner, sources, count)
 
-    weighting = weigh(problem, spectrum, sources, weighting)
-    scanner = weighting.scanner(problem)
+    weighting = noise.weigh(sources.topographies(problem.gain), weighting)
+    scanner = Scanner.of(problem, weighting)
     sources = relocate(scanner, sources, candidates)
     sources = _drop_negligible(scanner, sources)
     return _merge_twins(scanner, sources, problem.positions), weighting

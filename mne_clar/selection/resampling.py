@@ -9,8 +9,9 @@ from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from .._types import Array
+from ..noise import Batches
 from ..solver.statistics import compute_statistics
-from .problem import Batches, Problem, Sources
+from .problem import Problem, Sources
 from .select import Request, select_sources
 
 RESAMPLES_PER_TASK = 5

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
+from ..noise import Weighting
 from ..solver.groups import correlate, group_columns
 from .kernels import best_orientations, weighted_blocks
-from .problem import Sources
+from .problem import Problem, Sources
 
 # In single precision, less than this share of a field's energy is rounding.
 SINGLE_ROUNDING = 1e-4
@@ -59,6 +60,17 @@ class Scanner:
         blocks += (ridges + rounding)[:, None, None] * np.eye(blocks.shape[1])
         correlations = correlate(gain, weights[:, None] * data)
         return cls(gain, weights, data, blocks, ridges, correlations)
+
+    @classmethod
+    def of(cls, problem: Problem, weighting: Weighting) -> "Scanner":
+        """Prepare to scan the problem's grid."""
+        return cls.build(
+            problem.gain,
+            problem.norms,
+            weighting.weights,
+            weighting.data,
+            weighting.ridge,
+        )
 
     @property
     def n_orient(self) -> int:

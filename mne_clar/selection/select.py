@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._types import Array
+from ..noise import Weighting, learn_noise
 from ..solver.driver import Solver
 from ..solver.methods import Settings
 from ..solver.solution import Solution
@@ -12,7 +13,6 @@ from .amplitudes import Regression, fit_regression
 from .dichotomy import SMALLEST_RATIO, Search, search_lambda
 from .problem import Problem, Sources
 from .relocation import refine_sources
-from .weighting import Weighting, weigh, whitened_spectrum
 
 # How close two values of λ get before the dichotomy gives up telling them apart.
 EXACT_RESOLUTION, CANDIDATE_RESOLUTION = 1e-4, 2e-2
@@ -69,12 +69,15 @@ def select_sources(problem: Problem, solver: Solver, request: Request) -> Select
     if not 0 < count <= len(problem.gain):
         return Selection(sources, coef, search)
 
+    noise = learn_noise(
+        problem.stats.mean, problem.batches, problem.variances, problem.gain
+    )
     if request.refine:
-        sources, weighting = refine_sources(problem, sources, count)
+        sources, weighting = refine_sources(problem, noise, sources, count)
         sources = sources[np.argsort(sources.locations)]
     else:
-        spectrum = whitened_spectrum(problem)
-        weighting = weigh(problem, spectrum, sources, weigh(problem, spectrum, sources))
+        fields = sources.topographies(problem.gain)
+        weighting = noise.weigh(fields, noise.weigh(fields))
     regression = fit_regression(problem, sources, weighting)
     if request.debias:
         coef = regression.coef(problem.stats.mean)

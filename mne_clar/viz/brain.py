@@ -8,8 +8,8 @@ from mne.utils import logger
 
 from .._extras import require
 from .._types import Array
-from ..inverse.grid import Grid
-from ..inverse.table import subject_folder
+from ..outputs.table import subject_folder
+from ..spaces.grid import Grid
 from .panels import draw_locations, draw_nothing, draw_time_courses, new_figure, show
 
 MAX_FOCI = 50

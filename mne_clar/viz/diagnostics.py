@@ -6,8 +6,8 @@ import mne
 import numpy as np
 
 from .._types import Array
-from ..inverse.activity import Activity
-from ..inverse.sensors import SensorFit
+from ..outputs.activity import Activity
+from ..outputs.sensors import SensorFit
 from .panels import VIEWS, colour, draw_locations, draw_time_courses, new_figure
 
 UNITS = {"mag": (1e15, "fT"), "grad": (1e13, "fT/cm"), "eeg": (1e6, "µV")}

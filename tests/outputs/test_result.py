@@ -29,6 +29,7 @@ def test_residual_plus_field_is_the_average(epochs, fixed, free, pick_ori):
     scale = np.abs(average).max(axis=1, keepdims=True)
     assert_allclose((fit.residual.data + field) / scale, average / scale, atol=1e-5)
     assert fit.residual.nave == 40
+    assert fit.noise_cov["nfree"] == 40 * 45
 
 
 def test_explained_variance_and_dipoles(mags, fixed, planted):
@@ -153,7 +154,7 @@ def test_a_failed_save_changes_nothing(fit, mags, fixed, step, tmp_path, monkeyp
 @pytest.fixture
 def labelled(subjects_dir, tmp_path):
     """The template with atlases that tell left from right."""
-    subject = tmp_path / "fsaverage5"
+    subject = tmp_path / "odd"
     for folder in ("label", "mri"):
         (subject / folder).mkdir(parents=True)
     for hemi in ("lh", "rh"):
@@ -171,10 +172,9 @@ def test_data_frame(fit, planted, subjects_dir, labelled, mags, volume):
     table = fit.to_data_frame(subjects_dir)
     assert table["hemi"].tolist() == ["lh", "rh"]
     assert_allclose(table[["head_x", "head_y", "head_z"]], planted.positions)
-    mni = mne.vertex_to_mni(
-        table["vertex"].to_numpy(), [0, 1], "fsaverage5", subjects_dir
-    )
+    mni = mne.vertex_to_mni(table["vertex"].to_numpy(), [0, 1], "odd", subjects_dir)
     assert_allclose(1e3 * table[["mni_x", "mni_y", "mni_z"]], mni, atol=1e-3)
+    assert np.linalg.norm(mni - [(-52, -20, 5), (52, -18, 5)], axis=1).max() < 25
     assert_allclose(table["peak_amplitude"], np.abs(fit.stc.data).max(axis=1))
     assert_allclose(
         table["peak_time"], fit.stc.times[np.abs(fit.stc.data).argmax(axis=1)]
@@ -184,5 +184,5 @@ def test_data_frame(fit, planted, subjects_dir, labelled, mags, volume):
     assert fit.to_data_frame(labelled)["label"].tolist() == expected
     table = fit_clar(mags, volume, 2).to_data_frame(labelled).sort_values("hemi")
     assert table["label"].tolist() == ["Left-Cerebral-Cortex", "Right-Cerebral-Cortex"]
-    with pytest.raises(FileNotFoundError, match="'fsaverage5' is not in"):
+    with pytest.raises(FileNotFoundError, match="'odd' is not in"):
         fit.to_data_frame(labelled / "elsewhere")

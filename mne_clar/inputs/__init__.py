@@ -1,0 +1,1 @@
+"""From Epochs and a Forward to arrays."""

@@ -1,0 +1,176 @@
+"""The directions of sensor space in which the data live."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._checks import check_count
+from .._types import Array
+from .reading import Recording
+
+# The rank ends at a fall of the singular values by CLIFF, to below NEGLIGIBLE.
+CLIFF, NEGLIGIBLE = 30.0, 1e-4
+ROUNDING = 1e-7
+# Data of a lower rank are a simulation without noise, not a cleaned recording.
+MIN_RANK = 10
+RANK_GROUPS = {
+    "meg": ("mag", "grad"),
+    "mag": ("mag",),
+    "grad": ("grad",),
+    "eeg": ("eeg",),
+}
+
+
+def projection_vectors(info: mne.Info, names: list[str], is_eeg: Array) -> Array:
+    """Span every projector on these channels, and the EEG's common reference.
+
+    Returns orthonormal columns. Removing them from data and gain alike is right
+    whether or not the projectors were applied, and on whichever channels.
+    """
+    index = {name: i for i, name in enumerate(names)}
+    vectors = [np.empty((0, len(names)))]
+    for projector in info["projs"]:
+        columns = projector["data"]["col_names"]
+        shared = [i for i, name in enumerate(columns) if name in index]
+        rows = np.zeros((projector["data"]["nrow"], len(names)))
+        rows[:, [index[columns[i]] for i in shared]] = projector["data"]["data"][
+            :, shared
+        ]
+        vectors.append(rows)
+    projected = _span(np.concatenate(vectors).T, 1e-2)  # MNE's own cut
+    # The reference comes after that cut, however close a projector is to it.
+    return _span(np.column_stack([projected, is_eeg]), 1e-6)
+
+
+def _span(vectors: Array, cut: float) -> Array:
+    norms = np.linalg.norm(vectors, axis=0)
+    basis, singular, _ = np.linalg.svd(
+        vectors[:, norms > 0] / norms[norms > 0], full_matrices=False
+    )
+    return basis[:, singular > cut * singular.max(initial=0)]
+
+
+def check_rank(rank: Any, epochs: mne.BaseEpochs, picks: Array) -> Any:
+    """Validate ``rank``; return None, ``"full"``, a total, or a count per type."""
+    if rank is None or rank == "full":
+        return rank
+    if rank == "info":
+        info = mne.pick_info(epochs.info, picks, verbose="error")
+        empty = mne.EvokedArray(np.zeros((len(picks), 1)), info, verbose="error")
+        return mne.compute_rank(empty, "info", verbose="error")
+    types = epochs.info.get_channel_types(picks)
+    if isinstance(rank, Integral):
+        asked = {"rank": (rank, len(types))}
+    elif isinstance(rank, dict) and set(rank) <= set(RANK_GROUPS):
+        sizes = {key: sum(kind in RANK_GROUPS[key] for kind in types) for key in rank}
+        rank = {key: value for key, value in rank.items() if sizes[key]}
+        asked = {f"rank[{key!r}]": (rank[key], sizes[key]) for key in rank}
+    else:
+        raise ValueError(
+            'rank must be None, "info", "full", an int, or a dict with keys among '
+            f"{', '.join(RANK_GROUPS)}; got {rank!r}."
+        )
+    for name, (value, size) in asked.items():
+        if check_count(value, name) > size:
+            raise ValueError(f"{name} is {value}, but there are only {size} channels.")
+    return rank
+
+
+@dataclass(frozen=True)
+class Rescaling:
+    """Removes orthonormal ``vectors`` from the channels, then divides by ``scales``."""
+
+    vectors: Array
+    scales: Array
+
+    def apply(self, data: Array) -> Array:
+        """Rescale data of shape (n_channels, n_columns)."""
+        return (data - self.vectors @ (self.vectors.T @ data)) / self.scales[:, None]
+
+    def emptied(self) -> Array:
+        """Return orthonormal directions in which rescaled data hold nothing."""
+        return np.linalg.qr(self.scales[:, None] * self.vectors)[0]
+
+
+def principal_axes(
+    recording: Recording, rescaling: Rescaling, types: Array, rank: Any
+) -> tuple[Array, Array]:
+    """Diagonalise the noise within the data's subspace.
+
+    Parameters
+    ----------
+    recording : Recording
+        The data, in sensor units.
+    rescaling : Rescaling
+        The projectors, and the scales of the channels.
+    types : ndarray of str, shape (n_channels,)
+        The channel types.
+    rank : None | "full" | int | dict
+        As `check_rank` returns it.
+
+    Returns
+    -------
+    variances : ndarray, shape (rank,)
+        The noise along each axis, in decreasing order.
+    axes : ndarray, shape (n_channels, rank)
+        Orthonormal columns.
+    """
+    noise = rescaling.apply(rescaling.apply(recording.noise).T)
+    mean, removed = rescaling.apply(recording.stats.mean), rescaling.emptied()
+    power = mean @ mean.T / mean.shape[1]
+    if np.trace(noise) < 1e-20 * np.trace(power):  # identical trials, but for rounding
+        noise = np.zeros_like(noise)
+    if isinstance(rank, Integral | dict):
+        removed = _beyond_rank(noise + power, removed, types, rank)
+    if not noise.any():
+        values, axes = _decompose(power, removed)
+        kept = _find_cliff(values)
+        if rank == "full" or kept >= mean.shape[1] / 2:
+            kept = len(values)
+        return np.zeros(kept), axes[:, :kept]
+    values, axes = _decompose(noise, removed)
+    kept = len(values) if rank == "full" else _find_cliff(values)
+    # Directions that too few samples have merely missed still hold some of the
+    # average. Those that preprocessing has emptied hold at most an offset (ICA's).
+    if mean.shape[1] > 2:
+        mean = mean - mean.mean(axis=1, keepdims=True)
+    beyond = np.sum((axes[:, kept:].T @ mean) ** 2)
+    if beyond > NEGLIGIBLE**2 * np.sum(mean**2):
+        kept = len(values)
+    return values[:kept], axes[:, :kept]
+
+
+def _decompose(matrix: Array, removed: Array) -> tuple[Array, Array]:
+    """Decompose ``matrix`` in the complement of ``removed``, largest value first."""
+    inside = matrix - removed @ (removed.T @ matrix)
+    inside -= (inside @ removed + np.trace(matrix) / len(matrix) * removed) @ removed.T
+    values, axes = np.linalg.eigh(inside)  # the removed directions come out negative
+    count = len(matrix) - removed.shape[1]
+    return np.maximum(values[::-1][:count], 0), axes[:, ::-1][:, :count]
+
+
+def _find_cliff(values: Array) -> int:
+    if len(values) <= MIN_RANK or values[0] == 0:
+        return len(values)
+    singular = np.maximum(np.sqrt(values / values[0]), ROUNDING)
+    cliffs = (singular[:-1] > CLIFF * singular[1:]) & (singular[1:] < NEGLIGIBLE)
+    cliffs[: MIN_RANK - 1] = False
+    return int(cliffs.argmax()) + 1 if cliffs.any() else len(values)
+
+
+def _beyond_rank(moment: Array, removed: Array, types: Array, rank: Any) -> Array:
+    """Add each group's weakest directions to ``removed``."""
+    if isinstance(rank, dict):
+        groups = [(np.isin(types, RANK_GROUPS[key]), rank[key]) for key in rank]
+    else:
+        groups = [(np.ones(len(types), dtype=bool), rank)]
+    vectors = [removed]
+    for members, count in groups:
+        weakest = np.linalg.eigh(moment[np.ix_(members, members)])[1][:, :-count]
+        vectors.append(np.zeros((len(types), weakest.shape[1])))
+        vectors[-1][members] = weakest
+    basis, singular, _ = np.linalg.svd(np.hstack(vectors), full_matrices=False)
+    return basis[:, singular > 0.1]

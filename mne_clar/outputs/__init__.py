@@ -1,0 +1,1 @@
+"""From arrays to estimates, dipoles, tables and files."""

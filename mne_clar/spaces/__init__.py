@@ -1,0 +1,1 @@
+"""The sensor space and the source space, as the input side describes them."""

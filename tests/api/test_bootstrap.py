@@ -1,0 +1,149 @@
+import logging
+import threading
+
+import joblib
+import mne
+import numpy as np
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+from numpy.testing import assert_allclose, assert_array_equal
+from planting import AUDITORY, assert_same, plant, positions_of
+
+from mne_clar import apply_clar, bootstrap, bootstrap_clar
+
+
+def assert_equal_results(result, other):
+    assert_same(result.stc, other.stc, rtol=0)
+    assert_array_equal(result.radius, other.radius)
+    assert_allclose(result.band, other.band, rtol=1e-9)
+
+
+def test_a_resample_is_a_whole_fit(info, fixed):
+    epochs = plant(info, fixed, amplitudes=(4e-8, 1e-8)).epochs.pick("mag")
+    result = bootstrap_clar(epochs, fixed, 2, 2, rng=5)
+    fits = [
+        apply_clar(mne.EpochsArray(epochs.get_data()[draw], epochs.info), fixed, 2)
+        for draw in np.random.default_rng(5).integers(40, size=(2, 40))
+    ]
+    assert_same(result.stc, (fits[0] * 0 + 1).mean(), rtol=0)
+    expected = np.quantile([stc.data for stc in fits], [0.025, 0.975], axis=0)
+    assert_allclose(result.band, expected, atol=1e-3 * expected.max())
+
+
+@pytest.mark.parametrize("loose", [0, 1])
+def test_radius_and_band_hold_the_truth(mags, fixed, free, loose):
+    truth = plant(mags.info, fixed, amplitudes=(6e-8, 2.5e-9))
+    result = bootstrap_clar(truth.epochs, free, 2, 60, loose=loose)
+    assert result.stc.data.sum() == pytest.approx(2)
+    errors = np.linalg.norm(
+        positions_of(result.fit.stc, free) - truth.positions, axis=1
+    )
+    assert (1e3 * errors <= result.radius).all()
+    assert result.radius[0] == 0 < result.radius[1]
+    signs = np.sign((result.courses * truth.courses).sum(axis=1, keepdims=True))
+    courses = signs * truth.courses
+    assert np.mean((result.band[0] <= courses) & (courses <= result.band[1])) > 0.8
+    assert len(result.plot().axes[-1].collections) == 2
+
+
+def test_signs_are_matched_across_opposite_banks(mags, fixed):
+    """Every location gets a twin with the opposite field, and slightly other errors."""
+    truth = plant(mags.info, fixed, AUDITORY[:1], 6e-8)
+    twins = fixed.copy()
+    gain = twins["sol"]["data"]
+    index = np.flatnonzero((twins["source_rr"] == truth.positions).all(axis=1))[0]
+    gain[:, index + 1] = -gain[:, index] * np.linspace(0.9999, 1.0001, len(gain))
+    result = bootstrap_clar(truth.epochs, twins, 1, 40)
+    assert len(result.stc.data) == 2
+    assert np.ptp(result.band, axis=0).max() < 2e-8
+
+
+def test_any_n_jobs_gives_the_same(mags, fixed):
+    serial = bootstrap_clar(mags, fixed, "auto", 12, rng=1)
+    assert_equal_results(serial, bootstrap_clar(mags, fixed, 2, 12, rng=1, n_jobs=2))
+    assert not np.allclose(
+        serial.band / bootstrap_clar(mags, fixed, 2, 12, rng=2).band, 1
+    )
+
+
+def test_refusals(mags, fixed):
+    with pytest.raises(ValueError, match="at least 3 epochs"):
+        bootstrap_clar(mags[:2], fixed, 2)
+    with pytest.raises(ValueError, match="n_resamples"):
+        bootstrap_clar(mags, fixed, 2, 0)
+    with pytest.raises(TypeError, match="no argument 'lambda_ratio'"):
+        bootstrap_clar(mags, fixed, 2, lambda_ratio=0.5)
+    with pytest.raises(ValueError, match="none to resample"):
+        bootstrap_clar(mags.subtract_evoked(), fixed, "auto")
+
+
+@pytest.fixture
+def client():
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+        "silence_logs": logging.CRITICAL,
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_dask_gets_the_gain_once_per_worker(mags, fixed, client):
+    scattered, scatter = [], client.scatter
+
+    def spy(data, *args, **kwargs):
+        scattered.append(np.shape(data))
+        return scatter(data, *args, **kwargs)
+
+    client.scatter = spy
+    with joblib.parallel_config(backend="dask"):
+        result = bootstrap_clar(mags, fixed, 2, 40, n_jobs=-1)
+    assert_equal_results(result, bootstrap_clar(mags, fixed, 2, 40))
+    assert scattered.count((102, fixed["nsource"])) == 1
+    logs = client.run(lambda dask_worker: list(dask_worker.transfer_incoming_log))
+    copies = [
+        [size for transfer in log for size in transfer["keys"].values()].count(
+            4 * 102 * fixed["nsource"]
+        )
+        for log in logs.values()
+    ]
+    assert sorted(copies) == [0, 1]  # one worker got it from us, the other from it
+
+
+@pytest.mark.parametrize("n_killed", [1, 2])
+def test_dask_survives_killed_workers(mags, fixed, client, n_killed, monkeypatch):
+    expected = bootstrap_clar(mags, fixed, 2, 80)
+    refit, killed = bootstrap.refit_resamples, threading.Event()
+
+    def refit_and_kill(*args):
+        done = []
+
+        def advance(count):
+            done.append(count)
+            if sum(done) >= 40 and not killed.is_set():
+                killed.set()
+                for nanny in list(client.cluster.workers.values())[:n_killed]:
+                    psutil.Process(nanny.pid).kill()
+
+        return refit(*args[:-1], advance)
+
+    monkeypatch.setattr(bootstrap, "refit_resamples", refit_and_kill)
+    with joblib.parallel_config(backend="dask"):
+        result = bootstrap_clar(mags, fixed, 2, 80, n_jobs=-1)
+    assert killed.is_set()
+    assert_equal_results(result, expected)
+
+
+def test_the_radius_is_the_95th_percentile(fit, mags, fixed, monkeypatch):
+    def spread_out(*args):
+        distances, courses = match(*args)
+        return distances + 0.01 * np.arange(21)[:, None], courses
+
+    match = bootstrap.match_resamples
+    monkeypatch.setattr(bootstrap, "match_resamples", spread_out)
+    assert_allclose(bootstrap_clar(mags, fixed, 2, 21).radius, 190)
