@@ -28,7 +28,7 @@ class Roc:
     converged: list[bool]
 
 
-def _whiten(simulation: Simulation, seed: int) -> tuple[Array, Array]:
+def whiten(simulation: Simulation, seed: int) -> tuple[Array, Array]:
     """Whiten as MNE users do, from a baseline as long as the response."""
     white = np.random.default_rng([seed, 1]).standard_normal(simulation.Y.shape)
     baseline = np.hstack(simulation.noise_std @ white)
@@ -60,7 +60,7 @@ def roc(
     """Trace one curve; with ``zoom``, a rough path first finds the smallest λ."""
     arrays = simulation.X, simulation.Y
     if estimator == WHITENED:
-        arrays, estimator = _whiten(simulation, seed), "mtl"
+        arrays, estimator = whiten(simulation, seed), "mtl"
     solver = make_solver(*arrays, 1, Settings(estimator, tol=TOL, max_iter=MAX_ITER))
     smallest = SMALLEST_RATIO
     if zoom:

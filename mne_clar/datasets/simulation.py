@@ -106,6 +106,7 @@ def simulate_realistic(
     *,
     n_times: int = 100,
     sfreq: float = 150.0,
+    waves: ArrayLike | None = None,
     rng: Seed = None,
 ) -> Simulation:
     """Draw the paper's realistic problem: 5 Hz sinusoids seen through a real gain.
@@ -127,6 +128,8 @@ def simulate_realistic(
         The sizes r and q.
     sfreq : float
         The sampling rate, in Hz.
+    waves : array-like, shape (n_active, n_times) | None
+        Time courses with a peak of 1, to use in place of the sinusoids.
     rng : int | numpy.random.Generator | None
         The source of randomness; None is a fixed seed.
 
@@ -145,7 +148,8 @@ def simulate_realistic(
     noise_std = basis * np.sqrt(np.maximum(values, 0)) @ basis.T
     phases = generator.uniform(0, 2 * np.pi, (len(active), 1))
     coef = np.zeros((design.shape[1], n_times))
-    coef[active] = np.sin(2 * np.pi * 5 * np.arange(n_times) / sfreq + phases)
+    sinusoids = np.sin(2 * np.pi * 5 * np.arange(n_times) / sfreq + phases)
+    coef[active] = sinusoids if waves is None else waves
     coef *= amplitude * column_norms[:, None]
     noise = noise_std @ generator.standard_normal((n_epochs, len(design), n_times))
     return Simulation(design, design @ coef + noise, coef, noise_std)
