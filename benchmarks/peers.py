@@ -1,18 +1,22 @@
 """Each solver as a function from a case to its sources, at the true count."""
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import replace
+from functools import lru_cache, partial
 
 import mne
 import numpy as np
-from mne.beamformer import rap_music
+from mne.beamformer import rap_music, trap_music
 from mne.inverse_sparse import gamma_map, mixed_norm
 
 import mne_clar
 from mne_clar._types import Array
 
+from .recordings import data_file
+from .running import remembered
 from .scenarios import Case
 
+WILD = 3.0  # times the usual range of a trial's worst channel
 DEPTH = 0.9  # as in MNE's own example
 GAMMA_NOISES = (4.0, 2.0, 1.4, 1.0)  # times the true variance of the average
 # Unbounded, the first pass on weak sources takes minutes for a single alpha.
@@ -23,8 +27,31 @@ Found = tuple[Array, Array]
 
 
 def average(case: Case) -> mne.Evoked:
-    """Average the trials after the stimulus."""
-    return case.epochs.average().crop(0)
+    """Average the trials in the time window."""
+    return case.epochs.average().crop(*case.window)
+
+
+def with_covariance(case: Case) -> Case:
+    """Prepare as a careful user would: drop wild trials, and shrink a covariance.
+
+    It is that of the baseline, or without one, of the trials minus their average.
+    """
+    if case.cov is not None:
+        return case
+    epochs = case.epochs.copy()
+    ranges = np.ptp(epochs.get_data(), axis=2)
+    worst = (ranges / np.median(ranges, axis=0)).max(axis=1)
+    epochs.drop(worst > WILD * np.median(worst))
+    if "eeg" in epochs and not epochs.info["projs"]:
+        epochs.set_eeg_reference(projection=True).apply_proj()
+    noise = (
+        epochs.copy().crop(None, 0)
+        if epochs.tmin < 0
+        else epochs.copy().subtract_evoked()
+    )
+    return replace(
+        case, epochs=epochs, cov=mne.compute_covariance(noise, method="shrunk")
+    )
 
 
 def _strongest(stc: mne.SourceEstimate, case: Case) -> Found:
@@ -41,7 +68,8 @@ def clar(case: Case, **options: object) -> Found:
         case.forward,
         len(case.positions),
         loose=case.loose,
-        tmin=0,
+        tmin=case.window[0],
+        tmax=case.window[1],
         **options,
     )
     return _strongest(stc, case)
@@ -106,20 +134,95 @@ def gamma(case: Case) -> Found:
     return found
 
 
-def music(case: Case) -> Found:
-    """Call `rap_music`."""
-    dipoles = rap_music(average(case), case.forward, case.cov, len(case.positions))
+def music(case: Case, solver: Callable[..., list[mne.Dipole]] = rap_music) -> Found:
+    """Call `rap_music` or `trap_music`."""
+    dipoles = solver(average(case), case.forward, case.cov, len(case.positions))
     return (
         np.array([dipole.pos[0] for dipole in dipoles]),
         np.array([dipole.amplitude for dipole in dipoles]),
     )
 
 
+def dipole(case: Case) -> Found:
+    """Call `fit_dipole` at the whitened peak, in the sample subject's head."""
+    evoked = average(case)
+    peak = evoked.times[mne.whiten_evoked(evoked, case.cov).data.std(axis=0).argmax()]
+    surfaces = mne.read_bem_surfaces(data_file("sample/sample-1280-1280-1280-bem.fif"))
+    bem, trans = mne.make_bem_solution(surfaces[-1:]), case.forward["mri_head_t"]
+    found = mne.fit_dipole(evoked.crop(peak, peak), case.cov, bem, trans)[0]
+    return found.pos, found.amplitude[:, None]
+
+
+def scan(case: Case) -> Found:
+    """Whiten, then place free dipoles by least squares, each given the others."""
+    evoked, count = average(case), len(case.positions)
+    whitener = mne.cov.compute_whitener(case.cov, evoked.info, pca=True)[0]
+    gain = (whitener @ case.forward["sol"]["data"]).T.reshape(
+        case.forward["nsource"], -1, len(whitener)
+    )
+    left, sizes, _ = np.linalg.svd(whitener @ evoked.data, full_matrices=False)
+    data, places, fields = (left * sizes)[:, : 3 * count], [], []
+    for _ in range(3 * count):
+        places, fields = (
+            places[-count + 1 :][: count - 1],
+            fields[-count + 1 :][: count - 1],
+        )
+        basis = np.linalg.qr(np.reshape(fields, (-1, len(data))).T)[0]
+        free = gain - gain @ basis @ basis.T
+        gram = free @ free.transpose(0, 2, 1)
+        gram += (
+            1e-6
+            * np.einsum("jaa->j", gain @ gain.transpose(0, 2, 1))[:, None, None]
+            * np.eye(gram.shape[1])
+        )
+        unmix = np.linalg.inv(np.linalg.cholesky(gram))
+        axes, values, _ = np.linalg.svd(unmix @ (free @ data), full_matrices=False)
+        places.append(best := values[:, 0].argmax())
+        direction = axes[best, :, 0] @ unmix[best]
+        fields.append(direction / np.linalg.norm(direction) @ gain[best])
+    courses = np.linalg.pinv(np.transpose(fields)) @ whitener @ evoked.data
+    return case.forward["source_rr"][places], courses
+
+
 SOLVERS: dict[str, Callable[[Case], Found]] = {
     "apply_clar": clar,
     "refine=False": partial(clar, refine=False),
     "rap_music": music,
+    "trap_music": partial(music, solver=trap_music),
     "mixed_norm": mxne,
     "iterative mixed_norm": partial(mxne, n_mxne_iter=10),
     "gamma_map": gamma,
+    "fit_dipole": dipole,
+    "plain scan": scan,
 }
+OURS = ("apply_clar", "refine=False")
+
+
+@remembered
+def _peer(name: str, make: Callable[..., Case], arguments: tuple) -> Found:
+    return SOLVERS[name](_last_prepared(make, arguments))
+
+
+@lru_cache(1)
+def _last_prepared(make: Callable[..., Case], arguments: tuple) -> Case:
+    return with_covariance(_last_case(make, arguments))
+
+
+@lru_cache(1)
+def _last_case(make: Callable[..., Case], arguments: tuple) -> Case:
+    return make(*arguments)
+
+
+def run_solvers(
+    names: list[str], make: Callable[..., Case], *arguments: object
+) -> tuple[Array, Array, list[Found]]:
+    """Solve ``make(*arguments)``; return its true places and courses, and the results.
+
+    Only our own results are computed afresh. Delete `CACHE` to renew the others.
+    """
+    case = _last_case(make, arguments)
+    found = [
+        SOLVERS[name](case) if name in OURS else _peer(name, make, arguments)
+        for name in names
+    ]
+    return case.positions, case.courses, found

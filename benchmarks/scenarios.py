@@ -6,7 +6,7 @@ from functools import cache
 import mne
 import numpy as np
 from scipy.signal import lfilter
-from scipy.spatial import KDTree
+from scipy.spatial.distance import pdist
 
 from mne_clar._types import Array
 
@@ -34,7 +34,6 @@ class Scenario:
     separation: float | None = None
     n_baseline: int = 0  # samples before the stimulus, outside the fitted window
     faint: bool = False  # sources from the less visible half of the cortex
-    on_grid: bool = False  # sources at locations of the search grid
     late_noise: float = 0.0  # extra brain noise after the stimulus, in relative power
 
 
@@ -64,14 +63,15 @@ BEYOND = {
 
 @dataclass(frozen=True)
 class Case:
-    """One draw: the data, the true noise covariance, and the true sources."""
+    """One draw: the data, the true noise covariance if it is known, and the sources."""
 
     epochs: mne.EpochsArray
     forward: mne.Forward
-    cov: mne.Covariance
+    cov: mne.Covariance | None
     positions: Array
     courses: Array
     loose: float
+    window: tuple[float | None, float | None] = (0.0, None)
 
 
 @cache
@@ -94,7 +94,7 @@ def search_forward(
 
 
 @cache
-def _true_gain(sensors: tuple[str, ...]) -> tuple[Array, Array, Array]:
+def true_gain(sensors: tuple[str, ...]) -> tuple[Array, Array, Array]:
     """Return the projected gain of the full mesh, its positions, its visible half."""
     forward, info = search_forward(sensors, True, "all"), sensor_info(sensors)
     gain = forward["sol"]["data"].astype(float)
@@ -128,12 +128,9 @@ def _mixing(sensors: tuple[str, ...]) -> Array:
 
 
 def _choose(scenario: Scenario, rng: np.random.Generator) -> list[int]:
-    _, positions, visible = _true_gain(scenario.sensors)
+    _, positions, visible = true_gain(scenario.sensors)
     if scenario.faint:
         visible = np.setdiff1d(np.arange(len(positions)), visible)
-    if scenario.on_grid:
-        grid = KDTree(sample_forward()["source_rr"])
-        visible = visible[grid.query(positions[visible])[0] < 1e-6]
     chosen: list[int] = []
     while len(chosen) < scenario.n_sources:
         vertex = rng.choice(visible)
@@ -147,6 +144,14 @@ def _choose(scenario: Scenario, rng: np.random.Generator) -> list[int]:
     return chosen
 
 
+def draw_apart(positions: Array, count: int, rng: np.random.Generator) -> Array:
+    """Choose some of the positions, at least `MIN_DISTANCE` from each other."""
+    while True:
+        chosen = rng.choice(len(positions), count, replace=False)
+        if (pdist(positions[chosen]) > MIN_DISTANCE).all():
+            return chosen
+
+
 def _draw_noise(shape: tuple[int, ...], rough: bool, rng: np.random.Generator) -> Array:
     white = rng.standard_normal(shape)
     if not rough:
@@ -158,7 +163,7 @@ def _draw_noise(shape: tuple[int, ...], rough: bool, rng: np.random.Generator) -
 def simulate(scenario: Scenario, seed: int) -> Case:
     """Draw 5 Hz sources from the full mesh, in noise with the real covariance."""
     rng = np.random.default_rng(seed)
-    gain, positions, _ = _true_gain(scenario.sensors)
+    gain, positions, _ = true_gain(scenario.sensors)
     chosen = _choose(scenario, rng)
     fields = gain[:, chosen]
     for i, vertex in enumerate(chosen):

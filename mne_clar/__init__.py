@@ -9,6 +9,7 @@ from .result import ClarFit
 from .selection.path import solve_path
 from .solver.arrays import solve
 from .solver.solution import Solution
+from .stored import read_clar
 
 __version__ = version("mne-clar")
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "bootstrap_clar",
     "datasets",
     "fit_clar",
+    "read_clar",
     "solve",
     "solve_path",
 ]

@@ -1,12 +1,21 @@
 """Validation of the arguments that several entry points share."""
 
 import math
+from contextlib import suppress
 from numbers import Integral, Real
+from pathlib import Path
 
 import numpy as np
 import psutil
 
 from ._types import Seed
+
+CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+# For each version: its folder, its limit, its usage, and the cache within that.
+CGROUP_FILES = (
+    ("", "memory.max", "memory.current", "inactive_file"),
+    ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+)
 
 
 def check_count(value: object, name: str, minimum: int = 1) -> int:
@@ -64,9 +73,40 @@ def check_memory(n_floats: int, cure: str) -> None:
     needed = 8 * n_floats
     if needed < 1e8:  # not worth a system call
         return
-    available = psutil.virtual_memory().available
+    available = available_memory()
     if needed > available:
         raise MemoryError(
             f"This problem needs about {needed / 1e9:,.1f} GB of memory, and "
             f"{available / 1e9:,.1f} GB is available. {cure}"
         )
+
+
+def available_memory() -> float:
+    """Count the bytes that the machine, the process's limits and its cgroups allow."""
+    process, left = psutil.Process(), [psutil.virtual_memory().available]
+    usage = process.memory_info()
+    for name, field in (("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")):
+        if hasattr(psutil, name) and hasattr(usage, field):
+            limit = process.rlimit(getattr(psutil, name))[0]
+            if limit != psutil.RLIM_INFINITY:
+                left.append(limit - getattr(usage, field))
+    return max(min(left + _left_in_cgroups()), 0)
+
+
+def _left_in_cgroups() -> list[int]:
+    lines = OWN_CGROUPS.read_text().splitlines() if OWN_CGROUPS.exists() else []
+    own = [Path(line.split(":", 2)[-1].lstrip("/")) for line in lines]
+    left = []
+    for group in {parent for path in own for parent in (path, *path.parents)}:
+        for version, limit, usage, cache in CGROUP_FILES:
+            folder = CGROUPS / version / group
+            with suppress(OSError, ValueError):  # no such group, or "max"
+                left.append(
+                    int((folder / limit).read_text())
+                    - int((folder / usage).read_text())
+                )
+                stats = dict(
+                    map(str.split, (folder / "memory.stat").read_text().splitlines())
+                )
+                left[-1] += int(stats.get(cache, 0))
+    return left

@@ -1,9 +1,14 @@
 """Writing a set of files all together, or not at all."""
 
+import codecs
+import gzip
+import struct
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+FIF_FILE_ID, FIF_BLOCK_START, FIF_BLOCK_END = 100, 104, 105
 
 
 def refuse_existing(
@@ -58,3 +63,33 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
         for source, target in reversed(done):
             target.replace(source)
         raise
+
+
+def check_complete(path: Path) -> None:
+    """Refuse a FIF file with a block left open: MNE reads those with a warning only."""
+    with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
+        if file.read(4) != struct.pack(">i", FIF_FILE_ID):
+            return
+        file.seek(0)
+        depth = 0
+        while len(header := file.read(16)) == 16:
+            kind, _, size, _ = struct.unpack(">iiii", header)
+            depth += (kind == FIF_BLOCK_START) - (kind == FIF_BLOCK_END)
+            file.seek(max(size, 0), 1)
+    if depth > 0:
+        raise EOFError("it is truncated")
+
+
+def read_text(path: Path) -> str:
+    """Decode a text file by its byte-order mark, or else as UTF-8 or Windows' Latin."""
+    content = path.read_bytes()
+    if content[:4] in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE):
+        return content.decode("utf-32")
+    if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+        return content.decode("utf-16")
+    if b"\0" in content[:2]:
+        return content.decode("utf-16-le" if content[0] else "utf-16-be")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")

@@ -1,13 +1,30 @@
 """Warnings that go through MNE's logger and point at the user's line."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import mne
+
+_COLLECTORS: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
 
 
 def warn(message: str) -> None:
     """Emit a RuntimeWarning, as MNE does."""
+    for collected in _COLLECTORS.get():
+        collected.append(message)
     mne.utils.warn(message, module="mne_clar", ignore_namespaces=("mne", "mne_clar"))
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """List what `warn` is given, whatever the filters and the logging level."""
+    collected: list[str] = []
+    token = _COLLECTORS.set((*_COLLECTORS.get(), collected))
+    try:
+        yield collected
+    finally:
+        _COLLECTORS.reset(token)
 
 
 def list_names(names: Iterable[str], most: int = 20) -> str:

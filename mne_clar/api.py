@@ -9,7 +9,7 @@ import mne
 from ._types import Verbose
 from .estimates import with_sparse_plot
 from .options import Options
-from .pipeline import describe, localise
+from .pipeline import fit_record, localise
 from .result import ClarFit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -21,8 +21,18 @@ _PARAMETERS = """Parameters
     fwd : mne.Forward
         The forward solution, on any source space. It is not modified.
     n_sources : int | "auto" | None
-        How many sources to find. ``"auto"`` adds sources for as long as a sign-flip
-        test finds them significant; it is the default without ``lambda_ratio``.
+        How many sources to find. ``"auto"`` adds sources for as long as they are
+        significant, repeat in other trials, and exceed the head model's error; it is
+        the default without ``lambda_ratio``.
+    conditions : list of str | None
+        Fit these conditions, named as in ``epochs[name]``, with the same places and
+        orientations. ``ClarFit.stcs`` has each; the estimate is their mean over trials.
+    contrast : tuple of str | None
+        Fit the first of two conditions minus the second. ``"auto"`` then permutes
+        the labels.
+    symmetric : bool
+        Whether the sources are mirror pairs, each member with its own orientation and
+        time course. With an odd number, one source lies on the midline.
     lambda_ratio : float | None
         The penalty as λ / λ_max, in (0, 1], instead of ``n_sources``.
     method : str
@@ -35,8 +45,9 @@ _PARAMETERS = """Parameters
         Whether to refit the amplitudes without the penalty. With ``refine=False,
         debias=False`` the result is the estimator of the paper, in A·m.
     loose : float | dict | "auto"
-        From 0 (along the normal) to 1 (free), as in MNE. ``"auto"`` is 0 for a fixed
-        forward, 0.2 for a free one on a surface, and 1 in a volume.
+        From 0 (along the normal) to 1 (free). ``"auto"`` is 0 for a fixed forward,
+        0.2 for a free one on a surface, and 1 in a volume. It weighs the penalty as in
+        MNE, but above 0 a relocated or debiased source can take any direction.
     pick_ori : None | "normal" | "vector"
         What the estimate holds. None gives signed amplitudes for fixed orientations,
         and magnitudes otherwise.
@@ -56,7 +67,7 @@ _PARAMETERS = """Parameters
     precision_penalty : float
         MRCER's graphical-lasso penalty; see `solve`.
     rng : int | numpy.random.Generator | None
-        Draws the sign flips. None is a fixed seed, so that calls repeat.
+        Draws the flips or permutations. None is a fixed seed, so that calls repeat.
     verbose : bool | str | int | None
         The logging level, as in MNE."""
 
@@ -127,4 +138,4 @@ def fit_clar(
     bootstrap_clar : How reliable the sources are.
     """
     checked = Options.of("fit_clar", n_sources, options)
-    return ClarFit(describe(localise(epochs, fwd, checked), epochs, checked))
+    return ClarFit(fit_record(epochs, fwd, checked)[1])

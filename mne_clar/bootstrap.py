@@ -17,12 +17,12 @@ from .options import Options
 from .outputs.activity import Activity
 from .outputs.record import Record
 from .outputs.reliability import match_resamples
-from .pipeline import Run, describe, localise
+from .pipeline import Run, fit_record
 from .result import ClarFit
 from .selection.resampling import refit_resamples
+from .selection.trust import LEVEL
 from .viz import diagnostics, panels
 
-LEVEL = 0.95
 MIN_EPOCHS = 3
 
 
@@ -36,25 +36,51 @@ class ClarBootstrap:
     stc : mne.SourceEstimate
         The fraction of the resamples that chose each location.
     radius : ndarray, shape (n_sources,)
-        The distance from each source, in mm, that holds 95% of its resamples.
+        The distance from each source, in mm, that holds 95% of its resamples, added in
+        squares to the error of the grid and the head model, which they cannot show.
     times : ndarray, shape (n_times,)
         In s.
     courses : ndarray, shape (n_sources, n_times)
         The fit's signed amplitudes along each source's main direction, in A·m.
     band : ndarray, shape (2, n_sources, n_times)
         The lower and upper limits that hold 95% of the resampled ``courses``.
+    bands : dict of ndarray, shape (2, n_sources, n_times)
+        With ``conditions``: those limits for each, signed as ``fit.stcs``.
     n_resamples : int
         Their number.
     """
 
     def __init__(
-        self, record: Record, chosen: Array, distances: Array, courses: Array
+        self,
+        record: Record,
+        floor: Array,
+        shares: Array,
+        chosen: Array,
+        distances: Array,
+        courses: Array,
     ) -> None:
         activity = self._activity = record.activity
         self.fit, self.n_resamples = ClarFit(record), len(distances)
         self.times, self.courses = activity.times.copy(), activity.courses
-        self.radius = 1e3 * np.quantile(distances, LEVEL, axis=0, method="higher")
-        self.band = np.quantile(courses, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
+        self.radius = 1e3 * np.hypot(
+            np.quantile(distances, LEVEL, axis=0, method="higher"), floor
+        )
+        parts, limits = (
+            np.array(np.split(courses, len(shares), axis=2)),
+            [(1 - LEVEL) / 2, (1 + LEVEL) / 2],
+        )
+        self.band = np.quantile(np.tensordot(shares, parts, 1), limits, axis=0)
+        conditions = {} if record.contrast else record.conditions
+        pick_ori = "normal" if record.pick_ori == "normal" else None
+        signs = (activity.axes * activity.linear_axes(pick_ori)).sum(axis=1)[:, None]
+        self.bands = {
+            name: np.quantile(signs * part, limits, axis=0)
+            for name, part in zip(conditions, parts, strict=False)
+        }
+        self._condition_courses = {
+            name: activity.linear_values(moments, pick_ori)
+            for name, moments in conditions.items()
+        }
         self._locations, counts = np.unique(chosen, return_counts=True)
         self._shares = counts / self.n_resamples
         stc = activity.grid.estimate(
@@ -64,7 +90,14 @@ class ClarBootstrap:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # The first release kept the activity in the fit alone.
-        vars(self).update({"_activity": vars(state["fit"]).get("_activity")} | state)
+        vars(self).update(
+            {
+                "_activity": vars(state["fit"]).get("_activity"),
+                "bands": {},
+                "_condition_courses": {},
+            }
+            | state
+        )
 
     def __repr__(self) -> str:
         radii = ", ".join(f"{radius:.1f}" for radius in self.radius)
@@ -84,7 +117,12 @@ class ClarBootstrap:
             The figure.
         """
         figure = diagnostics.plot_bootstrap(
-            self._activity, self._locations, self._shares, self.radius, self.band
+            self._activity,
+            self._locations,
+            self._shares,
+            self.radius,
+            self._condition_courses or {"": self.courses},
+            self.bands or {"": self.band},
         )
         return panels.show(figure, show)
 
@@ -101,7 +139,7 @@ def bootstrap_clar(
     verbose: Verbose = None,
     **kwargs: Any,
 ) -> ClarBootstrap:
-    """Repeat the whole fit on epochs drawn with replacement.
+    """Repeat the whole fit on epochs drawn with replacement, within each condition.
 
     Parameters
     ----------
@@ -141,23 +179,24 @@ def bootstrap_clar(
         )
     options = Options(n_sources=n_sources, rng=rng, **kwargs)
     _check_enough(len(epochs.events))
-    run = localise(epochs, fwd, options, keep_trials=True)
+    run, record = fit_record(epochs, fwd, options, single_trials=True)
+    recording, sensors = run.projected.recording, run.projected.sensors
     problem, found, count = run.problem, run.found, len(run.found.sources)
-    _check_enough(problem.stats.n_epochs)
+    _check_enough(int(recording.counts.min()))
     if count == 0:
         raise ValueError(
             "No evoked source was found, so there is none to resample. To force some, "
             "give n_sources as a number."
         )
     check_memory(
-        3 * problem.batches.sums.size + n_resamples * 2 * found.coef.size,
+        3 * recording.trials.sums.size + n_resamples * 2 * found.coef.size,
         "Use fewer resamples, a shorter time window, or decimate the epochs.",
     )
-    record = describe(run, epochs, options)
+    trials = replace(recording.trials, sums=sensors.operator @ recording.trials.sums)
     request = replace(options.request, n_sources=count)
     with progress_bar(n_resamples, "Bootstrap", "resample") as bar:
         refits = refit_resamples(
-            problem, request, n_resamples, check_rng(rng), n_jobs, bar.update
+            problem, trials, request, n_resamples, check_rng(rng), n_jobs, bar.update
         )
     if n_failed := sum(not converged for *_, converged in refits):
         warn(
@@ -171,7 +210,7 @@ def bootstrap_clar(
         _fields(run, record.activity),
         [(other, _fields(run, other)) for other in others],
     )
-    return ClarBootstrap(record, chosen, *matched)
+    return ClarBootstrap(record, run.trust.floor, run.shares, chosen, *matched)
 
 
 def _fields(run: Run, activity: Activity) -> Array:

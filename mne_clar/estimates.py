@@ -1,75 +1,87 @@
-"""MNE's source estimates, changed in nothing but the defaults of ``plot``."""
+"""MNE's own source estimates, with a few methods that suit a handful of sources.
+
+MNE does arithmetic only on estimates of exactly the same class, so a subclass would
+not do: the methods are set on the instance, and follow it through copies.
+"""
 
 import inspect
 from typing import Any
 
 import mne
 
-from .spaces.grid import Grid
+from .spaces.grid import CLASSES, Grid, expand
 from .viz.brain import plot_estimate
 
+# These make a new estimate, which should plot as well as the one it came from.
+DERIVING = (
+    "mean",
+    "sum",
+    "bin",
+    "in_label",
+    "magnitude",
+    "project",
+    "surface",
+    "volume",
+)
+# MNE gets these wrong unless every point of a volume has a value.
+NEEDING_ALL_POINTS = ("as_volume", "plot_3d")
+ESTIMATES = tuple({cls for pair in CLASSES.values() for cls in pair})
 
-class _SparsePlot:
-    _grid: Grid | None = None
 
-    def plot(self, *args: Any, **kwargs: Any) -> Any:
-        """Plot as MNE does, with defaults that show every source.
+class SparseMethod:
+    """Stands in for one method of one estimate."""
 
-        Both hemispheres are shown, at the peak, from the sides on which the sources
-        lie, with colour limits from zero and a marker on each source. A volume needs
-        no ``src``. Without a subject, or if it is empty, the estimate is drawn as a
-        matplotlib figure.
+    def __init__(self, stc: Any, name: str, grid: Grid | None) -> None:
+        self.stc, self.name, self.grid = stc, name, grid
 
-        Parameters
-        ----------
-        *args, **kwargs : object
-            Those of MNE's own method. They win over these defaults.
+    @property
+    def __wrapped__(self) -> Any:
+        return getattr(type(self.stc), self.name).__get__(self.stc)
 
-        Returns
-        -------
-        figure : mne.viz.Brain | matplotlib.figure.Figure
-            The plot.
-        """
-        base: Any = next(cls for cls in type(self).__mro__ if cls in _SUBCLASSES)
+    @property
+    def __doc__(self) -> str | None:  # type: ignore[override]
+        return self.__wrapped__.__doc__
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """Call MNE's method; the caller's arguments win over any of ours."""
+        stc, grid = self.stc, self.grid
+        if self.name in DERIVING:
+            result = self.__wrapped__(*args, **kwargs)
+            with_sparse_plot(result[0] if isinstance(result, tuple) else result, grid)
+            return result
         given = (
-            inspect.signature(base.plot).bind_partial(self, *args, **kwargs).arguments
+            inspect.signature(self.__wrapped__).bind_partial(*args, **kwargs).arguments
         )
-        del given["self"]
-        return plot_estimate(self, base, self._grid, given)
+        if self.name == "plot":
+            return plot_estimate(stc, grid, given)
+        if self.name == "plot_3d" and grid is not None and grid.src is not None:
+            given.setdefault("src", mne.SourceSpaces(grid.src[-len(stc.vertices) :]))
+        if (src := given.get("src")) is not None and len(src) == len(stc.vertices):
+            stc = expand(stc, [space["vertno"] for space in src])
+        return getattr(type(stc), self.name)(stc, **given)
 
 
-class SparseSourceEstimate(_SparsePlot, mne.SourceEstimate):
-    """A few sources on the cortex."""
+def with_sparse_plot(stc: mne.SourceEstimate, grid: Grid | None) -> mne.SourceEstimate:
+    """Give one of MNE's estimates on ``grid`` the methods for a few sources."""
+    for name in ("plot", *DERIVING, *NEEDING_ALL_POINTS):
+        if hasattr(type(stc), name):
+            setattr(stc, name, SparseMethod(stc, name, grid))
+    return stc
 
 
-class SparseVectorSourceEstimate(_SparsePlot, mne.VectorSourceEstimate):
-    """A few vector sources on the cortex."""
+class _FirstRelease:
+    """Pickles of the first release name subclasses, which open as MNE's class."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        grid = state.pop("_grid", None)
+        vars(self).update(state)
+        self.__class__ = type(self).__bases__[1]
+        with_sparse_plot(self, grid)
 
 
-class SparseVolSourceEstimate(_SparsePlot, mne.VolSourceEstimate):
-    """A few sources in a volume."""
-
-
-class SparseVolVectorSourceEstimate(_SparsePlot, mne.VolVectorSourceEstimate):
-    """A few vector sources in a volume."""
-
-
-class SparseMixedSourceEstimate(_SparsePlot, mne.MixedSourceEstimate):
-    """A few sources on the cortex and in volumes."""
-
-
-class SparseMixedVectorSourceEstimate(_SparsePlot, mne.MixedVectorSourceEstimate):
-    """A few vector sources on the cortex and in volumes."""
-
-
-_SUBCLASSES: dict[type, Any] = {
-    cls.__bases__[1]: cls for cls in _SparsePlot.__subclasses__()
-}
-
-
-def with_sparse_plot(stc: mne.SourceEstimate, grid: Grid) -> mne.SourceEstimate:
-    """Give one of MNE's estimates on ``grid`` the defaults for a few sources."""
-    subclass = _SUBCLASSES[type(stc)]
-    sparse = subclass(stc.data, stc.vertices, stc.tmin, stc.tstep, stc.subject)
-    sparse._grid = grid
-    return sparse
+globals().update(
+    {
+        f"Sparse{cls.__name__}": type(f"Sparse{cls.__name__}", (_FirstRelease, cls), {})
+        for cls in ESTIMATES
+    }
+)

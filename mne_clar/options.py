@@ -1,5 +1,7 @@
 """The arguments of a fit, validated once."""
 
+import json
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -20,6 +22,9 @@ class Options:
     """The arguments as the user gave them; `mne_clar.fit_clar` describes them."""
 
     n_sources: int | str | None = None
+    conditions: Sequence[str] | None = None
+    contrast: Sequence[str] | None = None
+    symmetric: bool = False
     lambda_ratio: float | None = None
     method: str = "clar"
     refine: bool | str = "auto"
@@ -58,7 +63,52 @@ class Options:
             )
         if not isinstance(self.rng, np.random.RandomState):  # which would advance
             check_rng(self.rng)
-        _ = self.request
+        if self.symmetric not in (True, False):
+            raise ValueError(
+                f"symmetric must be True or False, got {self.symmetric!r}."
+            )
+        if self.symmetric and (
+            self.lambda_ratio is not None or not self.request.refine
+        ):
+            raise ValueError(
+                "symmetric=True relocates the sources in pairs, so it takes n_sources, "
+                "and neither lambda_ratio nor refine=False."
+            )
+        _ = self.request, self.names
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The conditions, or those of the contrast."""
+        if self.conditions is not None and self.contrast is not None:
+            raise ValueError("Give conditions or contrast, not both.")
+        key = "conditions" if self.contrast is None else "contrast"
+        if (given := getattr(self, key)) is None:
+            return []
+        if isinstance(given, str) or not isinstance(given, Iterable):
+            raise TypeError(
+                f'{key} must be a list of names, such as ["a", "b"], got {given!r}.'
+            )
+        names = list(given)
+        if not all(isinstance(name, str) for name in names):
+            raise TypeError(f"{key} must hold names as in epochs[name], got {names!r}.")
+        if not names or (key == "contrast" and len(names) != 2):
+            wanted = "two names" if key == "contrast" else "at least one name"
+            raise ValueError(f"{key} needs {wanted}, got {names!r}.")
+        if len(set(names)) < len(names):
+            raise ValueError(
+                f"{key} has a name twice, so two would share their epochs: {names!r}."
+            )
+        return list(map(str, names))
+
+    def settings(self) -> dict[str, Any]:
+        """List the arguments as plain values, for keeping."""
+        given = {field.name: getattr(self, field.name) for field in fields(self)}
+        given |= {
+            key: self.names
+            for key in ("conditions", "contrast")
+            if given[key] is not None
+        }
+        return json.loads(json.dumps(given, default=_plain))
 
     @cached_property
     def request(self) -> Request:
@@ -91,3 +141,9 @@ class Options:
             self.method, None, tol, self.max_iter, self.precision_penalty
         )
         return Request(settings, count, ratio, refine, bool(self.debias))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return repr(value) if isinstance(value, slice | range) else type(value).__name__

@@ -1,31 +1,41 @@
 """The steps of a fit, in order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from importlib.metadata import version
 
 import mne
 import numpy as np
-from mne.utils import logger
 
+from . import verdicts
 from ._checks import check_rng
-from ._messages import warn
+from ._messages import collect_warnings, warn
 from ._types import Array
-from .inputs.channels import forward_rows
-from .inputs.prepare import Inputs, check_inputs, pose_problem, read_inputs
-from .inputs.quality import refuse_empty_average, usable_channels, warn_about_offsets
-from .inputs.reading import N_BATCHES
+from .inputs import quality
+from .inputs.mirror import find_mirror
+from .inputs.prepare import (
+    Inputs,
+    Projected,
+    check_count_fits,
+    check_inputs,
+    project,
+    read_inputs,
+)
+from .noise import learn_noise
 from .options import Options
 from .outputs.activity import Activity
 from .outputs.filtering import SpatialFilter
 from .outputs.record import Record
 from .outputs.sensors import fit_sensors
-from .selection.count import MAX_SOURCES, count_sources
-from .selection.flips import epochs_needed
+from .selection.balance import eeg_correction
+from .selection.count import count_sources
+from .selection.flips import count_draws
 from .selection.outliers import find_outlier
 from .selection.problem import Problem
-from .selection.select import Request, Selection, select_sources
-from .solver.solution import describe_failure
+from .selection.select import Selection, Selector
+from .selection.trust import Trust, assess
 from .spaces.grid import Grid
-from .spaces.sensors import Sensors
+
+MAX_CORRECTIONS = 3  # of the EEG's scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +43,11 @@ class Run:
     """What went in, and what was found."""
 
     inputs: Inputs
-    kept: Array
-    sensors: Sensors
+    projected: Projected
     grid: Grid
     problem: Problem
     found: Selection
+    trust: Trust
 
     def frames(self, locations: Array) -> Array:
         """Return the moment of each column in A·m, shape (n_sources, n_orient, 3)."""
@@ -45,129 +55,226 @@ class Run:
         return directions / self.problem.norms[locations, None, None]
 
     def activity(self, locations: Array, coef: Array) -> Activity:
-        """Undo the rescaling of coefficients, shape (n_sources, n_orient, n_times)."""
-        orientations = self.inputs.orientations
+        """Undo the rescaling of coefficients that have the responses side by side."""
+        inputs, orientations = self.inputs, self.inputs.orientations
+        moments = self.frames(locations).transpose(0, 2, 1) @ coef
+        responses = np.array(np.split(moments, len(inputs.design.matrix), axis=2))
         return Activity(
             self.grid,
             locations,
-            self.frames(locations).transpose(0, 2, 1) @ coef,
+            np.tensordot(self.shares, responses, 1),
             orientations.normals[locations].astype(float),
             orientations.n_orient == 1,
-            self.inputs.times,
-            1 / self.inputs.info["sfreq"],
+            inputs.times,
+            1 / inputs.info["sfreq"],
+            responses if len(responses) > 1 else None,
         )
+
+    @property
+    def shares(self) -> Array:
+        """The share of each response in their mean."""
+        weights = self.problem.noise.trials.precisions**2
+        return weights / weights.sum()
 
 
 def localise(
     epochs: mne.BaseEpochs,
     forward: mne.Forward,
     options: Options,
-    keep_trials: bool = False,
+    *,
+    with_scatter: bool = False,
+    single_trials: bool = False,
 ) -> Run:
-    """Find the sources; with ``keep_trials``, each batch is one trial."""
+    """Find the sources; the method page follows these steps."""
     check_inputs(epochs, forward)
-    request = options.request
-    automatic = request.n_sources is None and request.lambda_ratio is None
-    if automatic and len(epochs.events):
-        _check_testable(len(epochs.events), options.alpha)
+    request, grid = options.request, Grid.from_forward(forward)
+    # In: read the trials and weigh them, and find the channels that cannot be used.
     inputs = read_inputs(
-        epochs, forward, options, len(epochs.events) if keep_trials else N_BATCHES
+        epochs, forward, options, with_scatter=with_scatter, single_trials=single_trials
     )
-    kept = usable_channels(inputs.info, inputs.picks, inputs.recording)
-    sensors, problem = pose_problem(inputs, kept, options)
-    warn_about_offsets(epochs, problem.stats.mean)
-    if automatic:
-        _check_testable(problem.stats.n_epochs, options.alpha)
+    quality.warn_about_design(epochs, inputs.recording, pooled=not options.names)
+    kept = quality.usable_channels(inputs.info, inputs.picks, inputs.recording)
+    if request.automatic:
+        _check_testable(inputs.recording.counts, options)
     else:
-        refuse_empty_average(problem.stats)
+        quality.refuse_empty_average(inputs.recording)
+    projected = project(inputs, kept, None, options)
+    quality.warn_about_units(projected.recording, projected.sensors.types)
+    quality.warn_about_offsets(epochs, projected.recording, projected.sensors.operator)
+
+    n_corrections = 0
     while True:
-        solver = problem.make_solver(request.settings)
-        if automatic:
-            rng = check_rng(options.rng)
-            found = count_sources(problem, solver, request, options.alpha, rng)
+        # Through: learn the noise, then choose the sources.
+        projected, problem = _pose(projected, grid, options)
+        selector, sensors = Selector(problem, request.settings), projected.sensors
+        if request.automatic:
+            found = count_sources(
+                selector, request, options.alpha, check_rng(options.rng)
+            )
         else:
-            found = select_sources(problem, solver, request)
-        outlier = find_outlier(problem, found)
-        if outlier is None:
+            found = selector.select(request)
+        # The sources can show a fault in the data. Mend it, and start again.
+        eeg_scale = sensors.eeg_scale
+        if (outlier := find_outlier(problem, found, sensors.operator)) is not None:
+            warn(
+                f"Leaving out {sensors.names[outlier]}: its average holds an artefact "
+                'that no other channel records. Add it to info["bads"].'
+            )
+            kept = np.delete(kept, outlier)
+        elif (
+            request.refine
+            and n_corrections < MAX_CORRECTIONS
+            and (factor := eeg_correction(problem, found)) != 1
+        ):
+            eeg_scale, n_corrections = eeg_scale * factor, n_corrections + 1
+        else:
             break
-        warn(
-            f"Leaving out {sensors.names[outlier]}: its average holds an artefact that "
-            'no other channel records. Add it to info["bads"].'
-        )
-        kept = np.delete(kept, outlier)
-        sensors, problem = pose_problem(inputs, kept, options)
-    _report(found, request, options.alpha, len(problem.gain))
-    return Run(inputs, kept, sensors, Grid.from_forward(forward), problem, found)
+        del problem, selector, found  # one gain at a time
+        projected = project(inputs, kept, eeg_scale, options)
 
-
-def describe(run: Run, epochs: mne.BaseEpochs, options: Options) -> Record:
-    """Go back to the sensors and to physical units."""
-    inputs, sensors, found = run.inputs, run.sensors, run.found
-    locations, solution = found.sources.locations, found.search.solution
-    rows = forward_rows(inputs.forward, sensors.names)
-    columns = inputs.orientations.columns(inputs.forward, rows, locations)
-    columns /= run.problem.norms[locations, None, None]
-    at_sensors = fit_sensors(
-        sensors,
-        inputs.recording.stats.pick(run.kept),
-        columns.transpose(0, 2, 1) @ found.coef,
-        found.weighting.weights if found.weighting else np.ones(len(run.problem.gain)),
-        inputs.times[0],
-        [inputs.info.ch_names[i] for i in np.delete(inputs.picks, run.kept)],
+    # Out: say what was found, and how far to trust it.
+    trust = assess(problem, found)
+    verdicts.report_balance(eeg_scale)
+    verdicts.report_search(found, request, options.alpha, len(problem.gain))
+    verdicts.report_trust(
+        trust, grid.positions[found.sources.locations], options.symmetric
     )
-    codes = inputs.recording.event_codes
-    return Record(
-        run.activity(locations, found.coef),
+    return Run(inputs, projected, grid, problem, found, trust)
+
+
+def fit_record(
+    epochs: mne.BaseEpochs,
+    forward: mne.Forward,
+    options: Options,
+    single_trials: bool = False,
+) -> tuple[Run, Record]:
+    """Find the sources, then go back to the sensors and to physical units."""
+    with collect_warnings() as warnings:
+        run = localise(
+            epochs, forward, options, with_scatter=True, single_trials=single_trials
+        )
+        found, sensors, recording = (
+            run.found,
+            run.projected.sensors,
+            run.projected.recording,
+        )
+        locations, trials = found.sources.locations, recording.trials
+        activity, frames = run.activity(locations, found.coef), run.frames(locations)
+        columns = run.projected.leadfield.columns(locations) * sensors.calibration
+        directions = run.inputs.orientations.directions(locations)
+        assert recording.scatter is not None
+        at_sensors = fit_sensors(
+            sensors,
+            trials,
+            recording.scatter,
+            recording.counts,
+            activity,
+            (np.linalg.pinv(directions) @ columns).transpose(0, 2, 1),
+            found.regression.weights
+            if found.regression
+            else np.ones(sensors.axes.shape[1]),
+        )
+        verdicts.report_explained(at_sensors.explained_variance)
+    spatial_filter = SpatialFilter.build(
+        at_sensors.residual.info, sensors.operator, frames, found.regression
+    )
+    moments = (
+        [activity.moments]
+        if activity.by_condition is None
+        else list(activity.by_condition)
+    )
+    if options.contrast is not None:
+        moments = (
+            []
+            if spatial_filter is None
+            else [
+                spatial_filter.matrix @ mean[:, trials.window] for mean in trials.means
+            ]
+        )
+    for evoked, name in zip(at_sensors.by_condition, options.names, strict=False):
+        evoked.comment = f"CLaR residual: {name}"
+    places = {ch["ch_name"]: ch["loc"][:3] for ch in forward["info"]["chs"]}
+    codes = epochs.events[np.isfinite(recording.weights), 2]
+    return run, Record(
+        activity,
         at_sensors,
-        SpatialFilter.build(
-            at_sensors.residual.info,
-            sensors.operator,
-            run.frames(locations),
-            found.regression,
-        ),
+        spatial_filter,
         found.search.steps,
-        solution.lambda_ratio,
-        solution.converged,
+        found.search.solution.lambda_ratio,
+        bool(found.search.solution.converged),
         found.pvalues,
         options.request.settings.method,
         options.pick_ori,
         [name for name, code in epochs.event_id.items() if code in codes],
+        dict(zip(options.names, moments, strict=False)),
+        dict(zip(options.names, recording.counts.tolist(), strict=False)),
+        run.trust.radius,
+        warnings,
+        recording.weights,
+        options.settings(),
+        {
+            name: version(name)
+            for name in ("mne-clar", "mne", "numpy", "scipy", "numba")
+        },
+        np.array(
+            [places[name] for name in np.array(sensors.names)[sensors.types == "eeg"]]
+        ).reshape(-1, 3),
     )
 
 
-def _check_testable(n_epochs: int, alpha: float) -> None:
-    if n_epochs < epochs_needed(alpha):
-        raise ValueError(
-            f'n_sources="auto" needs at least {epochs_needed(alpha)} epochs to reach '
-            f"alpha={alpha:g}, and there are {n_epochs}. Give n_sources as a number, "
-            "or use more epochs."
-        )
+def _pose(
+    projected: Projected, grid: Grid, options: Options
+) -> tuple[Projected, Problem]:
+    """Learn the noise, and take the sensors and the gain to its principal axes."""
+    request, recording, sensors = (
+        options.request,
+        projected.recording,
+        projected.sensors,
+    )
+    noise = learn_noise(
+        recording.trials,
+        sensors.operator,
+        projected.probes,
+        sensors.axes,
+        sensors.types,
+    )
+    sensors, probes = (
+        sensors.rotated(noise.rotation),
+        noise.rotation.T @ projected.probes,
+    )
+    # Forwards are stored in single precision; the paper's estimator stays exact.
+    gain, norms = projected.leadfield.rescaled(
+        sensors.operator * sensors.calibration,
+        np.float32 if request.refine else np.float64,
+    )
+    visible = np.isfinite(norms)
+    check_count_fits(request.n_sources or 1, len(gain), int(visible.sum()))
+    problem = Problem(
+        gain,
+        norms,
+        grid.positions,
+        probes,
+        sensors.axes,
+        sensors.types,
+        sensors.operator @ recording.trials.responses,
+        noise,
+        recording.statistics().transform(sensors.operator)
+        if request.needs_scatter
+        else None,
+        find_mirror(grid, visible, request.n_sources) if options.symmetric else None,
+    )
+    return replace(projected, sensors=sensors, probes=probes), problem
 
 
-def _report(found: Selection, request: Request, alpha: float, rank: int) -> None:
-    solution, count = found.search.solution, len(found.sources)
-    if not solution.converged:
-        warn(describe_failure(solution, request.settings.tol))
-    if request.n_sources is not None and count < request.n_sources:
-        warn(
-            f"n_sources={request.n_sources} was asked for, but the data support only "
-            f"{count}: nothing is left for another source to explain."
-        )
-    if count > rank and (request.refine or request.debias):
-        warn(
-            f"The {count} sources outnumber the rank of the data, {rank}, so they are "
-            "neither relocated nor debiased. Raise lambda_ratio."
-        )
-    if found.pvalues is not None and count == MAX_SOURCES:
-        warn(
-            f"The count stopped at {MAX_SOURCES} sources, and there may be more. The "
-            "activity may not be sparse: shorten the time window, or use a "
-            "distributed method such as dSPM."
-        )
-    if found.pvalues is not None and count == 0:
-        logger.info(f"No evoked source at alpha={alpha:g}: the estimate is empty")
-    else:
-        logger.info(
-            f"Found {count} source{'s' * (count != 1)} "
-            f"(lambda_ratio={solution.lambda_ratio:.3g})"
-        )
+def _check_testable(counts: Array, options: Options) -> None:
+    contrast, needed = options.contrast is not None, np.ones_like(counts)
+    if count_draws(counts, contrast) * options.alpha >= 1:
+        return
+    while count_draws(needed, contrast) * options.alpha < 1:
+        needed += 1
+    each = " in each condition" * (len(counts) > 1)
+    raise ValueError(
+        f'n_sources="auto" needs at least {needed[0]} epochs{each} to reach '
+        f"alpha={options.alpha:g}, and there are {' and '.join(map(str, counts))}. Give "
+        "n_sources as a number, or use more epochs."
+    )

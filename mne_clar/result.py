@@ -1,7 +1,6 @@
 """`ClarFit`: the sources, and all that is known about them."""
 
 import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,21 +8,45 @@ import mne
 
 from ._extras import require
 from ._files import refuse_existing, staged_files
-from ._types import Verbose
+from ._types import Array, Verbose
 from .estimates import with_sparse_plot
 from .inputs.channels import reconcile
 from .inputs.reading import iter_trials
-from .outputs.filtering import trial_estimates
+from .outputs.anatomy import SubjectsDir
+from .outputs.archive import marked, write_archive
 from .outputs.record import Record
-from .outputs.saving import ENDINGS, write_fit
-from .outputs.table import SubjectsDir, readable_rows, source_table
+from .outputs.saving import file_names, write_fit
+from .outputs.table import readable_rows, source_table
 from .viz import diagnostics, panels
+from .viz.dipoles import with_peak_plot
+from .viz.electrodes import plot_electrodes
 from .viz.report import add_section
-from .viz.text import html_summary, text_table
+from .viz.text import html_summary, list_facts, text_table
+
+SOMETIMES_MISSING = set(
+    [
+        "_record",
+        "stcs",
+        "radius",
+        "warnings",
+        "trial_weights",
+        "settings",
+        "versions",
+        "explained_variance",
+        "lambda_ratio",
+        "converged",
+        "pvalues",
+        "method",
+    ]
+)
+
+
+class NotStoredError(AttributeError, ValueError):
+    """A fit from an earlier release lacks what was asked for."""
 
 
 class ClarFit:
-    """The result of `fit_clar`, which is the way to make one.
+    """The result of `fit_clar` or `read_clar`, which are the ways to make one.
 
     Sources are in the same order everywhere: that of the rows of ``stc``.
 
@@ -31,16 +54,29 @@ class ClarFit:
     ----------
     stc : mne.SourceEstimate
         The active sources, in A·m, in the class that matches the source space.
+    stcs : dict of mne.SourceEstimate
+        With ``conditions`` or ``contrast``: each condition at those sources, signed
+        along the same directions, so that they can be subtracted. Otherwise empty.
+    radius : ndarray, shape (n_sources,)
+        The distance from each source, in mm, within which the truth lies with 95%
+        confidence, if the activity is focal.
+    warnings : list of str
+        All that the fit warned of.
     dipoles : list of mne.Dipole
         One per source, in the head frame. ``gof`` is the percentage of the whitened
-        average that all sources explain together, at each time.
+        average that all sources explain together, at each time. ``conf["vol"]`` is
+        the volume within the radius, in m³.
     residual : mne.Evoked
-        The average minus the sources' field, on the channels used, projected.
+        The average minus the sources' field, on the channels used, projected. Here
+        and below, the average is weighted by ``trial_weights``.
     noise_cov : mne.Covariance
         The covariance of the single-trial residuals, in sensor units.
     explained_variance : float
-        The fraction of the average's power that the sources explain, from 0 to 1.
-        Channel types count in proportion to their number of channels.
+        The share of the average's power in the time window, noise included, that the
+        sources explain. Channel types count in proportion to their number of channels.
+        A value below 0 comes with a warning that gives the cause.
+    trial_weights : ndarray, shape (n_events,)
+        1 for an ordinary epoch, less for an outlier, and NaN for one not used.
     lambda_ratio : float
         λ / λ_max. With ``refine``, the one that gave the candidates.
     converged : bool
@@ -49,70 +85,122 @@ class ClarFit:
         With ``n_sources="auto"``: the p-value of each source, given the stronger ones.
     method : str
         The estimator.
+    settings : dict
+        The arguments of the fit.
+    versions : dict
+        Those of the packages that made it.
     """
 
     def __init__(self, record: Record) -> None:
-        self._activity, self._sensors = record.activity, record.sensors
-        self._filter, self._steps = record.spatial_filter, record.steps
-        self._pick_ori, self._conditions = record.pick_ori, record.events
-        self.stc = with_sparse_plot(
-            self._activity.estimate(record.pick_ori), self._activity.grid
-        )
-        self.dipoles = self._activity.dipoles(self._sensors.gof)
-        self.residual = self._sensors.residual.copy()
-        self.noise_cov = self._sensors.noise_cov
-        self.explained_variance = self._sensors.explained_variance
+        self._record, activity, sensors = record, record.activity, record.sensors
+        self.stc = with_sparse_plot(activity.estimate(record.pick_ori), activity.grid)
+        self.stcs = {
+            name: self._linear_estimate(moments, activity.times[0], activity.tstep)
+            for name, moments in record.conditions.items()
+        }
+        self.dipoles = [
+            with_peak_plot(dipole)
+            for dipole in activity.dipoles(sensors.gof, record.radius)
+        ]
+        self.residual, self.noise_cov = sensors.residual.copy(), sensors.noise_cov
+        self.explained_variance = sensors.explained_variance
         self.lambda_ratio, self.converged = record.lambda_ratio, record.converged
         self.pvalues, self.method = record.pvalues, record.method
+        if record.radius is not None:
+            self.radius, self.warnings = (
+                1e3 * record.radius,
+                list(record.warnings or []),
+            )
+            self.trial_weights = record.trial_weights
+            self.settings, self.versions = record.settings, record.versions
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_activity" in state:  # a pickle of the first release
+            names = "_activity _sensors _filter _steps lambda_ratio converged pvalues method _pick_ori _conditions"
+            state |= {"_record": Record(*map(state.get, names.split())), "stcs": {}}  # type: ignore[arg-type]
+        vars(self).update(state)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in SOMETIMES_MISSING:
+            lacking = (
+                "all that a figure, a report or apply needs"
+                if name == "_record"
+                else name
+            )
+            raise NotStoredError(
+                f"This fit was saved by an earlier release, which did not store {lacking}. "
+                "Run fit_clar again to get it."
+            )
+        raise AttributeError(f"'ClarFit' object has no attribute {name!r}")
 
     def __repr__(self) -> str:
-        count, rows = len(self.dipoles), self._rows(None)
-        head = (
-            f"<ClarFit | {count} source{'s' * (count != 1)}, method={self.method}, "
-            f"{self.explained_variance:.0%} explained, "
-            f"lambda_ratio={self.lambda_ratio:.3g}, "
-            f"{'converged' if self.converged else 'NOT converged'}>"
+        count, rows = len(self.dipoles), readable_rows(self._table(None))
+        lines = [f"<ClarFit | {count} source{'s' * (count != 1)}, {self._headline()}>"]
+        lines += [text_table(rows)] if rows else []
+        return "\n".join(
+            lines + [f"Warning: {text}" for text in getattr(self, "warnings", [])]
         )
-        return f"{head}\n{text_table(rows)}" if rows else head
 
-    def _repr_html_(self) -> str:
-        return html_summary(self._facts(), self._rows(None))
+    def _repr_html_(self, subjects_dir: SubjectsDir = None) -> str:
+        return html_summary(
+            self._facts(),
+            readable_rows(self._table(subjects_dir)),
+            getattr(self, "warnings", []),
+        )
 
-    def _rows(self, subjects_dir: SubjectsDir) -> list[list[str]]:
-        return readable_rows(source_table(self._activity, self.pvalues, subjects_dir))
+    def _headline(self) -> str:
+        return (
+            f"method={self.method}, {self.explained_variance:.0%} explained, "
+            f"lambda_ratio={self.lambda_ratio:.3g}, "
+            f"{'converged' if self.converged else 'NOT converged'}"
+        )
 
     def _facts(self) -> dict[str, str]:
-        times, evoked = 1e3 * self._activity.times, self._sensors.residual
-        return {
-            "Subject": self._activity.grid.subject or "unknown",
-            "Condition": ", ".join(self._conditions),
-            "Data": f"{evoked.nave} epochs, {len(evoked.ch_names)} channels, "
-            f"{times[0]:.0f} to {times[-1]:.0f} ms",
-            "Method": f"{self.method}, lambda_ratio={self.lambda_ratio:.3g}, "
-            + ("converged" if self.converged else "NOT converged"),
-            "Sources": str(len(self.dipoles) or "none"),
-            "Explained variance": f"{self.explained_variance:.0%}",
-        }
+        return list_facts(self._record)
+
+    def _table(self, subjects_dir: SubjectsDir, parc: str = "aparc") -> dict[str, Any]:
+        return source_table(self._record, subjects_dir, parc)
+
+    def _linear_estimate(self, moments: Array, tmin: float, tstep: float) -> Any:
+        activity = self._record.activity
+        values = activity.linear_values(moments, self._record.pick_ori)
+        return with_sparse_plot(
+            activity.grid.estimate(activity.locations, values, tmin, tstep),
+            activity.grid,
+        )
+
+    def _write(self, prefix: Path) -> None:
+        residuals = [self.residual, *self._record.sensors.by_condition]
+        complete = self._record.sensors.fields is not None
+        write_fit(
+            prefix,
+            [self.stc, *self.stcs.values()],
+            self.dipoles,
+            list(map(marked, residuals)) if complete else residuals,
+            self.noise_cov,
+        )
+        if complete:
+            write_archive(prefix, self._record)
 
     @mne.verbose
     def apply(
         self,
-        inst: mne.BaseEpochs | mne.Evoked,
+        inst: mne.BaseEpochs | mne.Evoked | mne.io.BaseRaw,
         *,
         return_generator: bool = False,
         verbose: Verbose = None,
     ) -> Any:
         """Estimate the time courses at the fitted sources, in each trial.
 
-        The filter is linear and unbiased: over the fitted epochs, the mean of the
-        result is the debiased ``stc``. Where ``stc`` holds magnitudes, each trial is
-        measured along the direction that the fit has at that time, so it can be
-        negative. Missing or bad channels, other projectors and another EEG reference
+        It is one fixed linear filter, the same at every time, so conditions and
+        difference waves can be compared. Where ``stc`` holds magnitudes, each source
+        is measured along its main direction, signed so that the fitted peak is
+        positive. Missing or bad channels, other projectors and another EEG reference
         are allowed for.
 
         Parameters
         ----------
-        inst : mne.Epochs | mne.Evoked
+        inst : mne.Epochs | mne.Evoked | mne.io.Raw
             These or other data from the same sensors. All their times are used.
         return_generator : bool
             For epochs: yield the estimates one at a time rather than list them.
@@ -122,50 +210,47 @@ class ClarFit:
         Returns
         -------
         stcs : list | generator | mne.SourceEstimate
-            One estimate per good epoch, or a single one for an Evoked.
+            One estimate per good epoch, or a single one for an Evoked or a Raw.
 
         Notes
         -----
         Testing an effect on the trials that chose the sources is circular. Fit on
         some trials, and apply to the others.
         """
-        if not isinstance(inst, mne.BaseEpochs | mne.Evoked):
+        if not isinstance(inst, mne.BaseEpochs | mne.Evoked | mne.io.BaseRaw):
             raise TypeError(
-                f"inst must be Epochs or Evoked, got {type(inst).__name__}."
+                f"inst must be Raw, Epochs or Evoked, got {type(inst).__name__}."
             )
-        if self._filter is None:
+        if (spatial_filter := self._record.spatial_filter) is None:
             raise ValueError(
                 "The sources outnumber the rank of the data, so single trials cannot "
                 "tell them apart. Fit again with a higher lambda_ratio."
             )
-        picks, present, lost, causes = reconcile(inst.info, self._filter.info)
-        matrix = self._filter.adapt(present, lost, causes)
-        moments = (matrix @ trial for trial in iter_trials(inst, picks))
-        stcs: Iterator[mne.SourceEstimate] = (
-            with_sparse_plot(stc, self._activity.grid)
-            for stc in trial_estimates(
-                moments,
-                inst.times,
-                1 / inst.info["sfreq"],
-                self._activity,
-                self._pick_ori,
-            )
+        picks, present, lost, causes = reconcile(inst.info, spatial_filter.info)
+        matrix, tstep = (
+            spatial_filter.adapt(present, lost, causes),
+            1 / inst.info["sfreq"],
         )
-        if isinstance(inst, mne.Evoked):
+        stcs = (
+            self._linear_estimate(matrix @ trial, inst.times[0], tstep)
+            for trial in iter_trials(inst, picks)
+        )
+        if not isinstance(inst, mne.BaseEpochs):
             return next(stcs)
         return stcs if return_generator else list(stcs)
 
     def save(
         self, prefix: str | os.PathLike[str], *, overwrite: bool = False
     ) -> list[Path]:
-        """Write the result in MNE's formats: all the files, or none.
+        """Write the result for MNE and for `read_clar`: all the files, or none.
 
         Parameters
         ----------
         prefix : path-like
             The start of the file names. They end in ``-lh.stc`` and ``-rh.stc``
             (``-vl.stc`` for a volume; ``-stc.h5`` for vector, mixed and empty
-            estimates), ``.dip``, ``-residual-ave.fif`` and ``-cov.fif``.
+            estimates), ``.dip``, ``-residual-ave.fif``, ``-cov.fif`` and
+            ``-fit.npz``. Conditions add ``-condition-1-lh.stc`` and so on.
         overwrite : bool
             Whether to replace a result saved under the same prefix.
 
@@ -177,12 +262,10 @@ class ClarFit:
         path = Path(prefix).expanduser()
         if path.is_dir() or os.fspath(prefix).endswith(("/", os.sep)):
             raise ValueError(f"{prefix} is a folder. Add a name: {path / 'clar'}.")
-        names = [path.name + ending for ending in ENDINGS]
+        names = file_names(path.parent, path.name, len(getattr(self, "stcs", ())))
         refuse_existing(path.parent, names, overwrite, "overwrite=True")
         with staged_files(path.parent, names) as draft:
-            write_fit(
-                draft / path.name, self.stc, self.dipoles, self.residual, self.noise_cov
-            )
+            self._write(draft / path.name)
         return [path.parent / name for name in names if (path.parent / name).exists()]
 
     def to_data_frame(
@@ -203,12 +286,11 @@ class ClarFit:
         table : pandas.DataFrame
             ``hemi``, ``vertex``, ``head_x``, ``head_y``, ``head_z``, ``mni_x``,
             ``mni_y``, ``mni_z`` (m), ``label``, ``peak_time`` (s), ``peak_amplitude``
-            (A·m) and ``p_value``. What is not known is missing.
+            (A·m), ``p_value``, ``radius`` (m), ``nearby_labels``, and the signed
+            ``peak_amplitude: name`` of each condition. What is not known is missing.
         """
         pandas = require("pandas", "table", "to_data_frame")
-        return pandas.DataFrame(
-            source_table(self._activity, self.pvalues, subjects_dir, parc)
-        )
+        return pandas.DataFrame(self._table(subjects_dir, parc))
 
     def plot(self, *, show: bool = True) -> Any:
         """Draw the sources, their time courses and maps, and the residual, without 3D.
@@ -223,7 +305,7 @@ class ClarFit:
         figure : matplotlib.figure.Figure
             The figure.
         """
-        return panels.show(diagnostics.plot_fit(self._activity, self._sensors), show)
+        return panels.show(diagnostics.plot_fit(self._record), show)
 
     def plot_search(self, *, show: bool = True) -> Any:
         """Draw the values of λ that were tried, with their numbers of sources.
@@ -239,7 +321,7 @@ class ClarFit:
             The figure.
         """
         return panels.show(
-            diagnostics.plot_search(self._steps, len(self.dipoles)), show
+            diagnostics.plot_search(self._record.steps, len(self.dipoles)), show
         )
 
     def add_to_report(
@@ -267,11 +349,22 @@ class ClarFit:
             raise TypeError(
                 f"report must be an mne.Report, got {type(report).__name__}."
             )
-        summary = html_summary(
-            self._facts(), self._rows(subjects_dir or report.subjects_dir)
-        )
-        figures = {
-            "Fit": self.plot(show=False),
-            "Search for λ": self.plot_search(show=False),
-        }
+        summary, figures = self._repr_html_(subjects_dir or report.subjects_dir), {}
+        if hasattr(self, "_record"):
+            figures = {
+                "Fit": self.plot(show=False),
+                "Search for λ": self.plot_search(show=False),
+            }
+            electrodes, residual = (
+                self._record.electrodes,
+                self._record.sensors.residual,
+            )
+            if electrodes is not None and len(electrodes):
+                names = [
+                    residual.ch_names[i]
+                    for i in mne.pick_types(residual.info, eeg=True)
+                ]
+                figures["Electrodes"] = plot_electrodes(
+                    electrodes, names, self._record.activity.grid.positions
+                )
         add_section(report, title, summary, figures, replace)

@@ -1,67 +1,100 @@
-"""``mne-clar fit``: from two files to a folder of results."""
+"""``mne-clar fit``: from a lab's file to a folder of results."""
 
-import csv
+import sys
 from argparse import Namespace
-from pathlib import Path
-from typing import Any
+from dataclasses import replace
 
 import mne
 
 from .._files import refuse_existing, staged_files
+from .._messages import collect_warnings, list_names
+from ..datasets.forward import fit_template
+from ..inputs.conditions import choose_design, select
 from ..options import Options
-from ..outputs.saving import ENDINGS
-from ..outputs.table import readable_rows, source_table, subject_folder
-from ..pipeline import describe, localise
+from ..outputs.anatomy import subject_folder
+from ..outputs.saving import file_names, write_csv
+from ..outputs.table import readable_rows, source_table
+from ..pipeline import fit_record
 from ..result import ClarFit
 from ..viz.text import text_table
+from .montage import set_montage
 from .reading import read_epochs, read_forward
 
 PREFIX = "clar"
-OUTPUTS = [PREFIX + ending for ending in (*ENDINGS, ".csv", ".png", ".html")]
 
 
 def run_fit(arguments: Namespace) -> None:
     """Fit, write all the results or none, and print the table."""
     import matplotlib.pyplot as plt
 
-    out, subjects_dir = arguments.out, arguments.subjects_dir
-    refuse_existing(out, OUTPUTS, arguments.overwrite, "--overwrite")
-    epochs = read_epochs(arguments.epochs, arguments.condition)
-    forward = read_forward(arguments.forward)
-    subject_folder(forward["src"][0].get("subject_his_id"), subjects_dir)
-    picks = arguments.picks and [
-        name.strip() for pick in arguments.picks for name in pick.split(",")
-    ]
-    with staged_files(out, OUTPUTS) as draft:
-        options = Options(
-            n_sources=arguments.n_sources,
-            method=arguments.method,
-            picks=picks,
-            tmin=arguments.tmin,
-            tmax=arguments.tmax,
-        )
-        record = describe(localise(epochs, forward, options), epochs, options)
-        fit = ClarFit(record)
-        table = source_table(record.activity, fit.pvalues, subjects_dir)
+    out, subjects_dir, options = (
+        arguments.out,
+        arguments.subjects_dir,
+        _options(arguments),
+    )
+    names = file_names(out, PREFIX, len(options.names))
+    names += [PREFIX + ending for ending in (".csv", ".png", ".html")]
+    refuse_existing(out, names, arguments.overwrite, "--overwrite")
+    epochs, title = read_epochs(arguments.epochs), "CLaR"
+    choose_design(epochs, options.names, False)  # before the template takes its time
+    if arguments.condition and not options.names:
+        (title,) = arguments.condition
+        epochs = epochs[select(epochs, title)]
+    with collect_warnings() as warnings:
+        if arguments.montage:
+            set_montage(epochs, arguments.montage)
+        if arguments.forward is None:
+            forward, subjects_dir = _template(epochs, options), None
+        else:
+            forward = read_forward(arguments.forward)
+        subject_folder(forward["src"][0].get("subject_his_id"), subjects_dir)
+        record = replace(fit_record(epochs, forward, options)[1], warnings=warnings)
+    fit, table = ClarFit(record), source_table(record, subjects_dir)
+    with staged_files(out, names) as draft:
         fit.save(draft / PREFIX)
-        _write_csv(draft / f"{PREFIX}.csv", table)
+        write_csv(draft / f"{PREFIX}.csv", table)
         figure = fit.plot(show=False)
         figure.savefig(draft / f"{PREFIX}.png", dpi=120)
         plt.close(figure)
         report = mne.Report(title=arguments.epochs.name)
-        fit.add_to_report(
-            report, arguments.condition or "CLaR", subjects_dir=subjects_dir
-        )
+        fit.add_to_report(report, title, subjects_dir=subjects_dir)
         report.save(draft / f"{PREFIX}.html", open_browser=False)
+    if options.conditions:
+        listed = list_names(map(repr, options.names))
+        print(
+            f"mne-clar: note: {listed} were fitted at the same places.", file=sys.stderr
+        )
     print(text_table(readable_rows(table)) or "No evoked source was found.")
     print(
-        f"{fit.explained_variance:.0%} of the average explained. Results are in {out}"
+        f"{fit.explained_variance:.0%} of the average's power explained. Results are in {out}"
     )
 
 
-def _write_csv(path: Path, table: dict[str, Any]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(table)
-        for row in zip(*table.values(), strict=True):
-            writer.writerow("" if cell != cell else cell for cell in row)  # NaN
+def _options(arguments: Namespace) -> Options:
+    conditions = arguments.condition or []
+    if conditions and arguments.contrast:
+        raise ValueError("Give --condition or --contrast, not both.")
+    return Options(
+        n_sources=arguments.n_sources,
+        conditions=conditions if len(conditions) > 1 else None,
+        contrast=arguments.contrast,
+        symmetric=arguments.symmetric,
+        method=arguments.method,
+        picks=arguments.picks
+        and [name.strip() for pick in arguments.picks for name in pick.split(",")],
+        tmin=arguments.tmin,
+        tmax=arguments.tmax,
+    )
+
+
+def _template(epochs: mne.BaseEpochs, options: Options) -> mne.Forward:
+    print(
+        "No forward was given, so the template head (fsaverage5) is used.", flush=True
+    )
+    info = epochs.info
+    if options.picks:  # what is not picked need not have a position
+        info = mne.EvokedArray([[0.0]] * info["nchan"], info).pick(options.picks).info
+    forward, summary = fit_template(info)
+    if summary:
+        print(summary)
+    return forward

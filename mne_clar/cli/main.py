@@ -1,6 +1,7 @@
 """The arguments of the command, and errors as one line."""
 
 import argparse
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -25,6 +26,25 @@ def _count(text: str) -> int | str:
     return int(text)
 
 
+def _path(text: str) -> Path:
+    return Path(os.path.expanduser(text))  # a shell leaves --out=~/x alone
+
+
+def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = _parser()
+    arguments, extra = parser.parse_known_args(argv)
+    # argparse gives up on an optional file once it has seen an option.
+    if (
+        extra
+        and not extra[0].startswith("-")
+        and getattr(arguments, "forward", "") is None
+    ):
+        arguments.forward = _path(extra.pop(0))
+    if extra:
+        parser.error(f"unrecognized arguments: {' '.join(extra)}")
+    return arguments
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="mne-clar", description="Find a few brain sources in M/EEG single trials."
@@ -33,11 +53,19 @@ def _parser() -> argparse.ArgumentParser:
     fit = commands.add_parser("fit", help="localise the sources of an epochs file")
     fit.set_defaults(run=run_fit)
     add = fit.add_argument
-    add("epochs", type=Path, help="-epo.fif (gzipped or split too), or EEGLAB's .set")
-    add("forward", type=Path, help="-fwd.fif")
-    add("--out", type=Path, required=True, metavar="DIR", help="where to write")
+    add("epochs", type=_path, help="-epo.fif (gzipped or split too), or EEGLAB's .set")
+    add("forward", type=_path, nargs="?", help="-fwd.fif; default: the template head")
+    add("--out", type=_path, required=True, metavar="DIR", help="where to write")
     add("--n-sources", type=_count, default="auto", metavar="N", help="default: auto")
-    add("--condition", metavar="NAME", help="use only the epochs of this condition")
+    add(
+        "--condition",
+        action="append",
+        metavar="NAME",
+        help="a name, query or event code; repeat it to fit several at the same places",
+    )
+    add("--contrast", nargs=2, metavar=("A", "B"), help="fit A minus B")
+    add("--symmetric", action="store_true", help="fit mirror pairs")
+    add("--montage", metavar="NAME", help="one of MNE's montages, or an electrode file")
     add("--picks", nargs="+", metavar="PICK", help="channel types or names")
     add("--tmin", type=float, metavar="S", help="start of the time window, in s")
     add("--tmax", type=float, metavar="S", help="end of the time window, in s")
@@ -50,7 +78,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add(
         "--subjects-dir",
-        type=Path,
+        type=_path,
         metavar="DIR",
         help="for MNI coordinates and labels",
     )
@@ -58,7 +86,7 @@ def _parser() -> argparse.ArgumentParser:
     demo = commands.add_parser("demo", help="find two simulated auditory sources")
     demo.set_defaults(run=run_demo)
     demo.add_argument(
-        "--out", type=Path, default="demo_output", metavar="DIR", help="where to write"
+        "--out", type=_path, default="demo_output", metavar="DIR", help="where to write"
     )
     for command in (fit, demo):
         command.add_argument(
@@ -77,7 +105,7 @@ def _say(kind: str, message: object) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command; return its exit status."""
-    arguments = _parser().parse_args(argv)
+    arguments = _parse(argv)
     matplotlib.use("agg")
     try:
         with warnings.catch_warnings(), mne.use_log_level("warning"):

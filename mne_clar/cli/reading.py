@@ -1,7 +1,5 @@
 """Reading the command's files, with errors that name the file and the fault."""
 
-import gzip
-import struct
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,27 +7,34 @@ from typing import Any
 import mne
 
 from .._extras import require
-from .._messages import list_names
+from .._files import check_complete
 
-FIF_FILE_ID, FIF_BLOCK_START, FIF_BLOCK_END = 100, 104, 105
+NOT_EPOCHS = {
+    "evoked": "an evoked response. CLaR learns the noise from single trials: give the epochs that were averaged (-epo.fif).",
+    "raw": "a raw recording. Cut it into trials with mne.Epochs, and give those (-epo.fif).",
+}
 
 
-def read_epochs(path: Path, condition: str | None) -> mne.BaseEpochs:
-    """Read FIF or EEGLAB epochs, and select a condition."""
+def read_epochs(path: Path) -> mne.BaseEpochs:
+    """Read FIF or EEGLAB epochs."""
     if path.suffix.lower() == ".set":
         require("pymatreader", "eeglab", "Reading EEGLAB files")
-        epochs = _read(mne.read_epochs_eeglab, path, "epochs")
-    else:
-        epochs = _read(mne.read_epochs, path, "epochs")
-    if condition is None:
-        return epochs
+        return _read(mne.read_epochs_eeglab, path, "epochs")
     try:
-        return epochs[condition]
-    except KeyError:
-        raise ValueError(
-            f"{path} has no condition {condition!r}. It has: "
-            f"{list_names(map(repr, epochs.event_id))}."
-        ) from None
+        return _read(mne.read_epochs, path, "epochs")
+    except ValueError:
+        if (kind := _holds(path)) in NOT_EPOCHS:
+            raise ValueError(f"{path} holds {NOT_EPOCHS[kind]}") from None
+        raise
+
+
+def _holds(path: Path) -> str:
+    try:
+        check_complete(path)
+        with mne.use_log_level("error"):
+            return mne.what(path)
+    except Exception:  # the first error says more
+        return "unknown"
 
 
 def read_forward(path: Path) -> mne.Forward:
@@ -41,7 +46,7 @@ def _read(reader: Callable[..., Any], path: Path, what: str) -> Any:
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the path of {what}.")
     try:
-        _check_complete(path)
+        check_complete(path)
         return reader(path, verbose="error")
     except MemoryError:
         raise
@@ -50,18 +55,3 @@ def _read(reader: Callable[..., Any], path: Path, what: str) -> Any:
             f"Cannot read {what} from {path} ({str(error).rstrip('.')}). Check that "
             "the file is whole, and that the epochs come first and the forward second."
         ) from error
-
-
-def _check_complete(path: Path) -> None:
-    """Refuse a FIF file with a block left open: MNE reads those with a warning only."""
-    with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
-        if file.read(4) != struct.pack(">i", FIF_FILE_ID):
-            return
-        file.seek(0)
-        depth = 0
-        while len(header := file.read(16)) == 16:
-            kind, _, size, _ = struct.unpack(">iiii", header)
-            depth += (kind == FIF_BLOCK_START) - (kind == FIF_BLOCK_END)
-            file.seek(max(size, 0), 1)
-    if depth > 0:
-        raise EOFError("it is truncated")

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, KDTree
 
 from .._extras import require
-from .._types import Array, Verbose
+from .._types import Array
 
 SUBJECT = "fsaverage5"
 SKULL_THICKNESS = 4.0  # mm
@@ -65,7 +65,7 @@ def template_subjects_dir(path: str | os.PathLike[str] | None = None) -> Path:
 
 
 def _write_cortex(folder: Path) -> None:
-    datasets = require("nilearn.datasets", "demo", "The template head")
+    datasets = require("nilearn.datasets", "template", "The template head")
     meshes = datasets.fetch_surf_fsaverage("fsaverage5")
     folder.mkdir(parents=True)
     surfaces = {"white": "white", "pial": "pial", "inflated": "infl"}
@@ -126,62 +126,6 @@ def _write_head(folder: Path) -> None:
 def _polar(points: Array) -> tuple[Array, Array]:
     radius = np.linalg.norm(points, axis=1)
     return radius, points / radius[:, None]
-
-
-@mne.verbose
-def template_forward(
-    info: mne.Info,
-    spacing: str | float = "oct6",
-    *,
-    subjects_dir: str | os.PathLike[str] | None = None,
-    verbose: Verbose = None,
-) -> mne.Forward:
-    """Compute the forward solution of any sensors on the template head.
-
-    Parameters
-    ----------
-    info : mne.Info
-        The sensors, with their positions: for EEG, call ``set_montage`` first.
-        Electrodes are projected on the template's scalp.
-    spacing : str | float
-        A cortical spacing such as ``"oct6"``, ``"ico4"`` or ``"all"``; or the step,
-        in mm, of a volume grid.
-    subjects_dir : path-like | None
-        Where the template is kept; see `template_subjects_dir`.
-    verbose : bool | str | int | None
-        The logging level, as in MNE.
-
-    Returns
-    -------
-    forward : mne.Forward
-        A free-orientation forward for the subject ``"fsaverage5"``.
-    """
-    if not isinstance(info, mne.Info):
-        raise TypeError(f"info must be an mne.Info (epochs.info), got {type(info)}.")
-    electrodes = [info["chs"][i] for i in mne.pick_types(info, eeg=True, exclude=())]
-    unplaced = [
-        ch["ch_name"] for ch in electrodes if not np.linalg.norm(ch["loc"][:3]) > 0
-    ]
-    if unplaced:
-        raise ValueError(
-            f"These EEG channels have no position: {', '.join(unplaced)}. Call "
-            "set_montage first, or drop them."
-        )
-    subjects_dir = template_subjects_dir(subjects_dir)
-    conductivity = (0.3, 0.006, 0.3) if electrodes else (0.3,)
-    surfaces = mne.make_bem_model(SUBJECT, None, conductivity, subjects_dir)
-    for surface in surfaces:  # they come big-endian, which MNE's numba code refuses
-        surface["tris"] = surface["tris"].astype(int)
-    bem = mne.make_bem_solution(surfaces)
-    if isinstance(spacing, str):
-        src = mne.setup_source_space(
-            SUBJECT, spacing, subjects_dir=subjects_dir, add_dist=False
-        )
-    else:
-        src = mne.setup_volume_source_space(
-            SUBJECT, pos=spacing, bem=bem, subjects_dir=subjects_dir
-        )
-    return mne.make_forward_solution(info, mne_file("trans"), src, bem, mindist=5)
 
 
 def vectorview_info(sfreq: float = 150.0) -> mne.Info:

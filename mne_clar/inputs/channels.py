@@ -6,6 +6,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
+from .._electrodes import given_position, is_not_scalp
 from .._messages import list_names, warn
 from .._types import Array
 from .subspace import projection_vectors
@@ -14,8 +15,11 @@ DATA_TYPES = ("mag", "grad", "eeg")
 MAX_SHIFT = 0.002  # m, between a sensor in the data and in the forward
 
 
-def pick_channels(info: mne.Info, picks: Any) -> Array:
-    """Return the indices of the good MEG and EEG channels among ``picks``."""
+def pick_channels(info: mne.Info, picks: Any, modelled: list[str]) -> Array:
+    """Return the indices of the good MEG and EEG channels among ``picks``.
+
+    Eye channels typed as EEG go too, unless the forward has ``modelled`` them.
+    """
     chosen = np.arange(info["nchan"])
     types = info.get_channel_types(chosen)
     if picks is not None:
@@ -25,6 +29,19 @@ def pick_channels(info: mne.Info, picks: Any) -> Array:
     good = [i for i in np.unique(chosen) if info.ch_names[i] not in bads]
     refuse_derivations(info, good)
     kept = [i for i in good if types[i] in DATA_TYPES]
+    eyes = [
+        i
+        for i in kept
+        if types[i] == "eeg"
+        and is_not_scalp(info.ch_names[i])
+        and info.ch_names[i] not in modelled
+    ]
+    if eyes:
+        warn(
+            f"Leaving out {list_names(info.ch_names[i] for i in eyes)}: by their names they are eye, heart or "
+            "muscle channels, though typed as EEG. Correct them with set_channel_types."
+        )
+        kept = [i for i in kept if i not in eyes]
     if not kept:
         raise ValueError(
             f"No good MEG or EEG channel is left with picks={picks!r}. Check picks, "
@@ -99,7 +116,14 @@ def check_same_sensors(info: mne.Info, names: list[str], model: Any, what: str) 
     is_meg = np.array([ch["kind"] == FIFF.FIFFV_MEG_CH for ch, _ in pairs])
     here = _head_positions([ch for ch, _ in pairs], is_meg, info["dev_head_t"])
     there = _head_positions([twin for _, twin in pairs], is_meg, model["dev_head_t"])
-    shifts = np.nan_to_num(np.linalg.norm(here - there, axis=1)) * here.any(axis=1)
+    # A template's forward has moved its electrodes, and knows from where.
+    given = np.where(
+        is_meg[:, None], there, [given_position(twin) for _, twin in pairs]
+    )
+    shifts = np.minimum(
+        *(np.linalg.norm(here - each, axis=1) for each in (there, given))
+    )
+    shifts = np.nan_to_num(shifts) * here.any(axis=1) * given.any(axis=1)
     for sensors, cause in ((is_meg, "head position"), (~is_meg, "electrode montage")):
         shift = shifts[sensors].max(initial=0)
         if shift > MAX_SHIFT:

@@ -1,89 +1,148 @@
-"""The paper's rescaling of the gain, done in blocks within one copy of it."""
+"""The gain, taken through what the data went through, in blocks."""
+
+from dataclasses import dataclass
 
 import mne
 import numpy as np
 
 from .._messages import list_names
 from .._types import Array
+from .channels import forward_rows
+from .maxwell import MaxwellFilter
 from .orientation import Orientations
 
 BLOCK = 256  # locations
 # A location this far below the typical one holds rounding noise, not a field.
 SILENT = 1e-5
+# Columns that stand for the whole gain; neighbours are so alike that more add nothing.
+N_PROBES = 1024
 
 
-def project_gain(
-    forward: mne.Forward,
-    rows: Array,
-    orientations: Orientations,
-    vectors: Array,
-    dtype: type,
-) -> tuple[Array, Array]:
-    """Read the gain, and remove the projection ``vectors`` from it.
+@dataclass(frozen=True, eq=False)
+class Leadfield:
+    """The field of each column on some channels, before projectors.
 
-    Returns
-    -------
-    fields : ndarray, shape (n_locations, n_orient, n_channels)
-        The transposed gain.
-    row_norms : ndarray, shape (n_channels,)
-        Its norm for each channel.
+    Attributes
+    ----------
+    forward : mne.Forward
+        The user's own, which must not be modified.
+    orientations : Orientations
+        The columns at each location.
+    rows : ndarray of int, shape (n_rows,)
+        The rows of the forward that are needed.
+    mixing : ndarray, shape (n_channels, n_rows) | None
+        From them to the channels, if those were Maxwell-filtered.
     """
-    fields = np.empty((forward["nsource"], orientations.n_orient, len(rows)), dtype)
-    squares = np.zeros(len(rows))
-    for start in range(0, len(fields), BLOCK):
-        where = slice(start, start + BLOCK)
-        with np.errstate(invalid="ignore"):
-            block = orientations.columns(forward, rows, where)
-        if not np.isfinite(block).all():
-            _silence_singularities(block, forward, rows)
-        # In double precision, or rounding in the EEG would swamp the MEG.
-        flat = block.reshape(-1, len(rows))
-        flat -= np.dot(flat @ vectors, vectors.T)
-        squares += np.einsum("ji,ji->i", flat, flat)
-        fields[where] = flat.reshape(block.shape)
-    if not squares.any():
-        raise ValueError(
-            "The gain is zero on these channels once the projectors and the EEG "
-            "reference are removed. Use more channels, or check the forward."
-        )
-    return fields, np.sqrt(np.where(squares > 0, squares, squares.max()))
+
+    forward: mne.Forward
+    orientations: Orientations
+    rows: Array
+    mixing: Array | None
+
+    @classmethod
+    def on(
+        cls,
+        names: list[str],
+        forward: mne.Forward,
+        orientations: Orientations,
+        maxwell: MaxwellFilter | None,
+    ) -> "Leadfield":
+        """Prepare to read the channels ``names``."""
+        if maxwell is None:
+            return cls(forward, orientations, forward_rows(forward, names), None)
+        needed, mixing = maxwell.onto(names)
+        return cls(forward, orientations, forward_rows(forward, needed), mixing)
+
+    def _stored(self, where: Array | slice) -> Array:
+        """Read some locations, shape (n_locations, n_stored, n_forward_rows)."""
+        frames = self.orientations.frames
+        return self.forward["sol"]["data"].T.reshape(*frames.shape[:2], -1)[where]
+
+    def columns(self, where: Array | slice) -> Array:
+        """Read some locations, shape (n_locations, n_orient, n_channels)."""
+        fields = self._stored(where)[..., self.rows].astype(float)
+        broken = ~np.isfinite(fields).all(axis=1)
+        if len(fields) > 1 and (dead := broken.mean(axis=0) > 0.5).any():
+            names = self.forward["sol"]["row_names"]
+            raise ValueError(
+                f"The forward has NaN or infinity for {list_names(names[i] for i in self.rows[dead])}. Check their positions and "
+                'compute it again, or add them to info["bads"].'
+            )
+        fields[broken.any(axis=1)] = 0.0  # such as the centre of a sphere
+        fields = self.orientations.mix(fields, where)
+        return fields if self.mixing is None else fields @ self.mixing.T
+
+    def survey(self, vectors: Array, exact: bool) -> tuple[Array, Array]:
+        """Sample the gain, without the projection ``vectors``.
+
+        Returns
+        -------
+        probes : ndarray, shape (n_channels, n_probes)
+            Columns from all over the source space.
+        row_norms : ndarray, shape (n_channels,)
+            The norm for each channel; if ``exact``, over all locations.
+        """
+
+        def projected(where: Array | slice) -> Array:
+            flat = self.columns(where).reshape(-1, len(vectors))
+            return flat - (flat @ vectors) @ vectors.T
+
+        count = self.forward["nsource"]
+        n_sampled = min(count, N_PROBES // self.orientations.n_orient)
+        probes = projected(np.linspace(0, count - 1, n_sampled).round().astype(int))
+        blocks = map(projected, _blocks(count)) if exact else [probes]
+        squares = np.sum([np.einsum("ji,ji->i", flat, flat) for flat in blocks], axis=0)
+        if not squares.any():
+            raise ValueError(
+                "The gain is zero on these channels once the projectors and the EEG "
+                "reference are removed. Use more channels, or check the forward."
+            )
+        return probes.T, np.sqrt(np.where(squares > 0, squares, squares.max()))
+
+    def rescaled(self, operator: Array, dtype: type) -> tuple[Array, Array]:
+        """Apply ``operator``, then give each location unit norm.
+
+        Returns
+        -------
+        gain : ndarray, shape (rank, n_locations * n_orient)
+            In Fortran order; silent locations are zero.
+        norms : ndarray, shape (n_locations,)
+            What each location was divided by; infinite if it is silent.
+        """
+        operator = operator if self.mixing is None else operator @ self.mixing
+        matrix: Array = np.array(operator.T, dtype, order="C")
+        count, rows = self.forward["nsource"], self.rows
+        adjacent = (np.diff(rows) == 1).all()
+        gain = np.empty((count, self.orientations.n_orient, len(operator)), dtype)
+        norms = np.empty(count)
+        data, width = self.forward["sol"]["data"], self.orientations.frames.shape[1]
+        for where in _blocks(count):
+            stored = data[:, width * where.start : width * where.stop]
+            stored = stored[rows[0] : rows[-1] + 1] if adjacent else stored[rows]
+            with np.errstate(invalid="ignore"):
+                block = stored.astype(dtype, copy=False).T @ matrix
+                block = self.orientations.mix(
+                    block.reshape(-1, width, len(operator)), where
+                )
+                lengths = np.sqrt(np.einsum("jai,jai->j", block, block))
+                norms[where] = np.where(np.isfinite(lengths), lengths, 0)
+                np.multiply(
+                    block,
+                    1 / np.where(lengths > 0, lengths, np.inf)[:, None, None],
+                    out=gain[where],
+                )
+        silent = norms <= SILENT * np.quantile(norms, 0.9)
+        gain[silent], norms[silent] = 0.0, np.inf
+        return gain.reshape(-1, len(operator)).T, norms
 
 
-def _silence_singularities(block: Array, forward: mne.Forward, rows: Array) -> None:
-    """Zero a location without a finite field, such as the centre of a sphere."""
-    broken = ~np.isfinite(block).all(axis=(1, 2))
-    dead = ~np.isfinite(forward["sol"]["data"][rows, :: forward["nsource"] // 50 + 1])
-    channels = rows[dead.mean(axis=1) > 0.5]
-    if len(channels):
-        names = list_names(forward["sol"]["row_names"][i] for i in channels)
-        raise ValueError(
-            f"The forward has NaN or infinity for {names}. Check their positions and "
-            'compute it again, or add them to info["bads"].'
-        )
-    block[broken] = 0.0
+def _blocks(count: int) -> list[slice]:
+    return [slice(start, start + BLOCK) for start in range(0, count, BLOCK)]
 
 
-def rescale_gain(fields: Array, operator: Array) -> tuple[Array, Array]:
-    """Apply ``operator``, then give each location unit norm. Overwrites ``fields``.
-
-    Returns
-    -------
-    gain : ndarray, shape (rank, n_locations * n_orient)
-        In Fortran order; silent locations are zero.
-    norms : ndarray, shape (n_locations,)
-        What each location was divided by; infinite if it is silent.
-    """
-    n_locations, n_orient, n_channels = fields.shape
-    width = n_orient * len(operator)
-    # The result is no larger than the input, so writing trails behind reading.
-    packed = fields.reshape(-1)[: n_locations * width].reshape(n_locations, width)
-    norms, operator = np.empty(n_locations), operator.astype(fields.dtype)
-    for start in range(0, n_locations, BLOCK):
-        where = slice(start, start + BLOCK)
-        block = (fields[where].reshape(-1, n_channels) @ operator.T).reshape(-1, width)
-        norms[where] = np.sqrt(np.einsum("ji,ji->j", block, block))
-        inverse = 1 / np.where(norms[where] > 0, norms[where], np.inf)
-        np.multiply(block, inverse[:, None].astype(block.dtype), out=packed[where])
-    silent = norms <= SILENT * np.quantile(norms, 0.9)
-    packed[silent], norms[silent] = 0.0, np.inf
-    return packed.reshape(-1, len(operator)).T, norms
+def unit_probes(probes: Array, n_orient: int) -> Array:
+    """Give each location unit norm, and drop the columns that hold nothing."""
+    squares = (probes**2).sum(axis=0)
+    norms = np.repeat(np.sqrt(squares.reshape(-1, n_orient).sum(axis=1)), n_orient)
+    seen = np.sqrt(squares) > SILENT * np.quantile(norms, 0.9)
+    return probes[:, seen] / norms[seen]

@@ -42,18 +42,17 @@ class Orientations:
         frames = self.frames[locations].astype(float)
         return frames if self.mixing is None else self.mixing[locations] @ frames
 
-    def columns(self, forward: mne.Forward, rows: Array, where: Array | slice) -> Array:
-        """Read some locations' fields, shape (n_locations, n_orient, n_channels)."""
-        stored = forward["sol"]["data"].T.reshape(*self.frames.shape[:2], -1)[where]
-        if (np.diff(rows) == 1).all():
-            fields = np.array(stored[:, :, rows[0] : rows[-1] + 1], float, order="C")
-        else:
-            fields = np.asarray(stored.take(rows, axis=2), float)
-        return fields if self.mixing is None else self.mixing[where] @ fields
+    def mix(self, stored: Array, where: Array | slice) -> Array:
+        """Combine the forward's columns, shape (n_locations, n_stored, ...)."""
+        return (
+            stored
+            if self.mixing is None
+            else self.mixing[where].astype(stored.dtype) @ stored
+        )
 
 
 def choose_orientations(forward: mne.Forward, loose: Any) -> Orientations:
-    """Apply ``loose`` as MNE does, without converting the forward."""
+    """Apply ``loose``, without converting the forward."""
     src = forward["src"]
     if forward["coord_frame"] != FIFF.FIFFV_COORD_HEAD:
         raise ValueError("The forward is not in the head frame. Compute it again.")

@@ -5,8 +5,7 @@ import numpy as np
 
 from .._messages import list_names, warn
 from .._types import Array
-from ..solver.statistics import Statistics
-from .reading import Recording
+from .recording import Recording
 
 # Standard deviations, relative to the median of the channel's type.
 DEAD, FLAT, NOISY = 1e-6, 1 / 20, 10.0
@@ -15,15 +14,23 @@ N_ARTEFACTS, PRIVATE_FLAT = 3, 1 / 3
 DUPLICATE_CORRELATION = 1 - 1e-9
 # A loud channel is sound if another one, nearly as loud, records the same thing.
 PEER_CORRELATION, PEER_LOUDNESS = 0.9, 1 / 3
-OFFSET_SHARE = 0.9
+# No evoked response is constant: offsets with this share of an average are a fault.
+OFFSET_SHARE = 0.5
+# The median channel of any recording lies far within these (T, T/m, V).
+PLAUSIBLE = {"mag": (1e-19, 1e-7), "grad": (1e-17, 1e-5), "eeg": (1e-10, 0.1)}
+UNITS = {
+    "mag": ("T", "fT", "1e-15"),
+    "grad": ("T/m", "fT/cm", "1e-13"),
+    "eeg": ("V", "µV", "1e-6"),
+}
 # An average this far below its own noise, in power, is rounding error.
 EMPTY_AVERAGE = 1e-8
 
 
 def usable_channels(info: mne.Info, picks: Array, recording: Recording) -> Array:
     """Warn about flat, duplicated and very noisy channels; return the others."""
-    scatter, mean = recording.noise, recording.stats.mean
-    has_scatter = scatter.any()
+    scatter, mean = recording.noise, np.concatenate(recording.trials.means, axis=1)
+    has_scatter = len(recording.trials.sums) > len(recording.counts) and scatter.any()
     if not has_scatter:  # a single trial: judge by the variation over time
         varying = mean - mean.mean(axis=1, keepdims=True) * (mean.shape[1] > 1)
         scatter = varying @ varying.T
@@ -76,7 +83,7 @@ def _is_reference(
     """Tell the EEG's reference electrode, which is rightly zero, from a dead one."""
     suspects = flat & (types == "eeg")
     others = np.flatnonzero((types == "eeg") & ~flat)
-    if not info["custom_ref_applied"] or suspects.sum() != 1 or len(others) < 4:
+    if suspects.sum() != 1 or len(others) < 4:
         return np.zeros_like(flat)
     block = scatter[np.ix_(others, others)]
     variances = block.diagonal()
@@ -93,31 +100,47 @@ def _is_reference(
     )
 
 
-def warn_about_design(epochs: mne.BaseEpochs, recording: Recording) -> None:
-    """Warn about a single trial, and about pooled conditions."""
-    if recording.stats.n_epochs == 1:
+def warn_about_design(
+    epochs: mne.BaseEpochs, recording: Recording, pooled: bool
+) -> None:
+    """Warn about a single trial, about pooled conditions, and about outlying trials."""
+    weights = recording.weights
+    if (low := np.flatnonzero(weights < 0.5)).size:
+        warn(
+            f"{len(low)} of {recording.counts.sum()} epochs are far larger than the rest, as with blinks or "
+            f"jumps, and were weighed down: {list_names(map(str, low), 100)} (indices "
+            "into epochs). To leave them out, use epochs.drop."
+        )
+    if recording.counts.max() == 1:
         warn(
             "With a single epoch the noise cannot be learnt from differences between "
             "trials, so the sources are far less reliable. Pass the single trials "
             "rather than their average."
         )
-    codes, counts = np.unique(recording.event_codes, return_counts=True)
-    if len(codes) > 1:
+    codes, counts = np.unique(
+        epochs.events[np.isfinite(weights), 2], return_counts=True
+    )
+    if pooled and len(codes) > 1:
         labels = {code: label for label, code in epochs.event_id.items()}
-        pooled = list_names(
+        listed = list_names(
             f"{labels.get(code, code)!r} ({count})"
             for code, count in zip(codes.tolist(), counts, strict=True)
         )
         warn(
-            f"The epochs of {len(codes)} conditions are pooled: {pooled}. To localise "
-            "one, pass epochs[name]."
+            f"The epochs of {len(codes)} conditions are pooled: {listed}. To localise "
+            "one, pass epochs[name]; to keep them apart, pass conditions."
         )
 
 
-def refuse_empty_average(stats: Statistics) -> None:
+def refuse_empty_average(recording: Recording) -> None:
     """Refuse trials from which their average was removed."""
-    power = np.sum(stats.mean**2) / stats.mean.shape[1]
-    if power < EMPTY_AVERAGE * np.trace(stats.scatter) / stats.n_epochs:
+    powers, noises = (
+        (recording.trials.responses**2).mean(axis=1),
+        recording.noise.diagonal(),
+    )
+    if (
+        powers <= EMPTY_AVERAGE * noises / recording.counts.sum()
+    ).mean() > 0.5 and noises.any():
         raise ValueError(
             "The average of the epochs is zero but for rounding, so there is nothing "
             "to localise. CLaR finds evoked sources, not induced ones: use the epochs "
@@ -125,14 +148,57 @@ def refuse_empty_average(stats: Statistics) -> None:
         )
 
 
-def warn_about_offsets(epochs: mne.BaseEpochs, mean: Array) -> None:
-    """Warn if constant offsets make up most of the rescaled average."""
-    if epochs.baseline is not None or mean.shape[1] < 3:
+def warn_about_units(recording: Recording, types: Array) -> None:
+    """Warn about sizes that no recording has in SI units."""
+    trials = recording.trials
+    variances = recording.noise.diagonal() + np.concatenate(trials.means, axis=1).var(
+        axis=1
+    )
+    for kind in sorted(set(types)):
+        level, (lowest, highest) = (
+            np.sqrt(np.median(variances[types == kind])),
+            PLAUSIBLE[kind],
+        )
+        if level and not lowest < level < highest:
+            unit, usual, factor = UNITS[kind]
+            cause = (
+                f"are in {usual}, multiply them by {factor}"
+                if level > highest
+                else "were converted twice, undo that"
+            )
+            warn(
+                f"The {kind} channels vary by about {level:.1g} {unit}, which no brain "
+                f"produces: their unit is not {unit}, and the amplitudes in A·m may be "
+                f"wrong by as much. If they {cause}, with apply_function."
+            )
+
+
+def warn_about_offsets(
+    epochs: mne.BaseEpochs, recording: Recording, operator: Array
+) -> None:
+    """Warn if the rescaled responses ride on constants that no baseline removed."""
+    trials = recording.trials
+    if epochs.baseline is not None or trials.sums.shape[2] < 3:
         return
-    share = mean.shape[1] * np.sum(mean.mean(axis=1) ** 2) / np.sum(mean**2)
-    if share > OFFSET_SHARE:
+    responses = operator @ np.tensordot(trials.design, trials.means, 1)
+    # The median over time is blind to a transient, and an oscillation has none.
+    offsets = np.median(responses, axis=2)
+    share = np.sum(offsets**2) / max(np.sum((responses**2).mean(axis=2)), 1e-300)
+    levels = (
+        operator
+        @ (
+            trials.sums.mean(axis=2)
+            - trials.weights[:, None] * trials.means.mean(axis=2)[trials.groups]
+        ).T
+    )
+    chance = (
+        np.sum(levels**2 / trials.weights)
+        / len(trials.weights)
+        * np.sum(trials.precisions**-2)
+    )
+    if share > OFFSET_SHARE and np.sum(offsets**2) > 4 * chance or share > 0.9:
         warn(
             f"The epochs are not baseline-corrected, and constant offsets make up "
-            f"{share:.0%} of their average: the sources would explain the offsets. "
+            f"{min(share, 1):.0%} of their average: the sources would explain the offsets. "
             "Call epochs.apply_baseline((None, 0)), or high-pass filter the data."
         )

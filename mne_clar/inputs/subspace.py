@@ -9,13 +9,14 @@ import numpy as np
 
 from .._checks import check_count
 from .._types import Array
-from .reading import Recording
+from .recording import Recording
 
 # The rank ends at a fall of the singular values by CLIFF, to below NEGLIGIBLE.
 CLIFF, NEGLIGIBLE = 30.0, 1e-4
 ROUNDING = 1e-7
-# Data of a lower rank are a simulation without noise, not a cleaned recording.
-MIN_RANK = 10
+# A dipole has six parameters, so within fewer directions any place would fit. Data of
+# so low a rank are taken at face value, as are noiseless simulations of a few sources.
+MIN_RANK, MIN_NOISELESS_RANK = 7, 10
 RANK_GROUPS = {
     "meg": ("mag", "grad"),
     "mag": ("mag",),
@@ -95,10 +96,10 @@ class Rescaling:
         return np.linalg.qr(self.scales[:, None] * self.vectors)[0]
 
 
-def principal_axes(
+def data_axes(
     recording: Recording, rescaling: Rescaling, types: Array, rank: Any
-) -> tuple[Array, Array]:
-    """Diagonalise the noise within the data's subspace.
+) -> Array:
+    """Span the rescaled data.
 
     Parameters
     ----------
@@ -113,34 +114,46 @@ def principal_axes(
 
     Returns
     -------
-    variances : ndarray, shape (rank,)
-        The noise along each axis, in decreasing order.
     axes : ndarray, shape (n_channels, rank)
         Orthonormal columns.
     """
     noise = rescaling.apply(rescaling.apply(recording.noise).T)
-    mean, removed = rescaling.apply(recording.stats.mean), rescaling.emptied()
-    power = mean @ mean.T / mean.shape[1]
-    if np.trace(noise) < 1e-20 * np.trace(power):  # identical trials, but for rounding
-        noise = np.zeros_like(noise)
+    mean, removed = (
+        rescaling.apply(np.concatenate(recording.trials.means, axis=1)),
+        rescaling.emptied(),
+    )
+    power = np.sum(mean**2) / mean.shape[1]
     if isinstance(rank, Integral | dict):
-        removed = _beyond_rank(noise + power, removed, types, rank)
-    if not noise.any():
-        values, axes = _decompose(power, removed)
-        kept = _find_cliff(values)
-        if rank == "full" or kept >= mean.shape[1] / 2:
-            kept = len(values)
-        return np.zeros(kept), axes[:, :kept]
+        removed = _beyond_rank(
+            noise + mean @ mean.T / mean.shape[1], removed, types, rank
+        )
+    everything = np.linalg.qr(removed, "complete")[0][:, removed.shape[1] :]
+    if rank == "full" or _is_full(noise, removed):
+        return everything
+    if np.trace(noise) < 1e-20 * power:  # identical trials, but for rounding
+        values, axes = _decompose(mean @ mean.T, removed)
+        kept = _find_cliff(values, MIN_NOISELESS_RANK)
+        return everything if kept >= mean.shape[1] / 2 else axes[:, :kept]
     values, axes = _decompose(noise, removed)
-    kept = len(values) if rank == "full" else _find_cliff(values)
+    kept = _find_cliff(values, MIN_RANK)
     # Directions that too few samples have merely missed still hold some of the
     # average. Those that preprocessing has emptied hold at most an offset (ICA's).
     if mean.shape[1] > 2:
         mean = mean - mean.mean(axis=1, keepdims=True)
     beyond = np.sum((axes[:, kept:].T @ mean) ** 2)
-    if beyond > NEGLIGIBLE**2 * np.sum(mean**2):
-        kept = len(values)
-    return values[:kept], axes[:, :kept]
+    return everything if beyond > NEGLIGIBLE**2 * np.sum(mean**2) else axes[:, :kept]
+
+
+def _is_full(noise: Array, removed: Array) -> bool:
+    """Tell, without a decomposition, that no direction is negligible."""
+    size = np.trace(noise)
+    try:
+        np.linalg.cholesky(
+            noise + size * (removed @ removed.T - NEGLIGIBLE**2 * np.eye(len(noise)))
+        )
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def _decompose(matrix: Array, removed: Array) -> tuple[Array, Array]:
@@ -152,12 +165,12 @@ def _decompose(matrix: Array, removed: Array) -> tuple[Array, Array]:
     return np.maximum(values[::-1][:count], 0), axes[:, ::-1][:, :count]
 
 
-def _find_cliff(values: Array) -> int:
-    if len(values) <= MIN_RANK or values[0] == 0:
+def _find_cliff(values: Array, lowest: int) -> int:
+    if len(values) <= lowest or values[0] == 0:
         return len(values)
     singular = np.maximum(np.sqrt(values / values[0]), ROUNDING)
     cliffs = (singular[:-1] > CLIFF * singular[1:]) & (singular[1:] < NEGLIGIBLE)
-    cliffs[: MIN_RANK - 1] = False
+    cliffs[: lowest - 1] = False
     return int(cliffs.argmax()) + 1 if cliffs.any() else len(values)
 
 

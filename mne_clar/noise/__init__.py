@@ -1,5 +1,7 @@
-"""The noise model: from trials to weights over sensors and frequencies."""
+"""The noise model: from trials to weights over trials, sensors and frequencies."""
 
-from .weighting import Batches, Noise, Weighting, learn_noise
+from .model import Noise, learn_noise
+from .trials import Trials, weigh_trials
+from .weighting import Weighting
 
-__all__ = ["Batches", "Noise", "Weighting", "learn_noise"]
+__all__ = ["Noise", "Trials", "Weighting", "learn_noise", "weigh_trials"]

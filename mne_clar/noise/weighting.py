@@ -1,161 +1,201 @@
-"""Weights over sensors and time that make the noise white and favour the signal."""
+"""Weights over sensors and frequencies, which count the head model's error as noise."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import dct
-from scipy.ndimage import uniform_filter1d
 
 from .._types import Array
+from .spectra import SIGNAL_THRESHOLD, smooth, wiener
 
-FIRST_SHRINKAGE = 1e-2
-SHRINKAGES = np.geomspace(1e-4, 1e2, 25)  # relative to the mean variance
-N_PROBES = 24  # locations at which the spectrum of the noise is measured
-# Frequencies that a filter has emptied hold only its edge effects.
-SPECTRUM_FLOOR = 1e-2
-# The Wiener weights: power counts as signal above this many times the noise.
-SIGNAL_THRESHOLD, MIN_SIGNAL = 2.0, 0.01
-SMOOTHING = 3  # frequencies
-MAX_COMPONENTS = 12  # beyond three per source
-RIDGE = 3.0  # over the signal-to-noise ratio
-MIN_RIDGE, MAX_RIDGE = 1e-9, 0.1
+# The least error of a field that no move of its source can mimic: a few per cent of
+# calibration, and as much again from the grid and the shape of the head.
+MODEL_ERROR = 0.05
+# Time courses kept beyond three per source; more add nothing but noise to a scan.
+N_COMPONENTS = 12
+# A source is expected to have a third of the energy that all explain together.
+RIDGE = 3.0
 
 
-@dataclass(frozen=True)
-class Batches:
-    """The trials, summed in a bounded number of batches.
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The responses on the principal axes of their noise.
 
     Attributes
     ----------
-    sums : ndarray, shape (n_batches, n_channels, n_times)
-        The sum of each batch, as recorded.
-    counts : ndarray, shape (n_batches,)
-        The number of trials in each.
-    operator : ndarray, shape (rank, n_channels)
-        From the channels to the axes of the
+    responses : ndarray, shape (rank, n_responses, n_frequencies)
+        Scaled so that every column has the same noise.
+    variances : ndarray, shape (rank,)
+        That noise; all zero if the trials tell nothing about it.
+    live : ndarray of bool, shape (n_frequencies,)
+        Whether a frequency has noise of its own.
     """
 
-    sums: Array
-    counts: Array
-    operator: Array
+    responses: Array
+    variances: Array
+    live: Array
 
-    def project(self, filters: Array) -> Array:
-        """Apply filters of shape (n_filters, rank) to each batch."""
-        return (filters @ self.operator) @ self.sums
+    @property
+    def flat(self) -> Array:
+        """The responses side by side."""
+        return self.responses.reshape(len(self.variances), -1)
+
+    def strength(self, taper: Array | float) -> float:
+        """Measure the strongest part of the signal, as a variance on each axis."""
+        data = self.flat * taper
+        half_white = (
+            data / np.sqrt(self.variances + (self.variances.mean() or 1))[:, None]
+        )
+        course = np.linalg.eigh(half_white.T @ half_white)[1][:, -1]
+        return max(float(np.mean((data @ course) ** 2 - self.variances)), 0.0)
+
+    def whitener(self, floor: float) -> Array:
+        """Return the diagonal that whitens the noise plus a white ``floor``."""
+        total = self.variances + floor
+        return total**-0.5 if total.all() else np.ones_like(total)
+
+    def regress(
+        self, fields: Array, data: Array, weights: Array
+    ) -> tuple[Array, Array, float]:
+        """Whiten; return what the fields explain, what they leave, and its variance."""
+        data = weights[:, None] * data
+        fitted, residual = _split(weights[:, None] * fields, data)
+        left = (residual**2).sum(axis=0).reshape(self.responses.shape[1:])
+        noise = np.median(left[:, self.live]) / max(len(data) - len(fitted), 1)
+        return fitted, residual, max(noise, 1e-12 * (data**2).mean(), 1e-300)
 
 
-def whitener(variances: Array, shrinkage: float) -> Array:
-    """Return the diagonal that whitens noise of the given variances."""
-    if not variances.any():
-        return np.ones_like(variances)
-    return (variances + shrinkage * variances.mean()) ** -0.5
-
-
-def _whitened_spectrum(
-    mean: Array, batches: Batches, variances: Array, gain: Array
-) -> Array:
-    """Express the average in cosines, each divided by its noise across the trials."""
-    spectrum = dct(mean, norm="ortho")
-    if len(batches.counts) < 2 or not variances.any():
-        return spectrum
-    probes = np.linspace(0, gain.shape[1] - 1, N_PROBES).astype(int)
-    filters = gain.T[probes] * whitener(variances, FIRST_SHRINKAGE) ** 2
-    expected = batches.counts[:, None, None] * (filters @ mean)
-    deviations = dct(batches.project(filters) - expected, norm="ortho")
-    power = np.einsum("bjf,bjf->f", deviations, deviations)
-    if not power.any():
-        return spectrum
-    power = np.maximum(power / power.mean(), SPECTRUM_FLOOR)
-    return spectrum / np.sqrt(power)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Weighting:
-    """The average, weighted for the search.
+    """The responses, weighted for the search.
 
     Attributes
     ----------
     weights : ndarray, shape (rank,)
         The diagonal of the spatial whitener.
     data : ndarray, shape (rank, n_components)
-        The whitened average, with noise of unit variance where the signal is.
+        The whitened responses, with noise of unit variance where the signal is.
+    courses : ndarray, shape (n_responses * n_frequencies, n_components)
+        The weights over frequencies that gave each component.
     ridge : float
         The relative ridge that the strength of the signal calls for.
+    steady_weights : ndarray, shape (rank,)
+        The whitener for amplitudes, which allows for more error in the fields.
     """
 
     weights: Array
     data: Array
+    courses: Array
     ridge: float
+    steady_weights: Array
 
 
-@dataclass(frozen=True)
-class Noise:
-    """The noise along each axis, and the average in cosines of unit noise."""
+def first_weighting(evidence: Evidence, probes: Array) -> Weighting:
+    """Favour the frequencies at which some dipole stands out."""
+    responses = evidence.responses
+    # The sources will be rough, so their fields are twice as wrong.
+    weights = evidence.whitener((2 * MODEL_ERROR) ** 2 * evidence.strength(1.0))
+    filters = probes.T * weights**2
+    noises = filters**2 @ (
+        evidence.variances if evidence.variances.any() else weights**-2
+    )
+    seen = np.tensordot(filters / np.sqrt(noises)[:, None], responses, 1)
+    power = smooth(seen**2).max(axis=0)
+    usual = np.median(power[:, evidence.live]) or power.max() or 1.0
+    taper = np.sqrt(wiener(power / usual, 1.0)).ravel()
+    white = weights[:, None] * evidence.flat * taper
+    courses = _principal_courses(white, min(3, len(white) // 2 or 1))
+    return _finish(
+        evidence,
+        evidence.flat @ (taper[:, None] * courses),
+        evidence.flat,
+        taper,
+        weights,
+    )
 
-    variances: Array
-    spectrum: Array
 
-    def weigh(self, fields: Array, previous: Weighting | None = None) -> Weighting:
-        """Choose the weights from what the ``fields`` explain and leave."""
-        return _weigh(self.variances, self.spectrum, fields, previous)
-
-
-def learn_noise(mean: Array, batches: Batches, variances: Array, gain: Array) -> Noise:
-    """Learn the noise from the trials."""
-    return Noise(variances, _whitened_spectrum(mean, batches, variances, gain))
-
-
-def _weigh(
-    variances: Array, spectrum: Array, fields: Array, previous: Weighting | None
+def next_weighting(
+    evidence: Evidence, fields: Array, weights: Array, filters: Array, own_noise: Array
 ) -> Weighting:
-    """Choose the weights from what ``sources`` explain and leave.
+    """Choose the weights from what rough sources explain and leave.
 
-    Frequencies get a Wiener weight. The shrinkage of the noise is the one under
-    which the residual is likeliest, so it grows both when the trials are too few
-    to know the noise, and when the sources are so strong that the error of the
-    head model exceeds the noise. Without ``previous`` the sources are only rough,
-    so their residual is not trusted.
+    ``filters`` measure the sources, and ``own_noise`` is how each then varies between
+    trials at each frequency.
     """
-    weights = previous.weights if previous else whitener(variances, FIRST_SHRINKAGE)
-    n_free = max(len(fields) - fields.shape[1], 1)
-    fitted, residual, noise = _regress(fields, spectrum, weights, n_free)
-    power = uniform_filter1d((fitted**2).mean(axis=0), SMOOTHING) / noise
-    signal = np.maximum(power - SIGNAL_THRESHOLD, MIN_SIGNAL)
-    taper = np.sqrt(signal / (signal + 1))
-    if previous is not None and variances.any():
-        weights = _likeliest_whitener(variances, residual * taper / weights[:, None])
-        noise = _regress(fields, spectrum, weights, n_free)[2]
+    shape = evidence.responses.shape[1:]
+    noise = evidence.regress(fields, evidence.flat, weights)[2]
+    # One covariance cannot whiten a rhythm, which is loud at a few frequencies only.
+    # Where a source has such a peak, and is no larger than it, turn the source down.
+    courses = np.tensordot(filters, evidence.responses, 1)
+    expected = noise * ((filters / weights) ** 2).sum(axis=1)[:, None, None]
+    usual = np.maximum(
+        expected,
+        SIGNAL_THRESHOLD
+        * np.median(own_noise[:, evidence.live], axis=1)[:, None, None],
+    )
+    own_noise = np.maximum(own_noise[:, None], usual)
+    kept = np.maximum(
+        np.sqrt(usual / own_noise),
+        1 - SIGNAL_THRESHOLD * own_noise / np.maximum(smooth(courses**2), own_noise),
+    )
+    data = evidence.flat - fields @ (courses * (1 - kept)).reshape(len(courses), -1)
 
-    data = weights[:, None] * spectrum * taper / np.sqrt(noise)
-    data = _principal_components(data, MAX_COMPONENTS + 3 * fields.shape[1])
-    fitted, residual, _ = _regress(fields, data / weights[:, None], weights, n_free)
-    course = np.linalg.svd(fitted, full_matrices=False)[2][0]
-    misfit = np.sum((residual @ course) ** 2) / n_free
-    ridge = RIDGE * max(misfit, 1.0) / max(float(np.sum(fitted**2)), 1.0)
-    return Weighting(weights, data, float(np.clip(ridge, MIN_RIDGE, MAX_RIDGE)))
+    fitted, residual, noise = evidence.regress(fields, data, weights)
+    power = smooth((fitted**2).mean(axis=0).reshape(shape)) / noise
+    taper = np.sqrt(wiener(power)).ravel()
+    floor = max(
+        MODEL_ERROR**2 * evidence.strength(taper),
+        _likeliest_floor(evidence.variances, residual * taper / weights[:, None]),
+    )
+    return _finish(evidence, fields, data, taper, evidence.whitener(floor))
 
 
-def _regress(
-    fields: Array, data: Array, weights: Array, n_free: int
-) -> tuple[Array, Array, float]:
-    """Whiten; return what the fields explain, what they leave, and its variance."""
-    data = weights[:, None] * data
-    basis = np.linalg.qr(weights[:, None] * fields)[0]
+def _finish(
+    evidence: Evidence, fields: Array, data: Array, taper: Array, weights: Array
+) -> Weighting:
+    """Compress the weighted ``data``, and set the ridge."""
+    n_sources = fields.shape[1]
+    taper = taper / np.sqrt(evidence.regress(fields, data, weights)[2])
+    white = weights[:, None] * data
+    courses = taper[:, None] * _principal_courses(
+        white * taper, N_COMPONENTS + 3 * n_sources
+    )
+    white = white @ courses
+    fitted, residual = _split(weights[:, None] * fields, white)
+    main = np.linalg.svd(fitted, full_matrices=False)[2][0]
+    misfit = np.sum((residual @ main) ** 2) / max(len(white) - n_sources, 1)
+    # Noise alone gives a source about one unit of energy in each component.
+    ridge = (
+        RIDGE * max(misfit, 1.0) / (np.sum(fitted**2) + N_COMPONENTS * max(misfit, 1.0))
+    )
+    # A move of the source hides much of the error from the search, but every part of
+    # it that whitening enlarges would shrink an amplitude.
+    steady = evidence.whitener(
+        (3 * MODEL_ERROR) ** 2 * evidence.strength(taper / taper.max())
+    )
+    return Weighting(weights, white, courses, float(ridge), np.minimum(weights, steady))
+
+
+def _split(fields: Array, data: Array) -> tuple[Array, Array]:
+    basis = np.linalg.qr(fields)[0]
     fitted = basis.T @ data
-    residual = data - basis @ fitted
-    noise = np.median((residual**2).sum(axis=0)) / n_free
-    return fitted, residual, max(noise, 1e-12 * (data**2).mean())
+    return fitted, data - basis @ fitted
 
 
-def _likeliest_whitener(variances: Array, residual: Array) -> Array:
+def _likeliest_floor(variances: Array, residual: Array) -> float:
+    """Find the white noise that, added to the learnt noise, best predicts a residual."""
     energies = (residual**2).sum(axis=1)
-    models = variances + SHRINKAGES[:, None] * variances.mean()
+    if not (variances.any() and energies.any()):
+        return 0.0
+    floors = np.geomspace(variances.min() / 10, variances.max(), 40)
+    models = variances + floors[:, None]
     costs = np.log(models).mean(axis=1) + np.log((energies / models).mean(axis=1))
-    return whitener(variances, SHRINKAGES[costs.argmin()])
+    return float(floors[costs.argmin()])
 
 
-def _principal_components(data: Array, count: int) -> Array:
-    """Keep the strongest ``count`` combinations of the strongest columns."""
-    energies = (data**2).sum(axis=0)
-    data = data[:, np.argsort(-energies)[: 4 * count]]
-    return data @ np.linalg.eigh(data.T @ data)[1][:, -count:]
+def _principal_courses(data: Array, count: int) -> Array:
+    """Find the strongest ``count`` combinations of the strongest columns."""
+    strongest = np.argsort(-(data**2).sum(axis=0))[: 4 * max(count, N_COMPONENTS)]
+    vectors = np.linalg.eigh(data[:, strongest].T @ data[:, strongest])[1][:, -count:]
+    courses = np.zeros((data.shape[1], vectors.shape[1]))
+    courses[strongest] = vectors
+    return courses

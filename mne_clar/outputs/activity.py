@@ -29,6 +29,9 @@ class Activity:
         In s.
     tstep : float
         The sampling period.
+    by_condition : ndarray, shape (n_conditions, n_sources, 3, n_times) | None
+        If several conditions were fitted, their moments, of which ``moments`` is
+        the mean.
     """
 
     grid: Grid
@@ -38,6 +41,7 @@ class Activity:
     fixed: bool
     times: Array
     tstep: float
+    by_condition: Array | None = None
 
     @property
     def positions(self) -> Array:
@@ -49,12 +53,37 @@ class Activity:
         """The main direction of each source, on the side of its normal."""
         if self.fixed:
             return self.normals
-        axes = np.linalg.eigh(self.moments @ self.moments.transpose(0, 2, 1))[1][
-            ..., -1
-        ]
+        wide = self.side_by_side
+        axes = np.linalg.eigh(wide @ wide.transpose(0, 2, 1))[1][..., -1]
         return np.where(
             (axes * self.normals).sum(axis=1, keepdims=True) < 0, -axes, axes
         )
+
+    @property
+    def side_by_side(self) -> Array:
+        """The moments of all the conditions, one after another in time."""
+        return (
+            self.moments
+            if self.by_condition is None
+            else np.concatenate(self.by_condition, axis=2)
+        )
+
+    def linear_axes(self, pick_ori: str | None) -> Array:
+        """Return the fixed direction along which each source is measured.
+
+        Where the estimate holds magnitudes, it is the one that makes the peak positive.
+        """
+        if self.fixed or pick_ori == "normal":
+            return self.normals
+        courses = np.einsum("ka,kat->kt", self.axes, self.side_by_side)
+        peaks = np.take_along_axis(courses, np.abs(courses).argmax(axis=1)[:, None], 1)
+        return np.where(peaks < 0, -self.axes, self.axes)
+
+    def linear_values(self, moments: Array, pick_ori: str | None) -> Array:
+        """Return signed amplitudes, or vectors, for other moments at these sources."""
+        if pick_ori == "vector":
+            return moments.copy()
+        return np.einsum("ka,...kat->...kt", self.linear_axes(pick_ori), moments)
 
     @property
     def courses(self) -> Array:
@@ -74,7 +103,7 @@ class Activity:
         data = self.values(pick_ori)
         return self.grid.estimate(self.locations, data, self.times[0], self.tstep)
 
-    def dipoles(self, gof: Array) -> list[mne.Dipole]:
+    def dipoles(self, gof: Array, radius: Array | None) -> list[mne.Dipole]:
         """Build one dipole per source; ``gof`` is in percent, for each time."""
         dipoles = []
         for position, axis, moment, amplitude in zip(
@@ -87,5 +116,15 @@ class Activity:
                 mne.Dipole(
                     self.times.copy(), positions, amplitude, directions, gof.copy()
                 )
+            )
+        for dipole, reach in zip(
+            dipoles, [] if radius is None else radius, strict=False
+        ):
+            # MNE's limits are those of an ellipsoid, which here is a ball.
+            limits = {"vol": 4 / 3 * np.pi * reach**3} | dict.fromkeys(
+                ("depth", "long", "trans"), reach
+            )
+            dipole.conf.update(
+                {key: np.full(len(gof), value) for key, value in limits.items()}
             )
         return dipoles

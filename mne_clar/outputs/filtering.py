@@ -1,6 +1,5 @@
 """Time courses at fitted sources, for single trials and for other recordings."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import mne
@@ -8,7 +7,6 @@ import numpy as np
 
 from .._types import Array
 from ..selection.amplitudes import Regression
-from .activity import Activity
 
 # Other data are refused if what they lack makes a source this many times noisier.
 MAX_NOISE_GAIN = 4.0
@@ -46,6 +44,11 @@ class SpatialFilter:
             model = replace(model, loadings=frames.transpose(0, 2, 1) @ model.loadings)
         return cls(info.copy(), model.weights[:, None] * operator, model)
 
+    @property
+    def matrix(self) -> Array:
+        """The filter for the fit's own channels, shape (n_sources, 3, n_channels)."""
+        return self.regression.filters() @ self.whitener
+
     def adapt(self, present: Array, lost: Array, causes: str) -> Array:
         """Make the filter blind to what other data lack; see `reconcile`.
 
@@ -69,33 +72,3 @@ class SpatialFilter:
                 f"{causes}. Fit again with the same channels and projectors."
             )
         return filters @ self.whitener[:, present]
-
-
-def trial_estimates(
-    moments: Iterator[Array],
-    times: Array,
-    tstep: float,
-    fitted: Activity,
-    pick_ori: str | None,
-) -> Iterator[mne.SourceEstimate]:
-    """Turn the moments of each trial into an estimate."""
-    for trial in moments:
-        if pick_ori is None and not fitted.fixed:
-            values = (_directions(fitted, times) * trial).sum(axis=1)
-        else:
-            values = replace(fitted, moments=trial).values(pick_ori)
-        yield fitted.grid.estimate(fitted.locations, values, times[0], tstep)
-
-
-def _directions(fitted: Activity, times: Array) -> Array:
-    """Return the fit's direction at each time, or at its peak outside its window.
-
-    A trial's own magnitude would count its noise as activity. Along the fit's
-    direction trials stay linear, and average to the fit's magnitude.
-    """
-    lengths = np.linalg.norm(fitted.moments, axis=1)
-    units = fitted.moments / np.where(lengths > 0, lengths, 1)[:, None]
-    samples = np.rint((times - fitted.times[0]) / fitted.tstep).astype(int)
-    inside = (samples >= 0) & (samples < len(fitted.times))
-    samples = np.where(inside, samples, lengths.argmax(axis=1)[:, None])
-    return np.take_along_axis(units, samples[:, None], axis=2)

@@ -17,16 +17,19 @@ def match_resamples(
     -------
     distances : ndarray, shape (n_resamples, n_sources)
         In m; infinite where a resample has too few sources.
-    courses : ndarray, shape (n_resamples, n_sources, n_times)
+    courses : ndarray, shape (n_resamples, n_sources, n_conditions * n_times)
         In A·m, signed so that matched sources have alike fields; zero where missing.
     """
     distances = np.full((len(refits), len(fitted.locations)), np.inf)
-    courses = np.zeros((*distances.shape, len(fitted.times)))
+    courses = np.zeros((*distances.shape, fitted.side_by_side.shape[2]))
     for number, (other, fields) in enumerate(refits):
         apart = cdist(fitted.positions, other.positions)
         own, match = linear_sum_assignment(apart)
         likeness = own_fields @ fields.T
         signs = np.where(likeness[own, match] < 0, -1, 1)
         distances[number, own] = apart[own, match]
-        courses[number, own] = signs[:, None] * other.courses[match]
+        courses[number, own] = (
+            signs[:, None]
+            * np.einsum("ka,kat->kt", other.axes, other.side_by_side)[match]
+        )
     return distances, courses

@@ -1,43 +1,71 @@
 """A fit as files in MNE's formats."""
 
+import csv
+import re
 from pathlib import Path
+from typing import Any
 
 import mne
 import numpy as np
 
-# Every ending that a fit can have.
-ENDINGS = (
-    "-lh.stc",
-    "-rh.stc",
-    "-vl.stc",
-    "-stc.h5",
+ESTIMATE_ENDINGS = ("-lh.stc", "-rh.stc", "-vl.stc", "-stc.h5")
+DIPOLES, RESIDUAL, COVARIANCE, ARCHIVE = (
     ".dip",
     "-residual-ave.fif",
     "-cov.fif",
+    "-fit.npz",
 )
+CONDITION = "-condition-"  # and its number: a name need not suit a file system
+
+
+def file_names(folder: Path, stem: str, n_conditions: int = 0) -> list[str]:
+    """List every file that a fit can have, and those that an earlier one left."""
+    stems = [stem, *(f"{stem}{CONDITION}{n + 1}" for n in range(n_conditions))]
+    names = [each + ending for each in stems for ending in ESTIMATE_ENDINGS]
+    names += [stem + ending for ending in (DIPOLES, RESIDUAL, COVARIANCE, ARCHIVE)]
+    endings = "|".join(map(re.escape, ESTIMATE_ENDINGS))
+    pattern = re.compile(rf"({re.escape(stem + CONDITION)}\d+)({endings})")
+    for path in sorted(folder.iterdir()) if folder.is_dir() else []:
+        # Unless it is a fit of its own, whose prefix happens to look so.
+        if (match := pattern.fullmatch(path.name)) and not (
+            folder / (match[1] + RESIDUAL)
+        ).exists():
+            names.append(path.name)
+    return list(dict.fromkeys(names))
 
 
 def write_fit(
     prefix: Path,
-    stc: mne.SourceEstimate,
+    stcs: list[mne.SourceEstimate],
     dipoles: list[mne.Dipole],
-    residual: mne.Evoked,
+    residuals: list[mne.Evoked],
     noise_cov: mne.Covariance,
 ) -> None:
-    """Write the parts of a fit to files whose names start with ``prefix``."""
+    """Write the parts of a fit. In each list, the conditions follow the whole."""
     with mne.use_log_level("warning"):
-        # The .stc format holds neither vectors, several volumes, nor nothing.
-        if isinstance(stc, mne.SourceEstimate) and len(stc.data):
-            stc.save(prefix)
-        elif len(stc.vertices) == 1 and stc.data.ndim == 2 and len(stc.data):
-            stc.save(f"{prefix}-vl.stc")
-        else:
-            stc.save(f"{prefix}-stc.h5", ftype="h5")
+        for number, stc in enumerate(stcs):
+            stem = f"{prefix}{CONDITION}{number}" if number else prefix
+            # The .stc format holds neither vectors, several volumes, nor nothing.
+            if isinstance(stc, mne.SourceEstimate) and len(stc.data):
+                stc.save(stem)
+            elif len(stc.vertices) == 1 and stc.data.ndim == 2 and len(stc.data):
+                stc.save(f"{stem}-vl.stc")
+            else:
+                stc.save(f"{stem}-stc.h5", ftype="h5")
         if dipoles:
             parts = ("times", "pos", "amplitude", "ori", "gof")
             joined = [
                 np.concatenate([getattr(d, part) for d in dipoles]) for part in parts
             ]
-            mne.Dipole(*joined).save(f"{prefix}.dip")
-        residual.save(f"{prefix}-residual-ave.fif")
-        noise_cov.save(f"{prefix}-cov.fif")
+            mne.Dipole(*joined).save(f"{prefix}{DIPOLES}")
+        mne.write_evokeds(f"{prefix}{RESIDUAL}", residuals)
+        noise_cov.save(f"{prefix}{COVARIANCE}")
+
+
+def write_csv(path: Path, table: dict[str, Any]) -> None:
+    """Write the table of sources; what is unknown is left empty."""
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file)
+        writer.writerow(table)
+        for row in zip(*table.values(), strict=True):
+            writer.writerow("" if cell != cell else cell for cell in row)  # NaN

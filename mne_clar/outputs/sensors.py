@@ -6,8 +6,9 @@ import mne
 import numpy as np
 
 from .._types import Array
-from ..solver.statistics import Statistics
+from ..noise import Trials
 from ..spaces.sensors import Sensors
+from .activity import Activity
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,10 @@ class SensorFit:
         channel, once each channel type is scaled to unit power.
     gof : ndarray, shape (n_times,)
         The percentage of the whitened average that is explained.
+    fields : ndarray, shape (n_sources, n_channels, 3) | None
+        The field of a unit moment along each axis of the head frame.
+    by_condition : tuple of mne.Evoked
+        If several conditions were fitted, the residual of each.
     """
 
     data: Array
@@ -37,47 +42,96 @@ class SensorFit:
     noise_cov: mne.Covariance
     explained_variance: float
     gof: Array
+    fields: Array | None = None
+    by_condition: tuple[mne.Evoked, ...] = ()
 
 
 def fit_sensors(
     sensors: Sensors,
-    stats: Statistics,
+    trials: Trials,
+    scatter: Array,
+    counts: Array,
+    activity: Activity,
     fields: Array,
     weights: Array,
-    tmin: float,
-    left_out: list[str],
 ) -> SensorFit:
-    """Compare the average with ``fields``, shape (n_sources, n_channels, n_times)."""
-    data, fields = sensors.project(stats.mean), sensors.project(fields)
-    residual = data - fields.sum(axis=0)
-    peaks = np.linalg.norm(sensors.operator @ fields, axis=1).argmax(axis=1)
-    maps = fields[range(len(peaks)), :, peaks]
+    """Compare the responses with the sources' ``fields``, whitened by ``weights``."""
+    n_responses, n_times = len(trials.design), len(activity.times)
+    data, fields = sensors.project(trials.responses), sensors.project(fields)
+    moments = activity.side_by_side
+    residual = data - np.tensordot(fields, moments, ([0, 2], [0, 1]))
 
+    shares = np.empty(len(sensors.types))
+    for kind in set(sensors.types):
+        rows = sensors.types == kind
+        total, left = (
+            np.sum((part[rows] * trials.emphasis) ** 2) for part in (data, residual)
+        )
+        shares[rows] = 1 - left / total if total else 0.0
+    whitener = weights[:, None] * sensors.operator
+    total, left = (
+        ((whitener @ part * trials.emphasis) ** 2).reshape(-1, n_times).sum(axis=0)
+        for part in (data, residual)
+    )
+    gof = 100 * (total - left) / np.where(total > 0, total, 1)
+
+    parts = np.array(np.split(residual, n_responses, axis=1))
+    mean = np.average(parts, axis=0, weights=trials.totals if n_responses > 1 else None)
+    contrast = n_responses < len(counts)
+    evoked = _evoked(
+        sensors,
+        mean,
+        activity.times,
+        round(1 / np.sum(1 / counts)) or 1 if contrast else int(counts.sum()),
+    )
+    by_condition = [evoked.copy() for _ in parts if n_responses > 1]
+    for each, part, count in zip(by_condition, parts, counts, strict=False):
+        each.data, each.nave = part, int(count)
+    noise_cov = mne.Covariance(
+        sensors.project(sensors.project(scatter).T)
+        + residual @ residual.T / residual.shape[1],
+        sensors.names,
+        [*sensors.info["bads"], *sensors.left_out],
+        evoked.info["projs"],
+        int(counts.sum()) * n_times,
+    ).copy()
+    return assemble(
+        evoked, by_condition, noise_cov, activity, fields, float(shares.mean()), gof
+    )
+
+
+def assemble(
+    residual: mne.Evoked,
+    by_condition: list[mne.Evoked],
+    noise_cov: mne.Covariance,
+    activity: Activity,
+    fields: Array,
+    explained: float,
+    gof: Array,
+) -> SensorFit:
+    """Work out the average and the maps, which need no keeping."""
+    moments = activity.side_by_side
+    peaks = moments[
+        range(len(moments)), :, np.linalg.norm(moments, axis=1).argmax(axis=1)
+    ]
+    data = residual.data + np.tensordot(fields, activity.moments, ([0, 2], [0, 1]))
+    maps = np.einsum("kca,ka->kc", fields, peaks)
+    return SensorFit(
+        data, residual, maps, noise_cov, explained, gof, fields, tuple(by_condition)
+    )
+
+
+def _evoked(sensors: Sensors, data: Array, times: Array, nave: int) -> mne.Evoked:
     with mne.use_log_level("error"):
         info = mne.pick_info(sensors.info, sensors.picks)
-        evoked = mne.EvokedArray(
-            residual.copy(), info, tmin, "CLaR residual", stats.n_epochs
-        )
+        evoked = mne.EvokedArray(data.copy(), info, times[0], "CLaR residual", nave)
         if "eeg" in evoked:
             evoked.set_eeg_reference(projection=True)
-        evoked.apply_proj()
-    n_times = data.shape[1]
-    noise_cov = mne.Covariance(
-        sensors.project(sensors.project(stats.scatter).T)
-        + residual @ residual.T / n_times,
-        list(info.ch_names),
-        sensors.info["bads"] + left_out,
-        evoked.info["projs"],
-        stats.n_epochs * n_times,
-    ).copy()
+        return with_times(evoked.apply_proj(), times)
 
-    types = np.array(info.get_channel_types())
-    shares = np.empty(len(types))
-    for kind in set(types):
-        rows = types == kind
-        power = np.sum(data[rows] ** 2)
-        shares[rows] = 1 - np.sum(residual[rows] ** 2) / power if power else 0.0
-    whitener = weights[:, None] * sensors.operator
-    total, left = (((whitener @ part) ** 2).sum(axis=0) for part in (data, residual))
-    gof = 100 * (total - left) / np.where(total > 0, total, 1)
-    return SensorFit(data, evoked, maps, noise_cov, float(shares.mean()), gof)
+
+def with_times(evoked: mne.Evoked, times: Array) -> mne.Evoked:
+    """Undo MNE's rounding of the first time to a whole number of samples."""
+    if np.abs(evoked.times - times).max() > 1e-9:
+        evoked.shift_time(times[0], relative=False)
+    return evoked

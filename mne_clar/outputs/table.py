@@ -1,60 +1,57 @@
 """One row of facts per source."""
 
-import os
-from pathlib import Path
 from typing import Any
 
 import mne
-import nibabel as nib
 import numpy as np
 
-from .._types import Array
-from .activity import Activity
+from .anatomy import SubjectsDir, name_regions, subject_folder, to_mni
+from .record import Record
 
-SubjectsDir = str | os.PathLike[str] | None
-# These subjects' MRI frame is MNI space.
-TEMPLATES = ("fsaverage", *(f"fsaverage{order}" for order in range(3, 7)))
+AXES = "xyz"
+CONDITION = "peak_amplitude: "  # before the name of each condition
 
 
 def source_table(
-    activity: Activity,
-    pvalues: Array | None,
-    subjects_dir: SubjectsDir = None,
-    parc: str = "aparc",
+    record: Record, subjects_dir: SubjectsDir = None, parc: str = "aparc"
 ) -> dict[str, Any]:
     """Describe the sources in columns, in SI units; what is unknown is NaN or None."""
-    grid, count = activity.grid, len(activity.locations)
+    activity, grid = record.activity, record.activity.grid
+    unknown = np.full(len(activity.locations), np.nan)
     parts, vertices = grid.identify(activity.locations)
-    in_mri = grid.mri_positions[activity.locations]
     folder = subject_folder(grid.subject, subjects_dir)
-    hemis: list[str] = []
-    labels: list[str | None] = []
-    for part, vertex, position in zip(parts, vertices, in_mri, strict=True):
-        on_cortex = grid.kind in ("surface", "mixed") and part < 2
-        hemis.append(("lh", "rh")[int(part if on_cortex else position[0] > 0)])
-        if folder is None:
-            labels.append(None)
-        elif on_cortex:
-            labels.append(_surface_label(folder, f"{hemis[-1]}.{parc}", vertex))
-        else:
-            labels.append(_volume_label(folder, f"{parc}+aseg", position))
-    in_mni = np.full((count, 3), np.nan)
-    if folder is not None and _has_talairach(folder):
-        to_mni = mne.read_talxfm(folder.name, folder.parent, verbose="error")
-        in_mni = mne.transforms.apply_trans(to_mni, in_mri)
-    elif grid.subject in TEMPLATES:
-        in_mni = in_mri
-    sizes = np.linalg.norm(activity.moments, axis=1)
-    return {
-        "hemi": hemis,
+    in_mni = mne.transforms.apply_trans(
+        to_mni(grid, folder), grid.mri_positions[activity.locations]
+    )
+    # Without MNI space, the ears tell the side better than the MRI's own centre.
+    on_right = np.where(np.isnan(in_mni), activity.positions, in_mni)[:, 0] > 0
+    on_cortex = (parts < 2) & (grid.kind in ("surface", "mixed"))
+    radius = unknown if record.radius is None else record.radius.copy()
+    labels, nearby = name_regions(grid, activity.locations, radius, folder, parc)
+    sizes = np.linalg.norm(activity.side_by_side, axis=1)
+    table = {
+        "hemi": [("lh", "rh")[side] for side in np.where(on_cortex, parts, on_right)],
         "vertex": vertices,
-        **dict(zip(("head_x", "head_y", "head_z"), activity.positions.T, strict=True)),
-        **dict(zip(("mni_x", "mni_y", "mni_z"), in_mni.T, strict=True)),
+        **{
+            f"head_{axis}": x
+            for axis, x in zip(AXES, activity.positions.T, strict=True)
+        },
+        **{f"mni_{axis}": x for axis, x in zip(AXES, in_mni.T, strict=True)},
         "label": labels,
-        "peak_time": activity.times[sizes.argmax(axis=1)],
+        "peak_time": activity.times[sizes.argmax(axis=1) % len(activity.times)],
         "peak_amplitude": sizes.max(axis=1),
-        "p_value": np.full(count, np.nan) if pvalues is None else pvalues.copy(),
+        "p_value": unknown if record.pvalues is None else record.pvalues.copy(),
+        "radius": radius,
+        "nearby_labels": nearby,
     }
+    for name, moments in record.conditions.items():
+        courses = activity.linear_values(
+            moments, "normal" if record.pick_ori == "normal" else None
+        )
+        table[CONDITION + name] = courses[
+            range(len(courses)), np.abs(courses).argmax(axis=1)
+        ]
+    return table
 
 
 def readable_rows(table: dict[str, Any]) -> list[list[str]]:
@@ -72,54 +69,21 @@ def readable_rows(table: dict[str, Any]) -> list[list[str]]:
         "hemi": table["hemi"],
         "head (mm)": points("head"),
         "MNI (mm)": points("mni"),
+        "radius (mm)": [
+            "" if np.isnan(r) else f"{1e3 * r:.0f}" for r in table["radius"]
+        ],
         "label": [label or "" for label in table["label"]],
         "peak (ms)": [str(round(1e3 * time)) for time in table["peak_time"]],
         "peak (nAm)": [f"{1e9 * size:.1f}" for size in table["peak_amplitude"]],
+        **{
+            f"{name.removeprefix(CONDITION)} (peak, nAm)": [
+                f"{1e9 * size:+.1f}" for size in sizes
+            ]
+            for name, sizes in table.items()
+            if name.startswith(CONDITION)
+        },
         "p": [f"{p:.3g}" if np.isfinite(p) else "" for p in table["p_value"]],
+        "also within the radius": [labels or "" for labels in table["nearby_labels"]],
     }
     known = [[name, *cells] for name, cells in columns.items() if any(cells)]
     return [list(row) for row in zip(*known, strict=True)]
-
-
-def subject_folder(subject: str | None, subjects_dir: SubjectsDir) -> Path | None:
-    """Find the subject's anatomy. It may be missing only if it was not asked for."""
-    root = mne.get_config("SUBJECTS_DIR") if subjects_dir is None else subjects_dir
-    if root is None or subject is None:
-        return None
-    folder = Path(root).expanduser() / subject
-    if folder.is_dir():
-        return folder
-    if subjects_dir is not None:
-        raise FileNotFoundError(
-            f"The forward's subject {subject!r} is not in {root}. Give the folder "
-            "that holds the FreeSurfer subjects as the subjects directory."
-        )
-    return None
-
-
-def _has_talairach(folder: Path) -> bool:
-    mri = folder / "mri"
-    has_image = (mri / "orig.mgz").exists() or (mri / "T1.mgz").exists()
-    return has_image and (mri / "transforms" / "talairach.xfm").exists()
-
-
-def _surface_label(folder: Path, atlas: str, vertex: int) -> str | None:
-    path = folder / "label" / f"{atlas}.annot"
-    if not path.exists():
-        return None
-    codes, _, names = nib.freesurfer.read_annot(path)
-    return names[codes[vertex]].decode() if codes[vertex] >= 0 else None
-
-
-def _volume_label(folder: Path, atlas: str, position: Array) -> str | None:
-    paths = [folder / "mri" / f"{name}.mgz" for name in (atlas, "aseg")]
-    path = next((path for path in paths if path.exists()), None)
-    if path is None:
-        return None
-    image: Any = nib.load(path)
-    to_voxels = np.linalg.inv(image.header.get_vox2ras_tkr())
-    voxel = np.rint(mne.transforms.apply_trans(to_voxels, 1e3 * position)).astype(int)
-    if (voxel < 0).any() or (voxel >= image.shape[:3]).any():
-        return None
-    names = {code: name for name, code in mne.read_freesurfer_lut()[0].items() if code}
-    return names.get(int(image.dataobj[tuple(voxel)]))

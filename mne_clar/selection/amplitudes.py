@@ -8,6 +8,7 @@ from scipy.linalg import eigh
 from .._types import Array
 from ..noise import Weighting
 from .problem import Problem, Sources
+from .scan import MIN_RIDGE
 
 ORIENTATION_SWEEPS = 3
 # A source gets a further orientation if that explains this many times the noise of
@@ -44,6 +45,11 @@ class Regression:
             fields = fields - nuisance @ (nuisance.T @ fields)
         return self.loadings @ np.linalg.pinv(fields)
 
+    @property
+    def plain_fields(self) -> Array:
+        """The fields, not whitened."""
+        return self.fields / self.weights[:, None]
+
     def coef(self, mean: Array) -> Array:
         """Fit an average; the result has the shape (n_sources, n_orient, n_times)."""
         return self.filters() @ (self.weights[:, None] * mean)
@@ -68,7 +74,9 @@ def fit_regression(
         components = _add_rotations(gain, components, weighting)
     loadings = np.zeros((len(sources), n_orient, len(components)))
     loadings[components.locations, :, range(len(components))] = components.orientations
-    return Regression(components.topographies(gain), loadings, weights)
+    steady = weighting.steady_weights
+    fields = components.topographies(gain) * (steady / weights)[:, None]
+    return Regression(fields, loadings, steady)
 
 
 def _add_rotations(gain: Array, firsts: Sources, weighting: Weighting) -> Sources:
@@ -89,7 +97,7 @@ def _best_orientation(
 ) -> tuple[float, Array, float]:
     """Return the most that a location adds to ``others``, how, and what is left."""
     block = gain[:, 3 * index : 3 * index + 3]
-    ridge = weighting.ridge * np.sum(block**2) * np.eye(3)
+    ridge = max(weighting.ridge, MIN_RIDGE) * np.sum(block**2) * np.eye(3)
     basis = np.linalg.qr(others.topographies(gain))[0]
     block = block - basis @ (basis.T @ block)
     residual = weighting.data - basis @ (basis.T @ weighting.data)

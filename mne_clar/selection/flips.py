@@ -1,102 +1,207 @@
-"""The sign-flip test of whether the average holds more than some fields explain.
+"""The resampling test of whether the responses hold more than some fields explain.
 
-Without an evoked source, flipping the sign of whole trials leaves the distribution
-of the data unchanged. Every weight used here is the same for all flips, so the test
-is exact whatever the correlations of the noise in space and time.
+Without an evoked source, flipping the sign of whole trials leaves the distribution of
+the data unchanged; without a difference, so does permuting their conditions. The
+whitening is the same for every draw, so the test holds whatever the correlations of
+the noise in space and time.
 """
 
 import math
 
 import numpy as np
-from scipy.fft import dct
+from scipy.fft import idct
+from scipy.linalg import cholesky, solve_triangular
 
 from .._types import Array
+from ..noise import Trials
 from .problem import Problem
 
 MIN_FLIPS = 200
 FLIPS_PER_ALPHA = 10  # flips beyond the threshold, on average
-N_PROBES = 1536  # columns of the gain; neighbours are so alike that more add nothing
-MIN_SHRINKAGE = 1e-2
-MIN_OUTSIDE = 1e-10
-CHUNK_SIZE = 2**20
+N_DIPOLES, N_CHANNELS = 512, 64  # tried in each draw; neighbours add little
+MIN_OUTSIDE = 1e-5  # of a field's energy; less is rounding, which points anywhere
+# White noise added before whitening, in units of the mean power: full whitening would
+# cancel a source that varies, since no dipole tried has quite its field.
+FLOOR = 0.3
+CHUNK_SIZE = 2**18
 
 
-def epochs_needed(alpha: float) -> int:
-    """Count the trials that give 1 / alpha distinct flips; all-flipped is not one."""
-    return 1 + math.ceil(math.log2(1 / alpha))
+def count_draws(counts: Array, contrast: bool) -> int:
+    """Count the distinct draws of trials in conditions; a draw and its opposite are one."""
+    sizes = [min(int(count), 64) for count in counts]
+    if not contrast:
+        return 2 ** (sum(sizes) - len(sizes))
+    return math.comb(sum(sizes), sizes[0]) // (1 + (sizes[0] == sizes[1]))
 
 
 class FlipTest:
-    """Tests one problem again and again, with the same flips."""
+    """Tests one problem again and again, with the same draws."""
 
     def __init__(
         self, problem: Problem, alpha: float, rng: np.random.Generator
     ) -> None:
-        stats, batches = problem.stats, problem.batches
-        rank, n_times = stats.mean.shape
-        moment = stats.scatter + stats.mean @ stats.mean.T / n_times
-        values, axes = np.linalg.eigh(moment)
-        shrinkage = max(MIN_SHRINKAGE, rank / (stats.n_epochs * n_times))
-        self._whitener = (axes / np.sqrt(values + shrinkage * values.mean())).T
-        spectra = dct(batches.project(self._whitener), norm="ortho")
-        self._spectra = spectra.transpose(1, 0, 2).astype(np.float32, order="C")
-        visible = np.flatnonzero(problem.gain.any(axis=0))
-        chosen = np.sort(rng.permutation(visible)[:N_PROBES])
-        self._probes = self._whitener @ problem.gain[:, chosen]
-        n_flips = max(MIN_FLIPS, math.ceil(FLIPS_PER_ALPHA / alpha))
-        self._signs = _draw_signs(len(spectra), n_flips, rng)
-        self._bands = _frequency_bands(n_times)
+        noise, trials = problem.noise, problem.noise.trials
+        contrast = len(trials.design) < trials.design.shape[1]
+        batches, spreads, frequencies = _exchangeable(problem, contrast)
+        rank, self._shape = len(batches), batches.shape[1:]
+        wide = batches.reshape(rank, -1)
+        moment = (wide @ wide.T).astype(float) / wide.shape[1]
+        moment += noise.target + FLOOR * np.trace(moment) / rank * np.eye(rank)
+        root = cholesky(moment, lower=True, check_finite=False)
+        inverse = solve_triangular(root, np.eye(rank), lower=True, check_finite=False)
+        self._whitener, self._inverse, self._wide = (
+            inverse @ noise.rotation,
+            inverse,
+            wide,
+        )
+        self._dipoles = self._whitener @ _spread_out(problem.probes.T, N_DIPOLES).T
+        self._seen = self._filter(self._dipoles)
+        n_draws = max(MIN_FLIPS, math.ceil(FLIPS_PER_ALPHA / alpha))
+        self._draws = (_permutations if contrast else _flips)(
+            trials, n_draws, rng
+        ).astype(np.float32)
+        self._bands = _frequency_bands(frequencies)
+        sensors = _spread_out(problem.axes @ noise.rotation.T, N_CHANNELS)
+        self._channels = (sensors.astype(np.float32) @ wide).reshape(
+            -1, *self._shape
+        ) * spreads
+
+    def _filter(self, whitened: Array) -> Array:
+        return (whitened.T @ self._inverse).astype(np.float32) @ self._wide
 
     def pvalue(self, explained: Array) -> float:
         """Test the data outside the span of ``explained``, shape (rank, n_fields)."""
-        rank, n_batches, n_times = self._spectra.shape
-        if explained.shape[1] >= rank:
+        if explained.shape[1] >= len(explained):
             return 1.0
         basis = np.linalg.qr(self._whitener @ explained)[0]
-        probes = self._probes - basis @ (basis.T @ self._probes)
-        # What is left of a probe within the span is rounding, which points anywhere.
-        outside = (probes**2).sum(axis=0) > MIN_OUTSIDE * (self._probes**2).sum(axis=0)
-        if not outside.any():
+        inside, lengths = self._dipoles.T @ basis, (self._dipoles**2).sum(axis=0)
+        outside = lengths - (inside**2).sum(axis=1) > MIN_OUTSIDE * lengths
+        seen = self._seen - inside.astype(np.float32) @ self._filter(basis)
+        if not seen[outside].any():
             return 1.0
-        probes = probes.T[outside].astype(np.float32)
-        wide = self._spectra.reshape(rank, -1)
-        step = max(CHUNK_SIZE // (len(self._signs) * n_times), 1)
-
-        sample = probes[:: max(len(probes) // 64, 1)] @ wide
-        spectrum = (sample.reshape(-1, n_times) ** 2).mean(axis=0)
-        if not spectrum.any():
-            return 1.0
-        flatten = 1 / np.maximum(spectrum, 1e-2 * spectrum.mean())
-        bands = self._bands * flatten[:, None]
-        peaks = np.zeros((len(self._signs), bands.shape[1]), np.float32)
-        for start in range(0, len(probes), step):
-            seen = (probes[start : start + step] @ wide).reshape(-1, n_batches, n_times)
-            totals = np.einsum("jbf,jbf->jf", seen, seen) @ flatten
-            seen /= np.sqrt(np.where(totals > 0, totals, 1))[:, None, None]
-            sums = self._signs @ seen
-            energies = np.square(sums, out=sums).reshape(-1, n_times) @ bands
-            energies = energies.reshape(len(seen), *peaks.shape)
-            np.maximum(peaks, energies.max(axis=0), out=peaks)
-
-        # Each band is judged against its own flips, and the best band counts.
+        peaks = self._band_peaks(seen[outside].reshape(-1, *self._shape))
+        if explained.shape[1] == 0:
+            # Whitening can hide a broad, slow response that plain channels show.
+            peaks = np.c_[peaks, self._channel_peaks()]
+        # Each statistic is judged against its own draws, and the best one counts.
         deviations = peaks - np.median(peaks, axis=0)
-        spreads = np.median(np.abs(deviations), axis=0) + 1e-6 * peaks.max()
-        scores = (deviations / spreads).max(axis=1)
-        return float(np.mean(scores >= scores[0]))
+        spreads = np.median(np.abs(deviations), axis=0) + 1e-6 * peaks.max(axis=0)
+        scores = (deviations / np.where(spreads > 0, spreads, 1)).max(axis=1)
+        return float(np.mean(scores >= scores[0] - 1e-4 * abs(scores[0])))
+
+    def _squares(self, seen: Array) -> Array:
+        """Square the drawn responses, to the shape (n_seen, n_draws, n_columns)."""
+        n_draws, n_responses, n_batches = self._draws.shape
+        sums = self._draws.reshape(-1, n_batches) @ seen
+        np.square(sums, out=sums)
+        return (
+            sums
+            if n_responses == 1
+            else sums.reshape(len(seen), n_draws, n_responses, -1).sum(axis=2)
+        )
+
+    def _chunks(self, seen: Array) -> list[Array]:
+        step = max(CHUNK_SIZE // (len(self._draws) * seen.shape[2]), 1)
+        return np.split(seen, range(step, len(seen), step))
+
+    def _band_peaks(self, seen: Array) -> Array:
+        """Find, in each draw and band, the most energy that a dipole sees."""
+        powers = np.einsum("jbf,jbf->jf", seen, seen)
+        spectrum = powers.mean(axis=0)
+        flatten = 1 / np.maximum(spectrum, 1e-2 * spectrum.mean())
+        totals = powers @ flatten
+        seen /= np.sqrt(np.where(totals > 0, totals, 1))[:, None, None]
+        bands = self._bands * flatten[:, None]
+        peaks = np.zeros((len(self._draws), bands.shape[1]), np.float32)
+        for chunk in self._chunks(seen):
+            energies = self._squares(chunk).reshape(-1, len(bands)) @ bands
+            np.maximum(
+                peaks, energies.reshape(len(chunk), *peaks.shape).max(axis=0), out=peaks
+            )
+        return peaks
+
+    def _channel_peaks(self) -> Array:
+        """Find the largest t-statistic of each draw, over channels and times."""
+        seen = idct(self._channels, norm="ortho")
+        lengths = np.linalg.norm(seen, axis=1, keepdims=True)
+        seen /= np.where(lengths > 0, lengths, 1)
+        return np.max(
+            [self._squares(chunk).max(axis=(0, 2)) for chunk in self._chunks(seen)],
+            axis=0,
+        )
 
 
-def _draw_signs(n_batches: int, n_flips: int, rng: np.random.Generator) -> Array:
-    """List distinct flips, or all if there are few. The first flips nothing."""
-    n_distinct = 2 ** (n_batches - 1)
-    n_others = min(n_flips, n_distinct) - 1
-    codes = np.append(0, 1 + rng.choice(n_distinct - 1, n_others, replace=False))
-    bits = (codes[:, None] >> np.arange(n_batches)) & 1
-    return (1 - 2 * bits).astype(np.float32)
+def _exchangeable(problem: Problem, contrast: bool) -> tuple[Array, Array, Array]:
+    """Centre the batches as the null hypothesis has it, and whiten them in time.
+
+    Returns the batches, shape (rank, n_batches, n_frequencies), what each frequency
+    was divided by, and their numbers. Those that hold nothing are dropped.
+    """
+    spectra, trials = problem.noise.spectra, problem.noise.trials
+    means = spectra.means
+    if contrast:
+        means = means - np.average(means, 1, trials.totals)[:, None]
+    batches: Array = means.astype(np.float32)[:, trials.groups]
+    batches *= np.sqrt(trials.weights).astype(np.float32)[:, None]
+    batches += spectra.deviations
+    spreads = np.sqrt(np.einsum("nbf,nbf->f", batches, batches) / batches[..., 0].size)
+    sizes = spreads * spectra.spreads
+    kept = sizes**2 >= 1e-3 * np.mean(sizes**2)
+    batches = batches[..., kept] / np.where(spreads[kept] > 0, spreads[kept], 1)
+    return (
+        np.ascontiguousarray(batches),
+        (sizes[kept] / (sizes.max() or 1)).astype(np.float32),
+        spectra.frequencies[kept],
+    )
 
 
-def _frequency_bands(n_times: int) -> Array:
+def _spread_out(rows: Array, count: int) -> Array:
+    return rows[np.unique(np.linspace(0, len(rows) - 1, count).round().astype(int))]
+
+
+def _mixes(trials: Trials) -> Array:
+    """Return each batch's share in each response, shape (n_responses, n_batches)."""
+    design = trials.precisions[:, None] * trials.design / trials.totals
+    return design[:, trials.groups] * np.sqrt(trials.weights)
+
+
+def _distinct(draws: Array, count: int) -> Array:
+    """Keep the first ``count`` different rows."""
+    return draws[np.sort(np.unique(draws, axis=0, return_index=True)[1])[:count]]
+
+
+def _flips(trials: Trials, count: int, rng: np.random.Generator) -> Array:
+    """List distinct flips, or nearly all if there are few. The first flips nothing."""
+    n_batches = len(trials.groups)
+    few = 2 ** (n_batches - 1) < 10 * count
+    signs = rng.choice(
+        np.array([-1, 1], np.int8), ((20 if few else 1) * count, n_batches)
+    )
+    signs[0] = 1
+    signs *= signs[:, np.searchsorted(trials.groups, trials.groups)]
+    return _distinct(signs, count)[:, None] * _mixes(trials)
+
+
+def _permutations(trials: Trials, count: int, rng: np.random.Generator) -> Array:
+    """List distinct ways to deal the batches to the conditions. The first is the true one."""
+    n_batches = len(trials.groups)
+    few = count_draws(np.bincount(trials.groups), True) < 10 * count
+    labels = np.tile(trials.groups, ((20 if few else 1) * count, 1))
+    labels[1:] = rng.permuted(labels[1:], axis=1)
+    if 2 * trials.groups.sum() == n_batches:
+        labels ^= labels[:, :1]
+    labels = _distinct(labels, count)
+    totals = np.stack([(labels == group) @ trials.weights for group in (0, 1)], axis=1)
+    shares = np.take_along_axis((1, -1) / totals, labels, axis=1) * np.sqrt(
+        trials.weights
+    )
+    return (shares / np.linalg.norm(shares, axis=1, keepdims=True))[:, None]
+
+
+def _frequency_bands(frequencies: Array) -> Array:
     """Mark overlapping octaves of cosines, and everything below each octave's end."""
-    ends = np.unique(np.ceil(n_times / 2 ** np.arange(0, np.log2(n_times) + 1, 0.5)))
-    index = np.arange(n_times)[:, None]
-    octaves = (index < ends) & (index >= ends // 2)
-    return np.hstack([octaves, index < ends[::-2]]).astype(np.float32)
+    count = frequencies[-1] + 1
+    ends = np.unique(np.ceil(count / 2 ** np.arange(0, np.log2(count) + 1, 0.5)))
+    index = frequencies[:, None]
+    bands = np.hstack([(index < ends) & (index >= ends // 2), index < ends[::-2]])
+    return bands[:, bands.any(axis=0)].astype(np.float32)

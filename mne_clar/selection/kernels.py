@@ -5,6 +5,8 @@ import numpy as np
 from .._jit import kernel
 from .._types import Array
 
+PAIR_STEPS = 4
+
 
 @kernel
 def weighted_blocks(rows: Array, weights: Array, blocks: Array) -> None:
@@ -14,7 +16,7 @@ def weighted_blocks(rows: Array, weights: Array, blocks: Array) -> None:
         for a in range(size):
             for b in range(a + 1):
                 first, second = rows[location * size + a], rows[location * size + b]
-                total = 0.0
+                total = weights[0] - weights[0]  # zero, in their precision
                 for i in range(len(weights)):
                     total += weights[i] * first[i] * second[i]
                 blocks[location, a, b] = blocks[location, b, a] = total
@@ -87,3 +89,64 @@ def best_orientations(
         x = (x - y_on_x * y - z_on_x * z) * over_x
         scale = 1 / np.sqrt(x * x + y * y + z * z)
         axes[j, 0], axes[j, 1], axes[j, 2] = scale * x, scale * y, scale * z
+
+
+@kernel
+def pair_blocks(rows: Array, weights: Array, pairs: Array, blocks: Array) -> None:
+    """Fill the products of each pair's first columns with its second ones."""
+    size = blocks.shape[1]
+    for p in range(len(pairs)):
+        for a in range(size):
+            for b in range(size):
+                first, second = (
+                    rows[pairs[p, 0] * size + a],
+                    rows[pairs[p, 1] * size + b],
+                )
+                total = weights[0] - weights[0]
+                for i in range(len(weights)):
+                    total += weights[i] * first[i] * second[i]
+                blocks[p, a, b] = total
+
+
+@kernel
+def best_pairs(
+    blocks: Array,
+    between: Array,
+    pairs: Array,
+    correlations: Array,
+    scores: Array,
+    axes: Array,
+) -> None:
+    """Fill the energy that each pair explains, turning its members in turn.
+
+    ``axes`` has the shape (n_pairs, 2, 3).
+    """
+    n_components = correlations.shape[1]
+    cross, left = np.empty((3, 1)), np.empty((3, n_components))
+    course, score, axis = np.empty(n_components), np.empty(1), np.empty((1, 3))
+    for p in range(len(pairs)):
+        cross[:], course[:] = 0.0, 0.0
+        for step in range(PAIR_STEPS):
+            side = step % 2
+            j = pairs[p, side]
+            held = 0.0
+            for t in range(n_components):
+                held += course[t] * course[t]
+                for a in range(3):
+                    left[a, t] = correlations[3 * j + a, t] - cross[a, 0] * course[t]
+            best_orientations(blocks[j : j + 1], cross, left, score, axis)
+            scores[p] = held + score[0]
+            length = 0.0
+            for a in range(3):
+                axes[p, side, a] = axis[0, a]
+                for b in range(3):
+                    length += axis[0, a] * blocks[j, a, b] * axis[0, b]
+            cross[:], course[:] = 0.0, 0.0
+            for a in range(3):
+                share = axis[0, a] / np.sqrt(length)
+                for b in range(3):
+                    cross[b, 0] += share * (
+                        between[p, b, a] if side else between[p, a, b]
+                    )
+                for t in range(n_components):
+                    course[t] += share * correlations[3 * j + a, t]

@@ -10,28 +10,29 @@ from .._types import Array
 from ..noise import Weighting
 from .count import MAX_SOURCES
 from .problem import Problem
-from .scan import Scanner
 from .select import Selection
 
 # An outlier is this many times stronger than on any other channel but a few. A source
 # that the grid lacks also beats every dipole, but it reaches more channels.
 ABOVE_OTHERS, N_FELLOWS = 3.0, 3
 ABOVE_NOISE = 50.0  # times the variance of one sample
+ABOVE_CHANCE = 10.0  # times its own variation; a channel that is only noisy has 1
 MIN_SHARE = 0.01  # of the average; less may be an error of calibration
 MIN_FREEDOM = 8  # directions beyond the sources; with fewer, any channel stands out
 
 
-def find_outlier(problem: Problem, found: Selection) -> int | None:
+def find_outlier(problem: Problem, found: Selection, operator: Array) -> int | None:
     """Find a channel that would beat one of the sources, and any in its place.
 
     The sources are taken out of the data one by one, the strongest first. At each
-    step, a signal on one channel alone competes with the best dipole.
+    step, a signal on one channel alone competes with the best dipole. ``operator``
+    maps the channels to the problem's axes.
     """
     weighting = found.weighting
-    if weighting is None:
+    if weighting is None or found.scanner is None:
         return None
     weights, data = weighting.weights[:, None], weighting.data
-    channels = weights * problem.batches.operator
+    channels = weights * operator
     fields = weights * found.sources.topographies(problem.gain)
     floor = max(ABOVE_NOISE, MIN_SHARE * np.sum(data**2))
     taken: list[int] = []
@@ -41,14 +42,20 @@ def find_outlier(problem: Problem, found: Selection) -> int | None:
         worst = int(by_channel.argmax())
         model = np.c_[fields[:, taken], channels[:, worst]]
         suspect = by_channel[worst] > max(by_source.max(), floor)
+        suspect = suspect and _is_locked(problem, weighting, model)
         if suspect and _stands_alone(problem, weighting, model, worst):
-            anywhere = (
-                Scanner.of(problem, weighting).scan(found.sources[taken])[0].max()
-            )
+            anywhere = found.scanner.scan(found.sources[taken])[0].max()
             if by_channel[worst] > anywhere:
                 return worst
         taken.append(int(by_source.argmax()))
     return None
+
+
+def _is_locked(problem: Problem, weighting: Weighting, model: Array) -> bool:
+    """Tell whether the last column of ``model`` is much the same in every trial."""
+    direction = np.linalg.qr(model)[0][:, -1]
+    energy = np.sum((direction @ weighting.data) ** 2)
+    return bool(energy > ABOVE_CHANCE * problem.noise.variation(direction, weighting))
 
 
 def _stands_alone(

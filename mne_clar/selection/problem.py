@@ -5,12 +5,33 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
-from ..noise import Batches
+from ..noise import Noise
 from ..solver.driver import Solver
 from ..solver.groups import group_columns
 from ..solver.methods import METHODS, Settings
 from ..solver.solution import Solution
 from ..solver.statistics import Statistics
+
+
+@dataclass(frozen=True, eq=False)
+class Mirror:
+    """The symmetry of a source space.
+
+    Attributes
+    ----------
+    pairs : ndarray of int, shape (n_pairs, 2)
+        Locations that mirror each other.
+    midline : ndarray of int
+        Locations that are their own mirror image, or nearly.
+    """
+
+    pairs: Array
+    midline: Array
+
+    def holds(self, count: int) -> bool:
+        """Tell whether there is room for ``count`` sources."""
+        n_pairs = len(np.unique(self.pairs[:, 1]))
+        return count // 2 <= n_pairs and count % 2 <= len(self.midline)
 
 
 @dataclass(frozen=True)
@@ -24,34 +45,51 @@ class Problem:
     gain : ndarray, shape (rank, n_locations * n_orient)
         In Fortran order. Each location has unit norm, or is zero if it is silent.
         It may be in single precision, which halves the cost of every scan.
-    n_orient : int
-        Columns per location.
     norms : ndarray, shape (n_locations,)
         What each location's columns were divided by; infinite if it is silent.
     positions : ndarray, shape (n_locations, 3)
         Where the locations are, in m.
-    stats : Statistics
-        The mean and the scatter of the trials.
-    variances : ndarray, shape (rank,)
-        The noise along each axis; all zero if the trials tell nothing about it.
+    probes : ndarray, shape (rank, n_probes)
+        A sample of the gain.
     axes : ndarray, shape (n_channels, rank)
         The axes, as orthonormal combinations of the rescaled channels.
-    batches : Batches
-        The trials themselves.
-    window_share : float
-        The weight of ``stats.scatter`` in the noise. The rest comes from the samples
-        around the time window.
+    types : ndarray of str, shape (n_channels,)
+        The types of those channels.
+    responses : ndarray, shape (rank, n_responses * n_times)
+        The averages to localise, side by side.
+    noise : Noise
+        What the trials say about their noise.
+    stats : Statistics | None
+        What the paper's estimators see, if they are asked for.
+    mirror : Mirror | None
+        If the sources are to be symmetric.
     """
 
     gain: Array
-    n_orient: int
     norms: Array
     positions: Array
-    stats: Statistics
-    variances: Array
+    probes: Array
     axes: Array
-    batches: Batches
-    window_share: float = 1.0
+    types: Array
+    responses: Array
+    noise: Noise
+    stats: Statistics | None
+    mirror: Mirror | None
+
+    @property
+    def n_orient(self) -> int:
+        """Columns per location."""
+        return self.gain.shape[1] // len(self.norms)
+
+    @property
+    def has_meg(self) -> bool:
+        """Whether there is more than EEG."""
+        return bool((self.types != "eeg").any())
+
+    def distances(self, location: int) -> Array:
+        """Measure how far each location is from one of them, in m."""
+        offsets = self.positions - self.positions[location]
+        return np.sqrt(np.einsum("ja,ja->j", offsets, offsets))
 
     def columns(self, locations: Array) -> Array:
         """Return the gain of some locations, in Fortran order."""
@@ -59,7 +97,8 @@ class Problem:
         return rows.astype(float, copy=False).T
 
     def make_solver(self, settings: Settings) -> Solver:
-        """Build the solver of the penalised problem."""
+        """Build the solver of the paper's problem."""
+        assert self.stats is not None
         gain, stats = self.gain, self.stats
         if METHODS[settings.method].needs_sensor_axes:
             gain, stats = self.axes @ gain, stats.transform(self.axes)

@@ -3,39 +3,41 @@
 import numpy as np
 
 from .._types import Array
-from ..noise import Noise, Weighting
 from .moves import contributions, grow, prune, relocate
-from .problem import Problem, Sources
+from .problem import Sources
 from .scan import Scanner
 
 # A source that explains less than this share of the rest fits only rounding errors.
 NEGLIGIBLE = 1e-8
 # Two dipoles this close (m), with time courses this alike, are one extended source.
-TWIN_DISTANCE, TWIN_COSINE = 0.018, 0.8
+TWIN_DISTANCE, TWIN_COSINE = 0.025, 0.8
 # A source stands out if it explains this many times more than any next one would.
 STANDS_OUT = 2.0
 
 
-def refine_sources(
-    problem: Problem, noise: Noise, candidates: Sources, count: int
-) -> tuple[Sources, Weighting]:
-    """Choose up to ``count`` sources anywhere on the grid, from the candidates on."""
-    weighting = noise.weigh(candidates.topographies(problem.gain))
-    scanner = Scanner.of(problem, weighting)
-    # One source too many takes up the misfit of the strongest, which would
-    # otherwise attract a weak one.
-    sources = prune(scanner, candidates, count + 1)
-    if len(sources) == count < min(len(problem.positions), len(problem.gain)):
-        sources = grow(scanner, sources)
-    sources = relocate(scanner, sources, candidates, max_scans=1)
-    candidates += sources
-    sources = prune(scanner, sources, count)
+def rough_sources(scanner: Scanner, candidates: Sources, count: int) -> Sources:
+    """Place one source more than is wanted, from the candidates on.
 
-    weighting = noise.weigh(sources.topographies(problem.gain), weighting)
-    scanner = Scanner.of(problem, weighting)
-    sources = relocate(scanner, sources, candidates)
-    sources = _drop_negligible(scanner, sources)
-    return _merge_twins(scanner, sources, problem.positions), weighting
+    The extra one takes up a rhythm, or the misfit of the strongest source, which
+    would otherwise attract a weak one.
+    """
+    wanted = min(
+        count + 1,
+        int(np.count_nonzero(scanner.correlations.any(axis=1))) // scanner.n_orient,
+        len(scanner.gain),
+    )
+    sources = prune(scanner, candidates, count)
+    while len(sources) < wanted:
+        sources = grow(scanner, sources)
+    return relocate(scanner, sources, candidates, max_scans=1)
+
+
+def settle_sources(
+    scanner: Scanner, rough: Sources, count: int, positions: Array
+) -> Sources:
+    """Choose up to ``count`` sources anywhere on the grid."""
+    sources = relocate(scanner, prune(scanner, rough, count), rough)
+    return _merge_twins(scanner, _drop_negligible(scanner, sources), positions)
 
 
 def _merge_twins(scanner: Scanner, sources: Sources, positions: Array) -> Sources:

@@ -12,6 +12,7 @@ from .problem import Problem, Sources
 
 # In single precision, less than this share of a field's energy is rounding.
 SINGLE_ROUNDING = 1e-4
+MIN_RIDGE = 1e-9  # keeps a direction that the sensors cannot see invertible
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Scanner:
         seen = energies > 0
         typical = np.median(energies[seen] * norms[seen] ** 2)
         ridges = np.ones(len(norms))
-        ridges[seen] = ridge * typical / norms[seen] ** 2
+        ridges[seen] = max(ridge, MIN_RIDGE) * typical / norms[seen] ** 2
         rounding = SINGLE_ROUNDING * energies * (gain.dtype == np.float32)
         blocks += (ridges + rounding)[:, None, None] * np.eye(blocks.shape[1])
         correlations = correlate(gain, weights[:, None] * data)
@@ -80,8 +81,8 @@ class Scanner:
     def restrict(self, locations: Array) -> "Scanner":
         """Keep some locations, numbered anew, in double precision."""
         rows = self.gain.T[group_columns(locations, self.n_orient)]
-        blocks = _blocks(rows.T, self.weights, len(locations))
         ridges, gain = self.ridges[locations], rows.astype(float, copy=False).T
+        blocks = _blocks(gain, self.weights, len(locations))
         blocks += ridges[:, None, None] * np.eye(self.n_orient)
         correlations = gain.T @ (self.weights[:, None] * self.data)
         return Scanner(gain, self.weights, self.data, blocks, ridges, correlations)
@@ -105,6 +106,19 @@ class Scanner:
         """Multiply the whitened gain with the sources' fields."""
         return correlate(self.gain, self.weights[:, None] * self.topographies(sources))
 
+    def condition(
+        self, others: Sources, overlaps: Array | None = None
+    ) -> tuple[Array, Array]:
+        """Return the gain's products with a basis of ``others``, and with what they leave."""
+        if not len(others):
+            return np.empty((self.gain.shape[1], 0)), self.correlations
+        gram, products = self.normal_equations(others)
+        inverse_root = np.linalg.inv(np.linalg.cholesky(gram))
+        overlaps = self.overlaps(others) if overlaps is None else overlaps
+        cross = np.dot(overlaps, inverse_root.T)
+        change = np.dot(cross, inverse_root @ products)
+        return cross, np.subtract(self.correlations, change, out=change)
+
     def scan(
         self, others: Sources, overlaps: Array | None = None
     ) -> tuple[Array, Sources]:
@@ -112,14 +126,7 @@ class Scanner:
 
         Returns the energy that each would add, and each at its best orientation.
         """
-        cross, correlations = np.empty((self.gain.shape[1], 0)), self.correlations
-        if len(others):
-            gram, products = self.normal_equations(others)
-            inverse_root = np.linalg.inv(np.linalg.cholesky(gram))
-            overlaps = self.overlaps(others) if overlaps is None else overlaps
-            cross = np.dot(overlaps, inverse_root.T)
-            change = np.dot(cross, inverse_root @ products)
-            correlations = np.subtract(correlations, change, out=change)
+        cross, correlations = self.condition(others, overlaps)
         axes = np.ones((len(self.blocks), self.n_orient))
         if self.n_orient == 1:
             scores = np.einsum("ij,ij->i", correlations, correlations)
@@ -134,5 +141,12 @@ class Scanner:
 def _blocks(gain: Array, weights: Array, n_locations: int) -> Array:
     n_orient = gain.shape[1] // n_locations
     blocks = np.empty((n_locations, n_orient, n_orient))
-    weighted_blocks(gain.T, weights**2, blocks)
-    return blocks
+    scale = weights.max() ** 2
+    weighted_blocks(gain.T, (weights**2 / scale).astype(gain.dtype), blocks)
+    return scale * blocks
+
+
+def chance_energy(n_components: int, n_locations: int) -> float:
+    """Bound the largest of many chi-squares (Laurent and Massart, 2000)."""
+    surprise = np.log(n_locations)
+    return float(n_components + 2 * np.sqrt(n_components * surprise) + 2 * surprise)

@@ -1,6 +1,7 @@
 """From the index of a location to vertices, coordinates and MNE's estimates."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import mne
 import numpy as np
@@ -14,6 +15,12 @@ CLASSES = {
     "discrete": (mne.VolSourceEstimate, mne.VolVectorSourceEstimate),
     "mixed": (mne.MixedSourceEstimate, mne.MixedVectorSourceEstimate),
 }
+# These subjects' MRI frame is MNI space.
+TEMPLATES = ("fsaverage", *(f"fsaverage{order}" for order in range(3, 7)))
+# What MNE needs of a source space to draw it, besides its vertices.
+NUMBERS = ("np", "nuse", "id", "coord_frame", "mri_width", "mri_height", "mri_depth")
+TEXTS = ("type", "subject_his_id", "seg_name")
+TRANSFORMS = ("src_mri_t", "vox_mri_t", "mri_ras_t")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +63,22 @@ class Grid:
             src if src.kind in ("volume", "mixed") else None,
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Reduce the source space, which can take 50 MB, to what a plot needs."""
+        return vars(self) | {"src": None if self.src is None else _summarise(self.src)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if type(self.src) is list:
+            vars(self)["src"] = _rebuild(self.src, self.vertices, self.positions)
+
     def __deepcopy__(self, memo: dict[int, object]) -> "Grid":
         return self  # never modified, and a source space is slow to copy
+
+    @property
+    def is_template(self) -> bool:
+        """Whether the MRI frame is MNI space."""
+        return self.subject in TEMPLATES
 
     @property
     def mri_positions(self) -> Array:
@@ -72,6 +93,9 @@ class Grid:
 
     def locate(self, vertices: list[Array]) -> Array:
         """Return the locations of an estimate's vertices."""
+        if len(vertices) < len(self.vertices):  # one part of a mixed estimate
+            missing = [np.empty(0, int)] * (len(self.vertices) - len(vertices))
+            vertices = vertices + missing if len(vertices) == 2 else missing + vertices
         pairs = zip(self.vertices, vertices, strict=True)
         return np.flatnonzero(np.concatenate([np.isin(*pair) for pair in pairs]))
 
@@ -84,3 +108,51 @@ class Grid:
         return CLASSES[self.kind][data.ndim == 3](
             data, split, tmin, tstep, self.subject
         )
+
+
+def _summarise(src: mne.SourceSpaces) -> list[dict[str, Any]]:
+    """Describe each part in plain values."""
+    return [
+        {key: space[key] for key in TEXTS if key in space}
+        | {
+            key: np.asarray(space[key]).astype(int).tolist()
+            for key in (*NUMBERS, "shape")
+            if space.get(key) is not None
+        }
+        | {
+            key: [int(t["from"]), int(t["to"]), t["trans"].tolist()]
+            for key in TRANSFORMS
+            if (t := space.get(key)) is not None
+        }
+        for space in src
+    ]
+
+
+def _rebuild(
+    parts: list[dict[str, Any]], vertices: list[Array], positions: Array
+) -> mne.SourceSpaces:
+    spaces, start = [], 0
+    for part, vertno in zip(parts, vertices, strict=True):
+        inuse, points = np.zeros(part["np"], int), np.zeros((part["np"], 3))
+        inuse[vertno], points[vertno] = 1, positions[start : start + len(vertno)]
+        start += len(vertno)
+        transforms = {
+            key: mne.Transform(*part[key]) for key in TRANSFORMS if key in part
+        }
+        spaces.append(
+            part | transforms | {"vertno": vertno, "inuse": inuse, "rr": points}
+        )
+    return mne.SourceSpaces(spaces)
+
+
+def expand(stc: Any, vertices: list[Array]) -> Any:
+    """Pad an estimate with zeros; MNE's own ``expand`` takes no vectors."""
+    pairs = list(zip(vertices, stc.vertices, strict=True))
+    present = np.concatenate([np.isin(*pair) for pair in pairs])
+    if present.sum() != len(stc.data):
+        raise ValueError(
+            'The estimate has vertices that src lacks. Pass the forward\'s own: src=fwd["src"].'
+        )
+    data = np.zeros((len(present), *stc.data.shape[1:]), stc.data.dtype)
+    data[present] = stc.data
+    return type(stc)(data, vertices, stc.tmin, stc.tstep, stc.subject)

@@ -1,6 +1,6 @@
 """The sensor side of a fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import mne
@@ -18,18 +18,27 @@ class Sensors:
         The epochs' own, which must not be modified.
     picks : ndarray of int, shape (n_channels,)
         The channels used.
+    left_out : list of str
+        The channels found faulty.
+    types : ndarray of str, shape (n_channels,)
+        Their types.
     vectors : ndarray, shape (n_channels, n_vectors)
         Orthonormal columns that the projectors and the EEG's reference remove.
     scales : ndarray, shape (n_channels,)
         What each channel is then divided by.
+    calibration : ndarray, shape (n_channels,)
+        How many times as large each channel is as the forward predicts.
     axes : ndarray, shape (n_channels, rank)
         Orthonormal columns that span the rescaled data.
     """
 
     info: mne.Info
     picks: Array
+    left_out: list[str]
+    types: Array
     vectors: Array
     scales: Array
+    calibration: Array
     axes: Array
 
     @property
@@ -38,11 +47,20 @@ class Sensors:
         names = self.info.ch_names
         return [names[i] for i in self.picks]
 
+    @property
+    def eeg_scale(self) -> float:
+        """The calibration of the EEG."""
+        return float(self.calibration[(self.types == "eeg").argmax()])
+
     @cached_property
     def operator(self) -> Array:
         """The map into the fitted space, shape (rank, n_channels)."""
         scaled = self.axes.T / self.scales
         return scaled - (scaled @ self.vectors) @ self.vectors.T
+
+    def rotated(self, rotation: Array) -> "Sensors":
+        """Turn the fitted space to other orthonormal axes."""
+        return replace(self, axes=self.axes @ rotation)
 
     def project(self, data: Array) -> Array:
         """Apply the projectors to data of shape (n_channels, n_columns)."""

@@ -8,8 +8,8 @@ from mne.utils import logger
 
 from .._extras import require
 from .._types import Array
-from ..outputs.table import subject_folder
-from ..spaces.grid import Grid
+from ..outputs.anatomy import subject_folder
+from ..spaces.grid import Grid, expand
 from .panels import draw_locations, draw_nothing, draw_time_courses, new_figure, show
 
 MAX_FOCI = 50
@@ -17,8 +17,8 @@ ARROW_LENGTH = 25.0  # mm, for the strongest source
 FACING = 0.3  # the cosine from which a view shows a patch of cortex well
 
 
-def plot_estimate(stc: Any, base: Any, grid: Grid | None, given: dict[str, Any]) -> Any:
-    """Call ``base.plot`` with the ``given`` arguments, and ours for the others."""
+def plot_estimate(stc: Any, grid: Grid | None, given: dict[str, Any]) -> Any:
+    """Call MNE's ``plot`` with the ``given`` arguments, and ours for the others."""
     sizes = np.abs(stc.data) if stc.data.ndim == 2 else np.linalg.norm(stc.data, axis=1)
     if not sizes.any():
         logger.info("The estimate is empty: there is no source to show")
@@ -38,11 +38,17 @@ def plot_estimate(stc: Any, base: Any, grid: Grid | None, given: dict[str, Any])
         "initial_time": stc.times[peak]
         * (1e3 if given.get("time_unit") == "ms" else 1),
     }
+    in_volume = isinstance(stc, mne.VolSourceEstimate | mne.VolVectorSourceEstimate)
     if grid is not None and grid.src is not None:
-        options["src"] = grid.src
-    if isinstance(stc, mne.VolSourceEstimate | mne.VolVectorSourceEstimate):
+        if in_volume:  # perhaps the volume part of a mixed estimate
+            options["src"] = mne.SourceSpaces(grid.src[-len(stc.vertices) :])
+        elif len(stc.vertices) > 2:
+            options["src"] = grid.src
+    if in_volume:
         return _plot_volume(stc, options | {"mode": "glass_brain"} | given)
-    return _plot_cortex(stc, base, sizes.any(axis=1), options, given)
+    if given.get("backend") == "matplotlib":
+        return _plot_flat(stc, sizes.any(axis=1), options, given)
+    return _plot_cortex(stc, sizes.any(axis=1), options, given)
 
 
 def _has_anatomy(stc: Any, grid: Grid, given: dict[str, Any]) -> bool:
@@ -66,12 +72,32 @@ def _plot_volume(stc: Any, options: dict[str, Any]) -> Any:
         raise TypeError('This estimate needs its source space: pass src=fwd["src"].')
     scalar = stc.magnitude() if stc.data.ndim == 3 else stc
     # MNE draws a volume only if every point of it has a value.
-    scalar = _expand(scalar, [space["vertno"] for space in options["src"]])
+    scalar = expand(scalar, [space["vertno"] for space in options["src"]])
+    if len(scalar.times) == 1:  # as after mean(); MNE needs two samples to draw
+        scalar.data = np.repeat(scalar.data, 2, axis=1)
     return mne.VolSourceEstimate.plot(scalar, **options)
 
 
+def _on_both_sides(stc: Any) -> Any:
+    """Give a hemisphere without sources a silent one; MNE would skip it, or fail."""
+    vertices = [
+        own if len(own) or part > 1 else np.zeros(1, int)
+        for part, own in enumerate(stc.vertices)
+    ]
+    return expand(stc, vertices)
+
+
+def _plot_flat(
+    stc: Any, active: Array, options: dict[str, Any], given: dict[str, Any]
+) -> Any:
+    """Use MNE's matplotlib backend, which draws one hemisphere."""
+    hemi = "lh" if active[: len(stc.vertices[0])].any() else "rh"
+    options = options | {"hemi": hemi, "smoothing_steps": 3} | given
+    return type(stc).plot(_on_both_sides(stc), **options)
+
+
 def _plot_cortex(
-    stc: Any, base: Any, active: Array, options: dict[str, Any], given: dict[str, Any]
+    stc: Any, active: Array, options: dict[str, Any], given: dict[str, Any]
 ) -> Any:
     require("pyvista", "viz", "Plotting on the cortex")
     if mne.viz.get_3d_backend() is None:
@@ -86,14 +112,14 @@ def _plot_cortex(
     surface = "white" if vector else given.get("surface", "inflated")
     if len(stc.vertices) > 2 and not active[n_left + n_right :].any():
         stc = stc.surface()  # or MNE marks an arbitrary point of the empty volume
-        base = type(stc)
+        options.pop("src", None)
     if len(stc.vertices) > 2:
         options |= {"hemi": "both", "view_layout": "horizontal"}
         options["views"] = ["lateral", "dorsal"]
         options |= {} if vector else {"surface": "white", "alpha": 0.3}
         if (src := given.get("src", options.get("src"))) is not None:
             volumes = [space["vertno"] for space in src[2:]]
-            stc = _expand(stc, [*stc.vertices[:2], *volumes])
+            stc = expand(stc, [*stc.vertices[:2], *volumes])
     elif not vector:
         options["views"] = _views(stc, foci, surface, given)
     if "lims" in options["clim"]:
@@ -107,7 +133,7 @@ def _plot_cortex(
     options["add_data_kwargs"] = {"colorbar_kwargs": colorbar}
     options["add_data_kwargs"] |= given.get("add_data_kwargs") or {}
     options = options | given | {"add_data_kwargs": options["add_data_kwargs"]}
-    brain = base.plot(stc, **options)
+    brain = type(stc).plot(_on_both_sides(stc), **options)
     if isinstance(brain, mne.viz.Brain) and np.count_nonzero(active) <= MAX_FOCI:
         for hemi, vertices in foci.items():
             if len(vertices) and options["hemi"] in (hemi, "both", "split"):
@@ -117,20 +143,11 @@ def _plot_cortex(
     return brain
 
 
-def _expand(stc: Any, vertices: list[Array]) -> Any:
-    """Pad with zeros; MNE's own ``expand`` takes no vectors."""
-    pairs = zip(vertices, stc.vertices, strict=True)
-    present = np.concatenate([np.isin(*pair) for pair in pairs])
-    data = np.zeros((len(present), *stc.data.shape[1:]))
-    data[present] = stc.data
-    return type(stc)(data, vertices, stc.tmin, stc.tstep, stc.subject)
-
-
 def _views(
     stc: Any, foci: dict[str, Array], surface: str, given: dict[str, Any]
 ) -> str | list[str]:
     """Choose the side view, and those in which the sources that it hides show."""
-    if surface == "flat" or given.get("backend") == "matplotlib":
+    if surface == "flat":
         return "auto"
     folder = subject_folder(
         given.get("subject") or stc.subject, given.get("subjects_dir")

@@ -7,51 +7,96 @@ import numpy as np
 
 from .._types import Array
 from ..outputs.activity import Activity
-from ..outputs.sensors import SensorFit
-from .panels import VIEWS, colour, draw_locations, draw_time_courses, new_figure
+from ..outputs.record import Record
+from .panels import (
+    VIEWS,
+    colour,
+    draw_conditions,
+    draw_locations,
+    new_figure,
+)
 
 UNITS = {"mag": (1e15, "fT"), "grad": (1e13, "fT/cm"), "eeg": (1e6, "µV")}
 MAX_MAPS = 8
 MIN_MAP_CHANNELS = 4
 
 
-def plot_fit(activity: Activity, sensors: SensorFit) -> Any:
+def plot_fit(record: Record) -> Any:
     """Draw the locations, time courses, sensor maps, and data against residual."""
+    activity, sensors = record.activity, record.sensors
     types = np.array(sensors.residual.get_channel_types())
     kinds = [kind for kind in UNITS if kind in types]
     count = len(activity.locations)
-    figure = new_figure((10, 9.5 if count else 3.5))
+    figure = new_figure((10, 10.5 if count else 3.5))
     if count:
-        top, middle, maps, bottom = figure.subfigures(4, height_ratios=[3, 2.2, 2, 2.3])
-        draw_locations(top.subplots(1, 3), activity.grid.positions, activity.locations)
-        draw_time_courses(middle.subplots(), activity.times, activity.courses)
-        _draw_maps(maps, activity, sensors, types, kinds)
+        top, middle, maps, bottom = figure.subfigures(
+            4, height_ratios=[3.4, 2.3, 1.9, 2.9]
+        )
+        draw_locations(
+            top.subplots(1, 3),
+            activity.grid.positions,
+            activity.locations,
+            record.radius,
+        )
+        draw_conditions(middle, activity.times, _panels(record))
+        _draw_maps(maps, record, types, kinds)
     else:
         bottom = figure
         figure.suptitle("No source was found")
-    times = 1e3 * activity.times
-    axes = bottom.subplots(1, len(kinds), squeeze=False)[0]
-    for ax, kind in zip(axes, kinds, strict=True):
-        scale, unit = UNITS[kind]
-        data = ax.plot(times, scale * sensors.data[types == kind].T, "0.7", lw=0.5)
-        left = ax.plot(
-            times, scale * sensors.residual.data[types == kind].T, "k", lw=0.4
-        )
-        ax.set(xlabel="Time (ms)", ylabel=f"{kind} ({unit})")
-        ax.margins(x=0)
-        ax.spines[["top", "right"]].set_visible(False)
-    explained = f"Residual ({sensors.explained_variance:.0%} explained)"
-    bottom.legend(
-        [data[0], left[0]], ["Average", explained], loc="outside lower center", ncols=2
-    )
+    _draw_residual(bottom, record, types, kinds)
     return figure
 
 
-def _draw_maps(
-    figure: Any, activity: Activity, sensors: SensorFit, types: Array, kinds: list[str]
-) -> None:
+def _panels(record: Record) -> dict[str, Array]:
+    """Name the time courses to draw; all are signed along the same directions."""
+    activity = record.activity
+    if not record.conditions:
+        return {"": activity.linear_values(activity.moments, None)}
+    difference = {record.contrast: activity.moments} if record.contrast else {}
+    return {
+        name: activity.linear_values(moments, None)
+        for name, moments in (difference | record.conditions).items()
+    }
+
+
+def _draw_residual(figure: Any, record: Record, types: Array, kinds: list[str]) -> None:
+    """Draw the average beside its residual, on the same scale; conditions overlap."""
+    sensors, times = record.sensors, 1e3 * record.activity.times
+    data, left = sensors.data[None], sensors.residual.data[None]
+    if sensors.by_condition and sensors.fields is not None:
+        left = np.array([evoked.data for evoked in sensors.by_condition])
+        data = left + np.einsum(
+            "kca,gkat->gct",
+            sensors.fields,
+            np.asarray(record.activity.by_condition),
+            optimize=True,
+        )
+    titles = (
+        "Difference" if record.contrast else "Average",
+        f"Residual ({sensors.explained_variance:.0%} of that power explained)",
+    )
+    rows = figure.subplots(len(kinds), 2, sharex=True, sharey="row", squeeze=False)
+    for axes, kind in zip(rows, kinds, strict=True):
+        scale, unit = UNITS[kind]
+        for ax, part, title in zip(axes, (data, left), titles, strict=True):
+            ax.plot(
+                times,
+                scale * part[:, types == kind].reshape(-1, len(times)).T,
+                "k",
+                lw=0.4,
+                marker="." * (len(times) == 1),
+            )
+            ax.set(xlabel="Time (ms)", ylabel=f"{kind}\n({unit})")
+            ax.set_title(title * (kind == kinds[0]), size="medium")
+            ax.margins(x=0)
+            ax.spines[["top", "right"]].set_visible(False)
+            ax.label_outer()
+
+
+def _draw_maps(figure: Any, record: Record, types: Array, kinds: list[str]) -> None:
     """Draw the strongest sources' fields, on as many channel types as fit in a row."""
-    peaks = np.linalg.norm(activity.moments, axis=1).max(axis=1)
+    activity, sensors = record.activity, record.sensors
+    peaks = np.linalg.norm(activity.side_by_side, axis=1).max(axis=1)
     shown = np.sort(np.argsort(-peaks)[:MAX_MAPS])
     kinds = [kind for kind in kinds if np.sum(types == kind) >= MIN_MAP_CHANNELS]
     kinds = kinds[: MAX_MAPS // len(shown)]
@@ -61,6 +106,13 @@ def _draw_maps(
         rows = np.flatnonzero(types == kind)
         with mne.use_log_level("error"):
             info = mne.pick_info(sensors.residual.info, rows)
+            if (
+                kind == "eeg" and record.electrodes is not None
+            ):  # the data may have none
+                places = dict(zip(info.ch_names, record.electrodes, strict=True))
+                info.set_montage(
+                    mne.channels.make_dig_montage(places, coord_frame="head")
+                )
             try:
                 mne.viz.plot_topomap(
                     sensors.maps[index, rows], info, axes=ax, show=False
@@ -92,30 +144,29 @@ def plot_search(steps: list[tuple[float, int]], n_kept: int) -> Any:
 
 
 def plot_bootstrap(
-    activity: Activity, chosen: Array, shares: Array, radii: Array, band: Array
+    activity: Activity,
+    chosen: Array,
+    shares: Array,
+    radii: Array,
+    courses: dict[str, Array],
+    bands: dict[str, Array],
 ) -> Any:
     """Draw how often locations were ``chosen``, the radii (mm) and the bands."""
-    from matplotlib.patches import Circle
-
-    figure = new_figure((10, 6))
-    top, bottom = figure.subfigures(2, height_ratios=[3, 2.5])
+    figure = new_figure((10, 6.5))
+    top, bottom = figure.subfigures(2, height_ratios=[3.4, 2.6])
     axes, points = top.subplots(1, 3), 1e3 * activity.grid.positions
-    draw_locations(axes, activity.grid.positions, activity.locations)
+    draw_locations(axes, activity.grid.positions, activity.locations, radii / 1e3)
     for ax, (x, y, *_) in zip(axes, VIEWS.values(), strict=True):
         ax.scatter(
             *points[chosen][:, [x, y]].T, 4 + 150 * shares, "k", alpha=0.5, zorder=3
         )
-        for index, centre in enumerate(points[activity.locations][:, [x, y]]):
-            if np.isfinite(radii[index]):
-                ax.add_patch(
-                    Circle(centre, radii[index], fill=False, ec=colour(index), zorder=3)
-                )
-    ax = bottom.subplots()
-    draw_time_courses(ax, activity.times, activity.courses)
-    for index, (lower, upper) in enumerate(zip(*(1e9 * band), strict=True)):
-        ax.fill_between(
-            1e3 * activity.times, lower, upper, fc=colour(index), alpha=0.25
-        )
-    listed = ", ".join(f"{radius:.1f}" for radius in radii)
-    ax.set_title(f"95% of the resamples lie in the bands, and within {listed} mm")
+    for ax, band in zip(
+        draw_conditions(bottom, activity.times, courses), bands.values(), strict=True
+    ):
+        for index, (lower, upper) in enumerate(zip(*(1e9 * band), strict=True)):
+            ax.fill_between(
+                1e3 * activity.times, lower, upper, fc=colour(index), alpha=0.25
+            )
+    listed = ", ".join(f"{radius:.0f}" for radius in radii)
+    bottom.suptitle(f"Bands hold 95% of the resamples; radii: {listed} mm")
     return figure

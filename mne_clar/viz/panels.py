@@ -47,14 +47,27 @@ def draw_nothing() -> Any:
     return figure
 
 
-def draw_locations(axes: Sequence[Any], positions: Array, locations: Array) -> None:
-    """Mark some locations on three projections of all ``positions`` (in m)."""
+def draw_locations(
+    axes: Sequence[Any], positions: Array, locations: Array, radius: Array | None = None
+) -> None:
+    """Mark some locations, and their ``radius``, among all ``positions`` (in m)."""
+    from matplotlib.patches import Circle
+
+    title = "Head coordinates" + ("" if radius is None else "; circles are 95% radii")
+    axes[1].set_title(
+        title + "\n", loc="left", x=0.5, ha="center", size="medium", pad=12
+    )
     points = 1e3 * positions
     outline = points[:: len(points) // MAX_OUTLINE_POINTS + 1]
     for ax, (title, (x, y, x_label, y_label)) in zip(axes, VIEWS.items(), strict=True):
         ax.plot(outline[:, x], outline[:, y], ".", color="0.85", ms=3, rasterized=True)
         for index, point in enumerate(points[locations][:, [x, y]]):
             ax.plot(*point, "o", color=colour(index), ms=12, mec="white", zorder=4)
+            if radius is not None:  # as an artist, so that it sets no limits
+                reach = 1e3 * min(radius[index], 1)
+                ax.add_artist(
+                    Circle(point, reach, fill=False, ec=colour(index), zorder=3)
+                )
             ax.annotate(
                 str(index + 1),
                 point,
@@ -68,7 +81,9 @@ def draw_locations(axes: Sequence[Any], positions: Array, locations: Array) -> N
         ax.spines[["top", "right"]].set_visible(False)
 
 
-def draw_time_courses(ax: Any, times: Array, courses: Array) -> None:
+def draw_time_courses(
+    ax: Any, times: Array, courses: Array, legend: bool = True
+) -> None:
     """Draw time courses that are in A·m."""
     marker = "o" if len(times) == 1 else None
     ax.axhline(0, color="0.8", lw=0.8)
@@ -80,5 +95,15 @@ def draw_time_courses(ax: Any, times: Array, courses: Array) -> None:
     ax.set(xlabel="Time (ms)", ylabel="Amplitude (nAm)")
     ax.margins(x=0)
     ax.spines[["top", "right"]].set_visible(False)
-    if 0 < len(courses) <= MAX_LEGEND:
+    if legend and 0 < len(courses) <= MAX_LEGEND:
         ax.legend(frameon=False, fontsize="small", ncols=1 + len(courses) // 5)
+
+
+def draw_conditions(figure: Any, times: Array, courses: dict[str, Array]) -> list[Any]:
+    """Draw one panel of time courses per condition, on the same scale."""
+    axes = figure.subplots(1, len(courses), sharey=True, squeeze=False)[0]
+    for number, (ax, (name, own)) in enumerate(zip(axes, courses.items(), strict=True)):
+        draw_time_courses(ax, times, own, legend=number == 0)
+        ax.set_title(name, size="medium", parse_math=False)
+        ax.label_outer()
+    return list(axes)

@@ -2,6 +2,8 @@
 
 from html import escape
 
+from ..outputs.record import Record
+
 
 def text_table(rows: list[list[str]]) -> str:
     """Align a header and its rows."""
@@ -9,8 +11,32 @@ def text_table(rows: list[list[str]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def html_summary(facts: dict[str, str], rows: list[list[str]]) -> str:
-    """Make a table of facts about a fit, and one of its sources."""
+def list_facts(record: Record) -> dict[str, str]:
+    """Say what was fitted, and how."""
+    times, evoked = 1e3 * record.activity.times, record.sensors.residual
+    conditions = [f"{name} ({count} epochs)" for name, count in record.counts.items()]
+    n_epochs = sum(record.counts.values()) or evoked.nave
+    facts = {
+        "Subject": record.activity.grid.subject or "unknown",
+        "Contrast" if record.contrast else "Condition": (
+            " − " if record.contrast else ", "
+        ).join(conditions or record.events),
+        "Data": f"{n_epochs} epochs, {len(evoked.ch_names)} channels, {times[0]:.0f} to {times[-1]:.0f} ms",
+        "Method": f"{record.method}, lambda_ratio={record.lambda_ratio:.3g}, "
+        + ("converged" if record.converged else "NOT converged"),
+        "Sources": str(len(record.activity.locations) or "none")
+        + ", symmetric" * bool((record.settings or {}).get("symmetric")),
+        "Explained variance": f"{record.sensors.explained_variance:.0%} of the average's power in the window, noise included",
+    }
+    if record.versions:
+        facts["Made with"] = ", ".join(map(" ".join, record.versions.items()))
+    return facts
+
+
+def html_summary(
+    facts: dict[str, str], rows: list[list[str]], warnings: list[str]
+) -> str:
+    """Make a table of facts about a fit, one of its sources, and list its warnings."""
 
     def cells(tag: str, texts: list[str]) -> str:
         start = f'<{tag} style="padding-right: 1.5em">'
@@ -21,7 +47,8 @@ def html_summary(facts: dict[str, str], rows: list[list[str]]) -> str:
     ]
     if rows:
         tables.append([cells("th", rows[0]), *(cells("td", row) for row in rows[1:])])
-    return "".join(
+    alerts = [f'<p class="alert alert-warning">{escape(text)}</p>' for text in warnings]
+    return "".join(alerts) + "".join(
         '<table class="table table-sm" style="width: auto">'
         + "".join(f"<tr>{row}</tr>" for row in table)
         + "</table>"

@@ -1,0 +1,90 @@
+"""Real EEG of several people: their own responses, and dipoles planted in their noise."""
+
+from functools import cache
+
+import mne
+import numpy as np
+
+from mne_clar._types import Array
+from mne_clar.datasets import recording as faults
+from mne_clar.datasets import template_forward
+
+from .recordings import data_file
+from .running import remembered
+from .scenarios import Case, draw_apart
+
+N_PEOPLE, N_TUNED = 10, 5  # the first five shaped the method
+N1 = (0.13, 0.2)
+
+
+@cache
+def pictures(person: int) -> mne.BaseEpochs:
+    """Read one person's responses to line drawings."""
+    epochs = mne.read_epochs(data_file(f"eeg/pictures-{person}-epo.fif"))
+    return epochs.filter(None, 30).apply_baseline((0, 0.05))
+
+
+@cache
+def read(name: str) -> mne.BaseEpochs:
+    """Read ``"cues"`` or ``"words"``."""
+    return mne.read_epochs(data_file(f"eeg/{name}-epo.fif"))
+
+
+@remembered
+def forward(name: str, spacing: str = "oct6") -> mne.Forward:
+    """Put the electrodes of ``"pictures"``, or of another recording, on the template."""
+    return template_forward(
+        (pictures(0) if name == "pictures" else read(name)).info, spacing
+    )
+
+
+def in_mni(positions: Array) -> Array:
+    """Take positions from the template's head frame to MNI space, in mm."""
+    to_mni = np.linalg.inv(forward("pictures")["mri_head_t"]["trans"])
+    return 1e3 * mne.transforms.apply_trans(to_mni, positions)
+
+
+@remembered
+def _visible_fields() -> tuple[Array, Array]:
+    fixed = mne.convert_forward_solution(
+        template_forward(pictures(0).info, "all"), force_fixed=True
+    )
+    gain = fixed["sol"]["data"] - fixed["sol"]["data"].mean(axis=0)
+    seen = np.linalg.norm(gain, axis=0) > np.median(np.linalg.norm(gain, axis=0))
+    return gain[:, seen], fixed["source_rr"][seen]
+
+
+def background(person: int, rng: np.random.Generator) -> Array:
+    """Remove a person's average, and flip the trials' signs at random."""
+    data = pictures(person).get_data()
+    return (data - data.mean(axis=0)) * rng.choice([-1, 1], (len(data), 1, 1))
+
+
+def planted(person: int, seed: int) -> Case:
+    """Add two dipoles of 12 nAm, which vary by 40%, to a person's background."""
+    rng, real, (gain, positions) = (
+        np.random.default_rng([person, seed]),
+        pictures(person),
+        _visible_fields(),
+    )
+    sites = draw_apart(positions, 2, rng)
+    latencies, widths = rng.uniform((0.12, 0.012), (0.25, 0.03), (2, 2)).T
+    courses = faults.varying_responses(
+        real.times, np.full((len(real), 2), 12e-9), latencies, widths, 0.4, 0.0, rng
+    )
+    epochs = mne.EpochsArray(
+        background(person, rng) + gain[:, sites] @ courses,
+        real.info,
+        baseline=(0, 0.05),
+    )
+    return Case(
+        epochs, forward("pictures"), None, positions[sites], courses.mean(axis=0), 0.2
+    )
+
+
+def half(person: int, start: int) -> Case:
+    """Take the even or the odd trials of the N1, whose two sources are unknown."""
+    unknown = np.full((2, 3), np.nan)
+    return Case(
+        pictures(person)[start::2], forward("pictures"), None, unknown, unknown, 0.2, N1
+    )

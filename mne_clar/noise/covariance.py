@@ -1,0 +1,73 @@
+"""The noise across sensors, shrunk by the amounts that predict other trials best."""
+
+from functools import cache
+
+import numpy as np
+from scipy.linalg import LinAlgError, cholesky
+from scipy.linalg.lapack import dpotri
+
+from .._types import Array
+
+
+def split_scatter(deviations: Array) -> tuple[Array, Array]:
+    """Return the scatters of two independent halves of the trials."""
+    rank, n_batches, _ = deviations.shape
+    # Three batches or fewer mirror each other around their mean. Even and odd cosines
+    # are uncorrelated too.
+    halves = [
+        deviations[:, start::2] if n_batches > 3 else deviations[..., start::2]
+        for start in (0, 1)
+    ]
+    first, second = (half.reshape(rank, half.size // rank) for half in halves)
+    share = 2 / (first.shape[1] + second.shape[1])
+    return share * (first @ first.T).astype(float), share * (second @ second.T).astype(
+        float
+    )
+
+
+def shrinkage_target(
+    first: Array, second: Array, brain: Array, sensors: Array
+) -> Array:
+    """Choose what to add to the mean of two scatters, from two shapes of noise.
+
+    The amounts of ``brain`` and ``sensors`` are those with which ``first`` gives
+    ``second`` the highest likelihood, at any overall scale. They climb a grid of
+    half decades. The whole scatter has twice the samples, and needs half as much.
+    """
+    brain, sensors = (m * np.trace(first) / np.trace(m) for m in (brain, sensors))
+    if not second.any():
+        return brain + sensors
+    doubled = np.tril(2 * second) - np.diag(second.diagonal())
+
+    def target(steps: tuple[int, int]) -> Array:
+        return 10 ** (steps[0] / 2) * brain + 10 ** (steps[1] / 2) * sensors
+
+    @cache
+    def cost(steps: tuple[int, int]) -> float:
+        # Single precision bounds the amounts from below; above, the scatter is gone.
+        if not all(-10 <= step <= 4 for step in steps):
+            return np.inf
+        try:
+            root = cholesky((first + target(steps)).T, True, True, False)
+        except LinAlgError:
+            return np.inf
+        volume = 2 * np.log(root.diagonal()).mean()
+        return volume + np.log(np.sum(dpotri(root, True, True)[0] * doubled))
+
+    best = (-3, -5)  # the usual outcome, so that the climb is short
+    while True:
+        start = best
+        for move in ((1, 0), (-1, 0), (0, 1), (0, -1)):
+            while cost(trial := (best[0] + move[0], best[1] + move[1])) < cost(best):
+                best = trial
+        if best == start:
+            return target(best) / 2
+
+
+def sensor_noise(scatter: Array, axes: Array, types: Array) -> Array:
+    """Model independent noise on the channels, at the level of each type."""
+    powers = ((axes @ scatter) * axes).sum(axis=1)
+    levels = np.empty(len(types))
+    for kind in set(types):
+        levels[types == kind] = powers[types == kind].mean()
+    return (axes.T * levels) @ axes

@@ -1,0 +1,114 @@
+"""`learn_noise`: all that the trials say about their noise."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._types import Array
+from .covariance import sensor_noise, shrinkage_target, split_scatter
+from .spectra import Spectra, smooth, to_spectra
+from .trials import Trials
+from .weighting import Evidence, Weighting, first_weighting, next_weighting
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The noise of a recording, and the responses in its units.
+
+    Attributes
+    ----------
+    rotation : ndarray, shape (rank, rank)
+        The principal axes of the noise, as columns in the space of the ``spectra``.
+    evidence : Evidence
+        The responses and their noise, on those axes.
+    spectra : Spectra
+        The trials in the time window.
+    target : ndarray, shape (rank, rank)
+        What shrinkage added to their scatter.
+    trials : Trials
+        The weights, conditions and design of the batches, without their data.
+    """
+
+    rotation: Array
+    evidence: Evidence
+    spectra: Spectra
+    target: Array
+    trials: Trials
+
+    def along(self, filters: Array) -> Array:
+        """Filter the deviations, to the shape (n_filters, n_batches, n_frequencies)."""
+        return _filter(self.spectra, filters @ self.rotation.T)
+
+    def weigh_blindly(self, probes: Array) -> Weighting:
+        """Choose weights before any source is known, from a sample of the gain."""
+        return first_weighting(self.evidence, probes)
+
+    def weigh(self, fields: Array, previous: Weighting) -> Weighting:
+        """Choose weights from what some sources' ``fields`` explain and leave."""
+        weights = previous.weights
+        filters = np.linalg.pinv(weights[:, None] * fields) * weights
+        own_noise = (
+            smooth((self.along(filters) ** 2).sum(axis=1, dtype=float))
+            / self.trials.n_free
+        )
+        return next_weighting(self.evidence, fields, weights, filters, own_noise)
+
+    def variation(self, direction: Array, weighting: Weighting) -> float:
+        """Measure the energy that chance leaves along a direction of the weighted data."""
+        deviations = self.along((direction * weighting.weights)[None])[0]
+        courses = weighting.courses.reshape(
+            len(self.trials.design), deviations.shape[1], -1
+        )
+        return float(np.sum((deviations @ courses) ** 2)) / self.trials.n_free
+
+
+def learn_noise(
+    trials: Trials, operator: Array, probes: Array, axes: Array, types: Array
+) -> Noise:
+    """Learn the noise in time, then across the sensors.
+
+    Parameters
+    ----------
+    trials : Trials
+        The data.
+    operator : ndarray, shape (rank, n_channels)
+        From their channels to the space of the fit.
+    probes : ndarray, shape (rank, n_probes)
+        A sample of the gain in that space. Ongoing activity looks like many of them.
+    axes : ndarray, shape (n_sensors, rank)
+        That space, as orthonormal combinations of the rescaled sensors.
+    types : ndarray, shape (n_sensors,)
+        The type of each sensor.
+
+    Returns
+    -------
+    noise : Noise
+        The model.
+    """
+    spectra, rank = to_spectra(trials, trials.window, operator), len(operator)
+    variances, rotation, target = np.zeros(rank), np.eye(rank), np.eye(rank)
+    if spectra.deviations.any():
+        # A short window has few samples, and the response's own variation fills them.
+        whole = trials.window == slice(0, trials.sums.shape[2])
+        around = spectra if whole else to_spectra(trials, slice(None), operator)
+        first, second = split_scatter(around.deviations)
+        scatter = (first + second) / 2
+        target = shrinkage_target(
+            first, second, probes @ probes.T, sensor_noise(scatter, axes, types)
+        )
+        covariance = scatter + target
+        variances, rotation = np.linalg.eigh(
+            covariance * (np.trace(scatter) / np.trace(covariance))
+        )
+    responses = np.tensordot(
+        rotation.T, trials.precisions[:, None] * trials.design @ spectra.means, 1
+    )
+    evidence = Evidence(responses, variances, spectra.live)
+    return Noise(rotation, evidence, spectra, target, replace(trials, sums=np.empty(0)))
+
+
+def _filter(spectra: Spectra, filters: Array) -> Array:
+    rank, *shape = spectra.deviations.shape
+    scale = np.abs(filters).max(initial=0) or 1.0
+    seen = (filters / scale).astype(np.float32) @ spectra.deviations.reshape(rank, -1)
+    return scale * seen.reshape(-1, *shape).astype(float)

@@ -1,0 +1,114 @@
+"""Fits saved before the archive existed: MNE's files, and perhaps the command's table."""
+
+import csv
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._files import read_text
+from .archive import MARK, read_part
+from .saving import ARCHIVE, COVARIANCE, DIPOLES, RESIDUAL
+
+
+@dataclass(frozen=True, eq=False)
+class Unversioned:
+    """All that those files hold."""
+
+    stc: Any
+    dipoles: list[mne.Dipole]
+    residual: mne.Evoked
+    noise_cov: mne.Covariance
+    table: dict[str, Any]
+
+
+def read_unversioned(prefix: Path) -> Unversioned:
+    """Read a fit that has no archive."""
+    residual = read_part(mne.read_evokeds, Path(f"{prefix}{RESIDUAL}"))[0]
+    if (residual.info["description"] or "").endswith(MARK):
+        read_part(print, Path(f"{prefix}{ARCHIVE}"))  # says that it is missing
+    found = [
+        path
+        for ending in ("-vl.stc", "-stc.h5")
+        if (path := Path(f"{prefix}{ending}")).exists()
+    ]
+    for side in () if found else ("rh", "lh"):
+        read_part(Path.stat, path := Path(f"{prefix}-{side}.stc"))
+        found = [path]
+    stc = read_part(mne.read_source_estimate, found[0])
+    count, n_times, dipoles = len(stc.data), len(residual.times), []
+    if len(stc.times) != n_times:
+        raise ValueError(
+            f"{found[0]} is truncated, or from another fit. Restore it, or fit again."
+        )
+    if count:
+        joined = read_part(mne.read_dipole, path := Path(f"{prefix}{DIPOLES}"))
+        if len(joined) != count * n_times:
+            raise ValueError(
+                f"{path} is truncated, or from another fit. Restore it, or fit again."
+            )
+        dipoles = [
+            joined[start : start + n_times] for start in range(0, len(joined), n_times)
+        ]
+    table = _table(stc, dipoles)
+    if (path := Path(f"{prefix}.csv")).exists():
+        table |= read_part(lambda path: _read_csv(path, table), path)
+    noise_cov = read_part(mne.read_cov, Path(f"{prefix}{COVARIANCE}"))
+    return Unversioned(stc, dipoles, residual, noise_cov, table)
+
+
+def _table(stc: Any, dipoles: list[mne.Dipole]) -> dict[str, Any]:
+    count = len(dipoles)
+    positions = np.reshape([dipole.pos[0] for dipole in dipoles], (count, 3))
+    sizes = np.abs([dipole.amplitude for dipole in dipoles]).reshape(
+        count, len(stc.times)
+    )
+    parts = np.repeat(np.arange(len(stc.vertices)), [len(v) for v in stc.vertices])
+    on_cortex = (parts < 2) & hasattr(
+        stc, "lh_vertno" if len(stc.vertices) < 3 else "surface"
+    )
+    return {
+        "hemi": [
+            ("lh", "rh")[side]
+            for side in np.where(on_cortex, parts, positions[:, 0] > 0)
+        ],
+        "vertex": np.concatenate(stc.vertices),
+        **{f"head_{axis}": x for axis, x in zip("xyz", positions.T, strict=True)},
+        **{f"mni_{axis}": np.full(count, np.nan) for axis in "xyz"},
+        "label": [None] * count,
+        "peak_time": stc.times[sizes.argmax(axis=1)],
+        "peak_amplitude": sizes.max(axis=1),
+        "p_value": np.full(count, np.nan),
+        "radius": np.full(count, np.nan),
+        "nearby_labels": [None] * count,
+    }
+
+
+def _read_csv(path: Path, known: dict[str, Any]) -> dict[str, Any]:
+    """Read the command's table, even after a spreadsheet has saved it again."""
+    lines = read_text(path).splitlines()
+    rows = [
+        row
+        for row in csv.reader(
+            lines,
+            delimiter=max(",;\t", key="".join(lines).count)
+            if ";" not in lines[0]
+            else ";",
+        )
+        if any(row)
+    ]
+    cells = {
+        name.strip().lower(): [cell.strip() for cell in column]
+        for name, *column in zip(*rows, strict=True)
+    }
+    if list(map(int, cells["vertex"])) != known["vertex"].tolist():
+        raise ValueError("It lists other sources.")
+    return {
+        name: [cell or None for cell in cells[name]]
+        if name in ("hemi", "label")
+        else np.array([float(cell.replace(",", ".") or "nan") for cell in cells[name]])
+        for name in known
+        if name not in ("vertex", "radius", "nearby_labels")
+    }

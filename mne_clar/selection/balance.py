@@ -1,0 +1,46 @@
+"""The size of the EEG against the MEG. A wrong skull scales all of the EEG."""
+
+import numpy as np
+
+from .problem import Problem
+from .select import Selection
+
+SCALES = 2 ** np.linspace(-3, 3, 61)
+# A smaller correction moves no source, and is not worth a second fit.
+MIN_CHANGE = 1.1
+# What a correction must add, in units of the misfit: five standard deviations.
+MIN_EVIDENCE = 25.0
+
+
+def eeg_correction(problem: Problem, found: Selection) -> float:
+    """Find the factor on the EEG's gain with which the sources explain most, or 1."""
+    weighting, locations = found.weighting, found.sources.locations
+    is_eeg = problem.types == "eeg"
+    if weighting is None or is_eeg.all() or not is_eeg.any():
+        return 1.0
+    columns, data = problem.columns(locations), weighting.data
+    if 2 * columns.shape[1] > min(is_eeg.sum(), len(columns)):
+        return 1.0
+    whole = weighting.weights[:, None] * columns
+    eeg = weighting.weights[:, None] * (
+        problem.axes[is_eeg].T @ (problem.axes[is_eeg] @ columns)
+    )
+    assert found.scanner is not None
+    main = np.linalg.svd(
+        np.linalg.solve(*found.scanner.normal_equations(found.sources)),
+        full_matrices=False,
+    )[2]
+    data = data @ main.T
+    # Orientations stay free: only the EEG sees the radial part, at any scale.
+    fields = whole + (SCALES[:, None, None] - 1) * eeg
+    energies = ((np.linalg.qr(fields)[0].transpose(0, 2, 1) @ data) ** 2).sum(
+        axis=(1, 2)
+    )
+    best = energies.argmax()
+    misfit = max((np.sum(data**2) - energies[best]) / data.size, 1.0)
+    clear = energies[best] - energies[len(SCALES) // 2] > MIN_EVIDENCE * misfit
+    return (
+        float(SCALES[best])
+        if clear and max(SCALES[best], 1 / SCALES[best]) > MIN_CHANGE
+        else 1.0
+    )

@@ -1,0 +1,114 @@
+"""What the user must be told about a fit, in plain words and with the cure."""
+
+import numpy as np
+from mne.utils import logger
+
+from ._messages import list_names, warn
+from ._types import Array
+from .selection.count import MAX_SOURCES
+from .selection.select import Request, Selection
+from .selection.trust import Trust
+from .solver.solution import describe_failure
+
+LARGE_RADIUS = 0.04  # m: a ball that wide spans more than one lobe
+MUCH_UNEXPLAINED = 1 / 3
+# At this cosine between two fields, each amplitude has ten times the variance.
+ALIKE = 0.95
+# Mirror images in real heads differ enough to cost a few per cent.
+MUCH_ASYMMETRY, SILENT_SHARE = 0.15, 0.01
+# A wrong skull scales the EEG by less than this.
+PLAUSIBLE_SCALE = 3.0
+
+
+def report_search(found: Selection, request: Request, alpha: float, rank: int) -> None:
+    """Say what was found, and where that is not what was asked for."""
+    solution, count = found.search.solution, len(found.sources)
+    if not solution.converged:
+        warn(describe_failure(solution, request.settings.tol))
+    if request.n_sources is not None and count < request.n_sources:
+        warn(
+            f"n_sources={request.n_sources} was asked for, but the data support only "
+            f"{count}: nothing is left for another source to explain."
+        )
+    if count > rank and (request.refine or request.debias):
+        warn(
+            f"The {count} sources outnumber the rank of the data, {rank}, so they are "
+            "neither relocated nor debiased. Raise lambda_ratio."
+        )
+    if found.pvalues is not None and count == MAX_SOURCES:
+        warn(
+            f"The count stopped at {MAX_SOURCES} sources, and there may be more. The "
+            "activity may not be sparse: shorten the time window, or use a "
+            "distributed method such as dSPM."
+        )
+    if found.pvalues is not None and count == 0:
+        logger.info(f"No evoked source at alpha={alpha:g}: the estimate is empty")
+    else:
+        logger.info(
+            f"Found {count} source{'s' * (count != 1)} "
+            f"(lambda_ratio={solution.lambda_ratio:.3g})"
+        )
+
+
+def report_trust(trust: Trust, positions: Array, symmetric: bool) -> None:
+    """Warn of what makes the sources doubtful."""
+    if trust.unexplained > MUCH_UNEXPLAINED:
+        warn(
+            f"The sources leave {trust.unexplained:.0%} of the response unexplained, "
+            "beyond its noise. Ask for more sources or shorten the time window; if "
+            "that does not help, the activity is not focal: use a method such as dSPM."
+        )
+    apart = np.linalg.norm(positions[:, None] - positions, axis=2)
+    within = apart < np.minimum.outer(trust.radius, trust.radius)
+    within &= apart < LARGE_RADIUS  # beyond it, the radius is the news
+    if len(pairs := np.argwhere(np.triu(within | (trust.likeness > ALIKE), 1))):
+        listed = list_names((f"{a + 1} and {b + 1}" for a, b in pairs), 5)
+        warn(
+            f"Sources {listed} cannot be told apart: they may be one source, and their "
+            "amplitudes can trade off or cancel. Ask for fewer sources."
+        )
+    if len(vague := np.flatnonzero(trust.radius > LARGE_RADIUS)):
+        listed = list_names(
+            (f"{i + 1} ({1e3 * trust.radius[i]:.0f} mm)" for i in vague), 5
+        )
+        warn(
+            f"The radius of source {listed} is so large that the place means little. "
+            "Ask for fewer sources, use more epochs, or narrow the time window to the "
+            "response."
+        )
+    if trust.asymmetry > MUCH_ASYMMETRY:
+        warn(
+            f"The data reject the symmetry: it costs {trust.asymmetry:.0%} of what as "
+            "many free sources explain. Fit without symmetric=True."
+        )
+    elif symmetric and len(silent := np.flatnonzero(trust.shares < SILENT_SHARE)):
+        warn(
+            f"The data do not support the symmetry: source {list_names(str(i + 1) for i in silent)} "
+            "adds next to nothing, so the response may be on one side only or on the "
+            "midline. Fit without symmetric=True, or with fewer sources."
+        )
+
+
+def report_balance(eeg_scale: float) -> None:
+    """Say how the EEG was scaled against the MEG."""
+    message = (
+        f"The EEG is {eeg_scale:.3g} times as large as the MEG and the forward predict"
+    )
+    if not 1 / PLAUSIBLE_SCALE < eeg_scale < PLAUSIBLE_SCALE:
+        warn(
+            f"{message}. That was allowed for, and the amplitudes follow the MEG. Check "
+            "the units of both, and the conductivities of the head model."
+        )
+    elif eeg_scale != 1:
+        logger.info(f"{message}; the amplitudes follow the MEG")
+
+
+def report_explained(share: float) -> None:
+    """Give the cause of an explained variance below zero."""
+    if share < 0:
+        warn(
+            f"The explained variance is {share:.0%}: the sources fit the quiet part of "
+            "the data, but their field adds to the average where it is noisy, as happens "
+            "when they are weak, too many, or the head model is wrong. Ask for fewer "
+            "sources, and check the forward and the units."
+        )
