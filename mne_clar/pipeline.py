@@ -100,7 +100,6 @@ def localise(
         quality.refuse_empty_average(inputs.recording)
     projected = project(inputs, kept, None, options)
     quality.warn_about_units(projected.recording, projected.sensors.types)
-    quality.warn_about_offsets(epochs, projected.recording, projected.sensors.operator)
 
     n_corrections = 0
     while True:
@@ -134,6 +133,8 @@ def localise(
 
     # Out: say what was found, and how far to trust it.
     trust = assess(problem, found)
+    whitener = problem.noise.evidence.whitener(0.0)[:, None] * sensors.operator
+    quality.warn_about_offsets(epochs, projected.recording, whitener)
     verdicts.report_balance(eeg_scale)
     verdicts.report_search(found, request, options.alpha, len(problem.gain))
     verdicts.report_trust(

@@ -32,7 +32,9 @@ def _holds(path: Path) -> str:
     try:
         check_complete(path)
         with mne.use_log_level("error"):
-            return mne.what(path)
+            kind = mne.what(path)
+            # MNE says so too of epochs that it cannot read, as when a part is missing.
+            return kind if kind != "evoked" or mne.read_evokeds(path) else "unknown"
     except Exception:  # the first error says more
         return "unknown"
 

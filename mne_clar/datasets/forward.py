@@ -118,7 +118,7 @@ def template_bem(
     info: mne.Info, folder: Path, skull: float = 0.006
 ) -> mne.bem.ConductorModel:
     """Solve the head for these sensors; ``skull`` is its conductivity in S/m."""
-    conductivity = (0.3, skull, 0.3) if "eeg" in info else (0.3,)
+    conductivity = (0.3, skull, 0.3) if "eeg" in info.get_channel_types() else (0.3,)
     surfaces = mne.make_bem_model(SUBJECT, None, conductivity, folder)
     for surface in surfaces:  # they come big-endian, which MNE's numba code refuses
         surface["tris"] = surface["tris"].astype(int)

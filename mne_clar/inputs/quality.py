@@ -14,8 +14,11 @@ N_ARTEFACTS, PRIVATE_FLAT = 3, 1 / 3
 DUPLICATE_CORRELATION = 1 - 1e-9
 # A loud channel is sound if another one, nearly as loud, records the same thing.
 PEER_CORRELATION, PEER_LOUDNESS = 0.9, 1 / 3
-# No evoked response is constant: offsets with this share of an average are a fault.
-OFFSET_SHARE = 0.5
+LOUD_NEIGHBOURS, QUIET_NEIGHBOURS = 1.2, 0.7  # variances, relative to the median
+# Offsets with this share of the whitened average can become a source. In less than
+# this time (s) a response itself can be nearly constant, so the larger share holds.
+OFFSET_SHARE, BRIEF_OFFSET_SHARE, BRIEF = 0.05, 0.9, 0.2
+N_PARTS = 7
 # The median channel of any recording lies far within these (T, T/m, V).
 PLAUSIBLE = {"mag": (1e-19, 1e-7), "grad": (1e-17, 1e-5), "eeg": (1e-10, 0.1)}
 UNITS = {
@@ -93,11 +96,14 @@ def _is_reference(
     silent = scatter.diagonal()[suspects][0] < 1e-12 * typical
     average_reference = block.mean() < 0.02 * typical
     linked_pair = (variances + variances[:, None] + 2 * block).min() < 1e-9 * typical
-    # Electrodes next to the reference record little.
-    loud_neighbours = np.median(variances[np.argsort(distances)[:3]]) > 1.2 * typical
-    return suspects & (
-        silent and not (average_reference or linked_pair or loud_neighbours)
-    )
+    # Electrodes next to the reference record little. Where none is declared they must
+    # show it; where they are unknown, all electrodes must share its signal.
+    limit = LOUD_NEIGHBOURS if info["custom_ref_applied"] else QUIET_NEIGHBOURS
+    if np.isfinite(distances).all() and distances.any():
+        plausible = np.median(variances[np.argsort(distances)[:3]]) < limit * typical
+    else:
+        plausible = info["custom_ref_applied"] or block.mean() > typical / 4
+    return suspects & (silent and plausible and not (average_reference or linked_pair))
 
 
 def warn_about_design(
@@ -176,27 +182,26 @@ def warn_about_units(recording: Recording, types: Array) -> None:
 def warn_about_offsets(
     epochs: mne.BaseEpochs, recording: Recording, operator: Array
 ) -> None:
-    """Warn if the rescaled responses ride on constants that no baseline removed."""
+    """Warn if the whitened responses ride on constants that no baseline removed."""
     trials = recording.trials
     if epochs.baseline is not None or trials.sums.shape[2] < 3:
         return
     responses = operator @ np.tensordot(trials.design, trials.means, 1)
-    # The median over time is blind to a transient, and an oscillation has none.
-    offsets = np.median(responses, axis=2)
-    share = np.sum(offsets**2) / max(np.sum((responses**2).mean(axis=2)), 1e-300)
+    # An offset is common to every two parts of the epoch; no transient or wave is.
+    parts = np.array_split(responses, min(N_PARTS, responses.shape[2]), axis=2)
+    means = np.array([part.mean(axis=2).ravel() for part in parts])
+    power = (means @ means.T).min()
+    share = power / max(np.sum((responses**2).mean(axis=2)), 1e-300)
     levels = (
-        operator
-        @ (
-            trials.sums.mean(axis=2)
-            - trials.weights[:, None] * trials.means.mean(axis=2)[trials.groups]
-        ).T
+        trials.sums.mean(axis=2)
+        - trials.weights[:, None] * trials.means.mean(axis=2)[trials.groups]
     )
-    chance = (
-        np.sum(levels**2 / trials.weights)
-        / len(trials.weights)
-        * np.sum(trials.precisions**-2)
-    )
-    if share > OFFSET_SHARE and np.sum(offsets**2) > 4 * chance or share > 0.9:
+    chance = np.sum((operator @ levels.T) ** 2 / trials.weights) / trials.n_free
+    chance *= np.sum(trials.precisions**-2)
+    brief = responses.shape[2] < BRIEF * epochs.info["sfreq"]
+    if share > BRIEF_OFFSET_SHARE or (
+        not brief and share > OFFSET_SHARE and power > 3 * chance
+    ):
         warn(
             f"The epochs are not baseline-corrected, and constant offsets make up "
             f"{min(share, 1):.0%} of their average: the sources would explain the offsets. "

@@ -103,7 +103,9 @@ def learn_noise(
     responses = np.tensordot(
         rotation.T, trials.precisions[:, None] * trials.design @ spectra.means, 1
     )
-    evidence = Evidence(responses, variances, spectra.live)
+    evidence = Evidence(
+        responses, variances, spectra.live, bool((types != "eeg").any())
+    )
     return Noise(rotation, evidence, spectra, target, replace(trials, sums=np.empty(0)))
 
 

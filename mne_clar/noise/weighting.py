@@ -28,11 +28,14 @@ class Evidence:
         That noise; all zero if the trials tell nothing about it.
     live : ndarray of bool, shape (n_frequencies,)
         Whether a frequency has noise of its own.
+    has_meg : bool
+        Whether there is more than EEG.
     """
 
     responses: Array
     variances: Array
     live: Array
+    has_meg: bool
 
     @property
     def flat(self) -> Array:
@@ -142,10 +145,14 @@ def next_weighting(
     fitted, residual, noise = evidence.regress(fields, data, weights)
     power = smooth((fitted**2).mean(axis=0).reshape(shape)) / noise
     taper = np.sqrt(wiener(power)).ravel()
-    floor = max(
-        MODEL_ERROR**2 * evidence.strength(taper),
-        _likeliest_floor(evidence.variances, residual * taper / weights[:, None]),
+    main = np.linalg.svd(fitted * taper, full_matrices=False)[2]
+    least = MODEL_ERROR**2 * evidence.strength(taper)
+    floor = _likeliest_floor(
+        evidence.variances, (residual * taper / weights[:, None]) @ main.T, least
     )
+    # An MEG residual above the noise is more noise, beside which the error counts less.
+    # In EEG it is mostly the head's own error.
+    floor = floor if evidence.has_meg else max(floor, least)
     return _finish(evidence, fields, data, taper, evidence.whitener(floor))
 
 
@@ -181,14 +188,19 @@ def _split(fields: Array, data: Array) -> tuple[Array, Array]:
     return fitted, data - basis @ fitted
 
 
-def _likeliest_floor(variances: Array, residual: Array) -> float:
-    """Find the white noise that, added to the learnt noise, best predicts a residual."""
-    energies = (residual**2).sum(axis=1)
+def _likeliest_floor(variances: Array, residual: Array, least: float) -> float:
+    """Model a residual as the learnt noise, at its own level or above, plus white noise.
+
+    The white part is at ``least`` so much. It is returned relative to the first part.
+    """
+    energies = (residual**2).mean(axis=1)
     if not (variances.any() and energies.any()):
-        return 0.0
-    floors = np.geomspace(variances.min() / 10, variances.max(), 40)
+        return least
+    floors = np.geomspace(variances.min() / 10, max(variances.max(), least), 60)
     models = variances + floors[:, None]
-    costs = np.log(models).mean(axis=1) + np.log((energies / models).mean(axis=1))
+    fits = (energies / models).mean(axis=1)
+    levels = np.maximum(fits, np.maximum(least / floors, 1.0))
+    costs = np.log(models).mean(axis=1) + np.log(levels) + fits / levels
     return float(floors[costs.argmin()])
 
 

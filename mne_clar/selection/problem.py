@@ -84,7 +84,7 @@ class Problem:
     @property
     def has_meg(self) -> bool:
         """Whether there is more than EEG."""
-        return bool((self.types != "eeg").any())
+        return self.noise.evidence.has_meg
 
     def distances(self, location: int) -> Array:
         """Measure how far each location is from one of them, in m."""

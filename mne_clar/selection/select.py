@@ -41,9 +41,14 @@ class Request:
         return self.n_sources is None and self.lambda_ratio is None
 
     @property
+    def whitened(self) -> bool:
+        """Whether the candidates come from the whitened problem, not the paper's."""
+        return self.refine and not self.lambda_ratio and self.settings.method == "clar"
+
+    @property
     def needs_scatter(self) -> bool:
-        """Whether the paper's problem is solved, rather than the whitened one."""
-        return not (self.refine and self.debias and self.lambda_ratio is None)
+        """Whether the paper's problem is solved at all."""
+        return not (self.whitened and self.debias)
 
 
 @dataclass(frozen=True)
@@ -163,17 +168,16 @@ class Selector:
 
     def _candidates(self, request: Request) -> tuple[Search, Sources]:
         count = request.n_sources
-        whitened = request.refine and not request.lambda_ratio
         solver, locations = (
             self._whitened_solver
-            if whitened
+            if request.whitened
             else (self._papers_solver, np.arange(len(self.problem.norms)))
         )
         solver.restart()
         if not count:
             solution = solver.solve(request.lambda_ratio or 1.0)
             search = Search(solution, [(solution.lambda_ratio, len(solution.support))])
-        elif whitened:
+        elif request.refine:
             most = CANDIDATES_PER_SOURCE * (count + 1)
             search = search_lambda(solver, count, most, CANDIDATE_RESOLUTION)
         else:

@@ -80,11 +80,8 @@ def _plot_volume(stc: Any, options: dict[str, Any]) -> Any:
 
 def _on_both_sides(stc: Any) -> Any:
     """Give a hemisphere without sources a silent one; MNE would skip it, or fail."""
-    vertices = [
-        own if len(own) or part > 1 else np.zeros(1, int)
-        for part, own in enumerate(stc.vertices)
-    ]
-    return expand(stc, vertices)
+    vertices = [own if len(own) else np.zeros(1, int) for own in stc.vertices]
+    return stc if len(vertices) > 2 else expand(stc, vertices)
 
 
 def _plot_flat(
@@ -118,8 +115,11 @@ def _plot_cortex(
         options["views"] = ["lateral", "dorsal"]
         options |= {} if vector else {"surface": "white", "alpha": 0.3}
         if (src := given.get("src", options.get("src"))) is not None:
-            volumes = [space["vertno"] for space in src[2:]]
-            stc = expand(stc, [*stc.vertices[:2], *volumes])
+            sides = [
+                own if len(own) else space["vertno"][:1]
+                for own, space in zip(stc.vertices[:2], src, strict=False)
+            ]
+            stc = expand(stc, [*sides, *(space["vertno"] for space in src[2:])])
     elif not vector:
         options["views"] = _views(stc, foci, surface, given)
     if "lims" in options["clim"]:
