@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import mne
 import numpy as np
+import pytest
 from scipy.spatial.distance import cdist
 
 from mne_clar.datasets.simulation import background_covariance
@@ -98,3 +99,12 @@ def edited(epochs, channel, values):
     data = epochs.get_data()
     data[:, epochs.ch_names.index(channel)] = values
     return mne.EpochsArray(data, epochs.info, tmin=epochs.tmin, verbose="error")
+
+
+#: For fits that are wrong on purpose, and so doubted.
+doubted = pytest.mark.filterwarnings(
+    "ignore:The sources leave",
+    "ignore:The radius of",
+    "ignore:Sources .* cannot be told apart",
+    "ignore:The explained variance is",
+)

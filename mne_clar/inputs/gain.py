@@ -110,27 +110,36 @@ class Leadfield:
             What each location was divided by; infinite if it is silent.
         """
         operator = operator if self.mixing is None else operator @ self.mixing
-        matrix: Array = np.array(operator.T, dtype, order="C")
-        count, rows = self.forward["nsource"], self.rows
-        adjacent = (np.diff(rows) == 1).all()
+        count, rows, width = (
+            self.forward["nsource"],
+            self.rows,
+            self.orientations.frames.shape[1],
+        )
+        data, span = self.forward["sol"]["data"].T, slice(rows.min(), rows.max() + 1)
+        # Zeros for a few unwanted rows cost less than picking the others.
+        padded = (
+            span.stop - span.start < 1.1 * len(rows)
+            and np.isfinite(data[0, span]).all()
+        )
+        matrix: Array = np.zeros(
+            (span.stop - span.start if padded else len(rows), len(operator)), dtype
+        )
+        matrix[rows - span.start if padded else slice(None)] = operator.T
         gain = np.empty((count, self.orientations.n_orient, len(operator)), dtype)
         norms = np.empty(count)
-        data, width = self.forward["sol"]["data"], self.orientations.frames.shape[1]
         for where in _blocks(count):
-            stored = data[:, width * where.start : width * where.stop]
-            stored = stored[rows[0] : rows[-1] + 1] if adjacent else stored[rows]
+            stored = data[
+                width * where.start : width * where.stop, span if padded else rows
+            ]
             with np.errstate(invalid="ignore"):
-                block = stored.astype(dtype, copy=False).T @ matrix
+                block = stored.astype(dtype, copy=False) @ matrix
                 block = self.orientations.mix(
                     block.reshape(-1, width, len(operator)), where
                 )
                 lengths = np.sqrt(np.einsum("jai,jai->j", block, block))
                 norms[where] = np.where(np.isfinite(lengths), lengths, 0)
-                np.multiply(
-                    block,
-                    1 / np.where(lengths > 0, lengths, np.inf)[:, None, None],
-                    out=gain[where],
-                )
+                inverse = 1 / np.where(lengths > 0, lengths, np.inf)
+                np.multiply(block, inverse[:, None, None], out=gain[where])
         silent = norms <= SILENT * np.quantile(norms, 0.9)
         gain[silent], norms[silent] = 0.0, np.inf
         return gain.reshape(-1, len(operator)).T, norms

@@ -16,7 +16,7 @@ MIN_BATCHES = 20  # for each condition
 # The noise is learnt from at least this long a stretch (s), where the epochs have it.
 CONTEXT = 1.0
 # Samples per channel that suffice to find faulty channels, and the rank.
-SURVEYED = 10
+SURVEYED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +140,19 @@ class Reader:
         )
         window = slice(self.window.start - start, self.window.stop - start)
         firsts = np.cumsum(self.n_batches) - self.n_batches
-        sums = np.zeros((self.n_batches.sum(), n_channels, self.context.stop - start))
+        # Loaded epochs that are a batch each serve as they are, and are only read.
+        as_they_are = (
+            self.epochs.preload
+            and self.n_batches.tolist() == [len(groups)]
+            and (weights == 1).all()
+        )
+        if as_they_are:
+            loaded = self.epochs.get_data(copy=False, verbose="error")
+            sums = take_channels(loaded[:, :, self.context], self.picks)
+        else:
+            sums = np.zeros(
+                (self.n_batches.sum(), n_channels, self.context.stop - start)
+            )
         totals, counts = np.zeros(len(sums)), np.zeros(len(firsts), int)
         scatters = [
             Accumulator(n_channels, window.stop - window.start)
@@ -149,7 +161,11 @@ class Reader:
         ]
         used = np.full(len(groups), np.nan)
         for data, indices in iter_chunks(self.epochs):
-            trials = take_channels(data[:, :, self.context], self.picks)
+            trials = (
+                sums[indices[0] : indices[-1] + 1]
+                if as_they_are
+                else take_channels(data[:, :, self.context], self.picks)
+            )
             if not (wanted := groups[indices] >= 0).all():
                 trials, indices = trials[wanted], indices[wanted]
             powers = np.einsum("lnt,lnt->ln", trials, trials)
@@ -164,7 +180,8 @@ class Reader:
                 trials, groups[indices], weights[indices], strict=True
             ):
                 batch = firsts[group] + counts[group] % self.n_batches[group]
-                sums[batch] += trial if weight == 1 else weight * trial
+                if not as_they_are:
+                    sums[batch] += trial if weight == 1 else weight * trial
                 totals[batch] += weight
                 counts[group] += 1
             used[indices] = weights[indices]

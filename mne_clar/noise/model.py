@@ -43,15 +43,15 @@ class Noise:
         """Choose weights before any source is known, from a sample of the gain."""
         return first_weighting(self.evidence, probes)
 
-    def weigh(self, fields: Array, previous: Weighting) -> Weighting:
-        """Choose weights from what some sources' ``fields`` explain and leave."""
+    def weigh(self, fields: Array, previous: Weighting, count: int) -> Weighting:
+        """Choose weights from the ``fields`` of sources, of which ``count`` will stay."""
         weights = previous.weights
         filters = np.linalg.pinv(weights[:, None] * fields) * weights
         own_noise = (
             smooth((self.along(filters) ** 2).sum(axis=1, dtype=float))
             / self.trials.n_free
         )
-        return next_weighting(self.evidence, fields, weights, filters, own_noise)
+        return next_weighting(self.evidence, fields, weights, filters, own_noise, count)
 
     def variation(self, direction: Array, weighting: Weighting) -> float:
         """Measure the energy that chance leaves along a direction of the weighted data."""
@@ -104,7 +104,11 @@ def learn_noise(
         rotation.T, trials.precisions[:, None] * trials.design @ spectra.means, 1
     )
     evidence = Evidence(
-        responses, variances, spectra.live, bool((types != "eeg").any())
+        responses,
+        variances,
+        spectra.live,
+        bool((types != "eeg").any()),
+        float(trials.weights.sum()),
     )
     return Noise(rotation, evidence, spectra, target, replace(trials, sums=np.empty(0)))
 

@@ -55,11 +55,7 @@ def to_spectra(trials: Trials, samples: slice, operator: Array) -> Spectra:
     means /= unit
     frequencies = _choose_frequencies(trials, samples, means * lengths, lengths / unit)
     scaled = (operator / np.where(lengths > 0, lengths, 1).T).astype(np.float32)
-    stacked = np.empty((n_channels, n_batches, len(frequencies)), np.float32)
-    for batch in range(n_batches):
-        stacked[:, batch] = _cosines(trials, batch, samples, lengths / unit)[
-            :, frequencies
-        ]
+    stacked = _cosines(trials, range(n_batches), samples, lengths / unit, frequencies)
     deviations = (scaled @ stacked.reshape(n_channels, -1)).reshape(
         -1, *stacked.shape[1:]
     )
@@ -74,10 +70,29 @@ def to_spectra(trials: Trials, samples: slice, operator: Array) -> Spectra:
     return Spectra(deviations, means / spreads, frequencies, spreads, power >= floor)
 
 
-def _cosines(trials: Trials, batch: int, samples: slice, scales: Array) -> Array:
-    centred = trials.deviation(batch, samples)
-    single = np.multiply(centred, scales, out=np.empty(centred.shape, np.float32))
-    return dct(single, norm="ortho", overwrite_x=True)
+def _cosines(
+    trials: Trials, batches: range, samples: slice, scales: Array, kept: Array
+) -> Array:
+    """Transform scaled deviations, to the shape (n_channels, n_batches, n_kept)."""
+    length = trials.sums[0, 0, samples].size
+    # On few samples one product beats many fast transforms.
+    short = length <= 2 * N_FREQUENCIES
+    stacked = np.empty(
+        (len(scales), len(batches), length if short else len(kept)), np.float32
+    )
+    single = np.empty((len(scales), length), np.float32)
+    for number, batch in enumerate(batches):
+        np.multiply(
+            trials.deviation(batch, samples),
+            scales,
+            out=stacked[:, number] if short else single,
+        )
+        if not short:
+            stacked[:, number] = dct(single, norm="ortho", overwrite_x=True)[:, kept]
+    if not short:
+        return stacked
+    basis = dct(np.eye(length, dtype=np.float32), norm="ortho")[:, kept]
+    return (stacked.reshape(-1, length) @ basis).reshape(*stacked.shape[:2], -1)
 
 
 def _choose_frequencies(
@@ -91,8 +106,9 @@ def _choose_frequencies(
     signal = trials.precisions**2 @ signal / len(signal)
     # A few batches tell the noise, summed over the channels, well enough.
     some = range(0, len(trials.sums), max(len(trials.sums) // SMOOTHING**2, 1))
-    noise = np.mean(
-        [(_cosines(trials, b, samples, scales) ** 2).sum(axis=0) for b in some], axis=0
+    every = np.arange(len(signal))
+    noise = (
+        (_cosines(trials, some, samples, scales, every) ** 2).sum(axis=0).mean(axis=0)
     )
     noise = np.maximum(noise, SPECTRUM_FLOOR * noise[lowest].mean())
     excess = smooth(signal - SIGNAL_THRESHOLD * noise)[N_FREQUENCIES:]

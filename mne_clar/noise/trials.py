@@ -61,7 +61,8 @@ class Trials:
     def means(self) -> Array:
         """The average of each condition, shape (n_conditions, n_channels, n_samples)."""
         members = self.groups == np.arange(self.design.shape[1])[:, None]
-        return np.tensordot(members / self.totals[:, None], self.sums, 1)
+        shares = members / self.totals[:, None]
+        return (shares @ self.sums.transpose(1, 0, 2)).transpose(1, 0, 2)
 
     @property
     def responses(self) -> Array:
@@ -73,6 +74,8 @@ class Trials:
     def deviation(self, batch: int, samples: slice) -> Array:
         """Centre a batch on its condition's average, with the noise of one trial."""
         weight, mean = self.weights[batch], self.means[self.groups[batch]]
+        if weight == 1:
+            return self.sums[batch][:, samples] - mean[:, samples]
         centred = self.sums[batch][:, samples] - weight * mean[:, samples]
         centred /= np.sqrt(weight)
         return centred

@@ -30,12 +30,15 @@ class Evidence:
         Whether a frequency has noise of its own.
     has_meg : bool
         Whether there is more than EEG.
+    n_trials : float
+        The weight of all the trials.
     """
 
     responses: Array
     variances: Array
     live: Array
     has_meg: bool
+    n_trials: float
 
     @property
     def flat(self) -> Array:
@@ -48,7 +51,7 @@ class Evidence:
         half_white = (
             data / np.sqrt(self.variances + (self.variances.mean() or 1))[:, None]
         )
-        course = np.linalg.eigh(half_white.T @ half_white)[1][:, -1]
+        course = _principal_courses(half_white, 1)[:, 0]
         return max(float(np.mean((data @ course) ** 2 - self.variances)), 0.0)
 
     def whitener(self, floor: float) -> Array:
@@ -97,7 +100,7 @@ def first_weighting(evidence: Evidence, probes: Array) -> Weighting:
     responses = evidence.responses
     # The sources will be rough, so their fields are twice as wrong.
     weights = evidence.whitener((2 * MODEL_ERROR) ** 2 * evidence.strength(1.0))
-    filters = probes.T * weights**2
+    filters = probes.T[::2] * weights**2
     noises = filters**2 @ (
         evidence.variances if evidence.variances.any() else weights**-2
     )
@@ -117,12 +120,17 @@ def first_weighting(evidence: Evidence, probes: Array) -> Weighting:
 
 
 def next_weighting(
-    evidence: Evidence, fields: Array, weights: Array, filters: Array, own_noise: Array
+    evidence: Evidence,
+    fields: Array,
+    weights: Array,
+    filters: Array,
+    own_noise: Array,
+    count: int,
 ) -> Weighting:
     """Choose the weights from what rough sources explain and leave.
 
     ``filters`` measure the sources, and ``own_noise`` is how each then varies between
-    trials at each frequency.
+    trials at each frequency. Only ``count`` of them will stay.
     """
     shape = evidence.responses.shape[1:]
     noise = evidence.regress(fields, evidence.flat, weights)[2]
@@ -132,7 +140,7 @@ def next_weighting(
     expected = noise * ((filters / weights) ** 2).sum(axis=1)[:, None, None]
     usual = np.maximum(
         expected,
-        SIGNAL_THRESHOLD
+        (1 + SIGNAL_THRESHOLD)
         * np.median(own_noise[:, evidence.live], axis=1)[:, None, None],
     )
     own_noise = np.maximum(own_noise[:, None], usual)
@@ -142,17 +150,24 @@ def next_weighting(
     )
     data = evidence.flat - fields @ (courses * (1 - kept)).reshape(len(courses), -1)
 
+    support = ((courses * kept) ** 2 / expected).sum(axis=(1, 2))
+    fields = fields[:, np.argsort(-support)[:count]]
     fitted, residual, noise = evidence.regress(fields, data, weights)
     power = smooth((fitted**2).mean(axis=0).reshape(shape)) / noise
     taper = np.sqrt(wiener(power)).ravel()
+    residual *= taper / weights[:, None]
     main = np.linalg.svd(fitted * taper, full_matrices=False)[2]
-    least = MODEL_ERROR**2 * evidence.strength(taper)
-    floor = _likeliest_floor(
-        evidence.variances, (residual * taper / weights[:, None]) @ main.T, least
+    along = residual @ main.T
+    # The head's error has the sources' time courses. If the rest of an MEG average is
+    # noisier than its trials say, the error counts that much less; but no average
+    # is noisier than one trial. In EEG the rest is mostly other sources.
+    level = (
+        _noise_level(evidence.variances, residual - along @ main)
+        if evidence.has_meg
+        else 1.0
     )
-    # An MEG residual above the noise is more noise, beside which the error counts less.
-    # In EEG it is mostly the head's own error.
-    floor = floor if evidence.has_meg else max(floor, least)
+    least = MODEL_ERROR**2 * evidence.strength(taper) / min(level, evidence.n_trials)
+    floor = max(least, _likeliest_floor(evidence.variances, along))
     return _finish(evidence, fields, data, taper, evidence.whitener(floor))
 
 
@@ -188,19 +203,23 @@ def _split(fields: Array, data: Array) -> tuple[Array, Array]:
     return fitted, data - basis @ fitted
 
 
-def _likeliest_floor(variances: Array, residual: Array, least: float) -> float:
-    """Model a residual as the learnt noise, at its own level or above, plus white noise.
+def _noise_level(variances: Array, residual: Array) -> float:
+    """Compare a residual's strongest part with the most that noise of 1 would give."""
+    if not variances.any():
+        return 1.0
+    white = residual / np.sqrt(variances)[:, None]
+    strongest = np.sum((white @ _principal_courses(white, 1)) ** 2)
+    return max(float(strongest / np.sum(np.sqrt(white.shape)) ** 2), 1.0)
 
-    The white part is at ``least`` so much. It is returned relative to the first part.
-    """
-    energies = (residual**2).mean(axis=1)
+
+def _likeliest_floor(variances: Array, residual: Array) -> float:
+    """Find the white noise that, added to the learnt noise, best predicts a residual."""
+    energies = (residual**2).sum(axis=1)
     if not (variances.any() and energies.any()):
-        return least
-    floors = np.geomspace(variances.min() / 10, max(variances.max(), least), 60)
+        return 0.0
+    floors = np.geomspace(variances.min() / 10, variances.max(), 40)
     models = variances + floors[:, None]
-    fits = (energies / models).mean(axis=1)
-    levels = np.maximum(fits, np.maximum(least / floors, 1.0))
-    costs = np.log(models).mean(axis=1) + np.log(levels) + fits / levels
+    costs = np.log(models).mean(axis=1) + np.log((energies / models).mean(axis=1))
     return float(floors[costs.argmin()])
 
 

@@ -7,6 +7,7 @@ the noise in space and time.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.fft import idct
@@ -41,6 +42,7 @@ class FlipTest:
         self, problem: Problem, alpha: float, rng: np.random.Generator
     ) -> None:
         noise, trials = problem.noise, problem.noise.trials
+        self._alpha = alpha
         contrast = len(trials.design) < trials.design.shape[1]
         batches, spreads, frequencies = _exchangeable(problem, contrast)
         rank, self._shape = len(batches), batches.shape[1:]
@@ -76,48 +78,46 @@ class FlipTest:
         basis = np.linalg.qr(self._whitener @ explained)[0]
         inside, lengths = self._dipoles.T @ basis, (self._dipoles**2).sum(axis=0)
         outside = lengths - (inside**2).sum(axis=1) > MIN_OUTSIDE * lengths
-        seen = self._seen - inside.astype(np.float32) @ self._filter(basis)
-        if not seen[outside].any():
+        seen = inside.astype(np.float32) @ self._filter(basis)
+        np.subtract(self._seen, seen, out=seen)
+        seen[~outside] = 0.0
+        if not seen.any():
             return 1.0
-        peaks = self._band_peaks(seen[outside].reshape(-1, *self._shape))
+        seen, bands = self._standardise(seen.reshape(-1, *self._shape))
         if explained.shape[1] == 0:
             # Whitening can hide a broad, slow response that plain channels show.
-            peaks = np.c_[peaks, self._channel_peaks()]
-        # Each statistic is judged against its own draws, and the best one counts.
-        deviations = peaks - np.median(peaks, axis=0)
-        spreads = np.median(np.abs(deviations), axis=0) + 1e-6 * peaks.max(axis=0)
-        scores = (deviations / np.where(spreads > 0, spreads, 1)).max(axis=1)
-        return float(np.mean(scores >= scores[0] - 1e-4 * abs(scores[0])))
-
-    def _squares(self, seen: Array) -> Array:
-        """Square the drawn responses, to the shape (n_seen, n_draws, n_columns)."""
-        n_draws, n_responses, n_batches = self._draws.shape
-        sums = self._draws.reshape(-1, n_batches) @ seen
-        np.square(sums, out=sums)
-        return (
-            sums
-            if n_responses == 1
-            else sums.reshape(len(seen), n_draws, n_responses, -1).sum(axis=2)
+            return _rank(
+                np.c_[self._band_peaks(self._draws, seen, bands), self._channel_peaks()]
+            )
+        # Stop once the answer is plainly no (Besag and Clifford, 1991).
+        first, rest = np.split(self._draws, [len(self._draws) // 5])
+        peaks = (
+            self._band_peaks(first, seen, bands)
+            if len(first)
+            else np.empty((0, bands.shape[1]))
         )
+        if len(first) and (early := _rank(peaks)) * len(first) > self._alpha * len(
+            self._draws
+        ):
+            return early
+        return _rank(np.r_[peaks, self._band_peaks(rest, seen, bands)])
 
-    def _chunks(self, seen: Array) -> list[Array]:
-        step = max(CHUNK_SIZE // (len(self._draws) * seen.shape[2]), 1)
-        return np.split(seen, range(step, len(seen), step))
-
-    def _band_peaks(self, seen: Array) -> Array:
-        """Find, in each draw and band, the most energy that a dipole sees."""
+    def _standardise(self, seen: Array) -> tuple[Array, Array]:
+        """Give each dipole unit power, and return bands that flatten the spectrum."""
         powers = np.einsum("jbf,jbf->jf", seen, seen)
         spectrum = powers.mean(axis=0)
         flatten = 1 / np.maximum(spectrum, 1e-2 * spectrum.mean())
         totals = powers @ flatten
         seen /= np.sqrt(np.where(totals > 0, totals, 1))[:, None, None]
-        bands = self._bands * flatten[:, None]
-        peaks = np.zeros((len(self._draws), bands.shape[1]), np.float32)
-        for chunk in self._chunks(seen):
-            energies = self._squares(chunk).reshape(-1, len(bands)) @ bands
-            np.maximum(
-                peaks, energies.reshape(len(chunk), *peaks.shape).max(axis=0), out=peaks
-            )
+        return seen, self._bands * flatten[:, None]
+
+    @staticmethod
+    def _band_peaks(draws: Array, seen: Array, bands: Array) -> Array:
+        """Find, in each draw and band, the most energy that a dipole sees."""
+        peaks = np.zeros((len(draws), bands.shape[1]), np.float32)
+        for squares in _drawn_squares(draws, seen):
+            energies = squares.reshape(-1, len(bands)) @ bands
+            np.maximum(peaks, energies.reshape(-1, *peaks.shape).max(axis=0), out=peaks)
         return peaks
 
     def _channel_peaks(self) -> Array:
@@ -126,9 +126,34 @@ class FlipTest:
         lengths = np.linalg.norm(seen, axis=1, keepdims=True)
         seen /= np.where(lengths > 0, lengths, 1)
         return np.max(
-            [self._squares(chunk).max(axis=(0, 2)) for chunk in self._chunks(seen)],
+            [
+                squares.max(axis=0).max(axis=1)
+                for squares in _drawn_squares(self._draws, seen)
+            ],
             axis=0,
         )
+
+
+def _drawn_squares(draws: Array, seen: Array) -> Iterator[Array]:
+    """Square the drawn responses, in chunks of shape (n_seen, n_draws, n_columns)."""
+    n_draws, n_responses, n_batches = draws.shape
+    step = max(CHUNK_SIZE // (n_draws * n_responses * seen.shape[2]), 1)
+    for start in range(0, len(seen), step):
+        sums = draws.reshape(-1, n_batches) @ seen[start : start + step]
+        np.square(sums, out=sums)
+        yield (
+            sums
+            if n_responses == 1
+            else sums.reshape(len(sums), n_draws, n_responses, -1).sum(axis=2)
+        )
+
+
+def _rank(peaks: Array) -> float:
+    """Judge each statistic against its own draws; the first draw's best one counts."""
+    deviations = peaks - np.median(peaks, axis=0)
+    spreads = np.median(np.abs(deviations), axis=0) + 1e-6 * peaks.max(axis=0)
+    scores = (deviations / np.where(spreads > 0, spreads, 1)).max(axis=1)
+    return float(np.mean(scores >= scores[0] - 1e-4 * abs(scores[0])))
 
 
 def _exchangeable(problem: Problem, contrast: bool) -> tuple[Array, Array, Array]:

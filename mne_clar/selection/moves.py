@@ -49,29 +49,26 @@ def scan_each(scanner: Scanner, sources: Sources) -> list[tuple[Array, Sources]]
 
 def relocate(
     scanner: Scanner, sources: Sources, extra: Sources, max_scans: int = MAX_SWEEPS
-) -> Sources:
+) -> tuple[Sources, list[Array]]:
     """Move the sources until no move explains more.
 
     Moves are tried on a shortlist, which is drawn again from the whole grid until
-    it brings nothing. ``extra`` are further sources worth trying.
+    it brings nothing. ``extra`` are further sources worth trying. Also returns each
+    source's scores on the whole grid, unless it has moved since they were computed.
     """
     for _ in range(max_scans):
-        tops = [largest(scores, SHORTLIST) for scores, _ in scan_each(scanner, sources)]
+        profiles = [scores for scores, _ in scan_each(scanner, sources)]
+        tops = [largest(scores, SHORTLIST) for scores in profiles]
         listed = np.unique(np.concatenate([sources.locations, extra.locations, *tops]))
-        moved = _descend(
-            scanner.restrict(listed),
-            _renumber(sources, listed),
-            _renumber(extra, listed),
-        )
-        before = set(sources.locations)
-        sources = Sources(listed[moved.locations], moved.orientations)
-        if set(sources.locations) == before or len(sources) == 1:
-            break
-    return sources
-
-
-def _renumber(sources: Sources, listed: Array) -> Sources:
-    return Sources(np.searchsorted(listed, sources.locations), sources.orientations)
+        before = dict(zip(sources.locations, profiles, strict=True))
+        sources = _descend(
+            scanner.restrict(listed), sources.within(listed), extra.within(listed)
+        ).among(listed)
+        if len(sources) == 1:
+            return sources, profiles
+        if set(sources.locations) == set(before):
+            return sources, [before[location] for location in sources.locations]
+    return sources, []
 
 
 def _descend(scanner: Scanner, sources: Sources, extra: Sources) -> Sources:

@@ -148,6 +148,14 @@ class Sources:
             np.concatenate([self.orientations, other.orientations]),
         )
 
+    def within(self, listed: Array) -> "Sources":
+        """Refer to the locations by their place in a sorted list."""
+        return Sources(np.searchsorted(listed, self.locations), self.orientations)
+
+    def among(self, listed: Array) -> "Sources":
+        """Undo `within`."""
+        return Sources(listed[self.locations], self.orientations)
+
     def without(self, *indices: int) -> "Sources":
         """Leave some sources out."""
         return self[[i for i in range(len(self)) if i not in indices]]

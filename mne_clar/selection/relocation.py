@@ -15,29 +15,13 @@ TWIN_DISTANCE, TWIN_COSINE = 0.025, 0.8
 STANDS_OUT = 2.0
 
 
-def rough_sources(scanner: Scanner, candidates: Sources, count: int) -> Sources:
-    """Place one source more than is wanted, from the candidates on.
-
-    The extra one takes up a rhythm, or the misfit of the strongest source, which
-    would otherwise attract a weak one.
-    """
-    wanted = min(
-        count + 1,
-        int(np.count_nonzero(scanner.correlations.any(axis=1))) // scanner.n_orient,
-        len(scanner.gain),
-    )
-    sources = prune(scanner, candidates, count)
-    while len(sources) < wanted:
-        sources = grow(scanner, sources)
-    return relocate(scanner, sources, candidates, max_scans=1)
-
-
 def settle_sources(
     scanner: Scanner, rough: Sources, count: int, positions: Array
-) -> Sources:
-    """Choose up to ``count`` sources anywhere on the grid."""
-    sources = relocate(scanner, prune(scanner, rough, count), rough)
-    return _merge_twins(scanner, _drop_negligible(scanner, sources), positions)
+) -> tuple[Sources, list[Array]]:
+    """Choose up to ``count`` sources anywhere on the grid; also as `relocate`."""
+    sources, profiles = relocate(scanner, prune(scanner, rough, count), rough)
+    final = _merge_twins(scanner, _drop_negligible(scanner, sources), positions)
+    return final, profiles if final is sources else []
 
 
 def _merge_twins(scanner: Scanner, sources: Sources, positions: Array) -> Sources:
@@ -48,7 +32,7 @@ def _merge_twins(scanner: Scanner, sources: Sources, positions: Array) -> Source
     crowded = len(sources) + 2 > min(len(positions), len(scanner.gain))
     if crowded or not _find_twins(scanner, sources, positions):
         return sources
-    larger = relocate(scanner, grow(scanner, sources), sources, max_scans=1)
+    larger = relocate(scanner, grow(scanner, sources), sources, max_scans=1)[0]
     twins = _find_twins(scanner, larger, positions)
     if len(twins) != 2:
         return sources

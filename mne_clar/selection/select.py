@@ -10,19 +10,18 @@ from ..noise import Weighting
 from ..solver.driver import Solver
 from ..solver.methods import Settings
 from ..solver.solution import Solution
-from ..solver.statistics import Statistics
 from .amplitudes import Regression, fit_regression
+from .candidates import CoarseGrid
 from .dichotomy import SMALLEST_RATIO, Search, search_lambda
+from .moves import prune
 from .pairs import PairScanner
 from .problem import Problem, Sources
-from .relocation import rough_sources, settle_sources
+from .relocation import settle_sources
 from .scan import Scanner
 
 # How close two values of λ get before the dichotomy gives up telling them apart.
 EXACT_RESOLUTION, CANDIDATE_RESOLUTION = 1e-4, 2e-2
 CANDIDATES_PER_SOURCE = 4
-# Candidates are relocated, so a coarse grid of this many columns will do for them.
-CANDIDATE_COLUMNS = 2400
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ class Selection:
     pvalues : ndarray, shape (n_sources,) | None
         If their number was tested.
     profiles : list of tuple
-        For symmetric sources: the locations that each could take, and their scores.
+        If they are at hand: the locations that each could take, and their scores.
     unconstrained : Sources | None
         For symmetric sources: as many without the constraint.
     """
@@ -109,67 +108,43 @@ class Selector:
         if not count or count > len(problem.gain):
             return Selection(sources, coef, search)
 
-        first = self._first_weighting
         rough = (
-            rough_sources(self._first_scanner, sources, count)
-            if request.refine
-            else sources
+            self._coarse.rough_sources(sources, count) if request.refine else sources
         )
-        weighting = problem.noise.weigh(rough.topographies(problem.gain), first)
-        scanner = Scanner.of(problem, weighting)
-        found = Selection(sources, coef, search, weighting, scanner)
-        if request.refine:
-            found = replace(
-                found, sources=settle_sources(scanner, rough, count, problem.positions)
-            )
+        weighting = problem.noise.weigh(
+            rough.topographies(problem.gain), self._coarse.weighting, count
+        )
+        scanner, free = Scanner.of(problem, weighting), None
+        profiles: list[tuple[Array, Array]] = []
         if problem.mirror is not None:
-            paired, profiles = PairScanner(scanner, problem.mirror).place(count)
-            profiles = [profiles[i] for i in np.argsort(paired.locations)]
-            found = replace(
-                found, sources=paired, profiles=profiles, unconstrained=found.sources
-            )
-        sources = found.sources[np.argsort(found.sources.locations)]
+            free = prune(scanner, rough, count)
+            sources, profiles = PairScanner(scanner, problem.mirror).place(count)
+        elif request.refine:
+            sources, scores = settle_sources(scanner, rough, count, problem.positions)
+            profiles = [(np.arange(len(each)), each) for each in scores]
+        order = np.argsort(sources.locations)
+        sources, profiles = sources[order], profiles and [profiles[i] for i in order]
         regression = fit_regression(problem, sources, weighting)
         if request.debias:
             coef = regression.coef(problem.responses)
         elif request.refine:
             coef = self._shrunk_coef(sources, search.solution)
-        return replace(found, sources=sources, coef=coef, regression=regression)
+        return Selection(
+            sources, coef, search, weighting, scanner, regression, None, profiles, free
+        )
 
     @cached_property
-    def _first_weighting(self) -> Weighting:
-        return self.problem.noise.weigh_blindly(self.problem.probes)
-
-    @cached_property
-    def _first_scanner(self) -> Scanner:
-        return Scanner.of(self.problem, self._first_weighting)
+    def _coarse(self) -> CoarseGrid:
+        return CoarseGrid(self.problem, self._settings)
 
     @cached_property
     def _papers_solver(self) -> Solver:
         return self.problem.make_solver(self._settings)
 
-    @cached_property
-    def _whitened_solver(self) -> tuple[Solver, Array]:
-        """Pose the penalised problem under the first weights, on a coarse grid."""
-        problem, weighting = self.problem, self._first_weighting
-        seen = np.flatnonzero(np.isfinite(problem.norms))
-        locations = seen[:: -(-len(seen) * problem.n_orient // CANDIDATE_COLUMNS)]
-        rows = problem.gain.T.reshape(len(problem.norms), problem.n_orient, -1)[
-            locations
-        ]
-        rows *= (weighting.weights / weighting.weights.max()).astype(rows.dtype)
-        rows /= np.sqrt(np.einsum("jai,jai->j", rows, rows))[:, None, None]
-        n_trials = max(round(problem.noise.trials.weights.sum()), 1)
-        stats = Statistics(
-            weighting.data, n_trials * np.eye(len(weighting.data)), n_trials
-        )
-        gain = rows.reshape(-1, len(problem.gain)).T
-        return Solver(gain, stats, problem.n_orient, self._settings), locations
-
     def _candidates(self, request: Request) -> tuple[Search, Sources]:
         count = request.n_sources
         solver, locations = (
-            self._whitened_solver
+            (self._coarse.solver, self._coarse.locations)
             if request.whitened
             else (self._papers_solver, np.arange(len(self.problem.norms)))
         )
@@ -182,8 +157,7 @@ class Selector:
             search = search_lambda(solver, count, most, CANDIDATE_RESOLUTION)
         else:
             search = search_lambda(solver, count, count, EXACT_RESOLUTION)
-        sources = Sources.from_solution(search.solution)
-        return search, Sources(locations[sources.locations], sources.orientations)
+        return search, Sources.from_solution(search.solution).among(locations)
 
     def _unweighted(self, coef: Array) -> Array:
         """Undo the weights that the paper's problem gives the responses."""

@@ -8,7 +8,7 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
-from planting import AUDITORY, assert_same, plant, positions_of
+from planting import AUDITORY, assert_same, doubted, plant, positions_of
 
 from mne_clar import apply_clar, bootstrap, bootstrap_clar
 
@@ -28,10 +28,12 @@ def test_a_resample_is_a_whole_fit(info, fixed):
     ]
     assert_same(result.stc, (fits[0] * 0 + 1).mean(), rtol=0)
     expected = np.quantile([stc.data for stc in fits], [0.025, 0.975], axis=0)
-    assert_allclose(result.band, expected, atol=1e-3 * expected.max())
+    # Not exactly: copies of a trial stay in one half when the noise is validated.
+    assert_allclose(result.band, expected, atol=2e-2 * expected.max())
 
 
 @pytest.mark.parametrize("loose", [0, 1])
+@doubted
 def test_radius_and_band_hold_the_truth(mags, fixed, free, loose):
     truth = plant(mags.info, fixed, amplitudes=(6e-8, 2.5e-9))
     result = bootstrap_clar(truth.epochs, free, 2, 60, loose=loose)
@@ -40,13 +42,15 @@ def test_radius_and_band_hold_the_truth(mags, fixed, free, loose):
         positions_of(result.fit.stc, free) - truth.positions, axis=1
     )
     assert (1e3 * errors <= result.radius).all()
-    assert result.radius[0] == 0 < result.radius[1]
+    assert result.radius[0] == pytest.approx(result.fit.radius[0])
+    assert result.radius[1] > result.radius[0]
     signs = np.sign((result.courses * truth.courses).sum(axis=1, keepdims=True))
     courses = signs * truth.courses
     assert np.mean((result.band[0] <= courses) & (courses <= result.band[1])) > 0.8
     assert len(result.plot().axes[-1].collections) == 2
 
 
+@doubted
 def test_signs_are_matched_across_opposite_banks(mags, fixed):
     """Every location gets a twin with the opposite field, and slightly other errors."""
     truth = plant(mags.info, fixed, AUDITORY[:1], 6e-8)
@@ -146,4 +150,12 @@ def test_the_radius_is_the_95th_percentile(fit, mags, fixed, monkeypatch):
 
     match = bootstrap.match_resamples
     monkeypatch.setattr(bootstrap, "match_resamples", spread_out)
-    assert_allclose(bootstrap_clar(mags, fixed, 2, 21).radius, 190)
+    result = bootstrap_clar(mags, fixed, 2, 21)
+    assert_allclose(result.radius, np.hypot(190, result.fit.radius))
+
+
+def test_many_epochs_counted_on_the_multiprocessing_backend(mags, fixed):
+    epochs = plant(mags.info, fixed, n_epochs=70).epochs
+    with joblib.parallel_config(backend="multiprocessing"):
+        result = bootstrap_clar(epochs, fixed, "auto", 6, n_jobs=2)
+    assert_equal_results(result, bootstrap_clar(epochs, fixed, 2, 6))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import references as ref
 from numpy.testing import assert_allclose, assert_array_equal
-from planting import assert_found, assert_same, gain_of, plant, positions_of
+from planting import assert_found, assert_same, doubted, gain_of, plant, positions_of
 
 from mne_clar import apply_clar, fit_clar
 
@@ -19,6 +19,7 @@ def test_places_amplitudes_times_and_subject(epochs, fixed, planted):
     assert stc.subject == "odd"
 
 
+@doubted
 def test_without_refinement_it_is_the_papers_estimator(mags, fixed):
     fwd = mne.forward.restrict_forward_to_stc(
         fixed,
@@ -48,6 +49,7 @@ def test_without_refinement_it_is_the_papers_estimator(mags, fixed):
 @pytest.mark.parametrize("count", [1, 2, 5])
 @pytest.mark.parametrize("refine", [True, False])
 @pytest.mark.parametrize("debias", [True, False])
+@doubted
 def test_exact_count(mags, fixed, count, refine, debias):
     stc = apply_clar(mags, fixed, count, refine=refine, debias=debias)
     assert stc.data.any(axis=1).tolist() == [True] * count
@@ -71,6 +73,7 @@ def test_every_method(info, fixed, free, method, loose):
     )
 
 
+@doubted
 def test_a_strong_patch_does_not_take_the_weak_sources_dipole(mags, fixed):
     truth = plant(mags.info, fixed, amplitudes=(2e-7, 1.5e-8))
     distances = np.linalg.norm(fixed["source_rr"] - truth.positions[0], axis=1)
@@ -89,6 +92,7 @@ def test_warns_when_the_data_support_fewer(info, fixed):
     assert_found(stc, fixed, truth, rtol=1e-4)
 
 
+@doubted
 def test_warns_out_of_iterations(mags, fixed):
     with pytest.warns(RuntimeWarning, match="did not converge"):
         fit = fit_clar(mags, fixed, lambda_ratio=0.3, max_iter=1)

@@ -3,13 +3,18 @@
 import mne
 import numpy as np
 import pytest
-from planting import Planted, assert_found, positions_of, visible_dipoles
+from planting import Planted, assert_found, doubted, positions_of, visible_dipoles
+from scipy.spatial.distance import cdist
 
-from benchmarks import recordings
+from benchmarks import people, phantom, recordings
 from mne_clar import apply_clar, fit_clar
 from mne_clar.datasets import template_forward
 
-pytestmark = pytest.mark.usefixtures("real_data")
+pytestmark = [
+    pytest.mark.usefixtures("real_data"),
+    pytest.mark.filterwarnings("ignore:.* were weighed down"),
+    doubted,
+]
 
 
 def in_mni(stc, forward):
@@ -103,7 +108,7 @@ def test_maxwell_filtered(single, tmp_path):
     epochs.apply_baseline((None, None))
     forward = sphere_forward(raw.info)
     truth = plant_in(epochs, forward, (-0.05, 0.01, 0.06), 5e-8)
-    # The planted field goes through the same filter: into the span of the data.
+    # Here it is the rank that is tested; test_recordings.py has the filter itself.
     scale = np.where(np.array(raw.get_channel_types()) == "mag", 100.0, 1.0)[:, None]
     basis = np.linalg.svd(scale * raw.get_data())[0][:, :69]
     data = basis @ basis.T @ (scale * truth.epochs.get_data()) / scale
@@ -127,10 +132,64 @@ def test_ctf_with_compensation(tmp_path):
     truth = plant_in(epochs, forward, (0.04, 0.0, 0.08), 5e-8)
     fit = fit_clar(truth.epochs, forward, 1, pick_ori="vector")
     assert_found(fit.stc, forward, truth, mm=1)
-    assert len(fit.save(tmp_path / "ctf")) == 4
+    assert len(fit.save(tmp_path / "ctf")) == 5
     assert_found(fit.apply(truth.epochs.average()), forward, truth, mm=1)
     other = mne.make_fixed_length_epochs(raw.apply_gradient_compensation(0), 0.03)
     with pytest.raises(ValueError, match=r"grade 0.*apply_gradient_compensation\(3\)"):
         apply_clar(other, forward, 1)
     with pytest.raises(ValueError, match=r"grade 0.*the fit has grade 3"):
         fit.apply(other)
+
+
+def places(fit):
+    return np.array([dipole.pos[0] for dipole in fit.dipoles])
+
+
+@pytest.mark.parametrize("person", [0, 1, 3])
+def test_a_real_n1_from_its_own_trials(person):
+    forward, (tmin, tmax) = people.forward("pictures"), people.N1
+    odd, even = (
+        fit_clar(
+            people.pictures(person)[start::2],
+            forward,
+            2,
+            symmetric=True,
+            tmin=tmin,
+            tmax=tmax,
+            verbose="error",
+        )
+        for start in (0, 1)
+    )
+    apart = 1e3 * np.linalg.norm(places(odd) - places(even), axis=1)
+    assert (apart < np.minimum(odd.radius + even.radius, 30)).all()
+    assert (people.in_mni(places(odd))[:, 1] < -45).all()
+
+
+@pytest.mark.parametrize("window", [(0.1, 0.2), (0.15, 0.25), (0.2, 0.3), (0, 0.5)])
+def test_a_real_response_is_counted_with_all_its_channels(window):
+    cues, (tmin, tmax) = people.read("cues")["left"], window
+    fit = fit_clar(cues, people.forward("cues"), tmin=tmin, tmax=tmax)
+    assert 1 <= len(fit.dipoles) <= 4
+    assert fit.residual.ch_names == cues.ch_names
+
+
+@pytest.mark.parametrize(
+    ("variation", "band_pass"), [(0, False), (0.1, False), (0.1, True)]
+)
+def test_the_phantoms_coils(variation, band_pass):
+    fit = fit_clar(
+        phantom.epochs(variation, band_pass), phantom.forward(), 3, verbose="error"
+    )
+    assert cdist(phantom.coils(), places(fit)).min(axis=1).max() < 0.008
+
+
+def test_eeglabs_own_positions_reach_the_scalp():
+    own = mne.read_epochs_eeglab(
+        recordings.data_file("eeglab/eeglab_data_epochs_ica.set")
+    )
+    with pytest.warns(RuntimeWarning, match="leaves out EOG1, EOG2"):
+        forward = template_forward(own.info, "ico2")
+    expected = template_forward(recordings.eeglab_epochs().info, "ico2")
+    np.testing.assert_allclose(
+        forward["sol"]["data"], expected["sol"]["data"], atol=0.1
+    )

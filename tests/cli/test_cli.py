@@ -2,10 +2,11 @@ import csv
 
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from planting import assert_found
 
-from mne_clar import __version__
+from mne_clar import __version__, datasets, read_clar
 from mne_clar.cli import main
 
 
@@ -16,9 +17,11 @@ def files(planted, free, tmp_path_factory):
     with mne.use_log_level("error"):
         epochs.copy().pick("eeg").export(folder / "a.set")
         epochs.events[30:, 2], epochs.event_id = 2, {"<b>x": 1, "other": 2}
+        epochs.metadata = pd.DataFrame({"late": np.arange(40) >= 20})
         epochs.save(folder / "a-epo.fif")
         epochs.save(folder / "a-epo.fif.gz")
         epochs.save(folder / "split-epo.fif", split_size="2MB")
+        epochs.average().save(folder / "a-ave.fif")
         free.save(folder / "a-fwd.fif")
     for name in ("a-epo.fif", "a-epo.fif.gz", "a-fwd.fif", "a.set"):
         content = (folder / name).read_bytes()
@@ -77,6 +80,14 @@ def test_overwrite_and_warnings(files, tmp_path, capsys):
         ("none-epo.fif", "a-fwd.fif", [], "no file"),
         ("a-epo.fif", "none-fwd.fif", [], "no file"),
         ("a-fwd.fif", "a-epo.fif", [], "epochs come first"),
+        ("a-ave.fif", "a-fwd.fif", [], "an evoked response"),
+        ("a-epo.fif", "a-fwd.fif", ["--montage", "cap"], "neither a file nor"),
+        (
+            "a-epo.fif",
+            "a-fwd.fif",
+            ["--condition", "1", "--contrast", "1", "2"],
+            "not both",
+        ),
         ("empty-epo.fif", "a-fwd.fif", [], "Cannot read epochs"),
         ("half-a-epo.fif", "a-fwd.fif", [], "truncated"),
         ("most-a-epo.fif", "a-fwd.fif", [], "truncated"),
@@ -84,7 +95,7 @@ def test_overwrite_and_warnings(files, tmp_path, capsys):
         ("half-a.set", "a-fwd.fif", [], "file is whole"),
         ("part/split-epo.fif", "a-fwd.fif", [], "split-epo-1.fif"),
         ("a-epo.fif", "most-a-fwd.fif", [], "truncated"),
-        ("a-epo.fif", "a-fwd.fif", ["--condition", "y"], "It has: '<b>x', 'other'"),
+        ("a-epo.fif", "a-fwd.fif", ["--condition", "y"], "have: '<b>x', 'other'"),
         ("a-epo.fif", "a-fwd.fif", ["--tmin", "5"], "is empty"),
         ("a-epo.fif", "a-fwd.fif", ["--picks", "nope"], "nope"),
         ("a-epo.fif", "a-fwd.fif", ["--subjects-dir", "nowhere"], "is not in nowhere"),
@@ -114,3 +125,46 @@ def test_demo(tmp_path, capsys, monkeypatch):
     assert max(float(row.split()[-1]) for row in rows) < 10
     assert mne.read_source_estimate(tmp_path / "demo").data.shape[0] == 2
     assert (tmp_path / "demo.png").stat().st_size > 50_000
+
+
+@pytest.mark.parametrize(
+    ("options", "counts"),
+    [
+        (["--condition", "1", "--condition", "other"], {"1": 30, "other": 10}),
+        (
+            ["--contrast", "late", "not late", "--symmetric"],
+            {"late": 20, "not late": 20},
+        ),
+    ],
+)
+def test_conditions(files, options, counts, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    inputs = [str(files / "a-epo.fif"), "--out=~/res", str(files / "a-fwd.fif")]
+    assert main(["fit", *inputs, "--n-sources", "2", *options]) == 0
+    assert [path.name for path in tmp_path.iterdir()] == ["res"]
+    fit, page = read_clar(tmp_path / "res"), (tmp_path / "res/clar.html").read_text()
+    assert fit.settings["symmetric"] == ("--symmetric" in options)
+    for name, count in counts.items():
+        assert f"{name} ({count} epochs)" in page
+        assert f"peak_amplitude: {name}" in (tmp_path / "res/clar.csv").read_text()
+        assert fit.stcs[name].data.shape == (2, 45)
+
+
+def test_eeg_without_a_forward_or_positions(tmp_path, capsys):
+    names = mne.channels.make_standard_montage("biosemi64").ch_names
+    info = mne.create_info([name.upper().ljust(4, ".") for name in names], 150.0, "eeg")
+    epochs, _ = datasets.simulate_recording(info, [(-0.040, -0.025, 0.055)], [8e-8])
+    eye = mne.EpochsArray(
+        epochs.get_data()[:, :1], mne.create_info(["VEOG"], 150.0, "eeg"), tmin=-0.2
+    )
+    epochs.add_channels([eye.apply_baseline()]).save(tmp_path / "a-epo.fif")
+    assert (
+        main(["fit", str(tmp_path / "a-epo.fif"), "--out", str(tmp_path / "out")]) == 0
+    )
+    printed, fit = capsys.readouterr(), read_clar(tmp_path / "out")
+    assert "template head" in printed.out
+    assert "by their standard names" in printed.out
+    assert [*fit.to_data_frame()["label"]] in (["postcentral"], ["precentral"])
+    assert all("VEOG" in text for text in [printed.err, fit.warnings[0]])
+    assert "Electrodes" in (tmp_path / "out/clar.html").read_text()

@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 import pytest
-from planting import AUDITORY, assert_found, assert_same, plant
+from planting import AUDITORY, assert_found, assert_same, doubted, plant
 
 from mne_clar import apply_clar, fit_clar
 
@@ -67,6 +67,7 @@ def test_mixed(meg, mixed, pick_ori):
 
 
 @pytest.mark.parametrize("picks", ["meg", "eeg"])
+@doubted
 def test_discrete_points_in_a_sphere_with_its_centre(info, picks, rng):
     points = np.vstack(
         [CENTRE, AUDITORY, CENTRE + rng.uniform(-0.035, 0.035, (150, 3))]

@@ -1,19 +1,21 @@
+import sys
+import tracemalloc
 from types import SimpleNamespace
 
 import mne
 import numpy as np
 import psutil
 import pytest
-from planting import edited
+from planting import assert_found, edited, plant
 
-from mne_clar import apply_clar
+from mne_clar import _checks, apply_clar, fit_clar
 from mne_clar.inputs import prepare
 
 
 @pytest.fixture
 def _no_reading(monkeypatch):
     """These refusals come before the data are touched."""
-    monkeypatch.setattr(prepare, "read_epochs", lambda *_: pytest.fail("read the data"))
+    monkeypatch.setattr(prepare.Reader, "read", lambda *_: pytest.fail("read the data"))
 
 
 @pytest.mark.usefixtures("_no_reading")
@@ -40,6 +42,12 @@ def _no_reading(monkeypatch):
         ({"picks": "eeg"}, "eeg"),
         ({"tol": 0}, "tol must be above 0"),
         ({"rng": -1}, "rng must be"),
+        ({"symmetric": True, "lambda_ratio": 0.5}, "takes n_sources"),
+        ({"symmetric": True, "refine": False}, "takes n_sources"),
+        ({"conditions": ["1"], "contrast": ("1", "2")}, "not both"),
+        ({"contrast": ("1",)}, "two names"),
+        ({"conditions": ["1", "1"]}, "a name twice"),
+        ({"conditions": ["1", "x"]}, "no condition 'x'. The epochs have: '1'"),
     ],
 )
 def test_arguments(mags, fixed, options, message):
@@ -109,7 +117,7 @@ def test_too_large_for_memory(info, free, monkeypatch):
         psutil, "virtual_memory", lambda: SimpleNamespace(available=1e8)
     )
     epochs = mne.EpochsArray(np.zeros((2, 370, 20_000)), info)
-    with pytest.raises(MemoryError, match=r"about 0\.7 GB.*decimate"):
+    with pytest.raises(MemoryError, match=r"about 1\.0 GB.*decimate"):
         apply_clar(epochs, free, 2)
 
 
@@ -117,3 +125,78 @@ def test_another_montage(epochs, fixed):
     epochs.info["chs"][epochs.ch_names.index("Cz")]["loc"][0] += 0.012
     with pytest.warns(RuntimeWarning, match="another electrode montage.* 12 mm"):
         apply_clar(epochs, fixed, 2)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits")
+def test_the_limit_of_the_process_counts():
+    process = psutil.Process()
+    old = process.rlimit(psutil.RLIMIT_AS)
+    process.rlimit(psutil.RLIMIT_AS, (process.memory_info().vms + 2**29, old[1]))
+    try:
+        available = _checks.available_memory()
+    finally:
+        process.rlimit(psutil.RLIMIT_AS, old)
+    assert available == pytest.approx(2**29, rel=0.1)
+
+
+@pytest.mark.parametrize("version", _checks.CGROUP_FILES)
+def test_the_limit_of_a_parent_cgroup_counts(version, tmp_path, monkeypatch):
+    folder, limit, usage, cache = version
+    (job := tmp_path / folder / "job").mkdir(parents=True)
+    for name, text in {
+        limit: "9000",
+        usage: "5000",
+        "memory.stat": f"{cache} 700",
+    }.items():
+        (job / name).write_text(text)
+    (tmp_path / "own").write_text("0::/job/step\n")
+    monkeypatch.setattr(_checks, "CGROUPS", tmp_path)
+    monkeypatch.setattr(_checks, "OWN_CGROUPS", tmp_path / "own")
+    assert _checks.available_memory() == 4700
+
+
+@pytest.mark.parametrize(
+    ("n_times", "n_sources"), [(45, "auto"), (900, "auto"), (900, 2)]
+)
+def test_a_fit_stays_within_the_memory_that_it_asks_for(
+    info, free, fixed, n_times, n_sources, monkeypatch
+):
+    epochs, asked = plant(info, fixed, n_times=n_times).epochs, []
+    apply_clar(epochs[:8], free, 1, picks="mag", verbose="error")  # compiles
+    monkeypatch.setattr(
+        prepare, "check_memory", lambda count, _: asked.append(8 * count)
+    )
+    tracemalloc.start()
+    fit_clar(epochs, free, n_sources)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < asked[0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "factor"), [("eeg", 1e6), ("mag", 1e15), ("eeg", 1e-6)]
+)
+def test_wrong_units_are_named(epochs, fixed, planted, kind, factor):
+    epochs.pick(kind).apply_function(lambda x: factor * x)
+    with pytest.warns(RuntimeWarning, match=f"The {kind} channels .* unit is not"):
+        stc = apply_clar(epochs, fixed, 2)
+    assert_found(stc / factor, fixed, planted)
+
+
+@pytest.mark.parametrize(
+    ("move", "fault"),
+    [
+        (lambda p: 1e3 * p, " m from the brain"),
+        (lambda p: p - (0, 0, 0.045), "inside the brain"),
+        (lambda p: 1.8 * p, "above the brain"),
+        (lambda p: p * (-1, 1, 1), "mirrored"),
+    ],
+)
+def test_a_forward_whose_electrodes_are_not_on_its_head(epochs, fixed, move, fault):
+    forward = fixed.copy()
+    for channel in epochs.pick("eeg").info["chs"] + forward["info"]["chs"][306:]:
+        channel["loc"][:3] = move(channel["loc"][:3])
+    with pytest.warns(
+        RuntimeWarning, match=f"cannot be on or around its head.*{fault}"
+    ):
+        apply_clar(epochs, forward, 2)

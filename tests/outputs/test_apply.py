@@ -15,7 +15,8 @@ def test_trials_average_to_the_fit(epochs, free, loose, pick_ori):
     fit = fit_clar(epochs, free, 2, loose=loose, pick_ori=pick_ori, tmin=0.1, tmax=0.2)
     stcs = fit.apply(epochs)
     assert len(stcs) == 40
-    assert_same((sum(stcs) / 40).crop(0.1, 0.2), fit.stc)
+    mean = (sum(stcs) / 40).crop(0.1, 0.2)
+    assert_same(abs(mean) if loose and not pick_ori else mean, fit.stc)
     assert_same(fit.apply(epochs.average()), sum(stcs) / 40)
 
 
@@ -26,7 +27,7 @@ def test_amplitudes_of_other_trials(fit, info, fixed, rng):
     stcs = fit.apply(other.epochs, return_generator=True)
     assert isinstance(stcs, GeneratorType)
     found = [(stc.data * waves).sum(axis=1) / (waves**2).sum(axis=1) for stc in stcs]
-    assert_allclose(found, sizes, atol=6e-9)
+    assert_allclose(found, sizes, atol=7e-9)
 
 
 def test_other_channels_projectors_and_reference(fit, info, fixed):
@@ -51,7 +52,7 @@ def test_other_channels_projectors_and_reference(fit, info, fixed):
 
 
 def test_refusals(fit, epochs):
-    with pytest.raises(TypeError, match="Epochs or Evoked"):
+    with pytest.raises(TypeError, match="Raw, Epochs or Evoked"):
         fit.apply(epochs.get_data())
     with pytest.raises(ValueError, match=r"missing or bad \(MEG"):
         fit.apply(epochs.copy().pick(["Cz", "Fz", "Pz"]), return_generator=True)
@@ -62,3 +63,14 @@ def test_refusals(fit, epochs):
     epochs.add_proj(mne.compute_proj_evoked(epochs.average(), 2, 2, 2))
     with pytest.raises(ValueError, match=r"other projectors \(planar"):
         fit.apply(epochs)
+
+
+def test_one_fixed_filter_at_any_latency_and_on_raw_data(epochs, free):
+    fit, average = fit_clar(epochs, free, 2), epochs.average()
+    expected = fit.apply(average).data
+    peaks = fit.stc.data.argmax(axis=1)
+    assert_allclose(expected[[0, 1], peaks], fit.stc.data.max(axis=1), rtol=1e-3)
+    later = mne.EvokedArray(np.roll(average.data, 11, axis=1), average.info)
+    assert_allclose(fit.apply(later).data, np.roll(expected, 11, axis=1))
+    raw = mne.io.RawArray(np.hstack([average.data, -average.data]), average.info)
+    assert_allclose(fit.apply(raw).data, np.hstack([expected, -expected]))

@@ -2,11 +2,16 @@
 
 import gzip
 import pickle
+import shutil
 from pathlib import Path
 
 import mne
+import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 from planting import assert_same
+
+from mne_clar import read_clar
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -36,3 +41,51 @@ def test_pickled_fit_and_bootstrap(unpickled):
     assert "Source 2, eeg" in [ax.get_title() for ax in fit.plot().axes]
     assert len(unpickled["bootstrap"].plot().axes) == 4
     assert unpickled["solution"].support.tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("with_table", [True, False])
+def test_files_without_a_version(unpickled, with_table, tmp_path):
+    ignore = shutil.ignore_patterns(*["*.csv"] * (not with_table))
+    fit = read_clar(
+        shutil.copytree(STORED / "unversioned", tmp_path / "a", ignore=ignore)
+    )
+    assert_same(fit.stc, unpickled["stc"])
+    assert_allclose(fit.residual.data, unpickled["fit"].residual.data, rtol=1e-6)
+    assert_allclose(fit.noise_cov.data, unpickled["fit"].noise_cov.data)
+    table, expected = fit.to_data_frame(), unpickled["fit"].to_data_frame()
+    assert table["hemi"].tolist() == ["lh", "rh"]
+    for name in [
+        "vertex",
+        "head_x",
+        "peak_time",
+        "peak_amplitude",
+        *["mni_z"] * with_table,
+    ]:
+        assert_allclose(table[name], expected[name], rtol=1e-3)
+    assert hasattr(fit, "pvalues") == with_table
+    assert "earlier release" in repr(fit)
+    for ask in (
+        lambda: fit.radius,
+        lambda: fit.warnings,
+        fit.plot,
+        lambda: fit.apply(fit.residual),
+    ):
+        with pytest.raises(ValueError, match="earlier release, which did not store"):
+            ask()
+    fit.save(tmp_path / "again")
+    assert_same(read_clar(tmp_path / "again").stc, fit.stc)
+
+
+def test_version_1():
+    fit, table = (
+        read_clar(STORED / "version-1"),
+        pd.read_csv(STORED / "version-1/clar.csv"),
+    )
+    for name in ("mni_x", "radius", "peak_amplitude: b"):
+        assert_allclose(fit.to_data_frame()[name], table[name])
+    assert_same(
+        fit.stcs["b"], mne.read_source_estimate(STORED / "version-1/clar-condition-2")
+    )
+    average = mne.read_evokeds(STORED / "unversioned/average-ave.fif", 0)
+    assert_same(fit.apply(average), (fit.stcs["a"] + fit.stcs["b"]) / 2, 1e-4)
+    assert "b" in [ax.get_title() for ax in fit.plot().axes]

@@ -3,14 +3,15 @@
 import pickle
 from pathlib import Path
 
+import heads
 import mne
 import nibabel as nib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from planting import AUDITORY, assert_same, plant
+from planting import AUDITORY, assert_same, doubted, plant
 
-from mne_clar import fit_clar
+from mne_clar import datasets, fit_clar
 
 
 @pytest.mark.parametrize("pick_ori", [None, "vector"])
@@ -121,6 +122,7 @@ def test_save_round_trip(mags, space, options, ending, request, tmp_path):
         assert_allclose(positions, [dipole.pos[0] for dipole in fit.dipoles], atol=1e-5)
 
 
+@doubted
 def test_save_overwrites_only_when_told(fit, mags, volume, tmp_path):
     fit.save(tmp_path / "a")
     other = fit_clar(mags, volume, 1)
@@ -133,6 +135,7 @@ def test_save_overwrites_only_when_told(fit, mags, volume, tmp_path):
 
 
 @pytest.mark.parametrize("step", ["writing", "moving"])
+@doubted
 def test_a_failed_save_changes_nothing(fit, mags, fixed, step, tmp_path, monkeypatch):
     before = {path: path.read_bytes() for path in fit.save(tmp_path / "a")}
     other, replace = fit_clar(mags, fixed, 1), Path.replace
@@ -186,3 +189,46 @@ def test_data_frame(fit, planted, subjects_dir, labelled, mags, volume):
     assert table["label"].tolist() == ["Left-Cerebral-Cortex", "Right-Cerebral-Cortex"]
     with pytest.raises(FileNotFoundError, match="'odd' is not in"):
         fit.to_data_frame(labelled / "elsewhere")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda e: e.shift_time(-0.1).resample(128),
+        lambda e: e.shift_time(0.0012),
+        lambda e: e.decimate(2, 1, verbose="error"),
+    ],
+)
+def test_the_residual_has_the_times_of_the_epochs(mags, fixed, change):
+    assert_allclose(
+        fit_clar(change(mags), fixed, 2).residual.times, mags.times, atol=1e-7
+    )
+
+
+def test_the_side_in_a_volume_is_that_of_mni(mags, volume, subjects_dir):
+    """The subject's brain lies 14 mm to the right of its MRI's centre."""
+    in_mri = mne.transforms.apply_trans(heads.head_to_mri(), volume["source_rr"])
+    in_mni = mne.transforms.apply_trans(np.linalg.inv(heads.FROM_MNI), in_mri)
+    between = (in_mri[:, 0] > 0.001) & (in_mni[:, 0] < -0.003)
+    near = volume["source_rr"][between][[in_mri[between, 2].argmax()]]
+    fit = fit_clar(plant(mags.info, volume, near, 2e-7).epochs, volume, 1)
+    assert (
+        fit.to_data_frame(subjects_dir)["hemi"].tolist()
+        == fit.to_data_frame()["hemi"].tolist()
+        == ["lh"]
+    )
+
+
+@pytest.mark.parametrize("spacing", ["ico4", 10.0])
+def test_regions_of_the_template_have_names(spacing):
+    info = datasets.vectorview_info()
+    forward = datasets.template_forward(info, spacing)
+    in_mni = [(-0.058, -0.015, 0.0), (0.030, -0.092, 0.0)]
+    near = mne.transforms.apply_trans(forward["mri_head_t"], in_mni)
+    table = (
+        fit_clar(plant(info, forward, near).epochs, forward, 2)
+        .to_data_frame()
+        .sort_values("hemi")
+    )
+    assert table["label"].tolist() == ["superiortemporal", "lateraloccipital"]
+    assert "temporal" in table["nearby_labels"].iloc[0]

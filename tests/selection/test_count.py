@@ -1,7 +1,7 @@
 import mne
 import numpy as np
 import pytest
-from planting import AUDITORY, assert_found, assert_same, plant
+from planting import AUDITORY, assert_found, assert_same, doubted, plant
 from scipy.signal import lfilter
 from scipy.stats import binom
 
@@ -39,9 +39,10 @@ def test_a_source_ten_times_weaker_counts(mags, fixed):
     assert_found(apply_clar(truth.epochs, fixed), fixed, truth)
 
 
+@doubted
 def test_pvalues_are_uniform_on_coloured_noise(mags, fixed):
     reported = 0
-    for seed in range(60):
+    for seed in range(200):
         noise = plant(
             mags.info, fixed, amplitudes=0.0, n_epochs=12, n_times=10, seed=seed
         )
@@ -50,7 +51,7 @@ def test_pvalues_are_uniform_on_coloured_noise(mags, fixed):
         )
         epochs.apply_baseline((None, None))
         reported += len(apply_clar(epochs, fixed, alpha=0.2, rng=seed).data) > 0
-    low, high = binom.interval(0.99, 60, 0.2)
+    low, high = binom.interval(0.99, 200, 0.2)
     assert low <= reported <= high
 
 
@@ -71,6 +72,7 @@ def test_too_few_epochs(mags, fixed):
     np.testing.assert_allclose(fit_clar(mags[:6], fixed).pvalues, [1 / 32, 1 / 32])
 
 
+@doubted
 def test_many_epochs_and_the_papers_estimator(mags, fixed):
     truth = plant(mags.info, fixed, n_epochs=150)
     fit = fit_clar(truth.epochs, fixed, "auto", refine=False, debias=False)

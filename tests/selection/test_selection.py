@@ -75,4 +75,4 @@ def test_relocation_finds_the_best_pair(seed):
         combinations(range(30), 2),
         key=lambda pair: np.linalg.lstsq(X[:, pair], data, rcond=None)[1].sum(),
     )
-    assert set(relocate(scanner, start, start).locations) == set(best)
+    assert set(relocate(scanner, start, start)[0].locations) == set(best)

@@ -39,8 +39,8 @@ def test_one_lambda(mags, fixed, spies):
 def test_whole_search(epochs, free, loose, spies):
     eigh, checks, scans = spies
     apply_clar(epochs, free, 2, loose=loose)
-    assert sum(matrix.shape[-1] > 300 for matrix in first_arguments(eigh)) == 2
+    assert sum(matrix.shape[-1] > 300 for matrix in first_arguments(eigh)) == 1
     gains = first_arguments(checks) + first_arguments(scans)
     whole = [gain for gain in gains if gain.shape[1] % free["nsource"] == 0]
-    assert len(whole) <= 10
+    assert len(whole) <= 4
     assert all(gain.dtype == np.float32 for gain in whole)

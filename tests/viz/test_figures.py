@@ -1,4 +1,5 @@
 import os
+import pickle
 import sys
 
 import mne
@@ -106,3 +107,66 @@ def test_names_stay_text_in_a_report(mags, fixed, tmp_path):
         assert "<b>x" not in page
         assert page.count(">&lt;b&gt;x</td>") == 2
         assert "&amp;lt;b" not in page
+
+
+@needs_display
+def test_a_hemisphere_without_sources_and_the_colour_bar(info, fixed, subjects_dir):
+    stc = apply_clar(plant(info, fixed, AUDITORY[1:], 2e-7).epochs, fixed, 1)
+    assert activity_pixels(stc, subjects_dir, hemi="lh") == [0, 0]
+    brain = stc.plot(subjects_dir=subjects_dir, time_viewer=False)
+    red, _, blue = np.moveaxis(brain.screenshot().astype(int), -1, 0)
+    brain.close()
+    assert (abs(red - blue) > 60)[:, : red.shape[1] // 2].sum() > 500
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")  # MNE is giving this backend up
+def test_matplotlib_backend(fit, subjects_dir):
+    figure = fit.stc.plot(
+        subjects_dir=subjects_dir, backend="matplotlib", spacing="ico3"
+    )
+    assert figure.axes[0].collections
+
+
+def test_the_mean_of_a_volume_estimate(mags, volume, subjects_dir):
+    stc = pickle.loads(pickle.dumps(apply_clar(mags, volume, 2))).mean()
+    assert (
+        sum(
+            len(ax.images)
+            for ax in stc.plot(subjects_dir=subjects_dir, show=False).axes
+        )
+        >= 3
+    )
+
+
+def test_the_figure_has_frame_radii_average_and_residual(mags, fixed):
+    fit = fit_clar(mags, fixed, 2)
+    axes = fit.plot().axes
+    assert "Head coordinates" in axes[1].get_title("left")
+    assert_allclose([circle.radius for circle in axes[0].patches], fit.radius)
+    for ax, evoked in zip(axes[-2:], (mags.average(), fit.residual), strict=True):
+        assert_allclose(
+            [line.get_ydata() for line in ax.lines], 1e15 * evoked.data, atol=1e-3
+        )
+
+
+def test_a_dipoles_plot_opens_at_its_peak(fit, fixed, subjects_dir):
+    for dipole in fit.dipoles:
+        figure = dipole.plot_locations(
+            fixed["mri_head_t"], "odd", subjects_dir, show=False
+        )
+        assert (
+            f"Dipole #{np.abs(dipole.amplitude).argmax() + 1} " in figure.get_suptitle()
+        )
+
+
+@needs_display
+def test_in_a_report_and_in_three_dimensions(fit, mags, volume, subjects_dir):
+    report = mne.Report(subjects_dir=subjects_dir)
+    report.add_stc(fit.stc, "Sources", subject="odd", n_time_points=2)
+    assert report.html[0].count("<img") == 2
+    brain = apply_clar(mags, volume, 2).plot_3d(
+        subjects_dir=subjects_dir, time_viewer=False
+    )
+    red, _, blue = np.moveaxis(brain.screenshot().astype(int), -1, 0)
+    brain.close()
+    assert (abs(red - blue) > 60).sum() > 100

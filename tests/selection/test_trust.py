@@ -1,0 +1,85 @@
+"""The radius and the warnings."""
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from planting import AUDITORY, assert_found, plant
+from scipy.spatial.distance import cdist
+
+from mne_clar import apply_clar, fit_clar
+
+
+def test_a_clean_fit_has_the_floor_and_no_warning(fit, epochs, fixed):
+    assert fit.warnings == []
+    steps = (
+        1e3 * np.sort(cdist([d.pos[0] for d in fit.dipoles], fixed["source_rr"]))[:, 4]
+    )
+    assert_allclose(fit.radius, np.hypot(9, steps))
+    assert_allclose(fit_clar(epochs, fixed, 2, picks="eeg").radius, np.hypot(14, steps))
+    assert_allclose(1e3 * fit.to_data_frame()["radius"], fit.radius)
+    assert_allclose(
+        fit.dipoles[1].conf["vol"], 4 / 3 * np.pi * (fit.radius[1] / 1e3) ** 3
+    )
+
+
+def test_the_radius_of_weak_sources_holds_the_truth(mags, fixed):
+    errors, radii = [], []
+    for seed in range(40):
+        truth = plant(mags.info, fixed, AUDITORY[:1], 1.1e-9, seed=seed)
+        fit = fit_clar(truth.epochs, fixed, 1, verbose="error")
+        errors.append(1e3 * np.linalg.norm(fit.dipoles[0].pos[0] - truth.positions))
+        radii.append(fit.radius[0])
+    assert np.mean(np.greater(errors, 20)) > 0.15  # or the floor would do
+    assert np.mean(np.less(errors, radii)) >= 0.85
+
+
+def test_a_rival_place_is_within_the_radius(mags, fixed):
+    truth, twins = plant(mags.info, fixed, AUDITORY[:1], 6e-8), fixed.copy()
+    distances = cdist(truth.positions, fixed["source_rr"])[0]
+    twins["sol"]["data"][:, distances.argmax()] = twins["sol"]["data"][
+        :, distances.argmin()
+    ]
+    with pytest.warns(RuntimeWarning, match=r"radius of source 1 \(1\d\d mm\)"):
+        assert fit_clar(truth.epochs, twins, 1).radius > 1e3 * distances.max()
+
+
+def test_what_is_left_unexplained_is_measured_beyond_the_noise(mags, fixed):
+    truth = plant(mags.info, fixed, amplitudes=(3e-8, 4e-8))
+    fit = fit_clar(truth.epochs, fixed, 1, verbose="error")
+    (text,) = fit.warnings
+    assert 35 <= int(text.removeprefix("The sources leave ")[:2]) <= 50
+    assert text in repr(fit)
+    weak = fit_clar(plant(mags.info, fixed, amplitudes=4e-9).epochs, fixed, 2)
+    assert weak.explained_variance < 0.5
+    assert weak.warnings == []
+
+
+def test_two_dipoles_on_one_source(mags, fixed, make_forward):
+    truth = plant(mags.info, fixed, AUDITORY[:1], 3e-7)
+    fit = fit_clar(
+        truth.epochs, make_forward(mags.info, "oct5"), 2, loose=0, verbose="error"
+    )
+    assert any("1 and 2 cannot be told apart" in text for text in fit.warnings)
+
+
+def test_a_negative_explained_variance_has_its_cause(mags, fixed):
+    few = mne.Label(fixed["src"][1]["vertno"][:3], hemi="rh", subject="odd")
+    fit = fit_clar(
+        mags, mne.forward.restrict_forward_to_label(fixed, few), 1, verbose="error"
+    )
+    assert fit.explained_variance < 0
+    assert f"explained variance is {fit.explained_variance:.0%}" in fit.warnings[-1]
+
+
+def test_the_count_among_a_few_candidates(mags, fixed, fit, planted):
+    few = mne.forward.restrict_forward_to_stc(fixed, fit.stc)
+    assert_found(apply_clar(mags, few), few, planted)
+
+
+def test_a_further_source_must_be_found_again_in_other_trials(mags, fixed, rng):
+    """Its mean is significant, but a small part of its size in each trial."""
+    swings = rng.standard_normal(60)
+    sizes = np.c_[np.full(60, 2e-8), 1e-7 * (swings - swings.mean() + 0.2)]
+    epochs = plant(mags.info, fixed, amplitudes=sizes, n_epochs=60).epochs
+    assert len(apply_clar(epochs, fixed, alpha=0.9, verbose="error").data) == 1
