@@ -21,7 +21,9 @@ N_TRIALS = 10
 @cache
 def _raw() -> mne.io.BaseRaw:
     positions = data_file("phantom/Phantom_040417_dig.pos")
-    raw = mne.io.read_raw_artemis123(data_file(RECORDING), True, pos_fname=positions)
+    raw = mne.io.read_raw_artemis123(
+        data_file(RECORDING), True, pos_fname=positions, verbose="error"
+    )
     return raw.pick(mne.pick_types(raw.info, meg=True, ref_meg=False))
 
 

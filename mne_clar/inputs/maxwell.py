@@ -33,9 +33,9 @@ class MaxwellFilter:
 
 
 def recorded_filter(
-    info: mne.Info, names: list[str], forward: mne.Forward
+    info: mne.Info, names: list[str], data: Array, forward: mne.Forward
 ) -> MaxwellFilter | None:
-    """Rebuild the filter that the channels ``names`` went through, if any."""
+    """Rebuild the filter that ``data`` on the channels ``names`` went through, if any."""
     records = [
         entry.get("max_info", {}).get("sss_info") for entry in info["proc_history"]
     ]
@@ -64,14 +64,38 @@ def recorded_filter(
         bad_condition="ignore",
         verbose="error",
     )
-    used = np.asarray(record["components"], bool)[: basis.shape[1]]
     is_mag = np.array(sensors.get_channel_types()) == "mag"
     scales = np.where(is_mag & ~is_mag.all(), MAGNETOMETER_SCALE, 1.0)
-    basis = scales[:, None] * basis[:, used]
+    basis = scales[:, None] * basis
     basis /= np.linalg.norm(basis, axis=0)
+    index = {name: i for i, name in enumerate(sensors.ch_names)}
+    shared = np.array([name in index for name in names])
+    rows = [index[name] for name in np.array(names)[shared]]
+    seen = scales[rows, None] * data[shared]
+
+    def misfit(used: Array) -> float:
+        span = np.linalg.qr(basis[rows, :n_inner][:, used[:n_inner]])[0]
+        return float(np.linalg.norm(seen - span @ (span.T @ seen)))
+
+    # MaxFilter and recent MNE list the terms in one order, earlier MNE in another.
+    flags = np.asarray(record["components"], bool)[: basis.shape[1]]
+    order = np.r_[_places(record["in_order"]), n_inner + _places(record["out_order"])]
+    used = min(flags[order], flags, key=misfit)
     inner = slice(used[:n_inner].sum())
-    matrix = basis[:, inner] @ np.linalg.pinv(basis)[inner]
+    matrix = basis[:, used][:, inner] @ np.linalg.pinv(basis[:, used])[inner]
     return MaxwellFilter(sensors.ch_names, matrix * scales / scales[:, None])
+
+
+def _places(n_degrees: int) -> Array:
+    """Find each term, from order -l to l, in a list of the orders 0, 1, -1, 2, ..."""
+    return np.array(
+        [
+            degree**2 - 1 + 2 * abs(m) - (m > 0)
+            for degree in range(1, n_degrees + 1)
+            for m in range(-degree, degree + 1)
+        ],
+        int,
+    )
 
 
 def _describe(channels: list[Any], dev_head_t: Any) -> mne.Info:

@@ -151,7 +151,7 @@ def read_inputs(
     recording = reader.read(
         projection_vectors(info, names, is_eeg) if request.refine else None
     )
-    maxwell = recorded_filter(info, names, forward)
+    maxwell = recorded_filter(info, names, recording.trials.responses, forward)
     times = epochs.times[window].copy()
     return Inputs(
         info, picks, times, design, recording, forward, orientations, maxwell, rank

@@ -91,6 +91,7 @@ def _holds(problem: Problem, larger: Selection, explained: Array) -> bool:
     # Over all ways of halving the trials, this is the cosine between their courses.
     chance = problem.noise.variation(new, larger.weighting)
     found_again = (added - chance) / (added + chance) > MIN_AGREEMENT
+    found_again &= added > chance_energy(chance, len(problem.norms))
     stands_out &= added > MIN_RELIABILITY * chance
     return bool(found_again and (added > _misfit_share(problem) * total or stands_out))
 

@@ -86,8 +86,9 @@ class FlipTest:
         seen, bands = self._standardise(seen.reshape(-1, *self._shape))
         if explained.shape[1] == 0:
             # Whitening can hide a broad, slow response that plain channels show.
-            return _rank(
-                np.c_[self._band_peaks(self._draws, seen, bands), self._channel_peaks()]
+            return _either(
+                _scores(self._band_peaks(self._draws, seen, bands)),
+                self._channel_peaks(),
             )
         # Stop once the answer is plainly no (Besag and Clifford, 1991).
         first, rest = np.split(self._draws, [len(self._draws) // 5])
@@ -148,12 +149,32 @@ def _drawn_squares(draws: Array, seen: Array) -> Iterator[Array]:
         )
 
 
-def _rank(peaks: Array) -> float:
-    """Judge each statistic against its own draws; the first draw's best one counts."""
+def _scores(peaks: Array) -> Array:
+    """Judge each band against its own draws, and give each draw its best band."""
     deviations = peaks - np.median(peaks, axis=0)
     spreads = np.median(np.abs(deviations), axis=0) + 1e-6 * peaks.max(axis=0)
-    scores = (deviations / np.where(spreads > 0, spreads, 1)).max(axis=1)
-    return float(np.mean(scores >= scores[0] - 1e-4 * abs(scores[0])))
+    return (deviations / np.where(spreads > 0, spreads, 1)).max(axis=1)
+
+
+def _rank(peaks: Array) -> float:
+    """Return the p-value of the first draw."""
+    return float(_shares_above(_scores(peaks))[0])
+
+
+def _either(first: Array, second: Array) -> float:
+    """Test two statistics by the smaller p-value of each draw; the other breaks ties."""
+    smaller, larger = np.sort([_shares_above(first), _shares_above(second)], axis=0)
+    return float(
+        np.mean(
+            (smaller < smaller[0]) | ((smaller == smaller[0]) & (larger <= larger[0]))
+        )
+    )
+
+
+def _shares_above(scores: Array) -> Array:
+    return (
+        len(scores) - np.searchsorted(np.sort(scores), scores - 1e-5 * np.abs(scores))
+    ) / len(scores)
 
 
 def _exchangeable(problem: Problem, contrast: bool) -> tuple[Array, Array, Array]:

@@ -146,7 +146,7 @@ def _blocks(gain: Array, weights: Array, n_locations: int) -> Array:
     return scale * blocks
 
 
-def chance_energy(n_components: int, n_locations: int) -> float:
+def chance_energy(n_components: float, n_tried: float) -> float:
     """Bound the largest of many chi-squares (Laurent and Massart, 2000)."""
-    surprise = np.log(n_locations)
+    surprise = np.log(n_tried)
     return float(n_components + 2 * np.sqrt(n_components * surprise) + 2 * surprise)

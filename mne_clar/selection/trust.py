@@ -73,15 +73,23 @@ def assess(problem: Problem, found: Selection) -> Trust:
         1.0,
     )
     spreads = [
-        _credible_distance(apart[locations], scores / misfit)
-        for apart, (locations, scores), misfit in zip(
-            distances, profiles, misfits, strict=True
+        _credible_distance(apart[locations], scores / misfit * stands)
+        for apart, (locations, scores), misfit, stands in zip(
+            distances, profiles, misfits, _above_chance(problem, found), strict=True
         )
     ]
     explained, asymmetry = max(scanner.explained(sources), 1e-300), 0.0
     if found.unconstrained is not None:
         lost = scanner.explained(found.unconstrained) - explained
-        if lost > chance_energy(scanner.data.shape[1], len(everywhere)) * misfits.max():
+        free = found.unconstrained.locations
+        moved = (
+            np.min([apart[free] for apart in distances], axis=0).max() > 2 * floor.max()
+        )
+        if (
+            moved
+            and lost
+            > chance_energy(scanner.data.shape[1], len(everywhere)) * misfits.max()
+        ):
             asymmetry = lost / (lost + explained)
     lengths = np.sqrt(gram.diagonal())
     return Trust(
@@ -94,6 +102,25 @@ def assess(problem: Problem, found: Selection) -> Trust:
     )
 
 
+def _above_chance(problem: Problem, found: Selection) -> list[bool]:
+    """Tell which sources add more than the best place and band would in noise.
+
+    The weights have adapted to such a place, so its likelihood cannot be believed:
+    the truth may be anywhere.
+    """
+    assert found.scanner is not None
+    assert found.weighting is not None
+    filters = np.linalg.pinv(found.scanner.topographies(found.sources))
+    filters /= np.linalg.norm(filters, axis=1, keepdims=True)
+    energies = ((filters @ found.weighting.data) ** 2).sum(axis=1)
+    n_tried = len(problem.norms) * len(found.weighting.courses) / (1 - LEVEL)
+    usual = [problem.noise.variation(each, found.weighting) for each in filters]
+    return [
+        energy > chance_energy(own, n_tried)
+        for energy, own in zip(energies, usual, strict=True)
+    ]
+
+
 def _grid_step(distances: Array) -> float:
     """Measure the spacing around a location: on any mesh it has four neighbours."""
     step = float(distances[largest(-distances, 5)[-1]])
@@ -102,7 +129,7 @@ def _grid_step(distances: Array) -> float:
 
 def _credible_distance(distances: Array, deviances: Array) -> float:
     """Find the distance within which `LEVEL` of the likelihood lies."""
-    likely = np.flatnonzero(deviances > deviances.max() - 40)
+    likely = np.flatnonzero(deviances > deviances.max() - 40)  # the rest weigh 1e-9
     likely = likely[np.argsort(distances[likely])]
     mass = np.cumsum(np.exp((deviances[likely] - deviances.max()) / 2))
     return float(distances[likely[np.searchsorted(mass, LEVEL * mass[-1])]])

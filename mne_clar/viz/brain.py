@@ -1,5 +1,6 @@
 """MNE's brain plots, with defaults under which a sparse estimate shows."""
 
+import warnings
 from typing import Any
 
 import mne
@@ -90,7 +91,9 @@ def _plot_flat(
     """Use MNE's matplotlib backend, which draws one hemisphere."""
     hemi = "lh" if active[: len(stc.vertices[0])].any() else "rh"
     options = options | {"hemi": hemi, "smoothing_steps": 3} | given
-    return type(stc).plot(_on_both_sides(stc), **options)
+    with warnings.catch_warnings():  # a few sources are not meant to reach every vertex
+        warnings.filterwarnings("ignore", ".* vertices not included in smoothing")
+        return type(stc).plot(_on_both_sides(stc), **options)
 
 
 def _plot_cortex(

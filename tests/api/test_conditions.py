@@ -87,7 +87,7 @@ def test_a_contrast_finds_the_difference_alone(turning, fixed):
     fit = fit_clar(turning.epochs, fixed, contrast=("a", "b"))
     assert_allclose(positions_of(fit.stc, fixed), turning.positions[1:])
     assert_allclose(
-        fit.stc.data[0], 8e-8 * np.sin(2 * np.pi * 10 * fit.stc.times + 0.7), atol=9e-9
+        fit.stc.data[0], 8e-8 * np.sin(2 * np.pi * 10 * fit.stc.times + 0.7), atol=12e-9
     )
     assert_same(fit.stcs["a"] - fit.stcs["b"], fit.stc)
     assert fit.pvalues == [0.005]

@@ -2,6 +2,7 @@
 
 import operator
 import pickle
+from functools import partial
 
 import mne
 import nibabel as nib
@@ -15,7 +16,7 @@ from mne_clar import apply_clar
 KINDS = [
     (space, ori) for space in ("free", "volume", "mixed") for ori in (None, "vector")
 ]
-OPERATORS = "add sub mul truediv iadd isub imul itruediv".split()
+OPERATORS = ["add", "sub", "mul", "truediv", "iadd", "isub", "imul", "itruediv"]
 #: Arguments of each public method, from the forward and an estimate.
 METHODS = {
     **dict.fromkeys(
@@ -53,7 +54,14 @@ METHODS = {
     "transform": lambda *_: (np.square,),
     "transform_data": lambda *_: (np.square,),
 }
-TESTED_APART = {"plot", "plot_3d", "save", "as_volume", "save_as_volume"}
+TESTED_APART = {
+    "plot",
+    "plot_3d",
+    "save",
+    "save_as_surface",
+    "as_volume",
+    "save_as_volume",
+}
 FUNCTIONS = {
     "apply_forward": lambda stc, fwd, info: mne.apply_forward(fwd, stc, info),
     "mne.extract_label_time_course": lambda stc, fwd, _: mne.extract_label_time_course(
@@ -160,3 +168,11 @@ def test_as_volume_lights_the_sources_voxels(mags, volume, count, pick_ori, tmp_
     assert_allclose(
         nib.load(tmp_path / "a.nii").get_fdata(), image.get_fdata(), rtol=1e-6
     )
+
+
+def test_save_as_surface(fit, fixed, tmp_path):
+    results = [
+        outcome(partial(stc.save_as_surface, tmp_path / name, fixed["src"]))
+        for name, stc in (("ours", fit.stc), ("theirs", plain(fit.stc)))
+    ]
+    np.testing.assert_equal(*results)

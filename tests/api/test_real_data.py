@@ -133,7 +133,8 @@ def test_ctf_with_compensation(tmp_path):
     fit = fit_clar(truth.epochs, forward, 1, pick_ori="vector")
     assert_found(fit.stc, forward, truth, mm=1)
     assert len(fit.save(tmp_path / "ctf")) == 5
-    assert_found(fit.apply(truth.epochs.average()), forward, truth, mm=1)
+    clean = truth.epochs[fit.trial_weights == 1]
+    assert_found(fit.apply(clean.average()), forward, truth, mm=1)
     other = mne.make_fixed_length_epochs(raw.apply_gradient_compensation(0), 0.03)
     with pytest.raises(ValueError, match=r"grade 0.*apply_gradient_compensation\(3\)"):
         apply_clar(other, forward, 1)
@@ -185,7 +186,7 @@ def test_the_phantoms_coils(variation, band_pass):
 
 def test_eeglabs_own_positions_reach_the_scalp():
     own = mne.read_epochs_eeglab(
-        recordings.data_file("eeglab/eeglab_data_epochs_ica.set")
+        recordings.data_file("eeglab/eeglab_data_epochs_ica.set"), verbose="error"
     )
     with pytest.warns(RuntimeWarning, match="leaves out EOG1, EOG2"):
         forward = template_forward(own.info, "ico2")

@@ -121,7 +121,7 @@ def test_names_alone_in_any_spelling(cap):
 def test_positions_that_are_no_head(cap, move):
     with pytest.warns(RuntimeWarning, match="do not lie on a scalp"):
         assert apart(placed(moved(cap, move)), placed(cap)).max() < 0.01
-    with pytest.raises(ValueError, match="no standard name"):
+    with pytest.raises(ValueError, match="no standard name|far from the scalp"):
         placed(moved(cap, move, [f"ch{i}" for i in range(64)]))
 
 

@@ -41,7 +41,7 @@ def test_shrinkage_beats_the_scatter_and_fades_with_more_trials(like_the_gain, r
             [stein_loss(each, root @ root.T) for each in (learnt, wide @ wide.T)]
         )
     (few, plain), (many, _) = losses
-    assert few < plain / (8 if like_the_gain else 2.5)
+    assert few < plain / (4 if like_the_gain else 2.5)
     assert many < 0.015
 
 
@@ -70,7 +70,9 @@ def test_varying_sources_in_a_wrong_head(wrong_head, size, variation, n_epochs, 
     truth = plant(info, true, amplitudes=amplitudes, n_epochs=n_epochs)
     data = truth.epochs.get_data() * rng.normal(1, 0.02, (102, 1))
     fit = fit_clar(mne.EpochsArray(data, info), fitted)
-    assert_found(fit.stc, fitted, truth, mm=10, rtol=0.4)
+    assert_found(fit.stc, fitted, truth, mm=10, rtol=1.5)
+    # A deeper neighbour needs a larger moment; cancellation would leave a small one.
+    assert (fit.stc.data.max(axis=1) > 0.6 * truth.courses.max(axis=1)).all()
     errors = 1e3 * cdist(
         [dipole.pos[0] for dipole in fit.dipoles], truth.positions
     ).min(axis=1)

@@ -50,7 +50,7 @@ def test_files_without_a_version(unpickled, with_table, tmp_path):
         shutil.copytree(STORED / "unversioned", tmp_path / "a", ignore=ignore)
     )
     assert_same(fit.stc, unpickled["stc"])
-    assert_allclose(fit.residual.data, unpickled["fit"].residual.data, rtol=1e-6)
+    assert_allclose(fit.residual.data, unpickled["fit"].residual.data, atol=1e-11)
     assert_allclose(fit.noise_cov.data, unpickled["fit"].noise_cov.data)
     table, expected = fit.to_data_frame(), unpickled["fit"].to_data_frame()
     assert table["hemi"].tolist() == ["lh", "rh"]

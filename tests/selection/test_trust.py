@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from planting import AUDITORY, assert_found, plant
+from planting import AUDITORY, assert_found, gain_of, plant
 from scipy.spatial.distance import cdist
 
 from mne_clar import apply_clar, fit_clar
@@ -55,12 +55,13 @@ def test_what_is_left_unexplained_is_measured_beyond_the_noise(mags, fixed):
     assert weak.warnings == []
 
 
-def test_two_dipoles_on_one_source(mags, fixed, make_forward):
+def test_neighbours_cannot_be_told_apart(mags, fixed):
     truth = plant(mags.info, fixed, AUDITORY[:1], 3e-7)
-    fit = fit_clar(
-        truth.epochs, make_forward(mags.info, "oct5"), 2, loose=0, verbose="error"
-    )
-    assert any("1 and 2 cannot be told apart" in text for text in fit.warnings)
+    neighbour = np.argsort(cdist(truth.positions, fixed["source_rr"])[0])[1]
+    field = gain_of(fixed, mags.ch_names)[:, [neighbour]]
+    data = truth.epochs.get_data() + 3e-7 * field * np.sin(np.arange(45))
+    with pytest.warns(RuntimeWarning, match="1 and 2 cannot be told apart"):
+        apply_clar(mne.EpochsArray(data, mags.info), fixed, 2)
 
 
 def test_a_negative_explained_variance_has_its_cause(mags, fixed):

@@ -36,11 +36,12 @@ def test_one_lambda(mags, fixed, spies):
 
 
 @pytest.mark.parametrize("loose", [0, 0.2])
-def test_whole_search(epochs, free, loose, spies):
+def test_whole_search(epochs, make_forward, loose, spies):
     eigh, checks, scans = spies
+    free = make_forward(epochs.info, "ico4")
     apply_clar(epochs, free, 2, loose=loose)
     assert sum(matrix.shape[-1] > 300 for matrix in first_arguments(eigh)) == 1
     gains = first_arguments(checks) + first_arguments(scans)
-    whole = [gain for gain in gains if gain.shape[1] % free["nsource"] == 0]
+    whole = [gain for gain in gains if gain.shape[1] >= free["nsource"]]
     assert len(whole) <= 4
     assert all(gain.dtype == np.float32 for gain in whole)
