@@ -6,20 +6,24 @@ from functools import partial
 
 import mne
 
-from . import accuracy, counting, coverage, lassos, scaling, speed
+from . import accuracy, counting, lassos, questions, scaling, speed, trust
 from .page import DOCS, machine, publish
 from .recordings import sample_forward
 
 PARTS = {
+    "default": speed.default_call,
     "pipeline": speed.against_mixed_norm,
     "floor": speed.against_floor,
     "lassos": lassos.against_lassos,
     "scaling": scaling.growth,
-    "seven": partial(accuracy.seven, DOCS / "images"),
-    "beyond": accuracy.beyond,
+    "labs": partial(accuracy.labs, DOCS / "images"),
+    "real": accuracy.real,
+    "same-head": accuracy.same_head,
+    "trust": partial(trust.calibration, DOCS / "images"),
+    "halves": trust.halves,
+    "bootstrap": trust.bootstrap,
     "null": counting.false_alarms,
-    "count": counting.counts,
-    "coverage": coverage.coverage,
+    "questions": questions.questions,
 }
 
 

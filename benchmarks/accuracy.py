@@ -1,106 +1,152 @@
 """Localisation error beside MNE's sparse solvers."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from mne_clar._types import Array
 
+from . import people, phantom
+from .labs import FURTHER_LABS, LABS, simulate_lab
 from .page import table
-from .peers import SOLVERS, Found
-from .running import spread
-from .scenarios import BEYOND, SEVEN, Case, Scenario, simulate
+from .peers import run_solvers
+from .running import FIRST_SEED, spread
+from .scenarios import BEYOND, SEVEN, Case, simulate
 
-FIRST_SEED = 2000  # the errors on lower seeds have shaped the method
-N_SEEDS, N_SEEDS_BEYOND = 20, 12
-# The two forms of mixed_norm are slow, and far behind on the seven.
-SOLVERS_BEYOND = ["apply_clar", "refine=False", "rap_music", "gamma_map"]
+COMPARED = [
+    "apply_clar",
+    "rap_music",
+    "trap_music",
+    "iterative mixed_norm",
+    "gamma_map",
+    "plain scan",
+]
+N_SEEDS = 4  # the peers take about a minute for each recording
+SAME_HEAD = ["apply_clar", "refine=False", "rap_music"]
+SAME_HEAD_SEEDS = range(2 * FIRST_SEED, 2 * FIRST_SEED + 10)
 NOTHING_FOUND = 100.0  # mm
+PHANTOMS = {
+    "as recorded": (0.0, False),
+    "10% variation": (0.1, False),
+    "10% variation, 130 to 170 Hz": (0.1, True),
+}
 
 
-def score(case: Case, found: Found) -> Array:
-    """Return the mean error (mm), the share within 10 mm and the amplitude error."""
-    positions, courses = found
-    if len(positions) == 0:
-        return np.array([NOTHING_FOUND, 0.0, 1.0])
-    distances = 1e3 * cdist(case.positions, positions)
-    errors, courses = distances.min(axis=1), courses[distances.argmin(axis=1)]
-    true = np.abs(case.courses) if courses.min() >= 0 else case.courses
-    slopes = np.abs((courses * true).sum(axis=1)) / (true**2).sum(axis=1)
-    return np.array([errors.mean(), np.mean(errors <= 10), np.abs(slopes - 1).mean()])
+def errors(truth: Array, found: Array) -> Array:
+    """Measure the distance, in mm, from each true source to the nearest one found."""
+    return (
+        1e3 * cdist(truth, found).min(axis=1)
+        if len(found)
+        else np.full(len(truth), NOTHING_FOUND)
+    )
 
 
-def _localise(scenario: Scenario, seed: int, names: list[str]) -> list[Array]:
-    case = simulate(scenario, seed)
-    return [score(case, SOLVERS[name](case)) for name in names]
+def matched(first: Array, second: Array) -> tuple[Array, Array, Array]:
+    """Pair two sets of places; return both indices, and the distances in mm."""
+    distances = 1e3 * cdist(first, second)
+    rows, columns = linear_sum_assignment(distances)
+    return rows, columns, distances[rows, columns]
 
 
-def _scores(scenarios: dict[str, Scenario], n_seeds: int, names: list[str]) -> Array:
-    """Score everything; the shape is (scenario, seed, solver, measure)."""
-    tasks = [
-        (scenario, FIRST_SEED + seed, names)
-        for scenario in scenarios.values()
-        for seed in range(n_seeds)
-    ]
-    return np.reshape(spread(_localise, tasks), (len(scenarios), n_seeds, -1, 3))
+def _errors(names: list[str], make: Callable[..., Case], *arguments: object) -> Array:
+    """Return the errors of one case, shape (n_solvers, n_sources)."""
+    truth, _, found = run_solvers(names, make, *arguments)
+    return np.array([errors(truth, positions) for positions, _ in found])
 
 
-def _error_table(scenarios: list[str], names: list[str], errors: Array) -> str:
-    rows = []
-    for scenario, runs in zip(scenarios, errors, strict=True):
-        means = runs.mean(axis=0).round(1)
-        spreads = runs.std(axis=0, ddof=1) / np.sqrt(len(runs))
-        cells = [f"{m:.1f} ± {s:.1f}" for m, s in zip(means, spreads, strict=True)]
-        for best in np.flatnonzero(means == means.min()):
-            cells[best] = f"**{cells[best]}**"
-        rows.append([scenario, *cells])
-    return table(["Error (mm)", *(f"`{name}`" for name in names)], rows)
+def _means(
+    names: list[str], make: Callable[..., Case], kinds: dict, seeds: range
+) -> dict[str, Array]:
+    tasks = [(names, make, kind, seed) for kind in kinds.values() for seed in seeds]
+    runs = np.array([each.mean(axis=1) for each in spread(_errors, tasks)])
+    return dict(
+        zip(kinds, runs.reshape(len(kinds), len(seeds), -1).mean(axis=1), strict=True)
+    )
 
 
-def _plot(errors: Array, path: Path) -> None:
-    figure = Figure((9, 3.8), layout="constrained")
-    ax, width = figure.subplots(), 0.8 / len(SOLVERS)
-    for number, name in enumerate(SOLVERS):
-        runs = errors[:, :, number]
+def _table(title: str, names: list[str], rows: dict[str, Array]) -> str:
+    def cells(values: Array) -> list[str]:
+        values = np.round(values, 1)
+        return [f"**{v}**" if v == values.min() else str(v) for v in values]
+
+    return table(
+        [title, *names], [[name, *cells(values)] for name, values in rows.items()]
+    )
+
+
+def _plot(means: dict[str, Array], path: Path) -> None:
+    figure = Figure((10, 3.8), layout="constrained")
+    ax, width = figure.subplots(), 0.8 / len(COMPARED)
+    for number, (name, values) in enumerate(
+        zip(COMPARED, np.transpose(list(means.values())), strict=True)
+    ):
         ax.bar(
-            np.arange(len(SEVEN)) - 0.4 + (number + 0.5) * width,
-            runs.mean(axis=1),
+            np.arange(len(means)) - 0.4 + (number + 0.5) * width,
+            values,
             width,
-            yerr=runs.std(axis=1, ddof=1) / np.sqrt(runs.shape[1]),
-            error_kw={"lw": 0.7},
             label=name,
         )
-    ax.set_xticks(range(len(SEVEN)), SEVEN)
+    ax.set_xticks(range(len(means)), [name.replace(", ", ",\n") for name in means])
     ax.set_ylabel("Localisation error (mm)")
     ax.spines[["top", "right"]].set_visible(False)
-    figure.legend(ncols=3, frameon=False, loc="outside upper center")
+    figure.legend(ncols=6, frameon=False, loc="outside upper center")
     figure.savefig(path, dpi=100)
 
 
-def seven(pictures: Path) -> dict[str, str]:
-    """Run every solver on the seven scenarios."""
-    names = list(SOLVERS)
-    scores = _scores(SEVEN, N_SEEDS, names)
-    _plot(scores[..., 0], pictures / "accuracy.png")
-    rows = [
-        [f"`{name}`", f"{error:.1f}", f"{near:.0%}", f"{amplitude:.0%}"]
-        for name, (error, near, _), amplitude in zip(
-            names,
-            scores.mean(axis=(0, 1)),
-            np.median(scores[..., 2], axis=(0, 1)),
-            strict=True,
-        )
-    ]
-    header = ["Solver", "Mean error (mm)", "Within 10 mm", "Median amplitude error"]
+def labs(pictures: Path) -> dict[str, str]:
+    """Run the solvers on recordings made in another head."""
+    seeds = range(FIRST_SEED, FIRST_SEED + N_SEEDS)
+    means = _means(COMPARED, simulate_lab, LABS, seeds)
+    _plot(means, pictures / "accuracy.png")
+    means["**Mean of those ten**"] = np.mean(list(means.values()), axis=0)
+    means |= _means(COMPARED, simulate_lab, FURTHER_LABS, seeds)
+    (dipole,) = _means(
+        ["fit_dipole"], simulate_lab, {"": FURTHER_LABS["one source"]}, seeds
+    )[""]
     return {
-        "summary": table(header, rows),
-        "seven": _error_table(list(SEVEN), names, scores[..., 0]),
+        "labs": f"{_table('Error (mm)', COMPARED, means)}\n\nOn one source, "
+        "`fit_dipole` is {dipole:.1f} mm off."
     }
 
 
-def beyond() -> dict[str, str]:
-    """Run the best solvers on further conditions."""
-    scores = _scores(BEYOND, N_SEEDS_BEYOND, SOLVERS_BEYOND)
-    return {"beyond": _error_table(list(BEYOND), SOLVERS_BEYOND, scores[..., 0])}
+def _halves_apart(person: int) -> list[float]:
+    even, odd = (
+        run_solvers(COMPARED, people.half, person, start)[2] for start in (0, 1)
+    )
+    return [
+        matched(a, b)[2].mean() if len(a) and len(b) else NOTHING_FOUND
+        for (a, _), (b, _) in zip(even, odd, strict=True)
+    ]
+
+
+def real() -> dict[str, str]:
+    """Run the solvers on real noise, real responses and the phantom."""
+    others = range(people.N_TUNED, people.N_PEOPLE)
+    tasks = [
+        (COMPARED, people.planted, person, FIRST_SEED + seed)
+        for person in others
+        for seed in (0, 1)
+    ]
+    rows = {
+        "Planted in real EEG: mean error": np.mean(spread(_errors, tasks), axis=(0, 2)),
+        "Real N1, odd against even trials: median": np.median(
+            spread(_halves_apart, [(person,) for person in others]), axis=0
+        ),
+    }
+    for name, arguments in PHANTOMS.items():
+        rows[f"Phantom, {name}: worst coil"] = _errors(
+            COMPARED, phantom.case, *arguments
+        ).max(axis=1)
+    return {"real": _table("mm", COMPARED, rows)}
+
+
+def same_head() -> dict[str, str]:
+    """Run the best case: the fitted head made the data, and every trial is alike."""
+    means = _means(SAME_HEAD, simulate, SEVEN, SAME_HEAD_SEEDS)
+    means["**Mean of those seven**"] = np.mean(list(means.values()), axis=0)
+    means |= _means(SAME_HEAD, simulate, BEYOND, SAME_HEAD_SEEDS[:5])
+    return {"same head": _table("Error (mm)", SAME_HEAD, means)}

@@ -65,7 +65,7 @@ FURTHER_LABS = {
 def _head(
     number: int, skull: float, electrode_error: float, tilt: float
 ) -> tuple[Array, Array, list[str]]:
-    """Return the patches' points, their fields in a displaced head, and the channels."""
+    """Return the sites, their fields in a displaced head, and the channels."""
     rng = np.random.default_rng([number, 7])
     _, positions, visible = true_gain(("mag",))
     forward, tree = search_forward(("mag",), True, "all"), KDTree(positions)
@@ -143,7 +143,7 @@ def _spoil(
 
 
 def simulate_lab(lab: Lab, seed: int) -> Case:
-    """Draw transient responses in 1/f noise with a real covariance and an alpha rhythm."""
+    """Draw transient responses in real-shaped 1/f noise, with an alpha rhythm."""
     rng, (info, mixing) = np.random.default_rng(seed), _sensors(lab)
     centres, fields, names = _head(
         seed % N_HEADS, lab.skull, lab.electrode_error, lab.tilt

@@ -74,7 +74,7 @@ def against_lassos() -> dict[str, str]:
     rows = []
     for ratio in (0.7, 0.3):
         times = []
-        for seed in SEEDS[:3]:
+        for seed in SEEDS:
             gain, trials = rescaled_arrays(MAGNETOMETERS, seed)
             mean = trials.mean(axis=0)
             threshold = ratio * np.linalg.norm(gain.T @ mean, axis=1).max()
@@ -84,6 +84,6 @@ def against_lassos() -> dict[str, str]:
                 times.append([_time_to_gap(lasso, gap) for lasso in lassos.values()])
         lead = np.median([min(others) / ours for ours, *others in times])
         medians = (f"{1e3 * seconds:.0f}" for seconds in np.median(times, axis=0))
-        rows.append([ratio, *medians, f"**{lead:.1f}×**", "2×"])
-    header = ["λ / λ_max", *(f"{name} (ms)" for name in lassos), "Faster", "Target"]
+        rows.append([ratio, *medians, f"**{lead:.1f}×**"])
+    header = ["λ / λ_max", *(f"{name} (ms)" for name in lassos), "Faster"]
     return {"lassos": table(header, rows)}

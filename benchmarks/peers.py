@@ -104,7 +104,7 @@ def search_mixed_norm(case: Case, n_mxne_iter: int) -> tuple[float, mne.SourceEs
     return best or (alpha, stc)
 
 
-def mxne(case: Case, n_mxne_iter: int = 1) -> Found:
+def mxne(case: Case, n_mxne_iter: int) -> Found:
     """Call `mixed_norm`, which debiases by default."""
     return _strongest(search_mixed_norm(case, n_mxne_iter)[1], case)
 
@@ -189,7 +189,6 @@ SOLVERS: dict[str, Callable[[Case], Found]] = {
     "refine=False": partial(clar, refine=False),
     "rap_music": music,
     "trap_music": partial(music, solver=trap_music),
-    "mixed_norm": mxne,
     "iterative mixed_norm": partial(mxne, n_mxne_iter=10),
     "gamma_map": gamma,
     "fit_dipole": dipole,

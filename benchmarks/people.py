@@ -1,4 +1,4 @@
-"""Real EEG of several people: their own responses, and dipoles planted in their noise."""
+"""Real EEG: people's own responses, and dipoles planted in their noise."""
 
 from functools import cache
 
@@ -32,7 +32,7 @@ def read(name: str) -> mne.BaseEpochs:
 
 @remembered
 def forward(name: str, spacing: str = "oct6") -> mne.Forward:
-    """Put the electrodes of ``"pictures"``, or of another recording, on the template."""
+    """Put the electrodes of a recording on the template."""
     return template_forward(
         (pictures(0) if name == "pictures" else read(name)).info, spacing
     )

@@ -7,6 +7,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from mne_clar._electrodes import standard_name
 from mne_clar._types import Array
 from mne_clar.datasets import template_subjects_dir
 from mne_clar.datasets.template import SUBJECT
@@ -114,7 +115,5 @@ def eeglab_epochs() -> mne.BaseEpochs:
 
 
 def standard_montage() -> mne.channels.DigMontage:
-    """Return the 10-05 positions, whose name depends on the version of MNE."""
-    known = mne.channels.get_builtin_montages()
-    name = "colin27_1005" if "colin27_1005" in known else "standard_1005"
-    return mne.channels.make_standard_montage(name)
+    """Return the 10-05 positions."""
+    return mne.channels.make_standard_montage(standard_name())

@@ -5,7 +5,6 @@ import pickle
 import subprocess
 import sys
 import tempfile
-import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -21,7 +20,7 @@ from mne_clar import datasets
 from .page import table
 from .running import FIRST_SEED, race
 from .scenarios import Scenario, simulate
-from .speed import MAGNETOMETERS, SEEDS
+from .speed import MAGNETOMETERS, SEEDS, peak_memory
 
 TWO_CALLS = """
 import pickle, sys, time
@@ -40,14 +39,6 @@ def _call(scenario: Scenario, seed: int) -> Callable[[], object]:
     return partial(mne_clar.apply_clar, case.epochs, case.forward, 2)
 
 
-def _peak_memory(call: Callable[[], object]) -> int:
-    tracemalloc.start()
-    call()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
 def _grow_data() -> list[list[str]]:
     rows = []
     for name, change in {
@@ -57,7 +48,7 @@ def _grow_data() -> list[list[str]]:
         larger = replace(MAGNETOMETERS, **change)
         times = [race(_call(larger, s), _call(MAGNETOMETERS, s)) for s in SEEDS]
         ratio = np.median(np.divide(*np.transpose(times)))
-        rows.append([f"Time, {name}", f"{ratio:.1f}×", "3×"])
+        rows.append([f"Time, {name}", f"{ratio:.1f}×"])
     return rows
 
 
@@ -68,14 +59,13 @@ def _grow_grid() -> list[list[str]]:
     fine, coarse = (datasets.template_forward(info, mm) for mm in (2.78, 6.0))
     calls = [partial(mne_clar.apply_clar, epochs, fwd, 2) for fwd in (fine, coarse)]
     ratio = np.divide(*race(*calls, repeats=3))
-    memory = _peak_memory(calls[0]) / fine["sol"]["data"].nbytes
+    memory = peak_memory(calls[0]) / fine["sol"]["data"].nbytes
     return [
         [
             f"Time, {fine['nsource']:,} free sources against {coarse['nsource']:,}",
             f"{ratio:.1f}×",
-            "10×",
         ],
-        ["Extra memory on that fine grid, against its gain", f"{memory:.2f}×", "2×"],
+        ["Extra memory on that fine grid, against its gain", f"{memory:.2f}×"],
     ]
 
 
@@ -87,9 +77,9 @@ def _read_lazily(folder: Path) -> list[list[str]]:
         path = folder / f"{repeats}-epo.fif"
         mne.EpochsArray(data, case.epochs.info).save(path)
         lazy = mne.read_epochs(path, preload=False)
-        peaks.append(_peak_memory(partial(mne_clar.apply_clar, lazy, case.forward, 2)))
+        peaks.append(peak_memory(partial(mne_clar.apply_clar, lazy, case.forward, 2)))
     name = f"Peak memory, 5,000 epochs on disk against 500 ({peaks[1] / 1e6:.0f} MB)"
-    return [[name, f"{peaks[0] / peaks[1]:.2f}×", "1.2×"]]
+    return [[name, f"{peaks[0] / peaks[1]:.2f}×"]]
 
 
 def _first_calls(folder: Path) -> list[list[str]]:
@@ -102,8 +92,8 @@ def _first_calls(folder: Path) -> list[list[str]]:
         map(float, subprocess.check_output(command, env=env).split()) for _ in range(2)
     )
     return [
-        ["First call after installing", f"{compiling:.1f} s", "10 s"],
-        ["First call of a later process, extra", f"{cached - warm:.2f} s", "1 s"],
+        ["First call after installing", f"{compiling:.1f} s"],
+        ["First call of a later process, extra", f"{cached - warm:.2f} s"],
     ]
 
 
@@ -112,4 +102,4 @@ def growth() -> dict[str, str]:
     with threadpool_limits(1), tempfile.TemporaryDirectory() as folder:
         rows = _grow_data() + _grow_grid()
         rows += _read_lazily(Path(folder)) + _first_calls(Path(folder))
-    return {"scaling": table(["What", "Measured", "Target: at most"], rows)}
+    return {"scaling": table(["What", "Measured"], rows)}

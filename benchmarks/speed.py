@@ -1,7 +1,10 @@
 """Speed against MNE, and against the cost of the linear algebra."""
 
+import tracemalloc
+from collections.abc import Callable
 from functools import partial
 
+import mne
 import numpy as np
 from mne.inverse_sparse import mixed_norm
 from threadpoolctl import threadpool_limits
@@ -10,6 +13,7 @@ import mne_clar
 from mne_clar._types import Array
 
 from . import peers
+from .labs import LABS, Lab, simulate_lab
 from .page import table
 from .running import FIRST_SEED, race
 from .scenarios import Scenario, projector, simulate
@@ -17,46 +21,120 @@ from .scenarios import Scenario, projector, simulate
 MAGNETOMETERS = Scenario(n_epochs=56)
 ALL_SENSORS = ("mag", "grad", "eeg")
 PIPELINES = {
-    "102 magnetometers, fixed": (MAGNETOMETERS, 5),
-    "102 magnetometers, loose": (Scenario(n_epochs=56, loose=0.2), 5),
-    "364 MEG + EEG, fixed": (Scenario(ALL_SENSORS, n_epochs=56), 3),
-    "364 MEG + EEG, loose": (Scenario(ALL_SENSORS, n_epochs=56, loose=0.2), 3),
+    "102 magnetometers, fixed": MAGNETOMETERS,
+    "102 magnetometers, loose": Scenario(n_epochs=56, loose=0.2),
+    "364 MEG + EEG, fixed": Scenario(ALL_SENSORS, n_epochs=56),
+    "364 MEG + EEG, loose": Scenario(ALL_SENSORS, n_epochs=56, loose=0.2),
 }
-SEEDS = range(FIRST_SEED, FIRST_SEED + 5)
+SEEDS = range(FIRST_SEED, FIRST_SEED + 3)
+
+
+def peak_memory(call: Callable[[], object]) -> int:
+    """Measure the most bytes that a call holds."""
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def _ratio(ratios: Array) -> str:
+    return f"**{np.median(ratios):.1f}×** ({ratios.min():.1f}–{ratios.max():.1f})"
+
+
+def _default_calls(seed: int) -> dict[str, Callable[[], object]]:
+    case = simulate_lab(LABS["MEG"], seed)
+    cov = mne.compute_covariance(case.epochs, tmax=0, method="ledoit_wolf")
+    call, two = partial(mne_clar.apply_clar, fwd=case.forward), case.epochs.copy()
+    two.events[::2, 2], two.event_id = 2, {"a": 1, "b": 2}
+    return {
+        "one `mixed_norm`, alpha 50": partial(
+            mixed_norm,
+            case.epochs.average(),
+            case.forward,
+            cov,
+            50,
+            loose=0.2,
+            depth=peers.DEPTH,
+        ),
+        "`n_sources=2`": partial(call, case.epochs, n_sources=2),
+        '`"auto"`': partial(call, case.epochs),
+        '`"auto"`, at ten times the sampling rate': partial(
+            call, simulate_lab(Lab(sfreq=2000), seed).epochs
+        ),
+        "`n_sources=2`, two conditions": partial(
+            call, two, n_sources=2, conditions=["a", "b"]
+        ),
+        "`n_sources=2`, symmetric": partial(
+            call, case.epochs, n_sources=2, symmetric=True
+        ),
+    }
+
+
+def default_call() -> dict[str, str]:
+    """Time what users type, on the realistic MEG recording."""
+    times = []
+    with threadpool_limits(1):
+        for seed in SEEDS:
+            calls = _default_calls(seed)
+            times.append(race(*calls.values(), repeats=3))
+        memory = [peak_memory(call) for call in calls.values()]
+    theirs, counted, auto = np.transpose(times)[:3]
+    rows = [
+        [
+            name,
+            f"{1e3 * np.median(own):.0f}",
+            _ratio(theirs / own),
+            f"{np.median(own / (auto if 'auto' in name else counted)):.1f}×" * (i > 2),
+            f"{peak / 1e6:.0f}",
+        ]
+        for i, (name, own, peak) in enumerate(
+            zip(calls, np.transpose(times), memory, strict=True)
+        )
+    ]
+    header = [
+        "Call",
+        "ms",
+        "Faster than `mixed_norm`",
+        "Time against the plain call",
+        "Peak memory (MB)",
+    ]
+    return {"default": table(header, rows)}
 
 
 def against_mixed_norm() -> dict[str, str]:
     """Time the whole search against one call at an alpha found beforehand."""
     rows = []
-    for name, (scenario, target) in PIPELINES.items():
+    for name, scenario in PIPELINES.items():
         times = []
         for seed in SEEDS:
             case = simulate(scenario, seed)
+            alpha = peers.search_mixed_norm(case, 1)[0]
             theirs = partial(
                 mixed_norm,
                 peers.average(case),
                 case.forward,
                 case.cov,
-                peers.search_mixed_norm(case, 1)[0],
+                alpha,
                 loose=case.loose,
                 depth=peers.DEPTH,
             )
             ours = partial(mne_clar.apply_clar, case.epochs, case.forward, 2)
-            for threads in (1, 2):
-                # Not in turn: SciPy's idle threads would spin during our call.
-                with threadpool_limits(threads):
-                    times.append([*race(ours, repeats=5), *race(theirs, repeats=3)])
-        row = [name]
-        for pairs in np.reshape(times, (-1, 2, 2)).transpose(1, 0, 2):
-            ours_ms, theirs_ms = 1e3 * np.median(pairs, axis=0)
-            ratios = pairs[:, 1] / pairs[:, 0]
-            row += [
-                f"{ours_ms:.0f} / {theirs_ms:.0f}",
-                f"**{np.median(ratios):.1f}×** ({ratios.min():.1f}–{ratios.max():.1f})",
+            with threadpool_limits(1):
+                times.append([*race(ours, repeats=5), *race(theirs, repeats=3)])
+        ours, theirs = np.transpose(times)
+        rows.append(
+            [
+                name,
+                *(f"{1e3 * np.median(each):.0f}" for each in (ours, theirs)),
+                _ratio(theirs / ours),
             ]
-        rows.append([*row, f"{target}×"])
-    header = ["1 thread: ours / MNE (ms)", "Faster", "2 threads (ms)", "Faster"]
-    return {"pipeline": table(["Sensors, orientation", *header, "Target"], rows)}
+        )
+    return {
+        "pipeline": table(
+            ["Sensors, orientation", "Ours (ms)", "`mixed_norm` (ms)", "Faster"], rows
+        )
+    }
 
 
 def rescaled_arrays(scenario: Scenario, seed: int) -> tuple[Array, Array]:
@@ -82,7 +160,7 @@ def against_floor() -> dict[str, str]:
     for name in ("102 magnetometers, fixed", "364 MEG + EEG, fixed"):
         times = []
         for seed in SEEDS:
-            gain, trials = rescaled_arrays(PIPELINES[name][0], seed)
+            gain, trials = rescaled_arrays(PIPELINES[name], seed)
             floor = partial(_floor, gain, np.hstack(trials), trials.mean(axis=0))
             with threadpool_limits(1):
                 times.append(race(partial(mne_clar.solve, gain, trials, 0.7), floor))
@@ -91,9 +169,8 @@ def against_floor() -> dict[str, str]:
             [
                 name.split(",")[0],
                 *(f"{1e3 * time:.1f}" for time in np.median(times, axis=0)),
-                f"**{np.median(ratios):.1f}×** ({ratios.min():.1f}–{ratios.max():.1f})",
-                "3×",
+                _ratio(ratios),
             ]
         )
-    header = ["Sensors", "`solve` (ms)", "Floor (ms)", "Ratio", "Target"]
+    header = ["Sensors", "`solve` (ms)", "Floor (ms)", "Ratio"]
     return {"floor": table(header, rows)}

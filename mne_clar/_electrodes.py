@@ -44,12 +44,15 @@ def builtin_positions(montage: str) -> dict[str, Array]:
     return dict(zip(map(plain_name, positions), moved, strict=True))
 
 
-def standard_positions() -> dict[str, Array]:
-    """Return the 10-05 positions, whose name depends on the version of MNE."""
+def standard_name() -> str:
+    """Name the 10-05 montage, which depends on the version of MNE."""
     known = mne.channels.get_builtin_montages()
-    return builtin_positions(
-        "colin27_1005" if "colin27_1005" in known else "standard_1005"
-    )
+    return "colin27_1005" if "colin27_1005" in known else "standard_1005"
+
+
+def standard_positions() -> dict[str, Array]:
+    """Return the 10-05 positions."""
+    return builtin_positions(standard_name())
 
 
 def move_electrode(channel: dict[str, Any], position: Array) -> None:

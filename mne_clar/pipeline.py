@@ -276,6 +276,7 @@ def _check_testable(counts: Array, options: Options) -> None:
     each = " in each condition" * (len(counts) > 1)
     raise ValueError(
         f'n_sources="auto" needs at least {needed[0]} epochs{each} to reach '
-        f"alpha={options.alpha:g}, and there are {' and '.join(map(str, counts))}. Give "
+        f"alpha={options.alpha:g}, and there are {' and '.join(map(str, counts))}. "
+        "Give "
         "n_sources as a number, or use more epochs."
     )

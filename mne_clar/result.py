@@ -116,7 +116,10 @@ class ClarFit:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_activity" in state:  # a pickle of the first release
-            names = "_activity _sensors _filter _steps lambda_ratio converged pvalues method _pick_ori _conditions"
+            names = (
+                "_activity _sensors _filter _steps lambda_ratio converged pvalues "
+                "method _pick_ori _conditions"
+            )
             state |= {"_record": Record(*map(state.get, names.split())), "stcs": {}}  # type: ignore[arg-type]
         vars(self).update(state)
 
@@ -128,7 +131,8 @@ class ClarFit:
                 else name
             )
             raise NotStoredError(
-                f"This fit was saved by an earlier release, which did not store {lacking}. "
+                "This fit was saved by an earlier release, which did not store "
+                f"{lacking}. "
                 "Run fit_clar again to get it."
             )
         raise AttributeError(f"'ClarFit' object has no attribute {name!r}")

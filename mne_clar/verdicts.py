@@ -83,7 +83,8 @@ def report_trust(trust: Trust, positions: Array, symmetric: bool) -> None:
         )
     elif symmetric and len(silent := np.flatnonzero(trust.shares < SILENT_SHARE)):
         warn(
-            f"The data do not support the symmetry: source {list_names(str(i + 1) for i in silent)} "
+            "The data do not support the symmetry: source "
+            f"{list_names(str(i + 1) for i in silent)} "
             "adds next to nothing, so the response may be on one side only or on the "
             "midline. Fit without symmetric=True, or with fewer sources."
         )
@@ -96,7 +97,8 @@ def report_balance(eeg_scale: float) -> None:
     )
     if not 1 / PLAUSIBLE_SCALE < eeg_scale < PLAUSIBLE_SCALE:
         warn(
-            f"{message}. That was allowed for, and the amplitudes follow the MEG. Check "
+            f"{message}. That was allowed for, and the amplitudes follow the MEG. "
+            "Check "
             "the units of both, and the conductivities of the head model."
         )
     elif eeg_scale != 1:
@@ -108,7 +110,8 @@ def report_explained(share: float) -> None:
     if share < 0:
         warn(
             f"The explained variance is {share:.0%}: the sources fit the quiet part of "
-            "the data, but their field adds to the average where it is noisy, as happens "
+            "the data, but their field adds to the average where it is noisy, as "
+            "happens "
             "when they are weak, too many, or the head model is wrong. Ask for fewer "
             "sources, and check the forward and the units."
         )

@@ -7,7 +7,7 @@ import mne
 
 from ..page import DOCS, machine, publish
 from ..recordings import VARIABLE, data_folder, sample_forward
-from . import auditory, recovery
+from . import auditory, meg, recovery
 
 N_SEEDS = 4
 
@@ -26,14 +26,13 @@ def main() -> None:
     pictures.mkdir(parents=True, exist_ok=True)
     mne.set_log_level("error")
 
-    synthetic = recovery.run(recovery.SYNTHETIC, quick, n_seeds, pictures)
+    synthetic = recovery.run(quick, n_seeds, pictures)
     publish(page, {"synthetic": synthetic, "machine": machine()})
     if data_folder() is None:
         print(f"\nThe MEG experiments need real recordings: set {VARIABLE}.")
         return
-    sample_forward("ico3")
-    realistic = recovery.run(recovery.REALISTIC, quick, n_seeds, pictures)
-    publish(page, {"realistic": realistic})
+    sample_forward("ico3" if quick else "oct6")
+    publish(page, {"realistic": meg.run(quick, pictures)})
     publish(page, {"auditory": auditory.run(quick, pictures)})
 
 

@@ -62,7 +62,7 @@ def trace(quick: bool, condition: tuple[float, int], estimator: str) -> Trace:
     solver = make_solver(
         *arrays, 1, replace(settings, method=method, max_iter=ITERATIONS_PER_CALL)
     )
-    deadline = time.process_time() + (1 if quick else PATIENCE)
+    deadline = time.process_time() + (0.2 if quick else PATIENCE)
     points = []
     for ratio in np.geomspace(1, SMALLEST_RATIOS.get(estimator, 0.1), N_LAMBDAS):
         for _ in range(MAX_ITER // ITERATIONS_PER_CALL):

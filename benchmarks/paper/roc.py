@@ -54,18 +54,14 @@ def _trace(solver: Solver, ratios: Array, truth: Array) -> tuple[Array, list[boo
     return np.array(points), converged
 
 
-def roc(
-    simulation: Simulation, estimator: str, seed: int, n_lambdas: int, zoom: bool
-) -> Roc:
-    """Trace one curve; with ``zoom``, a rough path first finds the smallest λ."""
+def roc(simulation: Simulation, estimator: str, seed: int, n_lambdas: int) -> Roc:
+    """Trace one curve; a rough path first finds the smallest λ."""
     arrays = simulation.X, simulation.Y
     if estimator == WHITENED:
         arrays, estimator = whiten(simulation, seed), "mtl"
     solver = make_solver(*arrays, 1, Settings(estimator, tol=TOL, max_iter=MAX_ITER))
-    smallest = SMALLEST_RATIO
-    if zoom:
-        rough = np.geomspace(1, smallest, 60)
-        smallest = rough[len(_trace(solver, rough, simulation.support)[0]) - 1]
+    rough = np.geomspace(1, SMALLEST_RATIO, 60)
+    smallest = rough[len(_trace(solver, rough, simulation.support)[0]) - 1]
     ratios = np.geomspace(1, smallest, n_lambdas)
     points, converged = _trace(solver, ratios, simulation.support)
     fprs, tprs = points[np.lexsort(points.T[::-1])].T

@@ -66,7 +66,8 @@ def run_fit(arguments: Namespace) -> None:
         )
     print(text_table(readable_rows(table)) or "No evoked source was found.")
     print(
-        f"{fit.explained_variance:.0%} of the average's power explained. Results are in {out}"
+        f"{fit.explained_variance:.0%} of the average's power explained. Results are "
+        f"in {out}"
     )
 
 

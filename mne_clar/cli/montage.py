@@ -45,8 +45,10 @@ def set_montage(epochs: mne.BaseEpochs, montage: str) -> None:
     }
     if 2 * len(known) <= len(names):
         raise ValueError(
-            f"The montage {montage} has {len(known)} of the {len(names)} EEG channels. It "
-            f"names {list_names(places, 4)}, and the epochs {list_names(names, 4)}. Use "
+            f"The montage {montage} has {len(known)} of the {len(names)} EEG "
+            "channels. It "
+            f"names {list_names(places, 4)}, and the epochs {list_names(names, 4)}. "
+            "Use "
             "the montage of this cap."
         )
     points = np.array(list(known.values()))
@@ -201,7 +203,8 @@ def _read_table(path: Path) -> dict[str, Array]:
             and not np.array_equal(place, places[name])
         ):
             raise ValueError(
-                f"Line {number} of {path} gives {cells[name_column]!r} a second position. Remove one."
+                f"Line {number} of {path} gives {cells[name_column]!r} a second "
+                "position. Remove one."
             )
         if np.isfinite(place).all():
             places[name] = place

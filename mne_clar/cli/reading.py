@@ -10,8 +10,10 @@ from .._extras import require
 from .._files import check_complete
 
 NOT_EPOCHS = {
-    "evoked": "an evoked response. CLaR learns the noise from single trials: give the epochs that were averaged (-epo.fif).",
-    "raw": "a raw recording. Cut it into trials with mne.Epochs, and give those (-epo.fif).",
+    "evoked": "an evoked response. CLaR learns the noise from single trials: give "
+    "the epochs that were averaged (-epo.fif).",
+    "raw": "a raw recording. Cut it into trials with mne.Epochs, and give those "
+    "(-epo.fif).",
 }
 
 

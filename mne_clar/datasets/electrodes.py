@@ -73,11 +73,13 @@ def place_electrodes(
         if fitted is None:
             if not named.all():
                 raise ValueError(
-                    f"The electrodes' positions do not lie on a scalp, and these have no standard name "
+                    "The electrodes' positions do not lie on a scalp, and these have "
+                    "no standard name "
                     f"to go by: {list_names(np.array(names)[~named])}. {CURE}."
                 )
             doubts.append(
-                f"The electrodes' positions do not lie on a scalp, so they were ignored for the standard names. {CURE}."
+                "The electrodes' positions do not lie on a scalp, so they were "
+                f"ignored for the standard names. {CURE}."
             )
             fitted, how = standard[placed], "by their standard names"
         points[placed] = fitted
@@ -90,20 +92,24 @@ def place_electrodes(
     astray = named & (np.linalg.norm(points - standard, axis=1) > MISPLACED)
     if (by_name := astray | (~placed & placed.any())).any():
         doubts.append(
-            "These electrodes have no position, or one far from where their name belongs, and "
-            f"were put on the scalp by name: {list_names(np.array(names)[by_name])}. Check the montage."
+            "These electrodes have no position, or one far from where their name "
+            "belongs, and "
+            f"were put on the scalp by name: {list_names(np.array(names)[by_name])}. "
+            "Check the montage."
         )
     points[astray] = standard[astray]
     on_scalp = scalp.project(points)
     apart = 1e3 * np.linalg.norm(points - on_scalp, axis=1)
     if (far := apart > 1e3 * MISPLACED).any():
         raise ValueError(
-            f"These electrodes lie far from the scalp that the others fit: {list_names(np.array(names)[far])}. "
+            "These electrodes lie far from the scalp that the others fit: "
+            f"{list_names(np.array(names)[far])}. "
             'Correct the montage, or add them to info["bads"].'
         )
     summary = (
         f"{len(names)} electrodes were put on the template {how}. They then lay "
-        f"{np.median(apart):.1f} mm from its scalp (median; at most {apart.max():.0f}), and were projected on it."
+        f"{np.median(apart):.1f} mm from its scalp (median; at most "
+        f"{apart.max():.0f}), and were projected on it."
     )
     return Placement(on_scalp, summary, doubts)
 
@@ -183,7 +189,8 @@ def _align(points: Array, targets: Array) -> tuple[Array, float]:
     )
     if mirrored_misfit < min(misfit / 2, CAP_ERROR):
         raise ValueError(
-            "The electrodes' positions are a mirror image of what their names say: left "
+            "The electrodes' positions are a mirror image of what their names say: "
+            "left "
             "and right are swapped, or two axes are. Either the montage or the names "
             f"may be wrong, so the side of a source cannot be known. {CURE}."
         )
@@ -299,7 +306,7 @@ def _check_axes(points: Array) -> None:
     rays /= np.linalg.norm(rays, axis=1, keepdims=True)
     top = rays.mean(axis=0)
     upright = top[2] > np.cos(np.radians(MAX_TILT)) * np.linalg.norm(top)
-    # A cap is symmetric from left to right: find the upright plane that mirrors it best.
+    # A cap is symmetric from left to right: find the plane that mirrors it best.
     angles = np.radians(np.arange(0, 180, 3))
     normals = np.c_[np.cos(angles), np.sin(angles), 0 * angles]
     images = rays - 2 * (normals @ rays.T)[..., None] * normals[:, None]

@@ -74,7 +74,8 @@ def fit_template(
         and info["dev_head_t"] is None
     ):
         raise ValueError(
-            'info["dev_head_t"] is None, so where the head was in the helmet is unknown. '
+            'info["dev_head_t"] is None, so where the head was in the helmet is '
+            "unknown. "
             "Use the info of the recording, or set it to the measured mne.Transform."
         )
     folder = template_subjects_dir(subjects_dir)
@@ -134,36 +135,41 @@ def read_scalp(subjects_dir: Path) -> Scalp:
 
 def _modelled_channels(info: mne.Info) -> mne.Info:
     """Copy the info, without the channels that no forward can have."""
-    channels = info["chs"]
+    channels, names = info["chs"], info.ch_names
     eeg = [i for i, ch in enumerate(channels) if ch["kind"] == FIFF.FIFFV_EEG_CH]
+    eyes = [i for i in eeg if is_not_scalp(names[i])]
     unplaced = [i for i in eeg if not has_position(channels[i]["loc"][:3])]
-    causes = {
-        "are typed as EEG, but their names are those of eye, heart or muscle channels. Correct them with set_channel_types": [
-            i for i in eeg if is_not_scalp(info.ch_names[i])
-        ],
-        "are bad and have no position. Give them one if they are to be interpolated": [
-            i
-            for i in unplaced
-            if info.ch_names[i] in info["bads"]
-            and not is_not_scalp(info.ch_names[i])
-            and (
-                len(unplaced) < len(eeg)
-                or plain_name(info.ch_names[i]) not in standard_positions()
-            )
-        ],
-        "are KIT reference channels, which MNE cannot model. Drop them once they have served for denoising": [
-            i
-            for i, ch in enumerate(channels)
-            if ch["coil_type"] == FIFF.FIFFV_COIL_KIT_REF_MAG
-        ],
-    }
-    for cause, found in causes.items():
+    # Without any position all go by name, the bad ones too.
+    by_name = standard_positions() if unplaced == eeg else {}
+    bads = [
+        i
+        for i in unplaced
+        if names[i] in info["bads"]
+        and i not in eyes
+        and plain_name(names[i]) not in by_name
+    ]
+    kit = [
+        i
+        for i, ch in enumerate(channels)
+        if ch["coil_type"] == FIFF.FIFFV_COIL_KIT_REF_MAG
+    ]
+    for found, cause, cure in (
+        (
+            eyes,
+            "are eye, heart or muscle channels typed as EEG",
+            "Correct them with set_channel_types",
+        ),
+        (bads, "are bad and have no position", "Give them one to interpolate them"),
+        (
+            kit,
+            "are KIT reference channels, which MNE cannot model",
+            "Drop them once they have served for denoising",
+        ),
+    ):
         if found:
-            warn(
-                f"The forward leaves out {list_names(info.ch_names[i] for i in found)}, which {cause}."
-            )
-    left_out = {i for found in causes.values() for i in found}
-    return mne.pick_info(info, [i for i in range(len(channels)) if i not in left_out])
+            listed = list_names(names[i] for i in found)
+            warn(f"The forward leaves out {listed}, which {cause}. {cure}.")
+    return mne.pick_info(info, np.delete(np.arange(len(names)), eyes + bads + kit))
 
 
 def _fiducials(info: mne.Info) -> Array | None:

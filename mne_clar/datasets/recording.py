@@ -28,7 +28,7 @@ def simulate_recording(
     *,
     rng: Seed = None,
 ) -> tuple[mne.EpochsArray, Array]:
-    """Simulate epochs that the template's forward fits only as well as it would a person.
+    """Simulate epochs in a head that differs from the template, as a person's does.
 
     The sources lie between the points of any grid, and vary in size and latency from
     trial to trial. The sensors are 3 mm and 2° from where ``info`` has them and 2% out

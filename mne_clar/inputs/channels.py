@@ -38,7 +38,8 @@ def pick_channels(info: mne.Info, picks: Any, modelled: list[str]) -> Array:
     ]
     if eyes:
         warn(
-            f"Leaving out {list_names(info.ch_names[i] for i in eyes)}: by their names they are eye, heart or "
+            f"Leaving out {list_names(info.ch_names[i] for i in eyes)}: by their "
+            "names they are eye, heart or "
             "muscle channels, though typed as EEG. Correct them with set_channel_types."
         )
         kept = [i for i in kept if i not in eyes]

@@ -65,7 +65,9 @@ class Leadfield:
         if len(fields) > 1 and (dead := broken.mean(axis=0) > 0.5).any():
             names = self.forward["sol"]["row_names"]
             raise ValueError(
-                f"The forward has NaN or infinity for {list_names(names[i] for i in self.rows[dead])}. Check their positions and "
+                "The forward has NaN or infinity for "
+                f"{list_names(names[i] for i in self.rows[dead])}. Check their "
+                "positions and "
                 'compute it again, or add them to info["bads"].'
             )
         fields[broken.any(axis=1)] = 0.0  # such as the centre of a sphere

@@ -16,7 +16,8 @@ INSIDE, MAX_INSIDE = 0.003, 0.15  # a depth in m, and the share of sensors below
 MAX_ANGLE = 30.0  # degrees, between the median electrode and its standard place
 N_POINTS = 500
 CURES = {
-    "EEG": "Check the montage's unit and axes, and the trans; or use datasets.template_forward, which fits the electrodes to the scalp.",
+    "EEG": "Check the montage's unit and axes, and the trans; or use "
+    "datasets.template_forward, which fits the electrodes to the scalp.",
     "MEG": "Check dev_head_t and the trans.",
 }
 
@@ -43,7 +44,8 @@ def check_head(forward: mne.Forward, rows: Array) -> None:
             fault = _turned([ch["ch_name"] for ch in own], points)
         if fault:
             warn(
-                f"The forward's {name} sensors cannot be on or around its head: {fault}. "
+                f"The forward's {name} sensors cannot be on or around its head: "
+                f"{fault}. "
                 f"The sources may be far off. {CURES[name]}"
             )
 

@@ -23,7 +23,7 @@ class MaxwellFilter:
     matrix: Array
 
     def onto(self, names: list[str]) -> tuple[list[str], Array]:
-        """Return the channels that ``names`` are made from, and the matrix from them."""
+        """Return the channels that ``names`` are made from, and how."""
         index = {name: i for i, name in enumerate(self.names)}
         needed = self.names + [name for name in names if name not in index]
         full = np.eye(len(needed))
@@ -35,7 +35,7 @@ class MaxwellFilter:
 def recorded_filter(
     info: mne.Info, names: list[str], data: Array, forward: mne.Forward
 ) -> MaxwellFilter | None:
-    """Rebuild the filter that ``data`` on the channels ``names`` went through, if any."""
+    """Rebuild the filter that ``data``, on these channels, went through, if any."""
     records = [
         entry.get("max_info", {}).get("sss_info") for entry in info["proc_history"]
     ]

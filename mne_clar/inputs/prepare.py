@@ -194,7 +194,8 @@ def project(
     scales = calibration * row_norms
     axes = data_axes(recording, Rescaling(vectors, scales), types, inputs.rank)
     logger.info(
-        f"Using {recording.counts.sum()} epochs, {len(picks)} channels of rank {axes.shape[1]}, "
+        f"Using {recording.counts.sum()} epochs, {len(picks)} channels of rank "
+        f"{axes.shape[1]}, "
         f"{len(inputs.times)} samples and {inputs.forward['nsource']} locations"
     )
     sensors = Sensors(

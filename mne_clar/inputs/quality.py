@@ -113,7 +113,8 @@ def warn_about_design(
     weights = recording.weights
     if (low := np.flatnonzero(weights < 0.5)).size:
         warn(
-            f"{len(low)} of {recording.counts.sum()} epochs are far larger than the rest, as with blinks or "
+            f"{len(low)} of {recording.counts.sum()} epochs are far larger than the "
+            "rest, as with blinks or "
             f"jumps, and were weighed down: {list_names(map(str, low), 100)} (indices "
             "into epochs). To leave them out, use epochs.drop."
         )
@@ -204,6 +205,7 @@ def warn_about_offsets(
     ):
         warn(
             f"The epochs are not baseline-corrected, and constant offsets make up "
-            f"{min(share, 1):.0%} of their average: the sources would explain the offsets. "
+            f"{min(share, 1):.0%} of their average: the sources would explain the "
+            "offsets. "
             "Call epochs.apply_baseline((None, 0)), or high-pass filter the data."
         )

@@ -56,7 +56,7 @@ class Recording:
         )
 
     def statistics(self) -> Statistics:
-        """Return what the paper's estimators see, each response weighted by its trials."""
+        """Return what the paper's estimators see, weighting each response."""
         assert self.scatter is not None
         trials = self.trials
         n_epochs = max(round(trials.precisions.max() ** 2), 1)
@@ -128,7 +128,8 @@ class Reader:
         if not recording.trials.responses.any():
             raise ValueError(
                 "The average of the epochs is all zero in the time window, so there is "
-                "nothing to localise. Check picks, tmin and tmax, and the preprocessing."
+                "nothing to localise. Check picks, tmin and tmax, and the "
+                "preprocessing."
             )
         return recording
 
@@ -220,7 +221,7 @@ def _survey(trials: Trials) -> Array:
 
 
 class _Sizes:
-    """Measures each trial's power after the projectors, on all channels and the worst."""
+    """Measures each trial's projected power, on all channels and the worst."""
 
     def __init__(self, vectors: Array) -> None:
         self._vectors, self._levels = vectors, np.empty(0)

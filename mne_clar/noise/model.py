@@ -44,7 +44,7 @@ class Noise:
         return first_weighting(self.evidence, probes)
 
     def weigh(self, fields: Array, previous: Weighting, count: int) -> Weighting:
-        """Choose weights from the ``fields`` of sources, of which ``count`` will stay."""
+        """Choose weights from sources' ``fields``, of which ``count`` will stay."""
         weights = previous.weights
         filters = np.linalg.pinv(weights[:, None] * fields) * weights
         own_noise = (
@@ -54,7 +54,7 @@ class Noise:
         return next_weighting(self.evidence, fields, weights, filters, own_noise, count)
 
     def variation(self, direction: Array, weighting: Weighting) -> float:
-        """Measure the energy that chance leaves along a direction of the weighted data."""
+        """Measure the energy that chance leaves along a whitened direction."""
         deviations = self.along((direction * weighting.weights)[None])[0]
         courses = weighting.courses.reshape(
             len(self.trials.design), deviations.shape[1], -1

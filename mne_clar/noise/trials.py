@@ -59,7 +59,7 @@ class Trials:
 
     @cached_property
     def means(self) -> Array:
-        """The average of each condition, shape (n_conditions, n_channels, n_samples)."""
+        """The averages, shape (n_conditions, n_channels, n_samples)."""
         members = self.groups == np.arange(self.design.shape[1])[:, None]
         shares = members / self.totals[:, None]
         return (shares @ self.sums.transpose(1, 0, 2)).transpose(1, 0, 2)

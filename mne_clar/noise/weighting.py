@@ -213,7 +213,7 @@ def _noise_level(variances: Array, residual: Array) -> float:
 
 
 def _likeliest_floor(variances: Array, residual: Array) -> float:
-    """Find the white noise that, added to the learnt noise, best predicts a residual."""
+    """Find the white noise that, with the learnt noise, best predicts a residual."""
     energies = (residual**2).sum(axis=1)
     if not (variances.any() and energies.any()):
         return 0.0

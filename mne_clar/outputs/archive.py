@@ -135,7 +135,8 @@ def read_archive(prefix: Path) -> Record:
     for ending, digest in header["files"].items():
         if read_part(_digest, Path(f"{prefix}{ending}")) != digest:
             raise ValueError(
-                f"{prefix}{ending} is truncated, changed, or from another fit. Restore it "
+                f"{prefix}{ending} is truncated, changed, or from another fit. "
+                "Restore it "
                 "from a copy, or fit again."
             )
     grid = Grid.__new__(Grid)

@@ -1,4 +1,4 @@
-"""Fits saved before the archive existed: MNE's files, and perhaps the command's table."""
+"""Fits saved without an archive: MNE's files, and perhaps the command's table."""
 
 import csv
 from dataclasses import dataclass

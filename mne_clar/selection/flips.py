@@ -28,7 +28,7 @@ CHUNK_SIZE = 2**18
 
 
 def count_draws(counts: Array, contrast: bool) -> int:
-    """Count the distinct draws of trials in conditions; a draw and its opposite are one."""
+    """Count the distinct draws of the trials; a draw and its opposite are one."""
     sizes = [min(int(count), 64) for count in counts]
     if not contrast:
         return 2 ** (sum(sizes) - len(sizes))
@@ -162,7 +162,7 @@ def _rank(peaks: Array) -> float:
 
 
 def _either(first: Array, second: Array) -> float:
-    """Test two statistics by the smaller p-value of each draw; the other breaks ties."""
+    """Rank the draws by their smaller p-value; the larger breaks ties."""
     smaller, larger = np.sort([_shares_above(first), _shares_above(second)], axis=0)
     return float(
         np.mean(
@@ -229,7 +229,7 @@ def _flips(trials: Trials, count: int, rng: np.random.Generator) -> Array:
 
 
 def _permutations(trials: Trials, count: int, rng: np.random.Generator) -> Array:
-    """List distinct ways to deal the batches to the conditions. The first is the true one."""
+    """List distinct ways to label the batches. The first is the true one."""
     n_batches = len(trials.groups)
     few = count_draws(np.bincount(trials.groups), True) < 10 * count
     labels = np.tile(trials.groups, ((20 if few else 1) * count, 1))

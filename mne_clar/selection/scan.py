@@ -109,7 +109,7 @@ class Scanner:
     def condition(
         self, others: Sources, overlaps: Array | None = None
     ) -> tuple[Array, Array]:
-        """Return the gain's products with a basis of ``others``, and with what they leave."""
+        """Multiply the gain with a basis of ``others``, and with what they leave."""
         if not len(others):
             return np.empty((self.gain.shape[1], 0)), self.correlations
         gram, products = self.normal_equations(others)

@@ -151,7 +151,8 @@ def expand(stc: Any, vertices: list[Array]) -> Any:
     present = np.concatenate([np.isin(*pair) for pair in pairs])
     if present.sum() != len(stc.data):
         raise ValueError(
-            'The estimate has vertices that src lacks. Pass the forward\'s own: src=fwd["src"].'
+            "The estimate has vertices that src lacks. Pass the forward's own: "
+            'src=fwd["src"].'
         )
     data = np.zeros((len(present), *stc.data.shape[1:]), stc.data.dtype)
     data[present] = stc.data

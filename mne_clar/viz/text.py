@@ -21,12 +21,14 @@ def list_facts(record: Record) -> dict[str, str]:
         "Contrast" if record.contrast else "Condition": (
             " − " if record.contrast else ", "
         ).join(conditions or record.events),
-        "Data": f"{n_epochs} epochs, {len(evoked.ch_names)} channels, {times[0]:.0f} to {times[-1]:.0f} ms",
+        "Data": f"{n_epochs} epochs, {len(evoked.ch_names)} channels, {times[0]:.0f} "
+        "to {times[-1]:.0f} ms",
         "Method": f"{record.method}, lambda_ratio={record.lambda_ratio:.3g}, "
         + ("converged" if record.converged else "NOT converged"),
         "Sources": str(len(record.activity.locations) or "none")
         + ", symmetric" * bool((record.settings or {}).get("symmetric")),
-        "Explained variance": f"{record.sensors.explained_variance:.0%} of the average's power in the window, noise included",
+        "Explained variance": f"{record.sensors.explained_variance:.0%} of the "
+        "average's power in the window, noise included",
     }
     if record.versions:
         facts["Made with"] = ", ".join(map(" ".join, record.versions.items()))

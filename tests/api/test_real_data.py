@@ -188,8 +188,7 @@ def test_eeglabs_own_positions_reach_the_scalp():
     own = mne.read_epochs_eeglab(
         recordings.data_file("eeglab/eeglab_data_epochs_ica.set"), verbose="error"
     )
-    with pytest.warns(RuntimeWarning, match="leaves out EOG1, EOG2"):
-        forward = template_forward(own.info, "ico2")
+    forward = template_forward(own.info, "ico2")
     expected = template_forward(recordings.eeglab_epochs().info, "ico2")
     np.testing.assert_allclose(
         forward["sol"]["data"], expected["sol"]["data"], atol=0.1

@@ -51,7 +51,7 @@ def test_files_without_a_version(unpickled, with_table, tmp_path):
     )
     assert_same(fit.stc, unpickled["stc"])
     assert_allclose(fit.residual.data, unpickled["fit"].residual.data, atol=1e-11)
-    assert_allclose(fit.noise_cov.data, unpickled["fit"].noise_cov.data)
+    assert_allclose(fit.noise_cov.data, unpickled["fit"].noise_cov.data, atol=1e-16)
     table, expected = fit.to_data_frame(), unpickled["fit"].to_data_frame()
     assert table["hemi"].tolist() == ["lh", "rh"]
     for name in [

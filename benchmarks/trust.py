@@ -1,0 +1,244 @@
+"""Whether the radius, the count, the amplitudes and the warnings can be believed."""
+
+from pathlib import Path
+
+import mne
+import numpy as np
+from matplotlib.figure import Figure
+
+from mne_clar import ClarFit, apply_clar, bootstrap_clar, fit_clar
+from mne_clar._types import Array
+
+from . import people
+from .accuracy import errors, matched
+from .labs import LABS, simulate_lab
+from .page import table
+from .running import FIRST_SEED, spread
+from .scenarios import Case
+
+N_SEEDS, N_BOOTSTRAPS, N_RESAMPLES = 20, 6, 60
+PLANTED = "planted in real EEG"
+
+
+def places(fit: ClarFit) -> Array:
+    """List where the sources are, in the head frame."""
+    return np.reshape([dipole.pos[0] for dipole in fit.dipoles], (-1, 3))
+
+
+def _case(name: str, seed: int) -> Case:
+    if name == PLANTED:
+        return people.planted(people.N_TUNED + seed % 5, seed)
+    return simulate_lab(LABS[name], seed)
+
+
+def _judge(name: str, seed: int) -> dict[str, Array]:
+    case = _case(name, seed)
+    fit = fit_clar(case.epochs, case.forward, len(case.positions))
+    true, found, apart = matched(case.positions, places(fit))
+    return {
+        "error": errors(case.positions, places(fit)),
+        "apart": apart,
+        "radius": fit.radius[found],
+        "size": fit.stc.data.max(axis=1)[found]
+        / np.abs(case.courses).max(axis=1)[true],
+        "excess": np.array(
+            [len(apply_clar(case.epochs, case.forward).data) - len(true)]
+        ),
+        "warned": np.array([bool(fit.warnings)]),
+    }
+
+
+def _row(name: str, runs: list[dict[str, Array]]) -> list[str]:
+    got = {key: np.concatenate([run[key] for run in runs]) for key in runs[0]}
+    shares = [
+        got["apart"] <= got["radius"],
+        *(np.sign(got["excess"]) == sign for sign in (0, -1)),
+        got["warned"],
+    ]
+    return [
+        name,
+        f"{np.mean([run['error'].mean() for run in runs]):.1f}",
+        f"{np.median(got['size']):.2f}",
+        f"{np.median(got['radius']):.1f}",
+        *(f"{share.mean():.0%}" for share in shares),
+    ]
+
+
+def _plot(results: dict[str, list[dict[str, Array]]], path: Path) -> None:
+    figure = Figure((7.5, 4.5), layout="constrained")
+    ax = figure.subplots()
+    for name, runs in results.items():
+        radius, apart = (
+            np.concatenate([run[key] for run in runs]) for key in ("radius", "apart")
+        )
+        style = {"color": "k", "marker": "x"} if name == PLANTED else {"marker": "o"}
+        ax.plot(
+            radius, np.maximum(apart, 1), ls="", ms=4, alpha=0.7, label=name, **style
+        )
+    ax.plot([8, 170], [8, 170], "k--", lw=1, label="error = radius")
+    ax.set(
+        xscale="log",
+        yscale="log",
+        xlabel="Radius (mm)",
+        ylabel="Error (mm; at least 1)",
+    )
+    for axis, ticks in ((ax.xaxis, [10, 20, 50, 100]), (ax.yaxis, [1, 3, 10, 30, 100])):
+        axis.set_ticks(ticks, labels=map(str, ticks))
+    ax.spines[["top", "right"]].set_visible(False)
+    figure.legend(frameon=False, loc="outside right center")
+    figure.savefig(path, dpi=100)
+
+
+def calibration(pictures: Path) -> dict[str, str]:
+    """Fit each kind of recording with the true count, and without."""
+    seeds = range(FIRST_SEED, FIRST_SEED + N_SEEDS)
+    results = {
+        name: spread(_judge, [(name, seed) for seed in seeds])
+        for name in (*LABS, PLANTED)
+    }
+    _plot(results, pictures / "calibration.png")
+    rows = [_row(name, results[name]) for name in LABS]
+    rows.append(_row("**All ten**", [run for name in LABS for run in results[name]]))
+    header = [
+        "Recording",
+        "Mean error (mm)",
+        "Found / true peak",
+        "Median radius (mm)",
+        "Truth within it",
+        "Right count",
+        "Too few",
+        "Any warning",
+    ]
+    return {"trust": table(header, [*rows, _row(PLANTED, results[PLANTED])])}
+
+
+def _halves(person: int) -> list[float]:
+    epochs, forward, (tmin, tmax) = (
+        people.pictures(person),
+        people.forward("pictures"),
+        people.N1,
+    )
+    results = []
+    for symmetric in (False, True):
+        even, odd = (
+            fit_clar(
+                epochs[start::2], forward, 2, symmetric=symmetric, tmin=tmin, tmax=tmax
+            )
+            for start in (0, 1)
+        )
+        first, second, apart = matched(places(even), places(odd))
+        results += [
+            apart.mean(),
+            np.mean(apart <= even.radius[first] + odd.radius[second]),
+            np.median([even.radius, odd.radius]),
+        ]
+    return results + [
+        len(apply_clar(epochs[start::2], forward).data) for start in (0, 1)
+    ]
+
+
+def _dropped(epochs: mne.BaseEpochs, name: str, window: tuple) -> int:
+    parts = (epochs, epochs[::2], epochs[1::2])
+    fits = [
+        fit_clar(part, people.forward(name), count, tmin=window[0], tmax=window[1])
+        for part in parts
+        for count in (2, "auto")
+    ]
+    return sum(len(epochs.ch_names) - len(fit.residual.ch_names) for fit in fits)
+
+
+def halves() -> dict[str, str]:
+    """Compare the odd and the even trials of real responses."""
+    results = np.array(
+        spread(_halves, [(person,) for person in range(people.N_PEOPLE)])
+    )
+    rows = []
+    for name, own in (
+        ("The five held out", results[people.N_TUNED :]),
+        ("All ten", results),
+    ):
+        cells = [
+            text
+            for apart, agree, radius in (own[:, :3].T, own[:, 3:6].T)
+            for text in (
+                f"{np.median(apart):.1f}",
+                f"{np.median(radius):.0f}",
+                f"{agree.mean():.0%}",
+            )
+        ]
+        counts = own[:, 6:].astype(int)
+        rows.append(
+            [
+                name,
+                *cells,
+                f"{np.ptp(counts, axis=1).mean():.1f} ({counts.min()} to "
+                f"{counts.max()})",
+            ]
+        )
+    header = [
+        f"{kind}{what}"
+        for kind in ("N1: ", "Mirror pair: ")
+        for what in ("apart (mm)", "radius (mm)", "within both radii")
+    ]
+    tasks = [
+        (people.pictures(p), "pictures", w)
+        for p in range(people.N_PEOPLE)
+        for w in (people.N1, (None, None))
+    ]
+    tasks += [
+        (people.read(name), name, w)
+        for name in ("cues", "words")
+        for w in ((0.14, 0.25), (None, None))
+    ]
+    return {
+        "halves": table(
+            ["People", *header, "Whole epoch: counts differ by (range)"], rows
+        )
+        + f"\n\nChannels left out, in {6 * len(tasks)} fits of the twelve real EEG recordings and their halves: {sum(spread(_dropped, tasks))}."
+    }
+
+
+def _resample(name: str, seed: int) -> Array:
+    case = _case(name, seed)
+    result = bootstrap_clar(
+        case.epochs,
+        case.forward,
+        2,
+        N_RESAMPLES,
+        rng=seed,
+        picks="mag" if name == "MEG" else None,
+    )
+    true, found, apart = matched(case.positions, places(result.fit))
+    courses, (lower, upper) = case.courses[true], result.band[:, found]
+    courses = courses * np.sign(
+        (courses * result.courses[found]).sum(axis=1, keepdims=True)
+    )
+    inside = (lower <= courses) & (courses <= upper)
+    at_peak = inside[range(len(true)), np.abs(courses).argmax(axis=1)]
+    return np.transpose(
+        [
+            result.radius[found],
+            apart <= result.radius[found],
+            inside.mean(axis=1),
+            at_peak,
+        ]
+    )
+
+
+def bootstrap() -> dict[str, str]:
+    """Check the bootstrap's radius and band."""
+    rows = []
+    for name, label in (("MEG", "MEG, magnetometers"), (PLANTED, PLANTED)):
+        tasks = [(name, FIRST_SEED + seed) for seed in range(N_BOOTSTRAPS)]
+        radii, *held = np.concatenate(spread(_resample, tasks)).T
+        rows.append(
+            [label, f"{np.median(radii):.0f}", *(f"{h.mean():.0%}" for h in held)]
+        )
+    header = [
+        "Recording",
+        "Median radius (mm)",
+        "Truth within it",
+        "Samples within the band",
+        "Peaks within the band",
+    ]
+    return {"bootstrap": table(header, rows)}
