@@ -190,11 +190,11 @@ def halves() -> dict[str, str]:
         for name in ("cues", "words")
         for w in ((0.14, 0.25), (None, None))
     ]
+    header.append("Whole epoch: counts differ by (range)")
     return {
-        "halves": table(
-            ["People", *header, "Whole epoch: counts differ by (range)"], rows
-        )
-        + f"\n\nChannels left out, in {6 * len(tasks)} fits of the twelve real EEG recordings and their halves: {sum(spread(_dropped, tasks))}."
+        "halves": table(["People", *header], rows),
+        "dropped": f"In {6 * len(tasks)} fits of the twelve real EEG recordings and "
+        f"their halves, {sum(spread(_dropped, tasks))} channels were left out.",
     }
 
 

@@ -16,7 +16,7 @@ from .select import Selection
 # that the grid lacks also beats every dipole, but it reaches more channels.
 ABOVE_OTHERS, N_FELLOWS = 3.0, 3
 ABOVE_NOISE = 50.0  # times the variance of one sample
-ABOVE_CHANCE = 10.0  # times its own variation; a channel that is only noisy has 1
+ABOVE_CHANCE = 30.0  # times its own variation; a channel that is only noisy has 1
 MIN_SHARE = 0.01  # of the average; less may be an error of calibration
 MIN_FREEDOM = 8  # directions beyond the sources; with fewer, any channel stands out
 
