@@ -8,15 +8,18 @@ and no penalty.
 
 # %%
 # With your own recording you have ``epochs``, ``fwd`` and ``subjects_dir`` already.
-# Here they are simulated: 60 trials on 306 MEG sensors, with a source of 25 nAm in
-# the left auditory cortex and one of 15 nAm in the right.
+# Here they are simulated with the faults of a real recording: 60 trials on 306 MEG
+# sensors, a head that is 3 mm from where the forward has it, 1/f noise, and auditory
+# sources of 40 and 30 nAm that vary from trial to trial.
+
+from tempfile import TemporaryDirectory
 
 import mne_clar
 from mne_clar import datasets
 
 info = datasets.vectorview_info()
 fwd = datasets.template_forward(info, verbose=False)
-epochs, truth = datasets.simulate_epochs(info, fwd)
+epochs, truth = datasets.simulate_recording(info)
 subjects_dir = datasets.template_subjects_dir()
 
 # %%
@@ -28,13 +31,21 @@ brain = stc.plot(subjects_dir=subjects_dir)
 # %%
 # The result is an ordinary source estimate in A·m, with the active vertices only.
 
-print("found:", stc.vertices, (1e9 * stc.data.max(axis=1)).round(), "nAm")
-print("true: ", truth.vertices, (1e9 * truth.data.max(axis=1)).round(), "nAm")
+print(stc.vertices, (1e9 * stc.data.max(axis=1)).round(), "nAm")
 
 # %%
-# To judge a fit, call :func:`~mne_clar.fit_clar` with the same arguments. If two
-# sources are enough, the residual looks like noise.
+# To judge a fit, call :func:`~mne_clar.fit_clar` with the same arguments. Each source
+# gets a region and a radius. If two sources are enough, the residual looks like noise.
 
 fit = mne_clar.fit_clar(epochs, fwd, n_sources=2)
+print(fit)
+print("true places (MNI, mm):", (1e3 * truth).round().tolist())
 fit.plot()
-fit.to_data_frame(subjects_dir)
+
+# %%
+# Save the fit, and open it another day without the epochs or the forward.
+
+with TemporaryDirectory() as folder:
+    fit.save(f"{folder}/sub-01")
+    again = mne_clar.read_clar(f"{folder}/sub-01")
+again.to_data_frame()

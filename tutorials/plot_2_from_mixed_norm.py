@@ -13,7 +13,7 @@ The same trials through CLaR, MxNE and dSPM.
 ``alpha="sure"``                ``n_sources="auto"``, the default
 ``depth``                       none: every location is scaled to unit norm
 ``n_mxne_iter``                 ``refine``, which is on with ``n_sources``
-``debias``, ``loose``,          the same names
+``debias``, ``loose``,          the same names; ``loose`` binds less
 ``pick_ori``, ``rank``, ``tol``
 ``maxit``                       ``max_iter``
 ``evoked.crop(tmin, tmax)``     ``tmin``, ``tmax``
@@ -35,7 +35,7 @@ from mne_clar import datasets
 mne.set_log_level("warning")
 info = datasets.vectorview_info()
 fwd = datasets.template_forward(info)
-epochs, truth = datasets.simulate_epochs(info, fwd, n_epochs=100)
+epochs, _ = datasets.simulate_recording(info, n_epochs=100)
 subjects_dir = datasets.template_subjects_dir()
 
 # %%
@@ -48,8 +48,8 @@ brain = clar.plot(subjects_dir=subjects_dir)
 # %%
 # MxNE
 # ----
-# It needs a covariance and a penalty. At this one it shares each source, and its
-# amplitude, among several neighbouring vertices.
+# It needs a covariance and a penalty. It can share a source, and its amplitude,
+# among neighbouring vertices.
 
 cov = mne.compute_covariance(epochs, tmax=0, method="ledoit_wolf")
 evoked = epochs.average().crop(0)
@@ -58,9 +58,8 @@ mxne = mne.inverse_sparse.mixed_norm(evoked, fwd, cov, alpha=40, loose=0.2, dept
 figure, axes = plt.subplots(1, 2, figsize=(9, 3), sharey=True, layout="constrained")
 for ax, name, stc in zip(axes, ["CLaR", "MxNE"], [clar, mxne], strict=True):
     ax.plot(1e3 * stc.times, 1e9 * stc.data.T)
-    ax.plot(1e3 * truth.times, 1e9 * truth.data.T, "k--", lw=0.8)
     ax.set(title=f"{name}: {len(stc.data)} sources", xlabel="Time (ms)", xlim=(0, 300))
-axes[0].set_ylabel("nAm (dashed: simulated)")
+axes[0].set_ylabel("nAm (simulated: 40 and 30)")
 plt.show()
 
 # %%
@@ -73,13 +72,3 @@ dspm = mne.minimum_norm.apply_inverse(evoked, inverse)
 brain = dspm.plot(
     subjects_dir=subjects_dir, hemi="split", initial_time=0.1, size=(1200, 500)
 )
-
-# %%
-# When not to use CLaR
-# --------------------
-# - **Extended activity.** CLaR returns a few dipoles whatever the data hold. For
-#   wide areas or many sources, use dSPM or eLORETA.
-# - **Induced activity.** What is not phase-locked to the event counts as noise. Use
-#   a beamformer such as DICS.
-# - **A single average.** Without trials there is no noise to learn from. Use
-#   ``mixed_norm`` or ``gamma_map`` with a covariance.

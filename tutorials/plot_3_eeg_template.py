@@ -7,7 +7,8 @@ in one call, without a download.
 """
 
 # %%
-# With your own EEG, call ``epochs.set_montage(...)`` and pass ``epochs.info``.
+# With your own EEG, pass ``epochs.info``. Standard names are enough; positions in any
+# unit or frame are fitted to the scalp.
 
 import mne
 
@@ -24,12 +25,12 @@ fwd = datasets.template_forward(info)
 # Any common reference will do, so no average-reference projector is needed.
 
 positions = [(-0.040, -0.025, 0.055), (0.060, -0.030, 0.0)]
-epochs, truth = datasets.simulate_epochs(info, fwd, positions, (40e-9, 30e-9), 100)
+epochs, truth = datasets.simulate_recording(info, positions, (60e-9, 50e-9), 100)
 epochs.set_eeg_reference(["TP9", "TP10"])
 
 fit = mne_clar.fit_clar(epochs, fwd, n_sources=2)
-print("found:", fit.stc.vertices)
-print("true: ", truth.vertices)
+print(fit)
+print("true places (MNI, mm):", (1e3 * truth).round().tolist())
 fit.plot()
 
 # %%
@@ -37,7 +38,7 @@ fit.plot()
 brain = fit.stc.plot(subjects_dir=datasets.template_subjects_dir())
 
 # %%
-# This simulation uses the very head that the fit assumes. A real head differs from
-# the template in shape, folds and conductivity, and the error of that comes on top.
+# The simulated skull conducts better than the template's, which inflates the
+# amplitudes. A real head also differs in shape and folds, and that error comes on top.
 # Since the folds are not the subject's, consider ``loose=1``, or a volume grid:
 # ``template_forward(info, 7.0)`` has a step of 7 mm.

@@ -1,12 +1,13 @@
 """
-Conditions trial by trial, and groups
-=====================================
+Conditions, contrasts, mirror pairs and groups
+==============================================
 
-Localise once, then measure every trial at those sources.
+An experiment asks what differs, and where.
 """
 
 # %%
-# Attention makes the left source stronger, and leaves the right one alone.
+# Two auditory sources respond to every tone. Attention makes the left one stronger. A
+# third source, near the right hand area, turns its sign.
 
 import matplotlib.pyplot as plt
 import mne
@@ -20,25 +21,61 @@ mne.set_log_level("warning")
 info = datasets.vectorview_info()
 fwd = datasets.template_forward(info)
 subjects_dir = datasets.template_subjects_dir()
-amplitudes = 1e-9 * np.repeat([(35, 15), (20, 15)], 80, axis=0)
-epochs, _ = datasets.simulate_epochs(info, fwd, amplitudes=amplitudes, n_epochs=160)
-attended = np.arange(160) < 80
+positions = [(-0.050, -0.022, 0.008), (0.050, -0.022, 0.008), (0.035, -0.025, 0.05)]
+amplitudes = 1e-9 * np.repeat([(60, 35, 25), (30, 35, -25)], 80, axis=0)
+epochs, _ = datasets.simulate_recording(info, positions, amplitudes, 160)
+epochs.events[80:, 2] = 2
+epochs.event_id = {"attended": 1, "ignored": 2}
 
 # %%
+# The same places for both conditions
+# -----------------------------------
+# Pooled, the third source would cancel. ``fit.stcs`` has the time courses of each
+# condition, with the same signs, so they can be subtracted.
+
+fit = mne_clar.fit_clar(epochs, fwd, conditions=["attended", "ignored"])
+difference = fit.stcs["attended"] - fit.stcs["ignored"]
+print(fit)
+fit.plot()
+
+# %%
+# Only what differs
+# -----------------
+# The right auditory source is the same in both, so the contrast leaves it out.
+
+print(mne_clar.fit_clar(epochs, fwd, contrast=("attended", "ignored")))
+
+# %%
+# A mirror pair
+# -------------
+# For a bilateral response, tie two places to each other. Each keeps its own time
+# course. It helps most in EEG.
+
+cap = mne.channels.make_standard_montage("biosemi64").ch_names
+eeg = mne.create_info(cap, 150.0, "eeg")
+bilateral, _ = datasets.simulate_recording(eeg, positions[:2], (60e-9, 50e-9))
+print(mne_clar.fit_clar(bilateral, datasets.template_forward(eeg), 2, symmetric=True))
+
+# %%
+# Trial by trial
+# --------------
 # Testing an effect on the trials that chose the sources is circular: the sources
-# were placed to fit those trials' noise as well. So fit on every other trial, of
-# both conditions, and test on the rest.
+# were placed to fit those trials' noise as well. So fit on every other trial, and test
+# on the rest.
 
-fit = mne_clar.fit_clar(epochs[::2], fwd, n_sources=2)
-stcs, attended = fit.apply(epochs[1::2]), attended[1::2]
-sizes = np.array([stc.copy().crop(0.07, 0.13).data.mean(axis=1) for stc in stcs])
+fit = mne_clar.fit_clar(epochs[::2], fwd, 3, conditions=["attended", "ignored"])
+stcs, attended = fit.apply(epochs[1::2]), epochs[1::2].events[:, 2] == 1
+sizes = np.array([stc.copy().crop(0.08, 0.18).data.mean(axis=1) for stc in stcs])
+table = fit.to_data_frame()
 
-figure, axes = plt.subplots(1, 2, figsize=(8, 3), sharey=True, layout="constrained")
-for ax, name, size in zip(axes, ["Left", "Right"], 1e9 * sizes.T, strict=True):
+figure, axes = plt.subplots(1, 3, figsize=(10, 3), sharey=True, layout="constrained")
+for ax, name, size in zip(
+    axes, table["hemi"] + " " + table["label"], 1e9 * sizes.T, strict=True
+):
     groups = size[attended], size[~attended]
     ax.boxplot(groups, tick_labels=["attended", "ignored"])
-    ax.set_title(f"{name} source, p = {ttest_ind(*groups).pvalue:.2g}")
-axes[0].set_ylabel("70 to 130 ms (nAm)")
+    ax.set_title(f"{name}, p = {ttest_ind(*groups).pvalue:.2g}")
+axes[0].set_ylabel("80 to 180 ms (nAm)")
 plt.show()
 
 # %%

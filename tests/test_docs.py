@@ -1,0 +1,111 @@
+"""The Python recipes of the manual run as they are printed."""
+
+import contextlib
+import re
+import shutil
+from pathlib import Path
+
+import heads
+import joblib
+import mne
+import nibabel as nib
+import numpy as np
+import pytest
+from mne.transforms import apply_trans
+from planting import doubted, plant, positions_of
+from scipy.ndimage import affine_transform
+
+import mne_clar
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def recipes(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pytest.fixture
+def names(info, fixed, free, volume, subjects_dir, tmp_path, monkeypatch):
+    """What the recipes take for granted."""
+    monkeypatch.chdir(tmp_path)
+    sizes = np.repeat([(6e-8, 4e-8), (3e-8, -4e-8)], 20, axis=0)
+    epochs = plant(
+        mne.pick_info(info, mne.pick_types(info, "mag")), fixed, amplitudes=sizes
+    ).epochs
+    epochs.events[20:, 2], epochs.event_id = 2, {"left": 1, "right": 2}
+    fit = mne_clar.fit_clar(epochs["left"], free, 2)
+    shutil.copytree(subjects_dir, tmp_path / "subjects")
+    return {
+        "mne": mne,
+        "mne_clar": mne_clar,
+        "epochs": epochs,
+        "fwd": free,
+        "fit": fit,
+        "stc": fit.stc,
+        "labels": [mne.Label(free["src"][0]["vertno"], hemi="lh", subject="odd")],
+        "volume_fwd": volume,
+        "volume_stc": mne_clar.apply_clar(epochs["left"], volume, 2),
+        "subjects_dir": tmp_path / "subjects",
+    }
+
+
+@doubted
+@pytest.mark.filterwarnings(
+    "ignore:The epochs of 2 conditions", "ignore:The data .* symmetry"
+)
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if recipes(p) and p.stem != "results"],
+    ids=lambda p: p.stem,
+)
+def test_recipes(page, names, monkeypatch):
+    # The cluster's own test is with the bootstrap's; here a local backend stands in.
+    configure = joblib.parallel_config
+    monkeypatch.setattr(
+        joblib, "parallel_config", lambda backend: configure("threading")
+    )
+    monkeypatch.setattr("distributed.Client", contextlib.nullcontext)
+    names["epochs"].save("a-epo.fif")
+    names["fwd"].save("a-fwd.fif")
+    names |= {"scheduler_address": None, "subjects": ["a"]}
+    before = dict(names)
+    for code in recipes(page):
+        exec(code.replace("n_jobs=-1", "n_resamples=4, n_jobs=1"), names)
+    if mne.viz.get_3d_backend():
+        mne.viz.close_all_3d_figures()
+    assert any(
+        value is not before.get(key) for key, value in names.items() if key[0] != "_"
+    )
+
+
+@pytest.mark.filterwarnings(
+    "ignore::UserWarning", "ignore::DeprecationWarning"
+)  # DIPY's
+def test_morphs_and_labels_between_two_heads(names):
+    template, subject = (
+        names["subjects_dir"] / name / "mri" for name in ("fsaverage5", "odd")
+    )
+    shutil.copy(template / "T1.mgz", template / "brain.mgz")
+    image, to_mni = nib.load(template / "T1.mgz"), np.linalg.inv(heads.FROM_MNI)
+    to_mni[:3, 3] *= 1e3
+    voxels = affine_transform(
+        image.get_fdata(), np.linalg.inv(image.affine) @ to_mni @ image.affine, order=1
+    )
+    nib.save(nib.MGHImage(voxels.astype(np.uint8), image.affine), subject / "brain.mgz")
+    for code in recipes(ROOT / "docs/results.md"):
+        exec(code, names)
+    stc = names["stc"]
+    np.testing.assert_array_equal(
+        names["common"].vertices[1], heads.ORDER[stc.vertices[1]]
+    )
+    np.testing.assert_allclose(names["courses"][0], stc.data[0])
+    morphed = names["morph"].apply(names["padded"].mean(), output="nifti1")
+    peak = np.unravel_index(morphed.get_fdata().argmax(), morphed.shape)[:3]
+    to_mni = np.linalg.inv(names["volume_fwd"]["mri_head_t"]["trans"] @ heads.FROM_MNI)
+    expected = 1e3 * apply_trans(
+        to_mni, positions_of(names["volume_stc"], names["volume_fwd"])
+    )
+    assert (
+        np.linalg.norm(expected - apply_trans(morphed.affine, peak), axis=1).min() < 12
+    )
