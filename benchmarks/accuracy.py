@@ -25,7 +25,7 @@ COMPARED = [
     "gamma_map",
     "plain scan",
 ]
-N_SEEDS = 4  # the peers take about a minute for each recording
+N_SEEDS = 5  # the peers take about a minute for each recording
 SAME_HEAD = ["apply_clar", "refine=False", "rap_music"]
 SAME_HEAD_SEEDS = range(2 * FIRST_SEED, 2 * FIRST_SEED + 10)
 NOTHING_FOUND = 100.0  # mm

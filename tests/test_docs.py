@@ -37,6 +37,7 @@ def names(info, fixed, free, volume, subjects_dir, tmp_path, monkeypatch):
     fit = mne_clar.fit_clar(epochs["left"], free, 2)
     shutil.copytree(subjects_dir, tmp_path / "subjects")
     return {
+        "np": np,
         "mne": mne,
         "mne_clar": mne_clar,
         "epochs": epochs,

@@ -115,7 +115,7 @@ def _number(cell: str) -> float | None:
 
 
 def _split(path: Path) -> list[tuple[int, list[str]]]:
-    """Cut the lines into cells, and number them; comments and empty rows go."""
+    """Cut the lines into cells, and number them; what is empty, or a comment, goes."""
     lines = [
         (n, line)
         for n, line in enumerate(read_text(path).splitlines(), 1)
@@ -141,8 +141,14 @@ def _split(path: Path) -> list[tuple[int, list[str]]]:
             if mark
             else line.split()
         )
-        rows.append((number, [cell.strip().strip("\"'") for cell in cells]))
-    return rows
+        rows.append((number, [cell.strip().strip("\"'\0") for cell in cells]))
+    width = max((len(cells) for _, cells in rows), default=0)
+    filled = [
+        i
+        for i in range(width)
+        if any(cells[i : i + 1] not in ([], [""]) for _, cells in rows)
+    ]
+    return [(n, [cells[i] for i in filled if i < len(cells)]) for n, cells in rows]
 
 
 def _columns(rows: list[tuple[int, list[str]]]) -> tuple[int, int, list[int]]:

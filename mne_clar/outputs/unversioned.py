@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from .._files import read_text
+from .._messages import warn
 from .archive import MARK, read_part
 from .saving import ARCHIVE, COVARIANCE, DIPOLES, RESIDUAL
 
@@ -54,7 +55,13 @@ def read_unversioned(prefix: Path) -> Unversioned:
         ]
     table = _table(stc, dipoles)
     if (path := Path(f"{prefix}.csv")).exists():
-        table |= read_part(lambda path: _read_csv(path, table), path)
+        try:
+            table |= _read_csv(path, table)
+        except (ValueError, KeyError, csv.Error):
+            warn(
+                f"{path} is truncated or has been edited, so the table lacks its MNI "
+                "coordinates, labels and p-values. Restore it from a copy."
+            )
     noise_cov = read_part(mne.read_cov, Path(f"{prefix}{COVARIANCE}"))
     return Unversioned(stc, dipoles, residual, noise_cov, table)
 
@@ -88,27 +95,19 @@ def _table(stc: Any, dipoles: list[mne.Dipole]) -> dict[str, Any]:
 
 def _read_csv(path: Path, known: dict[str, Any]) -> dict[str, Any]:
     """Read the command's table, even after a spreadsheet has saved it again."""
-    lines = read_text(path).splitlines()
-    rows = [
-        row
-        for row in csv.reader(
-            lines,
-            delimiter=max(",;\t", key="".join(lines).count)
-            if ";" not in lines[0]
-            else ";",
-        )
-        if any(row)
-    ]
-    cells = {
-        name.strip().lower(): [cell.strip() for cell in column]
-        for name, *column in zip(*rows, strict=True)
+    text = read_text(path)
+    reader = csv.reader(
+        text.splitlines(), delimiter=next((m for m in ";\t" if m in text), ",")
+    )
+    rows = [[cell.strip() for cell in row] for row in reader if "".join(row).strip()]
+    cells = {name.lower(): column for name, *column in zip(*rows, strict=True)}
+    names = {"hemi": cells["hemi"], "label": [cell or None for cell in cells["label"]]}
+    numbers = {
+        name: np.array([float(cell.replace(",", ".") or "nan") for cell in cells[name]])
+        for name in known.keys() - {*names, "radius", "nearby_labels"}
     }
-    if list(map(int, cells["vertex"])) != known["vertex"].tolist():
+    if not np.array_equal(numbers.pop("vertex"), known["vertex"]) or set(
+        cells["hemi"]
+    ) - {"lh", "rh"}:
         raise ValueError("It lists other sources.")
-    return {
-        name: [cell or None for cell in cells[name]]
-        if name in ("hemi", "label")
-        else np.array([float(cell.replace(",", ".") or "nan") for cell in cells[name]])
-        for name in known
-        if name not in ("vertex", "radius", "nearby_labels")
-    }
+    return names | numbers

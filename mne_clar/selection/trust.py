@@ -114,7 +114,14 @@ def _above_chance(problem: Problem, found: Selection) -> list[bool]:
     filters /= np.linalg.norm(filters, axis=1, keepdims=True)
     energies = ((filters @ found.weighting.data) ** 2).sum(axis=1)
     n_tried = len(problem.norms) * len(found.weighting.courses) / (1 - LEVEL)
-    usual = [problem.noise.variation(each, found.weighting) for each in filters]
+    # Trials that do not differ leave only the residual to tell the noise.
+    left = (
+        np.sum(found.weighting.data**2) - found.scanner.explained(found.sources)
+    ) / filters.shape[1]
+    usual = [
+        problem.noise.variation(each, found.weighting) or max(left, 0)
+        for each in filters
+    ]
     return [
         energy > chance_energy(own, n_tried)
         for energy, own in zip(energies, usual, strict=True)

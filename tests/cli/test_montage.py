@@ -35,6 +35,7 @@ def read(content, tmp_path, name="cap.csv"):
         ("# no header", "  {0}   {1} {2}  {3}", "\r"),
         ("", '"{0}"\t{1}\t{2}\t{3}\t', "\n\n"),
         ("", "7 {1} {2} {3} {0}", "\n"),
+        (",,x,y,z", ",{0},{1},{2},{3}", "\n"),
     ],
 )
 def test_layouts(head, row, end, encoding, tmp_path):

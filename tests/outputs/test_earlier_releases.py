@@ -89,3 +89,16 @@ def test_version_1():
     average = mne.read_evokeds(STORED / "unversioned/average-ave.fif", 0)
     assert_same(fit.apply(average), (fit.stcs["a"] + fit.stcs["b"]) / 2, 1e-4)
     assert "b" in [ax.get_title() for ax in fit.plot().axes]
+
+
+def test_a_table_that_a_spreadsheet_saved_or_someone_cut(tmp_path):
+    folder = shutil.copytree(STORED / "unversioned", tmp_path / "a")
+    expected, text = (
+        read_clar(folder).to_data_frame(),
+        (folder / "clar.csv").read_text(),
+    )
+    (folder / "clar.csv").write_text(text.replace(",", ";").replace(".", ","), "utf-16")
+    pd.testing.assert_frame_equal(read_clar(folder).to_data_frame(), expected)
+    (folder / "clar.csv").write_text(text[:-40])
+    with pytest.warns(RuntimeWarning, match="clar.csv is truncated"):
+        assert read_clar(folder).to_data_frame()["mni_x"].isna().all()
