@@ -27,7 +27,7 @@ def places(fit: ClarFit) -> Array:
 
 def _case(name: str, seed: int) -> Case:
     if name == PLANTED:
-        return people.planted(people.N_TUNED + seed % 5, seed)
+        return people.planted(seed % people.N_PEOPLE, seed)
     return simulate_lab(LABS[name], seed)
 
 

@@ -21,9 +21,9 @@ MIN_FLIPS = 200
 FLIPS_PER_ALPHA = 10  # flips beyond the threshold, on average
 N_DIPOLES, N_CHANNELS = 512, 64  # tried in each draw; neighbours add little
 MIN_OUTSIDE = 1e-5  # of a field's energy; less is rounding, which points anywhere
-# White noise added before whitening, in units of the mean power: full whitening would
-# cancel a source that varies, since no dipole tried has quite its field.
-FLOOR = 0.3
+# White noise added before whitening, as a share of the total power. Full whitening
+# would cancel a source that varies, since no dipole tried has quite its field.
+FLOOR = 1e-3
 CHUNK_SIZE = 2**18
 
 
@@ -48,7 +48,7 @@ class FlipTest:
         rank, self._shape = len(batches), batches.shape[1:]
         wide = batches.reshape(rank, -1)
         moment = (wide @ wide.T).astype(float) / wide.shape[1]
-        moment += noise.target + FLOOR * np.trace(moment) / rank * np.eye(rank)
+        moment += noise.target + FLOOR * np.trace(moment) * np.eye(rank)
         root = cholesky(moment, lower=True, check_finite=False)
         inverse = solve_triangular(root, np.eye(rank), lower=True, check_finite=False)
         self._whitener, self._inverse, self._wide = (
