@@ -109,7 +109,7 @@ def labs(pictures: Path) -> dict[str, str]:
     )[""]
     return {
         "labs": f"{_table('Error (mm)', COMPARED, means)}\n\nOn one source, "
-        "`fit_dipole` is {dipole:.1f} mm off."
+        f"`fit_dipole` is {dipole:.1f} mm off."
     }
 
 

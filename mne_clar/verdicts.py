@@ -6,6 +6,7 @@ from mne.utils import logger
 from ._messages import list_names, warn
 from ._types import Array
 from .selection.count import MAX_SOURCES
+from .selection.relocation import TWIN_COSINE
 from .selection.select import Request, Selection
 from .selection.trust import Trust
 from .solver.solution import describe_failure
@@ -60,6 +61,9 @@ def report_trust(trust: Trust, positions: Array, symmetric: bool) -> None:
         )
     apart = np.linalg.norm(positions[:, None] - positions, axis=2)
     within = apart < np.minimum.outer(trust.radius, trust.radius)
+    # Two dipoles on one extended source have one time course, and radii that overlap.
+    overlap = apart < np.add.outer(trust.radius, trust.radius)
+    within |= overlap & (trust.synchrony > TWIN_COSINE)
     within &= apart < LARGE_RADIUS  # beyond it, the radius is the news
     if len(pairs := np.argwhere(np.triu(within | (trust.likeness > ALIKE), 1))):
         listed = list_names((f"{a + 1} and {b + 1}" for a, b in pairs), 5)

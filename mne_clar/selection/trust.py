@@ -30,6 +30,8 @@ class Trust:
         Its part from the head model and the grid, which no resampling shows.
     likeness : ndarray, shape (n_sources, n_sources)
         The absolute cosine between the whitened fields of each two sources.
+    synchrony : ndarray, shape (n_sources, n_sources)
+        The same between their time courses.
     unexplained : float
         The share of the response, beyond its noise, that the sources leave; 0 unless
         that is significant.
@@ -43,6 +45,7 @@ class Trust:
     radius: Array
     floor: Array
     likeness: Array
+    synchrony: Array
     unexplained: float
     asymmetry: float
     shares: Array
@@ -57,7 +60,13 @@ def assess(problem: Problem, found: Selection) -> Trust:
     if scanner is None:
         count = len(sources)
         return Trust(
-            np.full(count, np.inf), floor, np.eye(count), 0.0, 0.0, np.ones(count)
+            np.full(count, np.inf),
+            floor,
+            np.eye(count),
+            np.eye(count),
+            0.0,
+            0.0,
+            np.ones(count),
         )
     everywhere = np.arange(len(problem.norms))
     profiles = found.profiles or [
@@ -96,6 +105,7 @@ def assess(problem: Problem, found: Selection) -> Trust:
         np.hypot(spreads, floor),
         floor,
         np.abs(gram) / np.outer(lengths, lengths),
+        np.abs(units @ units.T),
         _unexplained(problem, found),
         asymmetry,
         contributions(scanner, sources) / explained,

@@ -22,7 +22,7 @@ def list_facts(record: Record) -> dict[str, str]:
             " − " if record.contrast else ", "
         ).join(conditions or record.events),
         "Data": f"{n_epochs} epochs, {len(evoked.ch_names)} channels, {times[0]:.0f} "
-        "to {times[-1]:.0f} ms",
+        f"to {times[-1]:.0f} ms",
         "Method": f"{record.method}, lambda_ratio={record.lambda_ratio:.3g}, "
         + ("converged" if record.converged else "NOT converged"),
         "Sources": str(len(record.activity.locations) or "none")

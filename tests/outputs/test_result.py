@@ -92,6 +92,7 @@ def test_one_dipole_agrees_with_fit_dipole(info):
 def test_repr_and_pickle(fit, epochs):
     assert "2 sources" in repr(fit)
     assert ">rh</td>" in fit._repr_html_()
+    assert "40 epochs, 370 channels, 0 to 293 ms" in fit._repr_html_()
     twin = pickle.loads(pickle.dumps(fit))
     assert repr(twin) == repr(fit)
     assert_same(twin.apply(epochs.average()), fit.stc)

@@ -64,6 +64,15 @@ def test_neighbours_cannot_be_told_apart(mags, fixed):
         apply_clar(mne.EpochsArray(data, mags.info), fixed, 2)
 
 
+def test_two_dipoles_on_one_extended_source(mags, fixed):
+    truth = plant(mags.info, fixed, AUDITORY[:1], 2e-7)
+    distances = cdist(truth.positions, fixed["source_rr"])[0]
+    field = gain_of(fixed, mags.ch_names)[:, [np.abs(distances - 0.02).argmin()]]
+    data = truth.epochs.get_data() + field * truth.courses
+    with pytest.warns(RuntimeWarning, match="1 and 2 cannot be told apart"):
+        apply_clar(mne.EpochsArray(data, mags.info), fixed, 2)
+
+
 def test_a_negative_explained_variance_has_its_cause(mags, fixed):
     few = mne.Label(fixed["src"][1]["vertno"][:3], hemi="rh", subject="odd")
     fit = fit_clar(
