@@ -109,6 +109,7 @@ def first_weighting(evidence: Evidence, probes: Array) -> Weighting:
     usual = np.median(power[:, evidence.live]) or power.max() or 1.0
     taper = np.sqrt(wiener(power / usual, 1.0)).ravel()
     white = weights[:, None] * evidence.flat * taper
+    # Its strongest few patterns stand in for the sources' fields.
     courses = _principal_courses(white, min(3, len(white) // 2 or 1))
     return _finish(
         evidence,
@@ -133,24 +134,7 @@ def next_weighting(
     trials at each frequency. Only ``count`` of them will stay.
     """
     shape = evidence.responses.shape[1:]
-    noise = evidence.regress(fields, evidence.flat, weights)[2]
-    # One covariance cannot whiten a rhythm, which is loud at a few frequencies only.
-    # Where a source has such a peak, and is no larger than it, turn the source down.
-    courses = np.tensordot(filters, evidence.responses, 1)
-    expected = noise * ((filters / weights) ** 2).sum(axis=1)[:, None, None]
-    usual = np.maximum(
-        expected,
-        (1 + SIGNAL_THRESHOLD)
-        * np.median(own_noise[:, evidence.live], axis=1)[:, None, None],
-    )
-    own_noise = np.maximum(own_noise[:, None], usual)
-    kept = np.maximum(
-        np.sqrt(usual / own_noise),
-        1 - SIGNAL_THRESHOLD * own_noise / np.maximum(smooth(courses**2), own_noise),
-    )
-    data = evidence.flat - fields @ (courses * (1 - kept)).reshape(len(courses), -1)
-
-    support = ((courses * kept) ** 2 / expected).sum(axis=(1, 2))
+    data, support = _calm_rhythms(evidence, fields, weights, filters, own_noise)
     fields = fields[:, np.argsort(-support)[:count]]
     fitted, residual, noise = evidence.regress(fields, data, weights)
     power = smooth((fitted**2).mean(axis=0).reshape(shape)) / noise
@@ -169,6 +153,31 @@ def next_weighting(
     least = MODEL_ERROR**2 * evidence.strength(taper) / min(level, evidence.n_trials)
     floor = max(least, _likeliest_floor(evidence.variances, along))
     return _finish(evidence, fields, data, taper, evidence.whitener(floor))
+
+
+def _calm_rhythms(
+    evidence: Evidence, fields: Array, weights: Array, filters: Array, own_noise: Array
+) -> tuple[Array, Array]:
+    """Turn a source down where its noise has a peak, and it is no larger than that.
+
+    One covariance cannot whiten a rhythm, which is loud at a few frequencies only.
+    Returns the responses, and the energy that each source keeps in them.
+    """
+    noise = evidence.regress(fields, evidence.flat, weights)[2]
+    courses = np.tensordot(filters, evidence.responses, 1)
+    expected = noise * ((filters / weights) ** 2).sum(axis=1)[:, None, None]
+    usual = np.maximum(
+        expected,
+        (1 + SIGNAL_THRESHOLD)
+        * np.median(own_noise[:, evidence.live], axis=1)[:, None, None],
+    )
+    own_noise = np.maximum(own_noise[:, None], usual)
+    kept = np.maximum(
+        np.sqrt(usual / own_noise),
+        1 - SIGNAL_THRESHOLD * own_noise / np.maximum(smooth(courses**2), own_noise),
+    )
+    data = evidence.flat - fields @ (courses * (1 - kept)).reshape(len(courses), -1)
+    return data, ((courses * kept) ** 2 / expected).sum(axis=(1, 2))
 
 
 def _finish(

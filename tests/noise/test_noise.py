@@ -122,3 +122,25 @@ def test_meg_and_eeg_that_disagree_in_scale(epochs, free, planted, scale):
     assert_found(fit.stc, free, planted, rtol=0.05)
     assert fit.explained_variance > 0.8
     assert any("times as large" in text for text in fit.warnings) == (scale > 3)
+
+
+def test_a_rhythm_is_turned_down_and_a_response_is_not(rng):
+    fields, times, ratios = (
+        np.linalg.qr(rng.standard_normal((30, 2)))[0],
+        np.arange(120),
+        [],
+    )
+    for _ in range(12):
+        rhythm = 6 * np.sin(0.3 * times + rng.uniform(0, 2 * np.pi, (20, 1, 1)))
+        data = fields[:, :1] * np.sin(0.3 * times) + fields[:, 1:] * rhythm
+        noise = learn(data + rng.standard_normal(data.shape), np.eye(30))
+        turned = noise.rotation.T @ fields
+        weighting = noise.weigh(turned, noise.weigh_blindly(np.eye(30)), 1)
+        filters = np.linalg.pinv(weighting.weights[:, None] * turned)
+        plain = weighting.weights[:, None] * noise.evidence.flat @ weighting.courses
+        ratios.append(
+            [((filters @ each) ** 2).sum(axis=1) for each in (weighting.data, plain)]
+        )
+    response, rhythm = np.divide(*np.sum(ratios, axis=0))
+    assert response > 0.95
+    assert rhythm < 0.6

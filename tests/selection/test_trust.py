@@ -8,6 +8,7 @@ from planting import AUDITORY, assert_found, gain_of, plant
 from scipy.spatial.distance import cdist
 
 from mne_clar import apply_clar, fit_clar
+from mne_clar.selection.flips import FlipTest
 
 
 def test_a_clean_fit_has_the_floor_and_no_warning(fit, epochs, fixed):
@@ -87,9 +88,9 @@ def test_the_count_among_a_few_candidates(mags, fixed, fit, planted):
     assert_found(apply_clar(mags, few), few, planted)
 
 
-def test_a_further_source_must_be_found_again_in_other_trials(mags, fixed, rng):
-    """Its mean is significant, but a small part of its size in each trial."""
-    swings = rng.standard_normal(60)
-    sizes = np.c_[np.full(60, 2e-8), 1e-7 * (swings - swings.mean() + 0.2)]
-    epochs = plant(mags.info, fixed, amplitudes=sizes, n_epochs=60).epochs
-    assert len(apply_clar(epochs, fixed, alpha=0.9, verbose="error").data) == 1
+def test_a_further_source_must_be_found_again_in_other_trials(mags, fixed, monkeypatch):
+    """Beside a weak source noise has a large share; here it is even significant."""
+    monkeypatch.setattr(FlipTest, "pvalue", lambda *_: 0.0)
+    for seed in range(3):
+        epochs = plant(mags.info, fixed, AUDITORY[:1], 5e-9, seed=seed).epochs
+        assert len(apply_clar(epochs, fixed, verbose="error").data) == 1
