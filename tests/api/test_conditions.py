@@ -94,6 +94,14 @@ def test_a_contrast_finds_the_difference_alone(turning, fixed):
     assert "a − b" in [ax.get_title() for ax in fit.plot().axes]
 
 
+def test_a_small_difference_in_a_huge_response(mags, fixed):
+    in_b = np.arange(60) % 2 == 0
+    sizes = 1e-5 + np.outer(in_b, [0, 1.5e-8])
+    truth = plant(mags.info, fixed, amplitudes=sizes, n_epochs=60)
+    stc = apply_clar(labelled(truth, in_b), fixed, contrast=("a", "b"))
+    assert_allclose(positions_of(stc, fixed), truth.positions[1:])
+
+
 @doubted
 def test_a_strong_common_response_is_no_difference(mags, fixed, rng):
     found = 0

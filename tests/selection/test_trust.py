@@ -94,3 +94,13 @@ def test_a_further_source_must_be_found_again_in_other_trials(mags, fixed, monke
     for seed in range(3):
         epochs = plant(mags.info, fixed, AUDITORY[:1], 5e-9, seed=seed).epochs
         assert len(apply_clar(epochs, fixed, verbose="error").data) == 1
+
+
+def test_a_misfit_that_repeats_in_every_trial_is_no_source(
+    mags, fixed, rng, monkeypatch
+):
+    monkeypatch.setattr(FlipTest, "pvalue", lambda *_: 0.0)
+    truth = plant(mags.info, fixed, AUDITORY[:1], 1e-6)
+    error = 0.15 * np.std(truth.fields) * rng.standard_normal((102, 1))
+    epochs = mne.EpochsArray(truth.epochs.get_data() + error * truth.courses, mags.info)
+    assert len(apply_clar(epochs, fixed, verbose="error").data) == 1
