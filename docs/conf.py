@@ -21,7 +21,7 @@ extensions = [
 ]
 exclude_patterns = ["_build"]
 default_role = "py:obj"
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 autodoc_typehints = "none"
 autodoc_default_options = {"members": True}
 numpydoc_show_class_members = False
