@@ -65,8 +65,9 @@ print(mne_clar.fit_clar(bilateral, datasets.template_forward(eeg), 2, symmetric=
 
 fit = mne_clar.fit_clar(epochs[::2], fwd, 3, conditions=["attended", "ignored"])
 stcs, attended = fit.apply(epochs[1::2]), epochs[1::2].events[:, 2] == 1
-sizes = np.array([stc.copy().crop(0.08, 0.18).data.mean(axis=1) for stc in stcs])
 table = fit.to_data_frame()
+peaks = epochs.time_as_index(table["peak_time"], use_rounding=True)
+sizes = np.array([stc.data[range(3), peaks] for stc in stcs])
 
 figure, axes = plt.subplots(1, 3, figsize=(10, 3), sharey=True, layout="constrained")
 for ax, name, size in zip(
@@ -75,7 +76,7 @@ for ax, name, size in zip(
     groups = size[attended], size[~attended]
     ax.boxplot(groups, tick_labels=["attended", "ignored"])
     ax.set_title(f"{name}, p = {ttest_ind(*groups).pvalue:.2g}")
-axes[0].set_ylabel("80 to 180 ms (nAm)")
+axes[0].set_ylabel("At the peak (nAm)")
 plt.show()
 
 # %%
