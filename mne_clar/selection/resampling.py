@@ -1,12 +1,14 @@
 """The bootstrap on arrays: whole fits of resampled trials, in parallel."""
 
+import multiprocessing
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
 from threadpoolctl import threadpool_limits
 
 from .._types import Array
@@ -17,6 +19,9 @@ from .select import Request, Selector
 
 RESAMPLES_PER_TASK = 5
 MAX_ATTEMPTS = 3
+# Dask can wait for ever on arrays lost with a worker. After this long (s) without a
+# result they are sent again; the last attempt has no limit, for work that is just slow.
+PATIENCE = 60.0
 
 #: The sources of one resample, their coefficients, and whether the solver converged.
 Refit = tuple[Sources, Array, bool]
@@ -67,20 +72,28 @@ def refit_resamples(
     for attempt in range(1, MAX_ATTEMPTS + 1):
         try:
             with threadpool_limits(1):  # for workers that are threads of this process
-                for refits in _parallel(n_jobs)(
+                for refits in _parallel(n_jobs, attempt)(
                     delayed(_refit_task)(*shared, task) for task in tasks[len(done) :]
                 ):
                     done.append(refits)
                     advance(len(refits))
             break
-        except (CancelledError, BrokenExecutor):
+        except (
+            CancelledError,
+            BrokenExecutor,
+            TimeoutError,
+            multiprocessing.TimeoutError,
+        ):
             # A worker died, perhaps with the only copy of the arrays: send them again.
             if attempt == MAX_ATTEMPTS:
                 raise
     return [refit for refits in done for refit in refits]
 
 
-def _parallel(n_jobs: int | None) -> Parallel:
+def _parallel(n_jobs: int | None, attempt: int) -> Parallel:
+    on_dask = "dask" in type(get_active_backend()[0]).__name__.lower()
+    if on_dask and attempt < MAX_ATTEMPTS and effective_n_jobs(n_jobs) > 1:
+        return Parallel(n_jobs, return_as="generator", batch_size=1, timeout=PATIENCE)
     try:
         return Parallel(n_jobs, return_as="generator", batch_size=1)
     except ValueError:  # a backend that returns all its results at once
