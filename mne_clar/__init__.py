@@ -6,7 +6,7 @@ from . import datasets
 from .api import apply_clar, fit_clar
 from .bootstrap import ClarBootstrap, bootstrap_clar
 from .result import ClarFit
-from .selection.path import solve_path
+from .search.path import solve_path
 from .solver.arrays import solve
 from .solver.solution import Solution
 from .stored import read_clar

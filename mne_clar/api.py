@@ -22,17 +22,17 @@ _PARAMETERS = """Parameters
         The forward solution, on any source space. It is not modified.
     n_sources : int | "auto" | None
         How many sources to find. ``"auto"`` adds sources for as long as they are
-        significant, repeat in other trials, and exceed the head model's error; it is
+        significant, and exceed the head model's error; it is
         the default without ``lambda_ratio``.
     conditions : list of str | None
         Fit these conditions, named as in ``epochs[name]``, with the same places and
         orientations. ``ClarFit.stcs`` has each; the estimate is their mean over trials.
     contrast : tuple of str | None
-        Fit the first of two conditions minus the second. ``"auto"`` then permutes
-        the labels.
-    symmetric : bool
-        Whether the sources are mirror pairs, each member with its own orientation and
-        time course. With an odd number, one source lies on the midline.
+        Fit the first of two conditions minus the second. Their noise may differ.
+    symmetric : "auto" | bool
+        ``"auto"`` lets the data choose any mix of mirror pairs and single sources. Each
+        member of a pair has its own orientation and time course. True forces exact
+        pairs, and puts an odd source on the midline. False forbids pairs.
     lambda_ratio : float | None
         The penalty as λ / λ_max, in (0, 1], instead of ``n_sources``.
     method : str
@@ -67,7 +67,7 @@ _PARAMETERS = """Parameters
     precision_penalty : float
         MRCER's graphical-lasso penalty; see `solve`.
     rng : int | numpy.random.Generator | None
-        Draws the flips or permutations. None is a fixed seed, so that calls repeat.
+        Draws the flips. None is a fixed seed, so that calls repeat.
     verbose : bool | str | int | None
         The logging level, as in MNE."""
 

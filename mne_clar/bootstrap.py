@@ -19,8 +19,8 @@ from .outputs.record import Record
 from .outputs.reliability import match_resamples
 from .pipeline import Run, fit_record
 from .result import ClarFit
-from .selection.resampling import refit_resamples
-from .selection.trust import LEVEL
+from .trust.resampling import refit_resamples
+from .trust.radius import LEVEL
 from .viz import diagnostics, panels
 
 MIN_EPOCHS = 3

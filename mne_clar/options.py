@@ -10,7 +10,7 @@ import numpy as np
 
 from ._checks import check_count, check_lambda_ratio, check_number, check_rng
 from ._types import Seed
-from .selection.select import Request
+from .search.select import Request
 from .solver.methods import MAX_ITER, PRECISION_PENALTY, TOL, Settings
 
 # Relocation needs the solver's candidates, not its last digits.
@@ -24,7 +24,7 @@ class Options:
     n_sources: int | str | None = None
     conditions: Sequence[str] | None = None
     contrast: Sequence[str] | None = None
-    symmetric: bool = False
+    symmetric: bool | str = "auto"
     lambda_ratio: float | None = None
     method: str = "clar"
     refine: bool | str = "auto"
@@ -63,11 +63,11 @@ class Options:
             )
         if not isinstance(self.rng, np.random.RandomState):  # which would advance
             check_rng(self.rng)
-        if self.symmetric not in (True, False):
+        if self.symmetric not in (True, False, "auto"):
             raise ValueError(
-                f"symmetric must be True or False, got {self.symmetric!r}."
+                f'symmetric must be "auto", True or False, got {self.symmetric!r}.'
             )
-        if self.symmetric and (
+        if self.symmetric not in (False, "auto") and (
             self.lambda_ratio is not None or not self.request.refine
         ):
             raise ValueError(

@@ -11,6 +11,8 @@ from ._checks import check_rng
 from ._messages import collect_warnings, warn
 from ._types import Array
 from .inputs import quality
+from .inputs.eyes import eye_fields
+from .outputs.anatomy import medial_wall
 from .inputs.mirror import find_mirror
 from .inputs.prepare import (
     Inputs,
@@ -26,13 +28,13 @@ from .outputs.activity import Activity
 from .outputs.filtering import SpatialFilter
 from .outputs.record import Record
 from .outputs.sensors import fit_sensors
-from .selection.balance import eeg_correction
-from .selection.count import count_sources
-from .selection.flips import count_draws
-from .selection.outliers import find_outlier
-from .selection.problem import Problem
-from .selection.select import Selection, Selector
-from .selection.trust import Trust, assess
+from .search.balance import eeg_correction
+from .trust.count import count_sources
+from .trust.flips import count_draws
+from .search.outliers import find_outlier
+from .search.problem import Problem
+from .search.select import Selection, Selector
+from .trust.assessment import Trust, assess
 from .spaces.grid import Grid
 
 MAX_CORRECTIONS = 3  # of the EEG's scale
@@ -132,14 +134,12 @@ def localise(
         projected = project(inputs, kept, eeg_scale, options)
 
     # Out: say what was found, and how far to trust it.
-    trust = assess(problem, found)
+    trust = assess(problem, found, grid.is_template)
     whitener = problem.noise.evidence.whitener(0.0)[:, None] * sensors.operator
     quality.warn_about_offsets(epochs, projected.recording, whitener)
     verdicts.report_balance(eeg_scale)
     verdicts.report_search(found, request, options.alpha, len(problem.gain))
-    verdicts.report_trust(
-        trust, grid.positions[found.sources.locations], options.symmetric
-    )
+    verdicts.report_trust(trust)
     return Run(inputs, projected, grid, problem, found, trust)
 
 
@@ -220,6 +220,7 @@ def fit_record(
         np.array(
             [places[name] for name in np.array(sensors.names)[sensors.types == "eeg"]]
         ).reshape(-1, 3),
+        found.partners,
     )
 
 
@@ -250,6 +251,15 @@ def _pose(
     )
     visible = np.isfinite(norms)
     check_count_fits(request.n_sources or 1, len(gain), int(visible.sum()))
+    eyes = np.empty((len(gain), 0))
+    mirror = None
+    if request.refine:
+        visible &= ~medial_wall(grid, None)
+        eyes = sensors.operator * sensors.calibration @ eye_fields(projected.leadfield)
+        if options.symmetric:
+            mirror = find_mirror(
+                grid, visible, request.n_sources, options.symmetric != "auto"
+            )
     problem = Problem(
         gain,
         norms,
@@ -262,7 +272,9 @@ def _pose(
         recording.statistics().transform(sensors.operator)
         if request.needs_scatter
         else None,
-        find_mirror(grid, visible, request.n_sources) if options.symmetric else None,
+        mirror,
+        eyes,
+        np.flatnonzero(visible),
     )
     return replace(projected, sensors=sensors, probes=probes), problem
 

@@ -4,19 +4,12 @@ import numpy as np
 from mne.utils import logger
 
 from ._messages import list_names, warn
-from ._types import Array
-from .selection.count import MAX_SOURCES
-from .selection.relocation import TWIN_COSINE
-from .selection.select import Request, Selection
-from .selection.trust import Trust
+from .search.ladder import MAX_SOURCES
+from .search.select import Request, Selection
 from .solver.solution import describe_failure
+from .trust.assessment import LARGE_RADIUS, Trust
 
-LARGE_RADIUS = 0.04  # m: a ball that wide spans more than one lobe
 MUCH_UNEXPLAINED = 1 / 3
-# At this cosine between two fields, each amplitude has ten times the variance.
-ALIKE = 0.95
-# Mirror images in real heads differ enough to cost a few per cent.
-MUCH_ASYMMETRY, SILENT_SHARE = 0.15, 0.01
 # A wrong skull scales the EEG by less than this.
 PLAUSIBLE_SCALE = 3.0
 
@@ -42,6 +35,13 @@ def report_search(found: Selection, request: Request, alpha: float, rank: int) -
             "activity may not be sparse: shorten the time window, or use a "
             "distributed method such as dSPM."
         )
+    if found.model.eyes.size:
+        warn(
+            "The eyes move or blink in step with the event. Their field was fitted "
+            "apart, is no source, and stays in the residual; sources near the eyes are "
+            "less sure for it. To be rid of it, remove the eyes' ICA components, "
+            "reject those trials, or end the time window before they move."
+        )
     if found.pvalues is not None and count == 0:
         logger.info(f"No evoked source at alpha={alpha:g}: the estimate is empty")
     else:
@@ -51,7 +51,7 @@ def report_search(found: Selection, request: Request, alpha: float, rank: int) -
         )
 
 
-def report_trust(trust: Trust, positions: Array, symmetric: bool) -> None:
+def report_trust(trust: Trust) -> None:
     """Warn of what makes the sources doubtful."""
     if trust.unexplained > MUCH_UNEXPLAINED:
         warn(
@@ -59,14 +59,8 @@ def report_trust(trust: Trust, positions: Array, symmetric: bool) -> None:
             "beyond its noise. Ask for more sources or shorten the time window; if "
             "that does not help, the activity is not focal: use a method such as dSPM."
         )
-    apart = np.linalg.norm(positions[:, None] - positions, axis=2)
-    within = apart < np.minimum.outer(trust.radius, trust.radius)
-    # Two dipoles on one extended source have one time course, and radii that overlap.
-    overlap = apart < np.add.outer(trust.radius, trust.radius)
-    within |= overlap & (trust.synchrony > TWIN_COSINE)
-    within &= apart < LARGE_RADIUS  # beyond it, the radius is the news
-    if len(pairs := np.argwhere(np.triu(within | (trust.likeness > ALIKE), 1))):
-        listed = list_names((f"{a + 1} and {b + 1}" for a, b in pairs), 5)
+    if len(trust.twins):
+        listed = list_names((f"{a + 1} and {b + 1}" for a, b in trust.twins), 5)
         warn(
             f"Sources {listed} cannot be told apart: they may be one source, and their "
             "amplitudes can trade off or cancel. Ask for fewer sources."
@@ -80,17 +74,16 @@ def report_trust(trust: Trust, positions: Array, symmetric: bool) -> None:
             "Ask for fewer sources, use more epochs, or narrow the time window to the "
             "response."
         )
-    if trust.asymmetry > MUCH_ASYMMETRY:
+    if trust.asymmetric == len(trust.radius):
         warn(
-            f"The data reject the symmetry: it costs {trust.asymmetry:.0%} of what as "
-            "many free sources explain. Fit without symmetric=True."
+            "The data reject the symmetry: sources that are no mirror images explain "
+            "clearly more. Leave symmetric out, and the data choose the pairs."
         )
-    elif symmetric and len(silent := np.flatnonzero(trust.shares < SILENT_SHARE)):
+    elif trust.asymmetric is not None:
         warn(
-            "The data do not support the symmetry: source "
-            f"{list_names(str(i + 1) for i in silent)} "
-            "adds next to nothing, so the response may be on one side only or on the "
-            "midline. Fit without symmetric=True, or with fewer sources."
+            f"The data do not support the symmetry: {trust.asymmetric} of the sources "
+            "would do, so the response may be on one side only or on the midline. "
+            "Leave symmetric out, or ask for fewer sources."
         )
 
 

@@ -9,11 +9,12 @@ import pytest
 import mne_clar
 
 ROOT = Path(mne_clar.__file__).parent
-ARRAYS = {"solver", "noise", "selection"}
+ARRAYS = {"solver", "noise", "search", "trust"}
 ALLOWED = {
     "solver": set(),
     "noise": {"solver"},
-    "selection": {"solver", "noise"},
+    "search": {"solver", "noise"},
+    "trust": {"solver", "noise", "search"},
     "spaces": set(),
     "options": ARRAYS,
     "inputs": ARRAYS | {"spaces", "options"},

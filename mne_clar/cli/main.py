@@ -64,7 +64,12 @@ def _parser() -> argparse.ArgumentParser:
         help="a name, query or event code; repeat it to fit several at the same places",
     )
     add("--contrast", nargs=2, metavar=("A", "B"), help="fit A minus B")
-    add("--symmetric", action="store_true", help="fit mirror pairs")
+    add(
+        "--symmetric",
+        action=argparse.BooleanOptionalAction,
+        default="auto",
+        help="force mirror pairs, or forbid them; by default the data choose",
+    )
     add("--montage", metavar="NAME", help="one of MNE's montages, or an electrode file")
     add("--picks", nargs="+", metavar="PICK", help="channel types or names")
     add("--tmin", type=float, metavar="S", help="start of the time window, in s")

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from .._types import Array
-from ..selection.problem import Mirror
+from ..search.problem import Mirror
 from ..spaces.grid import Grid
 
 # No brain is exactly symmetric: this far (m) from the mirror image is still on it.
@@ -14,10 +14,13 @@ N_POINTS, N_STEPS = 300, 12  # of the search for the midplane
 MAX_OFFSET = 0.02
 
 
-def find_mirror(grid: Grid, visible: Array, n_sources: int | None) -> Mirror:
+def find_mirror(
+    grid: Grid, visible: Array, n_sources: int | None, forced: bool
+) -> Mirror | None:
     """Pair each ``visible`` location with the one nearest to its mirror image."""
     locations, (normal, offset) = np.flatnonzero(visible), _midplane(grid)
     points = grid.positions[locations]
+    images = grid.positions - 2 * (grid.positions @ normal - offset)[:, None] * normal
     sides = points @ normal - offset
     on_right = sides > 0
     if grid.kind == "surface":
@@ -25,14 +28,15 @@ def find_mirror(grid: Grid, visible: Array, n_sources: int | None) -> Mirror:
     left, right = np.flatnonzero(~on_right), np.flatnonzero(on_right)
     pairs = np.empty((0, 2), int)
     if len(left) and len(right):
-        images = points[left] - 2 * sides[left, None] * normal
         apart, nearest = KDTree(points[right], balanced_tree=False).query(
-            images, distance_upper_bound=2 * TOLERANCE
+            images[locations[left]], distance_upper_bound=2 * TOLERANCE
         )
         # On a coarse grid the nearest is further.
         close = np.isfinite(apart) & (apart <= max(TOLERANCE, 2 * np.median(apart)))
         pairs = locations[np.c_[left[close], right[nearest[close]]]]
-    mirror = Mirror(pairs, locations[np.abs(sides) <= TOLERANCE])
+    mirror = Mirror(pairs, locations[np.abs(sides) <= TOLERANCE], images, forced)
+    if not forced:
+        return mirror if len(pairs) else None
     if not mirror.holds(max((n_sources or 0) // 2 * 2, 2)):
         raise ValueError(
             "symmetric=True needs locations that mirror each other, and this forward "

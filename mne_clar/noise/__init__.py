@@ -1,7 +1,8 @@
 """The noise model: from trials to weights over trials, sensors and frequencies."""
 
+from .chance import measure_chance
 from .model import Noise, learn_noise
 from .trials import Trials, weigh_trials
 from .weighting import Weighting
 
-__all__ = ["Noise", "Trials", "Weighting", "learn_noise", "weigh_trials"]
+__all__ = ["Noise", "Trials", "Weighting", "learn_noise", "measure_chance", "weigh_trials"]

@@ -59,7 +59,9 @@ class Noise:
         courses = weighting.courses.reshape(
             len(self.trials.design), deviations.shape[1], -1
         )
-        return float(np.sum((deviations @ courses) ** 2)) / self.trials.n_free
+        # Conditions may differ in noise, so each batch counts as it does in a response.
+        energies = ((deviations @ courses) ** 2).sum(axis=2) * self.trials.mixes**2
+        return float(energies.sum()) * len(deviations) / self.trials.n_free
 
 
 def learn_noise(

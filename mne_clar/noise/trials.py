@@ -52,6 +52,12 @@ class Trials:
         return (self.design**2 @ (1 / self.totals)) ** -0.5
 
     @property
+    def mixes(self) -> Array:
+        """Each batch's share in each response, as rows of unit length."""
+        design = self.precisions[:, None] * self.design / self.totals
+        return design[:, self.groups] * np.sqrt(self.weights)
+
+    @property
     def emphasis(self) -> Array:
         """The weight that gives each column of `responses` the same noise."""
         sizes = self.precisions

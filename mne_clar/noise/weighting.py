@@ -8,8 +8,11 @@ from .._types import Array
 from .spectra import SIGNAL_THRESHOLD, smooth, wiener
 
 # The least error of a field that no move of its source can mimic: a few per cent of
-# calibration, and as much again from the grid and the shape of the head.
-MODEL_ERROR = 0.05
+# calibration, and for MEG as much again from the grid and the head's position.
+MEG_MODEL_ERROR, EEG_MODEL_ERROR = 0.05, 0.025
+# A move of the source hides much of the error from the search, but every part of it
+# that whitening enlarges would shrink an amplitude.
+AMPLITUDE_ERROR = 0.15
 # Time courses kept beyond three per source; more add nothing but noise to a scan.
 N_COMPONENTS = 12
 # A source is expected to have a third of the energy that all explain together.
@@ -41,6 +44,11 @@ class Evidence:
     n_trials: float
 
     @property
+    def model_error(self) -> float:
+        """The least error of a field, as a share of it."""
+        return MEG_MODEL_ERROR if self.has_meg else EEG_MODEL_ERROR
+
+    @property
     def flat(self) -> Array:
         """The responses side by side."""
         return self.responses.reshape(len(self.variances), -1)
@@ -51,7 +59,7 @@ class Evidence:
         half_white = (
             data / np.sqrt(self.variances + (self.variances.mean() or 1))[:, None]
         )
-        course = _principal_courses(half_white, 1)[:, 0]
+        course = principal_courses(half_white, 1)[:, 0]
         return max(float(np.mean((data @ course) ** 2 - self.variances)), 0.0)
 
     def whitener(self, floor: float) -> Array:
@@ -86,6 +94,8 @@ class Weighting:
         The relative ridge that the strength of the signal calls for.
     steady_weights : ndarray, shape (rank,)
         The whitener for amplitudes, which allows for more error in the fields.
+    taper : ndarray, shape (n_responses * n_frequencies,)
+        The weight of each frequency, before the compression to components.
     """
 
     weights: Array
@@ -93,13 +103,16 @@ class Weighting:
     courses: Array
     ridge: float
     steady_weights: Array
+    taper: Array
 
 
 def first_weighting(evidence: Evidence, probes: Array) -> Weighting:
     """Favour the frequencies at which some dipole stands out."""
     responses = evidence.responses
     # The sources will be rough, so their fields are twice as wrong.
-    weights = evidence.whitener((2 * MODEL_ERROR) ** 2 * evidence.strength(1.0))
+    weights = evidence.whitener(
+        (2 * evidence.model_error) ** 2 * evidence.strength(1.0)
+    )
     filters = probes.T[::2] * weights**2
     noises = filters**2 @ (
         evidence.variances if evidence.variances.any() else weights**-2
@@ -110,7 +123,7 @@ def first_weighting(evidence: Evidence, probes: Array) -> Weighting:
     taper = np.sqrt(wiener(power / usual, 1.0)).ravel()
     white = weights[:, None] * evidence.flat * taper
     # Its strongest few patterns stand in for the sources' fields.
-    courses = _principal_courses(white, min(3, len(white) // 2 or 1))
+    courses = principal_courses(white, min(3, len(white) // 2 or 1))
     return _finish(
         evidence,
         evidence.flat @ (taper[:, None] * courses),
@@ -150,7 +163,11 @@ def next_weighting(
         if evidence.has_meg
         else 1.0
     )
-    least = MODEL_ERROR**2 * evidence.strength(taper) / min(level, evidence.n_trials)
+    least = (
+        evidence.model_error**2
+        * evidence.strength(taper)
+        / min(level, evidence.n_trials)
+    )
     floor = max(least, _likeliest_floor(evidence.variances, along))
     return _finish(evidence, fields, data, taper, evidence.whitener(floor))
 
@@ -187,7 +204,7 @@ def _finish(
     n_sources = fields.shape[1]
     taper = taper / np.sqrt(evidence.regress(fields, data, weights)[2])
     white = weights[:, None] * data
-    courses = taper[:, None] * _principal_courses(
+    courses = taper[:, None] * principal_courses(
         white * taper, N_COMPONENTS + 3 * n_sources
     )
     white = white @ courses
@@ -198,12 +215,11 @@ def _finish(
     ridge = (
         RIDGE * max(misfit, 1.0) / (np.sum(fitted**2) + N_COMPONENTS * max(misfit, 1.0))
     )
-    # A move of the source hides much of the error from the search, but every part of
-    # it that whitening enlarges would shrink an amplitude.
     steady = evidence.whitener(
-        (3 * MODEL_ERROR) ** 2 * evidence.strength(taper / taper.max())
+        AMPLITUDE_ERROR**2 * evidence.strength(taper / taper.max())
     )
-    return Weighting(weights, white, courses, float(ridge), np.minimum(weights, steady))
+    steady = np.minimum(weights, steady)
+    return Weighting(weights, white, courses, float(ridge), steady, taper)
 
 
 def _split(fields: Array, data: Array) -> tuple[Array, Array]:
@@ -217,7 +233,7 @@ def _noise_level(variances: Array, residual: Array) -> float:
     if not variances.any():
         return 1.0
     white = residual / np.sqrt(variances)[:, None]
-    strongest = np.sum((white @ _principal_courses(white, 1)) ** 2)
+    strongest = np.sum((white @ principal_courses(white, 1)) ** 2)
     return max(float(strongest / np.sum(np.sqrt(white.shape)) ** 2), 1.0)
 
 
@@ -232,7 +248,7 @@ def _likeliest_floor(variances: Array, residual: Array) -> float:
     return float(floors[costs.argmin()])
 
 
-def _principal_courses(data: Array, count: int) -> Array:
+def principal_courses(data: Array, count: int) -> Array:
     """Find the strongest ``count`` combinations of the strongest columns."""
     strongest = np.argsort(-(data**2).sum(axis=0))[: 4 * max(count, N_COMPONENTS)]
     vectors = np.linalg.eigh(data[:, strongest].T @ data[:, strongest])[1][:, -count:]

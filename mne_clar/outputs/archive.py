@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from .._files import check_complete
-from ..selection.amplitudes import Regression
+from ..search.amplitudes import Regression
 from ..spaces.grid import Grid
 from .activity import Activity
 from .filtering import SpatialFilter
@@ -32,7 +32,7 @@ PLAIN = (
     "settings",
     "versions",
 )
-ARRAYS = ("pvalues", "radius", "trial_weights", "electrodes")
+ARRAYS = ("pvalues", "radius", "trial_weights", "electrodes", "partners")
 
 
 def marked(residual: mne.Evoked) -> mne.Evoked:

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from .._types import Array
-from ..selection.amplitudes import Regression
+from ..search.amplitudes import Regression
 
 # Other data are refused if what they lack makes a source this many times noisier.
 MAX_NOISE_GAIN = 4.0

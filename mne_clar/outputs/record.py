@@ -49,6 +49,7 @@ class Record:
     settings: dict[str, Any] | None = None
     versions: dict[str, str] | None = None
     electrodes: Array | None = None
+    partners: Array | None = None
 
     @property
     def contrast(self) -> str | None:

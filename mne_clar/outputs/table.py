@@ -43,6 +43,9 @@ def source_table(
         "p_value": unknown if record.pvalues is None else record.pvalues.copy(),
         "radius": radius,
         "nearby_labels": nearby,
+        "partner": unknown
+        if record.partners is None
+        else np.where(record.partners < 0, np.nan, record.partners + 1),
     }
     for name, moments in record.conditions.items():
         courses = activity.linear_values(
@@ -67,6 +70,9 @@ def readable_rows(table: dict[str, Any]) -> list[list[str]]:
     columns = {
         "source": [str(number + 1) for number in range(len(table["hemi"]))],
         "hemi": table["hemi"],
+        "pair with": [
+            "" if np.isnan(n) else f"{n:.0f}" for n in table.get("partner", [np.nan])
+        ],
         "head (mm)": points("head"),
         "MNI (mm)": points("mni"),
         "radius (mm)": [

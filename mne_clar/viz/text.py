@@ -26,7 +26,7 @@ def list_facts(record: Record) -> dict[str, str]:
         "Method": f"{record.method}, lambda_ratio={record.lambda_ratio:.3g}, "
         + ("converged" if record.converged else "NOT converged"),
         "Sources": str(len(record.activity.locations) or "none")
-        + ", symmetric" * bool((record.settings or {}).get("symmetric")),
+        + ", symmetric" * ((record.settings or {}).get("symmetric") is True),
         "Explained variance": f"{record.sensors.explained_variance:.0%} of the "
         "average's power in the window, noise included",
     }

@@ -1,3 +1,4 @@
+import mne
 """Several conditions at the same places, and their difference."""
 
 import numpy as np
@@ -103,6 +104,25 @@ def test_a_small_difference_in_a_huge_response(mags, fixed):
 
 
 @doubted
+def finds_a_difference(epochs, forward, seed):
+    fit = fit_clar(
+        epochs, forward, contrast=("a", "b"), alpha=0.2, rng=seed, verbose="error"
+    )
+    return bool(fit.dipoles) or any("eyes" in text for text in fit.warnings)
+
+
+def test_a_rare_and_noisier_condition_is_no_difference(mags, fixed):
+    found, rare = 0, np.arange(50) < 10
+    for seed in range(80):
+        truth = plant(mags.info, fixed, n_epochs=50, n_times=10, seed=seed)
+        common = truth.fields.T @ truth.courses
+        data = (truth.epochs.get_data() - common) * (1 + rare / 2)[:, None, None]
+        truth.epochs = mne.EpochsArray(common + data, mags.info)
+        found += finds_a_difference(labelled(truth, rare), fixed, seed)
+    low, high = binom.interval(0.99, 80, 0.2)
+    assert low <= found <= high
+
+
 def test_a_strong_common_response_is_no_difference(mags, fixed, rng):
     found = 0
     for seed in range(120):
@@ -111,12 +131,7 @@ def test_a_strong_common_response_is_no_difference(mags, fixed, rng):
             mags.info, fixed, amplitudes=sizes, n_epochs=24, n_times=10, seed=seed
         )
         epochs = labelled(truth, np.arange(24) < 7)
-        found += (
-            len(
-                apply_clar(epochs, fixed, contrast=("a", "b"), alpha=0.2, rng=seed).data
-            )
-            > 0
-        )
+        found += finds_a_difference(epochs, fixed, seed)
     low, high = binom.interval(0.99, 120, 0.2)
     assert low <= found <= high
 

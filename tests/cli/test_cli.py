@@ -144,7 +144,7 @@ def test_conditions(files, options, counts, tmp_path, monkeypatch):
     assert main(["fit", *inputs, "--n-sources", "2", *options]) == 0
     assert [path.name for path in tmp_path.iterdir()] == ["res"]
     fit, page = read_clar(tmp_path / "res"), (tmp_path / "res/clar.html").read_text()
-    assert fit.settings["symmetric"] == ("--symmetric" in options)
+    assert fit.settings["symmetric"] == ("--symmetric" in options or "auto")
     for name, count in counts.items():
         assert f"{name} ({count} epochs)" in page
         assert f"peak_amplitude: {name}" in (tmp_path / "res/clar.csv").read_text()

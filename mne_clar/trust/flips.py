@@ -1,7 +1,8 @@
 """The resampling test of whether the responses hold more than some fields explain.
 
 Without an evoked source, flipping the sign of whole trials leaves the distribution of
-the data unchanged; without a difference, so does permuting their conditions. The
+the data unchanged. Without a difference, so does flipping their deviations from the
+common average; unlike a permutation, that leaves each condition its own noise. The
 whitening is the same for every draw, so the test holds whatever the correlations of
 the noise in space and time.
 """
@@ -15,7 +16,7 @@ from scipy.linalg import cholesky, solve_triangular
 
 from .._types import Array
 from ..noise import Trials
-from .problem import Problem
+from ..search.problem import Problem
 
 MIN_FLIPS = 200
 FLIPS_PER_ALPHA = 10  # flips beyond the threshold, on average
@@ -59,9 +60,7 @@ class FlipTest:
         self._dipoles = self._whitener @ _spread_out(problem.probes.T, N_DIPOLES).T
         self._seen = self._filter(self._dipoles)
         n_draws = max(MIN_FLIPS, math.ceil(FLIPS_PER_ALPHA / alpha))
-        self._draws = (_permutations if contrast else _flips)(
-            trials, n_draws, rng
-        ).astype(np.float32)
+        self._draws = _flips(trials, n_draws, rng).astype(np.float32)
         self._bands = _frequency_bands(frequencies)
         sensors = _spread_out(problem.axes @ noise.rotation.T, N_CHANNELS)
         self._channels = (sensors.astype(np.float32) @ wide).reshape(
@@ -205,12 +204,6 @@ def _spread_out(rows: Array, count: int) -> Array:
     return rows[np.unique(np.linspace(0, len(rows) - 1, count).round().astype(int))]
 
 
-def _mixes(trials: Trials) -> Array:
-    """Return each batch's share in each response, shape (n_responses, n_batches)."""
-    design = trials.precisions[:, None] * trials.design / trials.totals
-    return design[:, trials.groups] * np.sqrt(trials.weights)
-
-
 def _distinct(draws: Array, count: int) -> Array:
     """Keep the first ``count`` different rows."""
     return draws[np.sort(np.unique(draws, axis=0, return_index=True)[1])[:count]]
@@ -224,24 +217,10 @@ def _flips(trials: Trials, count: int, rng: np.random.Generator) -> Array:
         np.array([-1, 1], np.int8), ((20 if few else 1) * count, n_batches)
     )
     signs[0] = 1
-    signs *= signs[:, np.searchsorted(trials.groups, trials.groups)]
-    return _distinct(signs, count)[:, None] * _mixes(trials)
-
-
-def _permutations(trials: Trials, count: int, rng: np.random.Generator) -> Array:
-    """List distinct ways to label the batches. The first is the true one."""
-    n_batches = len(trials.groups)
-    few = count_draws(np.bincount(trials.groups), True) < 10 * count
-    labels = np.tile(trials.groups, ((20 if few else 1) * count, 1))
-    labels[1:] = rng.permuted(labels[1:], axis=1)
-    if 2 * trials.groups.sum() == n_batches:
-        labels ^= labels[:, :1]
-    labels = _distinct(labels, count)
-    totals = np.stack([(labels == group) @ trials.weights for group in (0, 1)], axis=1)
-    shares = np.take_along_axis((1, -1) / totals, labels, axis=1) * np.sqrt(
-        trials.weights
-    )
-    return (shares / np.linalg.norm(shares, axis=1, keepdims=True))[:, None]
+    # A draw and its opposite are one, in each response.
+    responses = np.abs(trials.design).argmax(axis=0)[trials.groups]
+    signs *= signs[:, np.searchsorted(responses, responses)]
+    return _distinct(signs, count)[:, None] * trials.mixes
 
 
 def _frequency_bands(frequencies: Array) -> Array:

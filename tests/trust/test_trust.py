@@ -8,7 +8,7 @@ from planting import AUDITORY, assert_found, gain_of, plant
 from scipy.spatial.distance import cdist
 
 from mne_clar import apply_clar, fit_clar
-from mne_clar.selection.flips import FlipTest
+from mne_clar.trust.flips import FlipTest
 
 
 def test_a_clean_fit_has_the_floor_and_no_warning(fit, epochs, fixed):

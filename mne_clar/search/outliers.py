@@ -8,7 +8,7 @@ import numpy as np
 
 from .._types import Array
 from ..noise import Weighting
-from .count import MAX_SOURCES
+from .ladder import MAX_SOURCES
 from .problem import Problem
 from .select import Selection
 
@@ -29,14 +29,14 @@ def find_outlier(problem: Problem, found: Selection, operator: Array) -> int | N
     maps the channels to the problem's axes.
     """
     weighting = found.weighting
-    if weighting is None or found.scanner is None:
+    if weighting is None or found.criterion is None:
         return None
     weights, data = weighting.weights[:, None], weighting.data
     channels = weights * operator
-    fields = weights * found.sources.topographies(problem.gain)
+    fields = weights * found.model.topographies(problem.gain)
     floor = max(ABOVE_NOISE, MIN_SHARE * np.sum(data**2))
     taken: list[int] = []
-    for _ in range(min(len(found.sources), MAX_SOURCES, len(data) - MIN_FREEDOM)):
+    for _ in range(min(fields.shape[1], MAX_SOURCES, len(data) - MIN_FREEDOM)):
         by_source = _added_energies(fields, fields[:, taken], data)
         by_channel = _added_energies(channels, fields[:, taken], data)
         worst = int(by_channel.argmax())
@@ -44,7 +44,9 @@ def find_outlier(problem: Problem, found: Selection, operator: Array) -> int | N
         suspect = by_channel[worst] > max(by_source.max(), floor)
         suspect = suspect and _is_locked(problem, weighting, model)
         if suspect and _stands_alone(problem, weighting, model, worst):
-            anywhere = found.scanner.scan(found.sources[taken])[0].max()
+            whitened, held = found.criterion.whitened, fields[:, taken] / weights
+            given = whitened.hold(found.sources[:0], held)
+            anywhere = whitened.whole.scan(given)[0].max()
             if by_channel[worst] > anywhere:
                 return worst
         taken.append(int(by_source.argmax()))

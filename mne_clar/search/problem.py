@@ -1,13 +1,14 @@
-"""What the selection of sources starts from."""
+"""What the search starts from, and what it moves."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from .._types import Array
 from ..noise import Noise
 from ..solver.driver import Solver
-from ..solver.groups import group_columns
+from ..solver.groups import group_columns, largest
 from ..solver.methods import METHODS, Settings
 from ..solver.solution import Solution
 from ..solver.statistics import Statistics
@@ -23,15 +24,30 @@ class Mirror:
         Locations that mirror each other.
     midline : ndarray of int
         Locations that are their own mirror image, or nearly.
+    images : ndarray, shape (n_locations, 3)
+        The mirror image of every location, in m.
+    forced : bool
+        Whether all sources must be exact pairs, but for one on the midline.
     """
 
     pairs: Array
     midline: Array
+    images: Array
+    forced: bool
 
     def holds(self, count: int) -> bool:
         """Tell whether there is room for ``count`` sources."""
         n_pairs = len(np.unique(self.pairs[:, 1]))
         return count // 2 <= n_pairs and count % 2 <= len(self.midline)
+
+    def units(self, locations: Array) -> list[list[int]]:
+        """Group some locations into the exact pairs among them, and the rest."""
+        units, left = [], set(locations.tolist())
+        for pair in self.pairs[np.isin(self.pairs, locations).all(axis=1)].tolist():
+            if left.issuperset(pair):
+                units.append(pair)
+                left -= set(pair)
+        return units + [[location] for location in sorted(left)]
 
 
 @dataclass(frozen=True)
@@ -62,7 +78,11 @@ class Problem:
     stats : Statistics | None
         What the paper's estimators see, if they are asked for.
     mirror : Mirror | None
-        If the sources are to be symmetric.
+        If sources may come in pairs.
+    eyes : ndarray, shape (rank, n_eye_fields)
+        The span of the fields that the eyes can have; perhaps empty.
+    allowed : ndarray of int
+        The locations that the search may use.
     """
 
     gain: Array
@@ -75,6 +95,8 @@ class Problem:
     noise: Noise
     stats: Statistics | None
     mirror: Mirror | None
+    eyes: Array
+    allowed: Array
 
     @property
     def n_orient(self) -> int:
@@ -85,6 +107,25 @@ class Problem:
     def has_meg(self) -> bool:
         """Whether there is more than EEG."""
         return self.noise.evidence.has_meg
+
+    @property
+    def room(self) -> int:
+        """The most sources that can be told apart."""
+        return min(len(self.allowed), len(self.gain))
+
+    def spread(self, count: int) -> Array:
+        """Choose at most ``count`` allowed locations from all over the grid."""
+        return self.allowed[:: -(-len(self.allowed) // count)]
+
+    def nearest(self, point: Array, count: int) -> Array:
+        """List the ``count`` allowed locations that are closest to a point."""
+        points, squares = self._allowed_points
+        return self.allowed[largest(2 * (points @ point) - squares, count)]
+
+    @cached_property
+    def _allowed_points(self) -> tuple[Array, Array]:
+        points = np.asfortranarray(self.positions[self.allowed], float)
+        return points, (points**2).sum(axis=1)
 
     def distances(self, location: int) -> Array:
         """Measure how far each location is from one of them, in m."""
@@ -148,12 +189,8 @@ class Sources:
             np.concatenate([self.orientations, other.orientations]),
         )
 
-    def within(self, listed: Array) -> "Sources":
-        """Refer to the locations by their place in a sorted list."""
-        return Sources(np.searchsorted(listed, self.locations), self.orientations)
-
     def among(self, listed: Array) -> "Sources":
-        """Undo `within`."""
+        """Take the locations as places in a list."""
         return Sources(listed[self.locations], self.orientations)
 
     def without(self, *indices: int) -> "Sources":
@@ -164,3 +201,30 @@ class Sources:
         """Compute the field of each source, shape (rank, n_sources)."""
         blocks = gain.T.reshape(-1, self.orientations.shape[1], len(gain))
         return np.einsum("kon,ko->nk", blocks[self.locations], self.orientations)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """One account of the data.
+
+    Attributes
+    ----------
+    sources : Sources
+        The dipoles in the brain.
+    eyes : ndarray, shape (rank, n_components)
+        The fields of the eyes that are fitted beside them, not whitened.
+    """
+
+    sources: Sources
+    eyes: Array
+
+    def __add__(self, sources: Sources) -> "Model":
+        return Model(self.sources + sources, self.eyes)
+
+    def without(self, *indices: int) -> "Model":
+        """Leave some sources out."""
+        return Model(self.sources.without(*indices), self.eyes)
+
+    def topographies(self, gain: Array) -> Array:
+        """Compute the field of each source, then list those of the eyes."""
+        return np.hstack([self.sources.topographies(gain), self.eyes])

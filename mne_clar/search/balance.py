@@ -25,11 +25,9 @@ def eeg_correction(problem: Problem, found: Selection) -> float:
     eeg = weighting.weights[:, None] * (
         problem.axes[is_eeg].T @ (problem.axes[is_eeg] @ columns)
     )
-    assert found.scanner is not None
-    main = np.linalg.svd(
-        np.linalg.solve(*found.scanner.normal_equations(found.sources)),
-        full_matrices=False,
-    )[2]
+    assert found.criterion is not None
+    fitted = found.criterion.whitened.hold(found.sources).products
+    main = np.linalg.svd(fitted, full_matrices=False)[2]
     data = data @ main.T
     # Orientations stay free: only the EEG sees the radial part, at any scale.
     fields = whole + (SCALES[:, None, None] - 1) * eeg

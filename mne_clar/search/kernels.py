@@ -92,16 +92,13 @@ def best_orientations(
 
 
 @kernel
-def pair_blocks(rows: Array, weights: Array, pairs: Array, blocks: Array) -> None:
-    """Fill the products of each pair's first columns with its second ones."""
+def pair_blocks(rows: Array, weights: Array, blocks: Array) -> None:
+    """Fill the products of each even location's columns with those of the next."""
     size = blocks.shape[1]
-    for p in range(len(pairs)):
+    for p in range(len(blocks)):
         for a in range(size):
             for b in range(size):
-                first, second = (
-                    rows[pairs[p, 0] * size + a],
-                    rows[pairs[p, 1] * size + b],
-                )
+                first, second = rows[2 * p * size + a], rows[(2 * p + 1) * size + b]
                 total = weights[0] - weights[0]
                 for i in range(len(weights)):
                     total += weights[i] * first[i] * second[i]
@@ -112,41 +109,49 @@ def pair_blocks(rows: Array, weights: Array, pairs: Array, blocks: Array) -> Non
 def best_pairs(
     blocks: Array,
     between: Array,
-    pairs: Array,
+    others: Array,
     correlations: Array,
     scores: Array,
     axes: Array,
 ) -> None:
     """Fill the energy that each pair explains, turning its members in turn.
 
-    ``axes`` has the shape (n_pairs, 2, 3).
+    ``others`` are the products of the gain with a basis of the fields that are held.
     """
     n_components = correlations.shape[1]
+    own, shared = np.empty((2, 3, 3)), np.empty((3, 3))
     cross, left = np.empty((3, 1)), np.empty((3, n_components))
     course, score, axis = np.empty(n_components), np.empty(1), np.empty((1, 3))
-    for p in range(len(pairs)):
+    for p in range(len(between)):
+        for a in range(3):
+            for b in range(3):
+                first, second = blocks[2 * p, a, b], blocks[2 * p + 1, a, b]
+                both = between[p, a, b]
+                for k in range(others.shape[1]):
+                    first -= others[6 * p + a, k] * others[6 * p + b, k]
+                    second -= others[6 * p + 3 + a, k] * others[6 * p + 3 + b, k]
+                    both -= others[6 * p + a, k] * others[6 * p + 3 + b, k]
+                own[0, a, b], own[1, a, b], shared[a, b] = first, second, both
         cross[:], course[:] = 0.0, 0.0
         for step in range(PAIR_STEPS):
             side = step % 2
-            j = pairs[p, side]
+            j = 2 * p + side
             held = 0.0
             for t in range(n_components):
                 held += course[t] * course[t]
                 for a in range(3):
                     left[a, t] = correlations[3 * j + a, t] - cross[a, 0] * course[t]
-            best_orientations(blocks[j : j + 1], cross, left, score, axis)
+            best_orientations(own[side : side + 1], cross, left, score, axis)
             scores[p] = held + score[0]
             length = 0.0
             for a in range(3):
-                axes[p, side, a] = axis[0, a]
+                axes[j, a] = axis[0, a]
                 for b in range(3):
-                    length += axis[0, a] * blocks[j, a, b] * axis[0, b]
+                    length += axis[0, a] * own[side, a, b] * axis[0, b]
             cross[:], course[:] = 0.0, 0.0
             for a in range(3):
                 share = axis[0, a] / np.sqrt(length)
                 for b in range(3):
-                    cross[b, 0] += share * (
-                        between[p, b, a] if side else between[p, a, b]
-                    )
+                    cross[b, 0] += share * (shared[b, a] if side else shared[a, b])
                 for t in range(n_components):
                     course[t] += share * correlations[3 * j + a, t]

@@ -1,4 +1,3 @@
-from itertools import combinations
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,10 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import eigh
 
-from mne_clar.selection.dichotomy import search_lambda
-from mne_clar.selection.moves import relocate
-from mne_clar.selection.problem import Sources
-from mne_clar.selection.scan import Scanner
+from mne_clar.search.dichotomy import search_lambda
+from mne_clar.search.scan import Given, Scanner
 from mne_clar.solver.arrays import make_solver
 from mne_clar.solver.methods import Settings
 from mne_clar.solver.solution import Solution
@@ -51,10 +48,9 @@ def test_two_sources_that_enter_together():
 def test_scan_of_free_orientations_against_scipy(rng):
     gain = np.asfortranarray(rng.standard_normal((15, 30)))
     data = rng.standard_normal((15, 6))
-    other = Sources(np.array([0]), np.array([[0.0, 1.0, 0.0]]))
-    scores, options = Scanner.build(gain, np.ones(10), np.ones(15), data, 1e-12).scan(
-        other
-    )
+    basis = gain[:, [1]] / np.linalg.norm(gain[:, 1])
+    scanner = Scanner.build(np.arange(10), gain, np.full(10, 1e-12), np.ones(15), data)
+    scores, options = scanner.scan(Given(basis, basis.T @ data, np.array([0])))
     away = np.eye(15) - gain[:, [1]] @ np.linalg.pinv(gain[:, [1]])
     for location in range(1, 10):
         block = away @ gain[:, 3 * location : 3 * location + 3]
@@ -64,15 +60,3 @@ def test_scan_of_free_orientations_against_scipy(rng):
             options.orientations[location] @ axes[:, -1] / np.linalg.norm(axes[:, -1])
         )
         assert abs(cosine) == pytest.approx(1)
-
-
-@given(st.integers(0, 1000))
-def test_relocation_finds_the_best_pair(seed):
-    X, Y = ref.small_problem(seed, n=8, p=30)
-    data, start = Y.mean(axis=0), Sources(np.array([10, 20]), np.ones((2, 1)))
-    scanner = Scanner.build(np.asfortranarray(X), np.ones(30), np.ones(8), data, 1e-12)
-    best = min(
-        combinations(range(30), 2),
-        key=lambda pair: np.linalg.lstsq(X[:, pair], data, rcond=None)[1].sum(),
-    )
-    assert set(relocate(scanner, start, start)[0].locations) == set(best)

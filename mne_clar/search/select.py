@@ -12,12 +12,12 @@ from ..solver.methods import Settings
 from ..solver.solution import Solution
 from .amplitudes import Regression, fit_regression
 from .candidates import CoarseGrid
+from .criterion import Criterion, Scale
 from .dichotomy import SMALLEST_RATIO, Search, search_lambda
-from .moves import prune
-from .pairs import PairScanner
-from .problem import Problem, Sources
-from .relocation import settle_sources
-from .scan import Scanner
+from .ladder import Ladder
+from .moves import Mover
+from .problem import Model, Problem, Sources
+from .scan import Whitened
 
 # How close two values of λ get before the dichotomy gives up telling them apart.
 EXACT_RESOLUTION, CANDIDATE_RESOLUTION = 1e-4, 2e-2
@@ -56,35 +56,58 @@ class Selection:
 
     Attributes
     ----------
-    sources : Sources
-        In the order of the grid.
+    model : Model
+        The sources, in the order of the grid, and the eyes.
     coef : ndarray, shape (n_sources, n_orient, n_responses * n_times)
         Their time courses, in the problem's units.
     search : Search
         The solver's part.
-    weighting : Weighting | None
-        The weights under which they were chosen; None without sources.
-    scanner : Scanner | None
-        Scans the grid under those weights.
+    mover : Mover | None
+        The moves and the criterion that chose them; None without sources, or with more than the rank.
     regression : Regression | None
-        Their least-squares model; None without sources, or with more than the rank.
+        Their least-squares model; None in the same cases.
+    rivals : list of Model
+        The other models of as many sources that the search came to.
     pvalues : ndarray, shape (n_sources,) | None
         If their number was tested.
-    profiles : list of tuple
-        If they are at hand: the locations that each could take, and their scores.
-    unconstrained : Sources | None
-        For symmetric sources: as many without the constraint.
     """
 
-    sources: Sources
+    model: Model
     coef: Array
     search: Search
-    weighting: Weighting | None = None
-    scanner: Scanner | None = None
+    mover: Mover | None = None
     regression: Regression | None = None
+    rivals: list[Model] = field(default_factory=list)
     pvalues: Array | None = None
-    profiles: list[tuple[Array, Array]] = field(default_factory=list)
-    unconstrained: Sources | None = None
+
+    @property
+    def sources(self) -> Sources:
+        """The dipoles in the brain."""
+        return self.model.sources
+
+    @property
+    def criterion(self) -> Criterion | None:
+        """What the sources were chosen by."""
+        return None if self.mover is None else self.mover.criterion
+
+    @property
+    def weighting(self) -> Weighting | None:
+        """The weights of the criterion."""
+        return None if self.criterion is None else self.criterion.whitened.weighting
+
+    @property
+    def partners(self) -> Array:
+        """The index of each source's mirror partner, or -1."""
+        locations, criterion = self.sources.locations, self.criterion
+        partners = np.full(len(locations), -1)
+        if criterion is None or criterion.mirror is None:
+            return partners
+        if not criterion.mirror.forced:
+            return criterion.partners(locations)[0]
+        for unit in criterion.mirror.units(locations):
+            if len(both := np.searchsorted(locations, unit)) == 2:
+                partners[both] = both[::-1]
+        return partners
 
 
 class Selector:
@@ -92,6 +115,24 @@ class Selector:
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self._settings = problem, settings
+        self._searches: dict[tuple[int | None, bool], tuple[Search, Sources]] = {}
+        self._ladders: dict[int, Ladder] = {}
+
+    def ladder(self, request: Request) -> Ladder:
+        """Prepare to compare models, under the weights for the count requested."""
+        candidates = self._candidates(request)[1]
+        count = request.n_sources or len(candidates)
+        if count not in self._ladders:
+            rough = self._coarse.rough_sources(candidates, count)
+            criterion = self._criterion(rough, count)
+            self._ladders[count] = Ladder(Mover(criterion), rough)
+        return self._ladders[count]
+
+    def _criterion(self, rough: Sources, count: int) -> Criterion:
+        problem, fields = self.problem, rough.topographies(self.problem.gain)
+        weighting = problem.noise.weigh(fields, self._coarse.weighting, count)
+        whitened = Whitened(problem, weighting)
+        return Criterion(whitened, Scale.measure(whitened, rough), problem.mirror)
 
     def select(self, request: Request) -> Selection:
         """Run the solver, relocate its sources, and estimate their amplitudes."""
@@ -105,33 +146,23 @@ class Selector:
         coef = np.empty((0, problem.n_orient, problem.responses.shape[1]))
         if not request.refine or request.lambda_ratio:
             coef = self._unweighted(search.solution.active_coef)
+        model, rivals = Model(sources, problem.eyes[:, :0]), list[Model]()
         if not count or count > len(problem.gain):
-            return Selection(sources, coef, search)
-
-        rough = (
-            self._coarse.rough_sources(sources, count) if request.refine else sources
+            return Selection(model, coef, search)
+        if request.refine:
+            ladder = self.ladder(request)
+            mover, (model, *rivals) = ladder.mover, ladder.finish(count)
+        else:
+            mover = Mover(self._criterion(sources, count))
+        model = replace(
+            model, sources=model.sources[np.argsort(model.sources.locations)]
         )
-        weighting = problem.noise.weigh(
-            rough.topographies(problem.gain), self._coarse.weighting, count
-        )
-        scanner, free = Scanner.of(problem, weighting), None
-        profiles: list[tuple[Array, Array]] = []
-        if problem.mirror is not None:
-            free = prune(scanner, rough, count)
-            sources, profiles = PairScanner(scanner, problem.mirror).place(count)
-        elif request.refine:
-            sources, scores = settle_sources(scanner, rough, count, problem.positions)
-            profiles = [(np.arange(len(each)), each) for each in scores]
-        order = np.argsort(sources.locations)
-        sources, profiles = sources[order], profiles and [profiles[i] for i in order]
-        regression = fit_regression(problem, sources, weighting)
+        regression = fit_regression(problem, model, mover.criterion.whitened.weighting)
         if request.debias:
             coef = regression.coef(problem.responses)
         elif request.refine:
-            coef = self._shrunk_coef(sources, search.solution)
-        return Selection(
-            sources, coef, search, weighting, scanner, regression, None, profiles, free
-        )
+            coef = self._shrunk_coef(model.sources, search.solution)
+        return Selection(model, coef, search, mover, regression, rivals)
 
     @cached_property
     def _coarse(self) -> CoarseGrid:
@@ -142,6 +173,11 @@ class Selector:
         return self.problem.make_solver(self._settings)
 
     def _candidates(self, request: Request) -> tuple[Search, Sources]:
+        if (key := (request.n_sources, request.refine)) not in self._searches:
+            self._searches[key] = self._solve(request)
+        return self._searches[key]
+
+    def _solve(self, request: Request) -> tuple[Search, Sources]:
         count = request.n_sources
         solver, locations = (
             (self._coarse.solver, self._coarse.locations)

@@ -14,8 +14,8 @@ from threadpoolctl import threadpool_limits
 from .._types import Array
 from ..noise import Noise, Trials, learn_noise
 from ..solver.statistics import Statistics
-from .problem import Problem, Sources
-from .select import Request, Selector
+from ..search.problem import Problem, Sources
+from ..search.select import Request, Selector
 
 RESAMPLES_PER_TASK = 5
 MAX_ATTEMPTS = 3
@@ -149,6 +149,7 @@ def _resample(problem: Problem, trials: Trials) -> Problem:
         gain=(problem.gain.T @ noise.rotation.astype(problem.gain.dtype)).T,
         probes=turn @ problem.probes,
         axes=problem.axes @ noise.rotation,
+        eyes=turn @ problem.eyes,
         responses=turn @ trials.responses,
         noise=noise,
         stats=stats,

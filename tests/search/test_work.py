@@ -7,7 +7,7 @@ import pytest
 from planting import gain_of
 
 from mne_clar import apply_clar, solve
-from mne_clar.selection import scan
+from mne_clar.search import scan
 from mne_clar.solver import driver
 
 

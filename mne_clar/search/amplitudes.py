@@ -1,13 +1,13 @@
 """Unbiased time courses at given locations, by generalised least squares."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import eigh
 
 from .._types import Array
 from ..noise import Weighting
-from .problem import Problem, Sources
+from .problem import Model, Problem, Sources
 from .scan import MIN_RIDGE
 
 ORIENTATION_SWEEPS = 3
@@ -23,7 +23,8 @@ class Regression:
     Attributes
     ----------
     fields : ndarray, shape (rank, n_components)
-        The whitened field of each component: one orientation of one source.
+        The whitened field of each component: one orientation of one source, or
+        after those a field of the eyes, which has no loading.
     loadings : ndarray, shape (n_sources, n_orient, n_components)
         From the components to the sources' columns.
     weights : ndarray, shape (rank,)
@@ -55,16 +56,22 @@ class Regression:
         return self.filters() @ (self.weights[:, None] * mean)
 
 
-def fit_regression(
-    problem: Problem, sources: Sources, weighting: Weighting
-) -> Regression:
-    """Settle the orientations of ``sources``, and model the data with them.
+def fit_regression(problem: Problem, model: Model, weighting: Weighting) -> Regression:
+    """Settle the orientations of the sources, and model the data with them.
 
     Each source keeps one orientation unless the data show that it turns: free
     components in directions that the sensors barely see would be mostly noise.
     """
-    weights, n_orient = weighting.weights, problem.n_orient
-    gain = weights[:, None] * problem.columns(sources.locations)
+    weights, n_orient, sources = weighting.weights, problem.n_orient, model.sources
+    columns = problem.columns(sources.locations)
+    gain, eyes = (
+        weights[:, None] * columns,
+        np.linalg.qr(weights[:, None] * model.eyes)[0],
+    )
+    gain -= eyes @ (eyes.T @ gain)
+    weighting = replace(
+        weighting, data=weighting.data - eyes @ (eyes.T @ weighting.data)
+    )
     components = Sources(np.arange(len(sources)), sources.orientations.copy())
     if n_orient > 1:
         for index in list(range(len(sources))) * ORIENTATION_SWEEPS:
@@ -72,10 +79,10 @@ def fit_regression(
             best = _best_orientation(gain, index, others, weighting)[1]
             components.orientations[index] = best
         components = _add_rotations(gain, components, weighting)
-    loadings = np.zeros((len(sources), n_orient, len(components)))
+    loadings = np.zeros((len(sources), n_orient, len(components) + eyes.shape[1]))
     loadings[components.locations, :, range(len(components))] = components.orientations
     steady = weighting.steady_weights
-    fields = components.topographies(gain) * (steady / weights)[:, None]
+    fields = steady[:, None] * Model(components, model.eyes).topographies(columns)
     return Regression(fields, loadings, steady)
 
 

@@ -1,0 +1,189 @@
+"""The one criterion for "another source?", "a pair?" and "the eyes?".
+
+A model costs what it leaves unexplained, plus a price for each of its parts. What is
+left along one time course counts in full while noise could give it. Beyond that it is
+the head's error or unmodelled brain, which no number of trials averages out, and it
+counts by its logarithm: a part must then remove a share of it, not an amount.
+
+docs/method.md says how the constants were measured.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .._types import Array
+from ..noise import measure_chance
+from .problem import Mirror, Model, Sources
+from .scan import Given, Whitened
+
+# What a source, or a field of the eyes, must take off the cost.
+PRICE = 0.9
+# A mirror partner is refunded this share of what the weaker of the two explains, up to
+# `PRICE`. So an empty mirror image never beats a weak source elsewhere.
+REFUND = 0.5
+# This far (m) from the mirror image, nothing is refunded.
+REACH = 0.025
+# The least share of the energy of a time course that any head model leaves.
+HEAD_ERROR = 0.005
+# The share of the strongest time course that the rest of the brain adds to any other, at
+# most: no more than a fit leaves beyond the noise. MEG sees less of it, and tells it apart better.
+EEG_BACKGROUND, MEG_BACKGROUND = 0.03, 0.015
+# A cost of 1 is this many times what the best dipole explains in noise.
+MARGIN = 1.3
+# What is left counts in full up to this share of the noise's strongest time course.
+EDGE = 0.7
+# With this many directions, the logarithm counts once; with more, by the root of that.
+USUAL_RANK = 60
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What the energy that is left along a time course is measured against.
+
+    Attributes
+    ----------
+    unit : float
+        The energy that costs 1, while noise could give it.
+    edge : float
+        The energy beyond which the logarithm takes over.
+    freedom : float
+        The factor on that logarithm.
+    price : float
+        `PRICE`, and what a dipole could gain from the rest of the brain and the head.
+    """
+
+    unit: float
+    edge: float
+    freedom: float
+    price: float
+
+    @classmethod
+    def measure(cls, whitened: Whitened, rough: Sources) -> "Scale":
+        """Measure the noise on flipped trials, and the rest in what ``rough`` leave."""
+        problem, data = whitened.problem, whitened.data
+        chance, edge = measure_chance(problem.noise, whitened.weighting, problem.probes)
+        total, fitted = data.T @ data, whitened.hold(rough).products
+        left = np.linalg.eigvalsh(total - fitted.T @ fitted)
+        share = MEG_BACKGROUND if problem.has_meg else EEG_BACKGROUND
+        background = min(
+            np.maximum(left - EDGE * edge, 0).sum(), share * np.linalg.eigvalsh(total)[-1]
+        )
+        unit, freedom = MARGIN * chance, np.sqrt(len(data) / USUAL_RANK)
+        price = PRICE + freedom * np.log1p(PRICE * background / (unit * freedom))
+        return cls(unit, EDGE * edge, freedom, price)
+
+
+class Criterion:
+    """Prices the models of one whitened problem; without a ``mirror``, none has pairs."""
+
+    def __init__(self, whitened: Whitened, scale: Scale, mirror: Mirror | None) -> None:
+        self.whitened, self.scale, self.mirror = whitened, scale, mirror
+        self.problem = whitened.problem
+        self._total = (1 + HEAD_ERROR) * whitened.data.T @ whitened.data
+        # The search asks for the same ones again and again.
+        self._misfits: dict[Model, float] = {}
+        self._costs: dict[Model, float] = {}
+        self._profiles: dict[tuple[frozenset[int], int], Array] = {}
+        self._matches: dict[bytes, tuple[Array, Array]] = {}
+
+    def _left(self, given: Given) -> Array:
+        return self._total - given.products.T @ given.products
+
+    def misfit(self, model: Model) -> float:
+        """Price what a model leaves unexplained."""
+        if model in self._misfits:
+            return self._misfits[model]
+        left = self._left(self.whitened.hold(model.sources, model.eyes))
+        excess = (np.linalg.eigvalsh(left) - self.scale.edge) / self.scale.unit
+        beyond = self.scale.freedom * np.log1p(np.maximum(excess, 0) / self.scale.freedom)
+        self._misfits[model] = float(np.sum(beyond + np.minimum(excess, 0)))
+        return self._misfits[model]
+
+    def cost(self, model: Model) -> float:
+        """Price a model: the lower, the better."""
+        if model in self._costs:
+            return self._costs[model]
+        price = self.scale.price * (len(model.sources) + model.eyes.shape[1])
+        partners, closeness = self.partners(model.sources.locations)
+        if closeness.any():
+            energies = self.whitened.contributions(model.sources, model.eyes)
+            price -= (
+                closeness @ self.refund(np.minimum(energies, energies[partners])) / 2
+            )
+        self._costs[model] = self.misfit(model) + price
+        return self._costs[model]
+
+    def refund(self, energies: Array | float) -> Array:
+        """Compute what an exact pair is refunded, given what its weaker member explains."""
+        return np.minimum(REFUND * energies / self.scale.unit, PRICE)
+
+    def closeness(self, locations: Array, others: Array) -> Array:
+        """Rate the ``locations`` as mirror images of the ``others``, from 0 to 1."""
+        mirror, positions = self.mirror, self.problem.positions
+        if mirror is None or not len(others):
+            return np.zeros((len(locations), len(others)))
+        points = positions[locations]
+        offsets = cdist(points, mirror.images[others], "sqeuclidean") / REACH**2
+        # Two sources that close to each other are one place anyway.
+        return np.maximum(1 - offsets, 0) * (cdist(points, positions[others]) > REACH)
+
+    def partners(self, locations: Array) -> tuple[Array, Array]:
+        """Match the pairs; give each source's partner, or -1, and their closeness."""
+        if (key := locations.tobytes()) in self._matches:
+            return self._matches[key]
+        rates = self.closeness(locations, locations)
+        partners, closeness = np.full(len(locations), -1), np.zeros(len(locations))
+        while rates.any():
+            both = list(np.unravel_index(rates.argmax(), rates.shape))
+            partners[both], closeness[both] = both[::-1], rates.max()
+            rates[both], rates[:, both] = 0.0, 0.0
+        self._matches[key] = partners, closeness
+        return partners, closeness
+
+    def unpaired(self, locations: Array) -> Array:
+        """List those that could still take a partner."""
+        if self.mirror is None:
+            return locations[:0]
+        return locations[self.partners(locations)[0] < 0]
+
+    def hold(self, model: Model) -> Given:
+        """Hold a model in place, so that a scan gives shares of what it leaves."""
+        given = self.whitened.hold(model.sources, model.eyes)
+        left = self._left(given)
+        root = np.linalg.cholesky(left + self.scale.unit * np.eye(len(left)))
+        return replace(given, retiming=np.linalg.inv(root).T)
+
+    def profile(self, others: Model) -> Array:
+        """Compute the `gains` of one more source at every location of the grid."""
+        key = (frozenset(others.sources.locations), others.eyes.shape[1])
+        if key not in self._profiles:
+            given = self.hold(others)
+            self._profiles[key] = self.gains(*self.whitened.whole.scan(given), given)
+        return self._profiles[key]
+
+    def slope(self, given: Given, added: Sources) -> tuple[float, float]:
+        """Give the cost per logarithm of the share left, and the energy of ``added``.
+
+        The logarithm is what a scan can compute exactly at every location; around the
+        best one, the cost is proportional to it.
+        """
+        fields = self.whitened.fields(added)
+        basis = np.linalg.qr(fields - given.basis @ (given.basis.T @ fields))[0]
+        courses = basis.T @ self.whitened.data
+        left, energy = self._left(given) - courses.T @ courses, np.sum(courses**2)
+        along = max(np.sum(courses @ left * courses) / (energy or 1.0), 0)
+        excess = max(along - self.scale.edge, 0) / self.scale.freedom
+        return (along + self.scale.unit) / (excess + self.scale.unit), energy
+
+    def gains(self, scores: Array, options: Sources, given: Given) -> Array:
+        """Convert the scores of a scan to what each source would take off the cost."""
+        best = int(scores.argmax())
+        slope, energy = self.slope(given, options[[best]])
+        gains = -slope * np.log1p(-np.minimum(scores, 1 - 1e-12))
+        single = self.unpaired(given.taken)
+        if len(single) and scores[best] > 0:
+            rates = self.closeness(options.locations, single).max(axis=1)
+            gains += rates * self.refund(np.maximum(scores, 0) * energy / scores[best])
+        return gains

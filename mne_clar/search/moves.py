@@ -1,0 +1,154 @@
+"""Single moves of the search: place a source, a pair or the eyes, given the rest."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import eigh
+
+from .._types import Array
+from ..solver.groups import largest
+from .criterion import Criterion
+from .problem import Mirror, Model, Sources
+from .scan import SINGLE_ROUNDING, Given, Scanner
+
+COARSE_COLUMNS = 2400
+N_NEIGHBOURS = 64  # locations of the fine grid around a coarse one
+SHORTLIST = 32  # of those, for each of two sources that move together
+
+
+class Mover:
+    """Scans a coarse grid, and then the fine one around what it finds."""
+
+    def __init__(self, criterion: Criterion) -> None:
+        self.criterion, self._whitened = criterion, criterion.whitened
+        self._problem = problem = criterion.problem
+        self._size = COARSE_COLUMNS // problem.n_orient
+        self.coarse = self._whitened.scanner(problem.spread(self._size))
+        self._near: dict[int, Scanner] = {}
+        self._near_pairs: dict[int, Scanner] = {}
+
+    def near(self, location: int) -> Scanner:
+        """Return the scanner of the neighbours of a location."""
+        if location not in self._near:
+            point = self._problem.positions[location]
+            listed = self._problem.nearest(point, N_NEIGHBOURS)
+            self._near[location] = self._whitened.scanner(listed, exact=True)
+        return self._near[location]
+
+    def _best(self, scanner: Scanner, given: Given) -> Sources:
+        scores, options = scanner.scan(given)
+        if len(self.criterion.unpaired(given.taken)):
+            scores = self.criterion.gains(scores, options, given)
+        return options[[int(scores.argmax())]]
+
+    def add_source(self, others: Model, around: int | None = None) -> Model:
+        """Add the best source anywhere, or that ``around`` a location."""
+        given = self.criterion.hold(others)
+        if around is None:
+            around = self._best(self.coarse, given).locations[0]
+        return others + self._best(self.near(around), given)
+
+    def add_elsewhere(self, others: Model, location: int) -> Model | None:
+        """Add the best source, unless it is around that ``location``."""
+        given = self.criterion.hold(others)
+        far = self._best(self.coarse, given).locations[0]
+        if far in self.near(location).locations:
+            return None
+        return others + self._best(self.near(far), given)
+
+    @property
+    def _mirror(self) -> Mirror:
+        assert self.criterion.mirror is not None
+        return self.criterion.mirror
+
+    @cached_property
+    def _midline(self) -> Scanner:
+        """The scanner of the locations on the midline."""
+        return self._whitened.scanner(self._mirror.midline)
+
+    def add_on_midline(self, others: Model) -> Model:
+        """Add the best source that is its own mirror image."""
+        scores, options = self._midline.scan(self.criterion.hold(others))
+        return others + options[[int(scores.argmax())]]
+
+    @cached_property
+    def coarse_pairs(self) -> Scanner:
+        """The scanner of some mirror pairs from all over the grid."""
+        pairs = self._mirror.pairs
+        return self._whitened.scanner(
+            pairs[:: -(-2 * len(pairs) // self._size)].ravel()
+        )
+
+    def pairs_near(self, location: int) -> Scanner:
+        """Return the scanner of the mirror pairs with a member close to a location."""
+        if location not in self._near_pairs:
+            pairs = self._mirror.pairs
+            distances = self._problem.distances(location)[pairs.T].min(axis=0)
+            listed = pairs[largest(-distances, N_NEIGHBOURS)].ravel()
+            self._near_pairs[location] = self._whitened.scanner(listed, exact=True)
+        return self._near_pairs[location]
+
+    def add_pair(self, others: Model, around: int | None = None) -> Model:
+        """Add the best exact pair anywhere, or ``around`` a location, if one is free."""
+        given = self.criterion.hold(others)
+        if around is None:
+            scores, options = self.coarse_pairs.scan_pairs(given)
+            around = options.locations[2 * scores.argmax()]
+        scores, options = self.pairs_near(around).scan_pairs(given)
+        best = int(scores.argmax())
+        return others + options[2 * best : 2 * best + 2 * np.isfinite(scores[best])]
+
+    @cached_property
+    def _eyes(self) -> Array:
+        """The modelled fields of the eyes, and what varies with them over the trials.
+
+        Real eyes move in most trials, so the noise knows their true fields.
+        """
+        modelled = self._problem.eyes
+        learnt = self._problem.noise.evidence.variances[:, None] * modelled
+        fields = np.hstack([modelled, learnt])
+        sizes = np.linalg.norm(self._whitened.weights[:, None] * fields, axis=0)
+        return fields[:, sizes > 0] / sizes[sizes > 0]
+
+    def add_eyes(self, others: Model) -> Model:
+        """Add the field of the eyes that explains most."""
+        block = self._whitened.weights[:, None] * self._eyes
+        gram, left = self._beyond(block, block.T @ block, self.criterion.hold(others))
+        gram += SINGLE_ROUNDING * np.eye(len(gram))
+        field = self._eyes @ eigh(left @ left.T, gram)[1][:, -1]
+        return replace(others, eyes=np.c_[others.eyes, field / np.linalg.norm(field)])
+
+    def _beyond(self, fields: Array, gram: Array, given: Given) -> tuple[Array, Array]:
+        """Take what is ``given`` out of a Gram matrix, and of the products."""
+        cross = fields.T @ given.basis
+        left = fields.T @ self._whitened.data - cross @ given.products
+        return gram - cross @ cross.T, left @ given.retiming
+
+    def move_both(self, model: Model, first: int, second: int) -> Model:
+        """Move two sources at once, for those that hold each other in place."""
+        criterion, lists = self.criterion, []
+        for index in (first, second):
+            scanner = self.near(model.sources.locations[index])
+            scores, options = scanner.scan(criterion.hold(model.without(index)))
+            top = largest(scores, SHORTLIST)
+            lists.append(model.sources[[index]] + options[top[scores[top] > -np.inf]])
+        rest, pool = model.without(first, second), lists[0] + lists[1]
+        given, split = criterion.hold(rest), len(lists[0])
+        gram, products = self._beyond(*self._whitened.normal_equations(pool), given)
+        # The share that two fields leave is a ratio of two determinants.
+        left, whole = (
+            np.outer(m.diagonal()[:split], m.diagonal()[split:])
+            - m[:split, split:] ** 2
+            for m in (gram - products @ products.T, gram)
+        )
+        usable = (lists[0].locations[:, None] != lists[1].locations) & (left > 0)
+        costs = np.full(left.shape, np.inf)
+        slope = criterion.slope(given, pool[[0, split]])[0]
+        costs[usable] = slope * np.log(left[usable] / whole[usable])
+        energies = self._whitened.contributions(model.sources, model.eyes)
+        costs -= criterion.refund(
+            energies[[first, second]].min()
+        ) * criterion.closeness(lists[0].locations, lists[1].locations)
+        a, b = divmod(int(costs.argmin()), costs.shape[1])
+        return rest + pool[[a, split + b]]

@@ -1,1 +1,0 @@
-"""Choosing sources, on arrays only: how many, where, how strong, how sure."""

@@ -1,0 +1,1 @@
+"""How sure a fit is: significance, the radius, the bootstrap; on arrays only."""

@@ -1,0 +1,150 @@
+"""How far the sources can be trusted."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._types import Array
+from ..search.criterion import Criterion
+from ..search.ladder import Ladder
+from ..search.moves import Mover
+from ..search.problem import Problem
+from ..search.select import Selection
+from .radius import TEMPLATE_ERROR, head_error, spread
+
+# At this cosine between two fields, each amplitude has ten times the variance.
+ALIKE = 0.95
+SYNCHRONOUS = 0.8  # the cosine between the time courses of dipoles on one patch
+LARGE_RADIUS = 0.04  # m: a ball that wide spans more than one lobe
+
+
+@dataclass(frozen=True, eq=False)
+class Trust:
+    """What speaks against a fit.
+
+    Attributes
+    ----------
+    radius : ndarray, shape (n_sources,)
+        The distance, in m, that holds the truth with 95% confidence.
+    floor : ndarray, shape (n_sources,)
+        Its part from the head model and the grid, which no resampling shows.
+    twins : ndarray of int, shape (n_twins, 2)
+        The sources that cannot be told apart.
+    unexplained : float
+        The share of the response, beyond its noise, that the sources leave; 0 unless
+        that is significant.
+    asymmetric : int | None
+        If the symmetry was forced, and the criterion prefers a model without it: that
+        model's number of sources.
+    """
+
+    radius: Array
+    floor: Array
+    twins: Array
+    unexplained: float
+    asymmetric: int | None
+
+
+def assess(problem: Problem, found: Selection, on_template: bool) -> Trust:
+    """Measure all that `Trust` holds."""
+    floor = head_error(problem, found.sources.locations)
+    own, shift = np.hypot(spread(problem, found), floor), TEMPLATE_ERROR * on_template
+    trust = Trust(
+        np.hypot(own, shift), np.hypot(floor, shift), np.empty((0, 2), int), 0.0, None
+    )
+    if found.criterion is None:
+        return trust
+    return replace(
+        trust,
+        twins=_twins(found.criterion, found, own),  # a template shifts them all alike
+        unexplained=_unexplained(problem, found),
+        asymmetric=_asymmetric(found.criterion, found),
+    )
+
+
+def _twins(criterion: Criterion, found: Selection, radius: Array) -> Array:
+    fields, gram = criterion.whitened.normal_equations(found.sources)
+    courses = np.linalg.solve(gram, fields.T @ criterion.whitened.data)
+    likeness, synchrony = (
+        np.abs(m) / np.maximum(np.sqrt(np.outer(m.diagonal(), m.diagonal())), 1e-300)
+        for m in (gram, courses @ courses.T)
+    )
+    positions = criterion.problem.positions[found.sources.locations]
+    apart = np.linalg.norm(positions[:, None] - positions, axis=2)
+    within = apart < np.minimum.outer(radius, radius)
+    # Two dipoles on one extended source have one time course, and radii that overlap.
+    overlap = (apart < np.add.outer(radius, radius)) & (found.partners < 0)
+    within |= overlap & (synchrony > SYNCHRONOUS)
+    within &= apart < LARGE_RADIUS  # beyond it, the radius is the news
+    return np.argwhere(np.triu(within | (likeness > ALIKE), 1))
+
+
+def _asymmetric(criterion: Criterion, found: Selection) -> int | None:
+    """Let the criterion choose among models of up to as many sources, unforced."""
+    mirror, count = criterion.mirror, len(found.sources)
+    if mirror is None or not mirror.forced:
+        return None
+    free = Criterion(criterion.whitened, criterion.scale, replace(mirror, forced=False))
+    ladder = Ladder(Mover(free), found.sources)
+    models = [model for n in range(1, count + 1) for model in ladder.rivals(n)]
+    locations = min([found.model, *models], key=free.cost).sources.locations
+    alone = np.setdiff1d(free.unpaired(locations), mirror.midline)
+    if len(locations) < count:
+        return len(locations)
+    return (
+        count if len(alone) and set(locations) != set(found.sources.locations) else None
+    )
+
+
+def _unexplained(problem: Problem, found: Selection) -> float:
+    """Compare what different trials have in common, without and with the sources.
+
+    Products of two different batches are free of noise on average, and their spread
+    tells whether what is left is more than chance.
+    """
+    assert found.regression is not None
+    noise, trials, spectra = problem.noise, problem.noise.trials, problem.noise.spectra
+    # Whatever the sources' fields can hold counts as explained.
+    basis = np.linalg.qr(noise.rotation @ found.regression.plain_fields)[0].astype(
+        np.float32
+    )
+    spreads = spectra.spreads / spectra.spreads.max()
+    loud = spreads > spreads.min() if spreads.min() < 1 else spreads > 0
+    deviations = np.ascontiguousarray(
+        (spectra.deviations[..., loud] * spreads[loud].astype(np.float32)).transpose(
+            1, 0, 2
+        )
+    )
+    means = (
+        trials.precisions[:, None]
+        * trials.design
+        @ (spectra.means[..., loud] * spreads[loud])
+    )
+    n_free, n_responses = len(deviations) - trials.design.shape[1], len(trials.design)
+    if n_free < 2:
+        return 0.0
+    gram, inside = (
+        flat @ flat.T
+        for flat in (
+            part.reshape(len(deviations), -1)
+            for part in (deviations, basis.T @ deviations)
+        )
+    )
+    total = np.sum(means**2)
+    left = total - np.sum(np.tensordot(basis.T, means, 1) ** 2)
+    outside = (gram - inside).astype(float)
+    total, left = (
+        total - n_responses * np.trace(gram) / n_free,
+        left - n_responses * np.trace(outside) / n_free,
+    )
+    variance = (
+        2
+        * n_responses
+        * (np.sum(outside**2) - np.trace(outside) ** 2 / n_free)
+        / (n_free * (n_free - 1))
+    )
+    return (
+        float(min(left / total, 1.0))
+        if total > 0 and left > 5 * np.sqrt(max(variance, 0))
+        else 0.0
+    )
