@@ -6,9 +6,10 @@ from functools import partial
 
 import mne
 
+from recordings.sample import sample_forward
+
 from . import accuracy, counting, lassos, questions, scaling, speed, trust
 from .page import DOCS, machine, publish
-from .recordings import sample_forward
 
 PARTS = {
     "default": speed.default_call,

@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from mne_clar._types import Array
+from mne_clar._utils.types import Array
+from recordings import eeg
 
-from . import people, phantom
+from . import coils, people
 from .labs import FURTHER_LABS, LABS, simulate_lab
 from .page import table
 from .peers import run_solvers
@@ -125,7 +126,7 @@ def _halves_apart(person: int) -> list[float]:
 
 def real() -> dict[str, str]:
     """Run the solvers on real noise, real responses and the phantom."""
-    others = range(people.N_TUNED, people.N_PEOPLE)
+    others = range(eeg.N_TUNED, eeg.N_PEOPLE)
     tasks = [
         (COMPARED, people.planted, person, FIRST_SEED + seed)
         for person in others
@@ -139,7 +140,7 @@ def real() -> dict[str, str]:
     }
     for name, arguments in PHANTOMS.items():
         rows[f"Phantom, {name}: worst coil"] = _errors(
-            COMPARED, phantom.case, *arguments
+            COMPARED, coils.case, *arguments
         ).max(axis=1)
     return {"real": _table("mm", COMPARED, rows)}
 

@@ -5,6 +5,7 @@ import numpy as np
 from scipy.stats import binomtest
 
 from mne_clar import apply_clar
+from recordings import eeg
 
 from . import people
 from .labs import Lab, simulate_lab
@@ -21,14 +22,14 @@ def _simulated(seed: int) -> bool:
 
 
 def _flipped(seed: int) -> bool:
-    person = seed % people.N_PEOPLE
+    person = seed % eeg.N_PEOPLE
     data = people.background(person, np.random.default_rng([seed, 1]))
-    epochs = mne.EpochsArray(data, people.pictures(person).info)
-    return len(apply_clar(epochs, people.forward("pictures"), rng=seed).data) > 0
+    epochs = mne.EpochsArray(data, eeg.pictures(person).info)
+    return len(apply_clar(epochs, eeg.forward("pictures"), rng=seed).data) > 0
 
 
 def _random_halves(seed: int) -> bool:
-    epochs = people.pictures(seed % people.N_PEOPLE).copy()
+    epochs = eeg.pictures(seed % eeg.N_PEOPLE).copy()
     epochs.events[:, 2] = (
         1 + np.random.default_rng([seed, 1]).permutation(len(epochs)) % 2
     )
@@ -36,7 +37,7 @@ def _random_halves(seed: int) -> bool:
     return (
         len(
             apply_clar(
-                epochs, people.forward("pictures"), contrast=("a", "b"), rng=seed
+                epochs, eeg.forward("pictures"), contrast=("a", "b"), rng=seed
             ).data
         )
         > 0

@@ -7,11 +7,11 @@ import mne
 import numpy as np
 from scipy.spatial import KDTree
 
-from mne_clar._types import Array
+from mne_clar._utils.types import Array
 from mne_clar.datasets import recording as faults
+from recordings.folder import data_file, remembered
+from recordings.sample import noise_mixing, sample_evoked
 
-from .recordings import data_file, noise_mixing, sample_evoked
-from .running import remembered
 from .scenarios import Case, draw_apart, projector, search_forward, true_gain
 
 N_HEADS, N_SITES, PATCH_POINTS, PATCH_RADIUS = 4, 150, 10, 0.008

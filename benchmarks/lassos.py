@@ -11,7 +11,7 @@ from sklearn import linear_model
 from threadpoolctl import threadpool_limits
 
 import mne_clar
-from mne_clar._types import Array
+from mne_clar._utils.types import Array
 
 from .page import table
 from .running import race

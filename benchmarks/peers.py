@@ -10,10 +10,9 @@ from mne.beamformer import rap_music, trap_music
 from mne.inverse_sparse import gamma_map, mixed_norm
 
 import mne_clar
-from mne_clar._types import Array
+from mne_clar._utils.types import Array
+from recordings.folder import data_file, remembered
 
-from .recordings import data_file
-from .running import remembered
 from .scenarios import Case
 
 WILD = 3.0  # times the usual range of a trial's worst channel

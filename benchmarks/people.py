@@ -1,47 +1,15 @@
 """Real EEG: people's own responses, and dipoles planted in their noise."""
 
-from functools import cache
-
 import mne
 import numpy as np
 
-from mne_clar._types import Array
+from mne_clar._utils.types import Array
 from mne_clar.datasets import recording as faults
 from mne_clar.datasets import template_forward
+from recordings.eeg import N1, forward, pictures
+from recordings.folder import remembered
 
-from .recordings import data_file
-from .running import remembered
 from .scenarios import Case, draw_apart
-
-N_PEOPLE, N_TUNED = 10, 5  # the first five shaped the method
-N1 = (0.13, 0.2)
-
-
-@cache
-def pictures(person: int) -> mne.BaseEpochs:
-    """Read one person's responses to line drawings."""
-    epochs = mne.read_epochs(data_file(f"eeg/pictures-{person}-epo.fif"))
-    return epochs.filter(None, 30).apply_baseline((0, 0.05))
-
-
-@cache
-def read(name: str) -> mne.BaseEpochs:
-    """Read ``"cues"`` or ``"words"``."""
-    return mne.read_epochs(data_file(f"eeg/{name}-epo.fif"))
-
-
-@remembered
-def forward(name: str, spacing: str = "oct6") -> mne.Forward:
-    """Put the electrodes of a recording on the template."""
-    return template_forward(
-        (pictures(0) if name == "pictures" else read(name)).info, spacing
-    )
-
-
-def in_mni(positions: Array) -> Array:
-    """Take positions from the template's head frame to MNI space, in mm."""
-    to_mni = np.linalg.inv(forward("pictures")["mri_head_t"]["trans"])
-    return 1e3 * mne.transforms.apply_trans(to_mni, positions)
 
 
 @remembered

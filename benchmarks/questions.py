@@ -4,8 +4,8 @@ import mne
 import numpy as np
 
 from mne_clar import fit_clar
+from recordings import eeg
 
-from . import people
 from .accuracy import errors
 from .labs import Lab, simulate_lab
 from .page import table
@@ -31,8 +31,8 @@ def _turning(seed: int) -> list[float]:
 
 def _cues() -> str:
     cues, forward, (tmin, tmax) = (
-        people.read("cues"),
-        people.forward("cues"),
+        eeg.read("cues"),
+        eeg.forward("cues"),
         CUE_WINDOW,
     )
     rows = []
@@ -44,7 +44,7 @@ def _cues() -> str:
             ", ".join(f"`{key}={value}`" for key, value in options.items()) or "default"
         )
         for i, (place, label) in enumerate(
-            zip(people.in_mni(places(fit)), fit.to_data_frame()["label"], strict=True)
+            zip(eeg.in_mni(places(fit)), fit.to_data_frame()["label"], strict=True)
         ):
             apart = np.linalg.norm(CUE_PLACES - place, axis=1).min()
             p = "" if fit.pvalues is None else f"{fit.pvalues[i]:.3f}"

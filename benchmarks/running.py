@@ -1,30 +1,19 @@
 """Time calls against each other, and spread independent runs over the cores."""
 
-import os
 import time
 import warnings
 from collections.abc import Callable, Iterable
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
-from joblib import Memory, Parallel, delayed
+from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from mne_clar._types import Array
+from mne_clar._utils.types import Array
 
-CACHE = Path(
-    os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "mne_clar", "bench"
-)
 FIRST_SEED = 1000  # lower seeds served to choose the method's constants
-
-
-def remembered(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Keep a function's results in memory and on disk, until its code changes."""
-    return cache(Memory(CACHE, verbose=0).cache(function))
 
 
 def race(*calls: Callable[[], object], repeats: int = 9) -> Array:

@@ -8,9 +8,8 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.spatial.distance import pdist
 
-from mne_clar._types import Array
-
-from .recordings import noise_mixing, sample_cov, sample_evoked, sample_forward
+from mne_clar._utils.types import Array
+from recordings.sample import noise_mixing, sample_cov, sample_evoked, sample_forward
 
 SFREQ = 150.0
 AR, JITTER = 0.8, 0.3  # what "rough" means

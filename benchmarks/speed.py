@@ -10,7 +10,7 @@ from mne.inverse_sparse import mixed_norm
 from threadpoolctl import threadpool_limits
 
 import mne_clar
-from mne_clar._types import Array
+from mne_clar._utils.types import Array
 
 from . import peers
 from .labs import LABS, Lab, simulate_lab

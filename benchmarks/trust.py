@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mne_clar import ClarFit, apply_clar, bootstrap_clar, fit_clar
-from mne_clar._types import Array
+from mne_clar._utils.types import Array
+from recordings import eeg
 
 from . import people
 from .accuracy import errors, matched
@@ -27,7 +28,7 @@ def places(fit: ClarFit) -> Array:
 
 def _case(name: str, seed: int) -> Case:
     if name == PLANTED:
-        return people.planted(seed % people.N_PEOPLE, seed)
+        return people.planted(seed % eeg.N_PEOPLE, seed)
     return simulate_lab(LABS[name], seed)
 
 
@@ -114,9 +115,9 @@ def calibration(pictures: Path) -> dict[str, str]:
 
 def _halves(person: int) -> list[float]:
     epochs, forward, (tmin, tmax) = (
-        people.pictures(person),
-        people.forward("pictures"),
-        people.N1,
+        eeg.pictures(person),
+        eeg.forward("pictures"),
+        eeg.N1,
     )
     results = []
     for symmetric in (False, True):
@@ -140,7 +141,7 @@ def _halves(person: int) -> list[float]:
 def _dropped(epochs: mne.BaseEpochs, name: str, window: tuple) -> int:
     parts = (epochs, epochs[::2], epochs[1::2])
     fits = [
-        fit_clar(part, people.forward(name), count, tmin=window[0], tmax=window[1])
+        fit_clar(part, eeg.forward(name), count, tmin=window[0], tmax=window[1])
         for part in parts
         for count in (2, "auto")
     ]
@@ -149,12 +150,10 @@ def _dropped(epochs: mne.BaseEpochs, name: str, window: tuple) -> int:
 
 def halves() -> dict[str, str]:
     """Compare the odd and the even trials of real responses."""
-    results = np.array(
-        spread(_halves, [(person,) for person in range(people.N_PEOPLE)])
-    )
+    results = np.array(spread(_halves, [(person,) for person in range(eeg.N_PEOPLE)]))
     rows = []
     for name, own in (
-        ("The five held out", results[people.N_TUNED :]),
+        ("The five held out", results[eeg.N_TUNED :]),
         ("All ten", results),
     ):
         cells = [
@@ -181,12 +180,12 @@ def halves() -> dict[str, str]:
         for what in ("apart (mm)", "radius (mm)", "within both radii")
     ]
     tasks = [
-        (people.pictures(p), "pictures", w)
-        for p in range(people.N_PEOPLE)
-        for w in (people.N1, (None, None))
+        (eeg.pictures(p), "pictures", w)
+        for p in range(eeg.N_PEOPLE)
+        for w in (eeg.N1, (None, None))
     ]
     tasks += [
-        (people.read(name), name, w)
+        (eeg.read(name), name, w)
         for name in ("cues", "words")
         for w in ((0.14, 0.25), (None, None))
     ]

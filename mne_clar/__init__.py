@@ -3,14 +3,16 @@
 from importlib.metadata import version
 
 from . import datasets
-from .api import apply_clar, fit_clar
-from .bootstrap import ClarBootstrap, bootstrap_clar
-from .result import ClarFit
+from .api import apply_clar, bootstrap_clar, fit_clar
+from .results.bootstrap import ClarBootstrap
+from .results.fit import ClarFit
+from .results.formats import old_paths
+from .results.stored import read_clar
 from .search.path import solve_path
 from .solver.arrays import solve
 from .solver.solution import Solution
-from .stored import read_clar
 
+old_paths.install()
 __version__ = version("mne-clar")
 __all__ = [
     "ClarBootstrap",

@@ -1,16 +1,22 @@
-"""`apply_clar` and `fit_clar`."""
+"""`apply_clar`, `fit_clar` and `bootstrap_clar`."""
 
 import inspect
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any, TypeVar
 
 import mne
 
-from ._types import Verbose
-from .estimates import with_sparse_plot
-from .options import Options
-from .pipeline import fit_record, localise
-from .result import ClarFit
+from . import pipeline
+from ._utils.checks import check_count
+from ._utils.parallel import check_n_jobs
+from ._utils.types import Seed, Verbose
+from .inputs.options import Options
+from .inputs.read import check_inputs
+from .results.activity import Activity
+from .results.bootstrap import ClarBootstrap
+from .results.estimates import with_sparse_plot
+from .results.fit import ClarFit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -68,6 +74,9 @@ _PARAMETERS = """Parameters
         MRCER's graphical-lasso penalty; see `solve`.
     rng : int | numpy.random.Generator | None
         Draws the flips. None is a fixed seed, so that calls repeat.
+    subjects_dir : path-like | None
+        The FreeSurfer subjects, for MNI space, the names of regions and the medial
+        wall. By default MNE's ``SUBJECTS_DIR``; the template needs none.
     verbose : bool | str | int | None
         The logging level, as in MNE."""
 
@@ -109,9 +118,9 @@ def apply_clar(
     fit_clar : The same, with dipoles, residual, noise and figures.
     """
     checked = Options.of("apply_clar", n_sources, options)
-    run = localise(epochs, fwd, checked)
-    activity = run.activity(run.found.sources.locations, run.found.coef)
-    return with_sparse_plot(activity.estimate(checked.pick_ori), run.grid)
+    posed, found, _ = pipeline.localise(epochs, fwd, checked)
+    activity = Activity.of(posed, found.sources.locations, found.coef)
+    return with_sparse_plot(activity.estimate(checked.pick_ori), posed.grid)
 
 
 @_takes_options
@@ -138,4 +147,57 @@ def fit_clar(
     bootstrap_clar : How reliable the sources are.
     """
     checked = Options.of("fit_clar", n_sources, options)
-    return ClarFit(fit_record(epochs, fwd, checked)[1])
+    return ClarFit(pipeline.fit(epochs, fwd, checked)[0])
+
+
+@mne.verbose
+def bootstrap_clar(
+    epochs: mne.BaseEpochs,
+    fwd: mne.Forward,
+    n_sources: int | str,
+    n_resamples: int = 200,
+    *,
+    n_jobs: int | None = None,
+    rng: Seed = None,
+    verbose: Verbose = None,
+    **kwargs: Any,
+) -> ClarBootstrap:
+    """Repeat the whole fit on epochs drawn with replacement, within each condition.
+
+    Parameters
+    ----------
+    epochs : mne.Epochs
+        The single trials. Their time window is held in memory.
+    fwd : mne.Forward
+        The forward solution.
+    n_sources : int | "auto"
+        How many sources to find. ``"auto"`` counts them once, on all the epochs.
+    n_resamples : int
+        How many fits to make.
+    n_jobs : int | None
+        How many to run at once, through joblib; -1 uses all cores. The backend and
+        the default come from ``joblib.parallel_config``.
+    rng : int | numpy.random.Generator | None
+        Draws the resamples; None is a fixed seed. The result does not depend on
+        ``n_jobs``.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+    **kwargs : object
+        Other arguments of `fit_clar`, except ``lambda_ratio``.
+
+    Returns
+    -------
+    result : ClarBootstrap
+        How often each location is chosen, and a radius and a band per source.
+    """
+    check_inputs(epochs, fwd)
+    n_resamples = check_count(n_resamples, "n_resamples", minimum=2)
+    check_n_jobs(n_jobs)
+    known = {field.name for field in fields(Options)} - {"lambda_ratio"}
+    if unknown := set(kwargs) - known:
+        raise TypeError(
+            f"bootstrap_clar takes no argument {min(unknown)!r}. It takes those of "
+            "fit_clar, with n_sources in place of lambda_ratio."
+        )
+    options = Options(n_sources=n_sources, rng=rng, **kwargs)
+    return pipeline.bootstrap(epochs, fwd, options, n_resamples, n_jobs)

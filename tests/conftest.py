@@ -9,8 +9,8 @@ from hypothesis import settings
 from planting import plant
 
 import mne_clar
-from benchmarks import recordings
 from mne_clar import datasets
+from recordings import eeg, folder
 
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=15)
@@ -28,8 +28,8 @@ def _quiet_and_tidy():
 
 @pytest.fixture(scope="session")
 def real_data():
-    if recordings.data_folder() is None:
-        pytest.skip(f"needs the real recordings: set {recordings.VARIABLE}")
+    if folder.data_folder() is None:
+        pytest.skip(f"needs the real recordings: set {folder.VARIABLE}")
 
 
 @pytest.fixture(scope="session")
@@ -45,7 +45,7 @@ def info():
     both = mne.create_info(
         meg.ch_names + names, meg["sfreq"], meg.get_channel_types() + ["eeg"] * 64
     )
-    both.set_montage(recordings.standard_montage())
+    both.set_montage(eeg.standard_montage())
     for channel, model in zip(both["chs"], meg["chs"], strict=False):
         channel.update(loc=model["loc"], coil_type=model["coil_type"])
     for channel in both["chs"][306:]:

@@ -7,6 +7,7 @@ from mne.transforms import apply_trans
 from scipy.spatial.transform import Rotation
 
 from mne_clar import datasets
+from mne_clar.head.template import mne_file
 
 SUBJECT = "odd"
 SCALES = np.array([0.96, 0.93, 0.98])
@@ -20,7 +21,7 @@ ORDER = np.random.default_rng(0).permutation(10242)
 
 
 def template_to_head():
-    path = datasets.template.mne_file("trans")
+    path = mne_file("trans")
     return np.linalg.inv(mne.read_trans(path)["trans"])
 
 

@@ -1,6 +1,7 @@
 """Imports go one way, and reach no private name of another package."""
 
 import ast
+import re
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -10,17 +11,19 @@ import mne_clar
 
 ROOT = Path(mne_clar.__file__).parent
 ARRAYS = {"solver", "noise", "search", "trust"}
+SHARED = ARRAYS | {"head", "spaces"}
 ALLOWED = {
     "solver": set(),
     "noise": {"solver"},
     "search": {"solver", "noise"},
     "trust": {"solver", "noise", "search"},
-    "spaces": set(),
-    "options": ARRAYS,
-    "inputs": ARRAYS | {"spaces", "options"},
-    "outputs": ARRAYS | {"spaces"},
-    "viz": {"spaces", "outputs"},
-    "datasets": set(),
+    "head": ARRAYS,
+    "spaces": ARRAYS | {"head"},
+    "inputs": SHARED,
+    "viz": {"head"},
+    "results": SHARED | {"viz"},
+    "datasets": {"head"},
+    "_utils": set(),
 }
 
 
@@ -49,6 +52,20 @@ def test_imports(path):
             assert not any(map(is_private, rest[1:]))
             if layer in ALLOWED and not rest[0].startswith("_"):
                 assert rest[0] in ALLOWED[layer] | {layer}
+
+
+def test_the_top_holds_only_what_users_call_and_the_steps():
+    assert {path.stem for path in ROOT.glob("*.py")} <= {
+        "__init__",
+        "api",
+        "group",
+        "pipeline",
+    }
+
+
+def test_no_test_needs_the_benchmarks():
+    for path in Path(__file__).parent.rglob("*.py"):
+        assert not re.search("^(from|import) benchmarks", path.read_text(), re.M), path
 
 
 def test_private_attributes_stay_in_their_module():

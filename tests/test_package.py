@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mne_clar
-from mne_clar import _jit
+from mne_clar._utils import jit
 
 
 def test_import_is_light():
@@ -33,7 +33,7 @@ def test_kernels_compile_where_no_cache_can_be_written():
     exec("def double(x): return 2 * x", namespace)  # no file, so no cache folder
     with pytest.raises(RuntimeError, match="cannot cache"):
         numba.njit(cache=True)(namespace["double"])
-    assert _jit.kernel(namespace["double"])(2) == 4
+    assert jit.kernel(namespace["double"])(2) == 4
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import mne
 
+from recordings.folder import VARIABLE, data_folder
+from recordings.sample import sample_forward
+
 from ..page import DOCS, machine, publish
-from ..recordings import VARIABLE, data_folder, sample_forward
 from . import auditory, meg, recovery
 
 N_SEEDS = 4

@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mne_clar import fit_clar
-from mne_clar._types import Array
+from mne_clar._utils.types import Array
 from mne_clar.datasets import template_subjects_dir
 from mne_clar.solver.methods import METHODS
 from mne_clar.viz.cortex import draw_hemisphere
+from recordings.sample import XFIT_DIPOLE, response_epochs, sample_forward
 
 from ..page import table
-from ..recordings import XFIT_DIPOLE, response_epochs, sample_forward
 from ..running import spread
 
 TOL, MAX_ITER = 1e-2, 100

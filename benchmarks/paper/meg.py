@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from mne_clar._types import Array
+from mne_clar._utils.types import Array
 from mne_clar.datasets import Simulation, simulate_realistic
 from mne_clar.datasets.simulation import AUDITORY_POSITIONS
 from mne_clar.solver.arrays import make_solver
 from mne_clar.solver.methods import Settings
+from recordings.sample import in_mni, noise_mixing
 
 from ..page import table
-from ..recordings import in_mni, noise_mixing
 from ..running import FIRST_SEED, spread
 from ..scenarios import search_forward
 from .roc import ESTIMATORS, WHITENED, whiten

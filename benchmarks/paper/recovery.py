@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from mne_clar._types import Array
+from mne_clar._utils.types import Array
 from mne_clar.datasets import Simulation, simulate_synthetic
 
 from ..page import table

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from sklearn.covariance import ledoit_wolf
 
-from mne_clar._types import Array
+from mne_clar._utils.types import Array
 from mne_clar.datasets import Simulation
 from mne_clar.solver.arrays import make_solver
 from mne_clar.solver.driver import Solver

@@ -5,7 +5,7 @@ from argparse import Namespace
 import mne
 import numpy as np
 
-from .._files import refuse_existing, staged_files
+from .._utils.files import refuse_existing, staged_files
 from ..api import apply_clar
 from ..datasets import (
     simulate_epochs,
@@ -13,7 +13,7 @@ from ..datasets import (
     template_subjects_dir,
     vectorview_info,
 )
-from ..viz.text import text_table
+from ..results.text import text_table
 
 OUTPUTS = ["demo-lh.stc", "demo-rh.stc", "demo.png"]
 

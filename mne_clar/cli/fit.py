@@ -2,22 +2,20 @@
 
 import sys
 from argparse import Namespace
-from dataclasses import replace
 
 import mne
 
-from .._files import refuse_existing, staged_files
-from .._messages import collect_warnings, list_names
-from ..datasets.forward import fit_template
+from .. import pipeline
+from .._utils.files import refuse_existing, staged_files
+from .._utils.messages import collect_warnings, list_names
+from ..head.electrode_files import set_montage
+from ..head.forward import fit_template
 from ..inputs.conditions import choose_design, select
-from ..options import Options
-from ..outputs.anatomy import subject_folder
-from ..outputs.saving import file_names, write_csv
-from ..outputs.table import readable_rows, source_table
-from ..pipeline import fit_record
-from ..result import ClarFit
-from ..viz.text import text_table
-from .montage import set_montage
+from ..inputs.options import Options
+from ..results.fit import ClarFit
+from ..results.formats.files import file_names, write_csv
+from ..results.table import readable_rows, source_table
+from ..results.text import text_table
 from .reading import read_epochs, read_forward
 
 PREFIX = "clar"
@@ -27,11 +25,7 @@ def run_fit(arguments: Namespace) -> None:
     """Fit, write all the results or none, and print the table."""
     import matplotlib.pyplot as plt
 
-    out, subjects_dir, options = (
-        arguments.out,
-        arguments.subjects_dir,
-        _options(arguments),
-    )
+    out, options = arguments.out, _options(arguments)
     names = file_names(out, PREFIX, len(options.names))
     names += [PREFIX + ending for ending in (".csv", ".png", ".html")]
     refuse_existing(out, names, arguments.overwrite, "--overwrite")
@@ -44,12 +38,11 @@ def run_fit(arguments: Namespace) -> None:
         if arguments.montage:
             set_montage(epochs, arguments.montage)
         if arguments.forward is None:
-            forward, subjects_dir = _template(epochs, options), None
+            forward = _template(epochs, options)
         else:
             forward = read_forward(arguments.forward)
-        subject_folder(forward["src"][0].get("subject_his_id"), subjects_dir)
-        record = replace(fit_record(epochs, forward, options)[1], warnings=warnings)
-    fit, table = ClarFit(record), source_table(record, subjects_dir)
+    contents = pipeline.fit(epochs, forward, options, earlier=warnings)[0]
+    fit, table = ClarFit(contents), source_table(contents, contents.folder(None))
     with staged_files(out, names) as draft:
         fit.save(draft / PREFIX)
         write_csv(draft / f"{PREFIX}.csv", table)
@@ -57,7 +50,7 @@ def run_fit(arguments: Namespace) -> None:
         figure.savefig(draft / f"{PREFIX}.png", dpi=120)
         plt.close(figure)
         report = mne.Report(title=arguments.epochs.name)
-        fit.add_to_report(report, title, subjects_dir=subjects_dir)
+        fit.add_to_report(report, title)
         report.save(draft / f"{PREFIX}.html", open_browser=False)
     if options.conditions:
         listed = list_names(map(repr, options.names))
@@ -85,6 +78,7 @@ def _options(arguments: Namespace) -> Options:
         and [name.strip() for pick in arguments.picks for name in pick.split(",")],
         tmin=arguments.tmin,
         tmax=arguments.tmax,
+        subjects_dir=arguments.forward and arguments.subjects_dir,
     )
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import mne
 
-from .._extras import require
-from .._files import check_complete
+from .._utils.extras import require
+from .._utils.files import check_complete
 
 NOT_EPOCHS = {
     "evoked": "an evoked response. CLaR learns the noise from single trials: give "

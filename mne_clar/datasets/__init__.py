@@ -1,6 +1,7 @@
 """Simulations, and a template head that needs no download."""
 
-from .forward import template_forward
+from ..head.forward import template_forward
+from ..head.template import template_subjects_dir, vectorview_info
 from .recording import simulate_recording
 from .simulation import (
     Simulation,
@@ -8,7 +9,6 @@ from .simulation import (
     simulate_realistic,
     simulate_synthetic,
 )
-from .template import template_subjects_dir, vectorview_info
 
 __all__ = [
     "Simulation",

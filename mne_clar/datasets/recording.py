@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from .._checks import check_count, check_rng
-from .._types import Array, Seed
-from .forward import fit_sensors, template_bem
+from .._utils.checks import check_count, check_rng
+from .._utils.types import Array, Seed
+from ..head.forward import put_on_template, template_bem
+from ..head.template import SUBJECT, mne_file, template_subjects_dir
 from .simulation import AUDITORY_POSITIONS, background_covariance
-from .template import SUBJECT, mne_file, template_subjects_dir
 
 SHIFT, TURN = 0.003, 2.0  # m and degrees: a good coregistration
 ELECTRODE_ERROR, CALIBRATION_ERROR = 0.004, 0.02  # m; a share of each sensor's gain
@@ -67,7 +67,7 @@ def simulate_recording(
         near = KDTree(points).query(wanted, 10)[1]
         chosen = np.r_[near.ravel(), generator.choice(len(points), N_BACKGROUND)]
         sensors = displace(
-            fit_sensors(info, folder)[0], SHIFT, TURN, ELECTRODE_ERROR, generator
+            put_on_template(info, folder)[0], SHIFT, TURN, ELECTRODE_ERROR, generator
         )
         bem = template_bem(sensors, folder, SKULL)
         gain = dipole_fields(

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import toeplitz
 
-from .._checks import check_count, check_positive, check_rng
-from .._types import Array, Seed
+from .._utils.checks import check_count, check_positive, check_rng
+from .._utils.types import Array, Seed
 
 # Near Heschl's gyri, in the template's MRI frame (m).
 AUDITORY_POSITIONS = ((-0.050, -0.022, 0.008), (0.052, -0.018, 0.008))

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .._messages import list_names
-from .._types import Array
+from .._utils.messages import list_names
+from .._utils.types import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +57,8 @@ def select(epochs: mne.BaseEpochs, name: str) -> Array:
             np.c_[np.arange(len(epochs.events)), epochs.events[:, 1:]],
             event_id=epochs.event_id,
             metadata=epochs.metadata,
+            selection=epochs.selection,  # which a query on the index sees
+            drop_log=epochs.drop_log,
             on_missing="ignore",
         )
         tags = {tag for label in epochs.event_id for tag in label.split("/")}
@@ -68,7 +70,7 @@ def select(epochs: mne.BaseEpochs, name: str) -> Array:
             members = np.flatnonzero(epochs.events[:, 2] == int(name))
         else:
             try:
-                members = stand_in[name].selection
+                members = stand_in[name].events[:, 0]
             except Exception:  # a query can fail in any way
                 columns = [] if epochs.metadata is None else list(epochs.metadata)
                 queries = f", and metadata on {list_names(map(repr, columns))}" * bool(

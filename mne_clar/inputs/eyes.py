@@ -2,11 +2,10 @@
 
 from typing import Any
 
-import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from .._types import Array
+from .._utils.types import Array
 from .gain import Leadfield
 from .geometry import WHOLE_BRAIN
 

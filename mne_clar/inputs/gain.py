@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from .._messages import list_names
-from .._types import Array
+from .._utils.messages import list_names
+from .._utils.types import Array
 from .channels import forward_rows
 from .maxwell import MaxwellFilter
 from .orientation import Orientations

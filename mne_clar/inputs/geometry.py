@@ -4,9 +4,9 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from .._electrodes import plain_name, standard_positions
-from .._messages import warn
-from .._types import Array
+from .._utils.messages import warn
+from .._utils.types import Array
+from ..head.names import plain_name, standard_positions
 
 WHOLE_BRAIN = 0.1  # m across; a smaller source space says little about the head
 # The median height (m) of the sensors above the brain.

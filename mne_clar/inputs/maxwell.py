@@ -7,8 +7,8 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from .._messages import warn
-from .._types import Array
+from .._utils.messages import warn
+from .._utils.types import Array
 
 MAGNETOMETER_SCALE = 100.0  # against gradiometers, as in MaxFilter and MNE
 # With fewer of the filter's channels than this, it would be another filter.

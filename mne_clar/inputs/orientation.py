@@ -7,8 +7,8 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from .._checks import check_number
-from .._types import Array
+from .._utils.checks import check_number
+from .._utils.types import Array
 
 KINDS = {"surf": "surface", "vol": "volume", "discrete": "discrete"}
 DEFAULT_LOOSE = {"surface": 0.2, "volume": 1.0, "discrete": 1.0}

@@ -3,8 +3,9 @@
 import mne
 import numpy as np
 
-from .._messages import list_names, warn
-from .._types import Array
+from .._utils.messages import list_names, warn
+from .._utils.types import Array
+from ..noise import Trials
 from .recording import Recording
 
 # Standard deviations, relative to the median of the channel's type.
@@ -30,7 +31,27 @@ UNITS = {
 EMPTY_AVERAGE = 1e-8
 
 
-def usable_channels(info: mne.Info, picks: Array, recording: Recording) -> Array:
+def check_recording(
+    info: mne.Info,
+    picks: Array,
+    recording: Recording,
+    pooled: dict[str, int],
+    may_be_empty: bool,
+) -> Array:
+    """Warn of what is wrong; return the usable channels, by their place in ``picks``.
+
+    ``pooled`` has the number of epochs of each event that went into one average.
+    """
+    _warn_about_design(recording, pooled)
+    usable = _usable_channels(info, picks, recording)
+    if not may_be_empty:
+        _refuse_empty_average(recording)
+    types = np.array(info.get_channel_types(picks[usable]))
+    _warn_about_units(recording.pick(usable), types)
+    return usable
+
+
+def _usable_channels(info: mne.Info, picks: Array, recording: Recording) -> Array:
     """Warn about flat, duplicated and very noisy channels; return the others."""
     scatter, mean = recording.noise, np.concatenate(recording.trials.means, axis=1)
     has_scatter = len(recording.trials.sums) > len(recording.counts) and scatter.any()
@@ -106,9 +127,7 @@ def _is_reference(
     return suspects & (silent and plausible and not (average_reference or linked_pair))
 
 
-def warn_about_design(
-    epochs: mne.BaseEpochs, recording: Recording, pooled: bool
-) -> None:
+def _warn_about_design(recording: Recording, pooled: dict[str, int]) -> None:
     """Warn about a single trial, about pooled conditions, and about outlying trials."""
     weights = recording.weights
     if (low := np.flatnonzero(weights < 0.5)).size:
@@ -124,22 +143,15 @@ def warn_about_design(
             "trials, so the sources are far less reliable. Pass the single trials "
             "rather than their average."
         )
-    codes, counts = np.unique(
-        epochs.events[np.isfinite(weights), 2], return_counts=True
-    )
-    if pooled and len(codes) > 1:
-        labels = {code: label for label, code in epochs.event_id.items()}
-        listed = list_names(
-            f"{labels.get(code, code)!r} ({count})"
-            for code, count in zip(codes.tolist(), counts, strict=True)
-        )
+    if len(pooled) > 1:
+        listed = list_names(f"{name!r} ({count})" for name, count in pooled.items())
         warn(
-            f"The epochs of {len(codes)} conditions are pooled: {listed}. To localise "
+            f"The epochs of {len(pooled)} conditions are pooled: {listed}. To localise "
             "one, pass epochs[name]; to keep them apart, pass conditions."
         )
 
 
-def refuse_empty_average(recording: Recording) -> None:
+def _refuse_empty_average(recording: Recording) -> None:
     """Refuse trials from which their average was removed."""
     powers, noises = (
         (recording.trials.responses**2).mean(axis=1),
@@ -155,7 +167,7 @@ def refuse_empty_average(recording: Recording) -> None:
         )
 
 
-def warn_about_units(recording: Recording, types: Array) -> None:
+def _warn_about_units(recording: Recording, types: Array) -> None:
     """Warn about sizes that no recording has in SI units."""
     trials = recording.trials
     variances = recording.noise.diagonal() + np.concatenate(trials.means, axis=1).var(
@@ -180,12 +192,9 @@ def warn_about_units(recording: Recording, types: Array) -> None:
             )
 
 
-def warn_about_offsets(
-    epochs: mne.BaseEpochs, recording: Recording, operator: Array
-) -> None:
+def warn_about_offsets(trials: Trials, operator: Array, sfreq: float) -> None:
     """Warn if the whitened responses ride on constants that no baseline removed."""
-    trials = recording.trials
-    if epochs.baseline is not None or trials.sums.shape[2] < 3:
+    if trials.sums.shape[2] < 3:
         return
     responses = operator @ np.tensordot(trials.design, trials.means, 1)
     # An offset is common to every two parts of the epoch; no transient or wave is.
@@ -199,7 +208,7 @@ def warn_about_offsets(
     )
     chance = np.sum((operator @ levels.T) ** 2 / trials.weights) / trials.n_free
     chance *= np.sum(trials.precisions**-2)
-    brief = responses.shape[2] < BRIEF * epochs.info["sfreq"]
+    brief = responses.shape[2] < BRIEF * sfreq
     if share > BRIEF_OFFSET_SHARE or (
         not brief and share > OFFSET_SHARE and power > 3 * chance
     ):

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import mne
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 from ..noise import Trials, weigh_trials
 from ..solver.statistics import Accumulator, Statistics
+from ..spaces.reading import check_finite, iter_chunks, take_channels
 from .conditions import Design, empty_condition
-from .reading import check_finite, iter_chunks, take_channels
 
 N_BATCHES = 60  # shared by the conditions; the noise gains little from more
 MIN_BATCHES = 20  # for each condition

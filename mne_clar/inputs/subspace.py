@@ -7,8 +7,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._checks import check_count
-from .._types import Array
+from .._utils.checks import check_count
+from .._utils.types import Array
 from .recording import Recording
 
 # The rank ends at a fall of the singular values by CLIFF, to below NEGLIGIBLE.
@@ -25,44 +25,15 @@ RANK_GROUPS = {
 }
 
 
-def projection_vectors(info: mne.Info, names: list[str], is_eeg: Array) -> Array:
-    """Span every projector on these channels, and the EEG's common reference.
-
-    Returns orthonormal columns. Removing them from data and gain alike is right
-    whether or not the projectors were applied, and on whichever channels.
-    """
-    index = {name: i for i, name in enumerate(names)}
-    vectors = [np.empty((0, len(names)))]
-    for projector in info["projs"]:
-        columns = projector["data"]["col_names"]
-        shared = [i for i, name in enumerate(columns) if name in index]
-        rows = np.zeros((projector["data"]["nrow"], len(names)))
-        rows[:, [index[columns[i]] for i in shared]] = projector["data"]["data"][
-            :, shared
-        ]
-        vectors.append(rows)
-    projected = _span(np.concatenate(vectors).T, 1e-2)  # MNE's own cut
-    # The reference comes after that cut, however close a projector is to it.
-    return _span(np.column_stack([projected, is_eeg]), 1e-6)
-
-
-def _span(vectors: Array, cut: float) -> Array:
-    norms = np.linalg.norm(vectors, axis=0)
-    basis, singular, _ = np.linalg.svd(
-        vectors[:, norms > 0] / norms[norms > 0], full_matrices=False
-    )
-    return basis[:, singular > cut * singular.max(initial=0)]
-
-
-def check_rank(rank: Any, epochs: mne.BaseEpochs, picks: Array) -> Any:
+def check_rank(rank: Any, info: mne.Info, picks: Array) -> Any:
     """Validate ``rank``; return None, ``"full"``, a total, or a count per type."""
     if rank is None or rank == "full":
         return rank
     if rank == "info":
-        info = mne.pick_info(epochs.info, picks, verbose="error")
+        info = mne.pick_info(info, picks, verbose="error")
         empty = mne.EvokedArray(np.zeros((len(picks), 1)), info, verbose="error")
         return mne.compute_rank(empty, "info", verbose="error")
-    types = epochs.info.get_channel_types(picks)
+    types = info.get_channel_types(picks)
     if isinstance(rank, Integral):
         asked = {"rank": (rank, len(types))}
     elif isinstance(rank, dict) and set(rank) <= set(RANK_GROUPS):

@@ -5,4 +5,11 @@ from .model import Noise, learn_noise
 from .trials import Trials, weigh_trials
 from .weighting import Weighting
 
-__all__ = ["Noise", "Trials", "Weighting", "learn_noise", "measure_chance", "weigh_trials"]
+__all__ = [
+    "Noise",
+    "Trials",
+    "Weighting",
+    "learn_noise",
+    "measure_chance",
+    "weigh_trials",
+]

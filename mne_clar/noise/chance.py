@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 from .model import Noise
 from .weighting import Weighting, principal_courses
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, cholesky
 from scipy.linalg.lapack import dpotri
 
-from .._types import Array
+from .._utils.types import Array
 
 
 def split_scatter(deviations: Array) -> tuple[Array, Array]:

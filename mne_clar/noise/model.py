@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 from .covariance import sensor_noise, shrinkage_target, split_scatter
 from .spectra import Spectra, smooth, to_spectra
 from .trials import Trials

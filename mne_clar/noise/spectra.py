@@ -6,7 +6,7 @@ import numpy as np
 from scipy.fft import dct
 from scipy.ndimage import uniform_filter1d
 
-from .._types import Array
+from .._utils.types import Array
 from .trials import Trials
 
 # The lowest cosines are always kept: up to 64 Hz in one second. As many more can be

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from .._types import Array
+from .._utils.types import Array
 
 # The usual limit for a robust z-score (Iglewicz and Hoaglin, 1993).
 OUTLIER_Z = 3.5

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 from .spectra import SIGNAL_THRESHOLD, smooth, wiener
 
 # The least error of a field that no move of its source can mimic: a few per cent of

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import eigh
 
-from .._types import Array
+from .._utils.types import Array
 from ..noise import Weighting
 from .problem import Model, Problem, Sources
 from .scan import MIN_RIDGE

@@ -13,25 +13,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._types import Array
+from .._utils.types import Array
 from ..noise import measure_chance
 from .problem import Mirror, Model, Sources
 from .scan import Given, Whitened
 
 # What a source, or a field of the eyes, must take off the cost.
 PRICE = 0.9
-# A mirror partner is refunded this share of what the weaker of the two explains, up to
-# `PRICE`. So an empty mirror image never beats a weak source elsewhere.
-REFUND = 0.5
+# A mirror partner is refunded its price, as far as this share of what the weaker of the
+# two explains would earn it. So an empty mirror image never beats a weak source.
+REFUND = 0.65
 # This far (m) from the mirror image, nothing is refunded.
 REACH = 0.025
 # The least share of the energy of a time course that any head model leaves.
-HEAD_ERROR = 0.005
+HEAD_ERROR = 0.01
 # The share of the strongest time course that the rest of the brain adds to any other, at
 # most: no more than a fit leaves beyond the noise. MEG sees less of it, and tells it apart better.
 EEG_BACKGROUND, MEG_BACKGROUND = 0.03, 0.015
 # A cost of 1 is this many times what the best dipole explains in noise.
-MARGIN = 1.3
+MARGIN = 1.55
 # What is left counts in full up to this share of the noise's strongest time course.
 EDGE = 0.7
 # With this many directions, the logarithm counts once; with more, by the root of that.
@@ -52,12 +52,15 @@ class Scale:
         The factor on that logarithm.
     price : float
         `PRICE`, and what a dipole could gain from the rest of the brain and the head.
+    least : float
+        The energy with which a source of its own time course earns that price.
     """
 
     unit: float
     edge: float
     freedom: float
     price: float
+    least: float
 
     @classmethod
     def measure(cls, whitened: Whitened, rough: Sources) -> "Scale":
@@ -68,11 +71,12 @@ class Scale:
         left = np.linalg.eigvalsh(total - fitted.T @ fitted)
         share = MEG_BACKGROUND if problem.has_meg else EEG_BACKGROUND
         background = min(
-            np.maximum(left - EDGE * edge, 0).sum(), share * np.linalg.eigvalsh(total)[-1]
+            np.maximum(left - EDGE * edge, 0).sum(),
+            share * np.linalg.eigvalsh(total)[-1],
         )
         unit, freedom = MARGIN * chance, np.sqrt(len(data) / USUAL_RANK)
         price = PRICE + freedom * np.log1p(PRICE * background / (unit * freedom))
-        return cls(unit, EDGE * edge, freedom, price)
+        return cls(unit, EDGE * edge, freedom, price, PRICE * (unit + background))
 
 
 class Criterion:
@@ -97,7 +101,9 @@ class Criterion:
             return self._misfits[model]
         left = self._left(self.whitened.hold(model.sources, model.eyes))
         excess = (np.linalg.eigvalsh(left) - self.scale.edge) / self.scale.unit
-        beyond = self.scale.freedom * np.log1p(np.maximum(excess, 0) / self.scale.freedom)
+        beyond = self.scale.freedom * np.log1p(
+            np.maximum(excess, 0) / self.scale.freedom
+        )
         self._misfits[model] = float(np.sum(beyond + np.minimum(excess, 0)))
         return self._misfits[model]
 
@@ -117,7 +123,7 @@ class Criterion:
 
     def refund(self, energies: Array | float) -> Array:
         """Compute what an exact pair is refunded, given what its weaker member explains."""
-        return np.minimum(REFUND * energies / self.scale.unit, PRICE)
+        return self.scale.price * np.minimum(REFUND * energies / self.scale.least, 1)
 
     def closeness(self, locations: Array, others: Array) -> Array:
         """Rate the ``locations`` as mirror images of the ``others``, from 0 to 1."""

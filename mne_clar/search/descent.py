@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 from .moves import Mover
 from .problem import Model
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._jit import kernel
-from .._types import Array
+from .._utils.jit import kernel
+from .._utils.types import Array
 
 PAIR_STEPS = 4
 

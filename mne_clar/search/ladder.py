@@ -82,7 +82,7 @@ class Ladder:
             return [Model(self._rough[:0], self._problem.eyes[:, :0])]
         if count > self._problem.room:
             return []
-        below, starts = self._rungs[count - 1][:1], []
+        below, starts = self._rungs[count - 1][:1], list[Model]()
         if mirror is not None and count > 1:
             starts += map(mover.add_pair, self._rungs[count - 2][:1])
         if mirror is not None and mirror.forced:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import eigh
 
-from .._types import Array
+from .._utils.types import Array
 from ..solver.groups import largest
 from .criterion import Criterion
 from .problem import Mirror, Model, Sources

@@ -6,7 +6,7 @@ only the gain can tell it from a source.
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 from ..noise import Weighting
 from .ladder import MAX_SOURCES
 from .problem import Problem

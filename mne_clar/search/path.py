@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm.auto import tqdm
 
-from .._checks import check_count, check_lambda_ratio
+from .._utils.checks import check_count, check_lambda_ratio
 from ..solver.arrays import make_solver
 from ..solver.methods import MAX_ITER, PRECISION_PENALTY, TOL, Settings
 from ..solver.solution import Solution, describe_failure
@@ -62,9 +62,7 @@ def solve_path(
         raise ValueError("lambda_ratios must decrease: sort them, largest first.")
     limit = np.inf if max_support is None else check_count(max_support, "max_support")
     path = []
-    with (
-        tqdm(ratios, desc="Path", unit="λ", delay=1, disable=not progress) as bar,
-    ):
+    with tqdm(ratios, desc="Path", unit="λ", delay=1, disable=not progress) as bar:
         solver = make_solver(X, Y, n_orient, settings)
         for ratio in bar:
             path.append(solver.solve(ratio))

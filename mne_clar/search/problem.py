@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 from ..noise import Noise
 from ..solver.driver import Solver
 from ..solver.groups import group_columns, largest

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 from ..noise import Weighting
 from ..solver.groups import correlate, group_columns
 from .kernels import best_orientations, best_pairs, pair_blocks, weighted_blocks
@@ -108,7 +108,7 @@ class Scanner:
         Returns the energy that each would add, and each at its best orientation.
         """
         cross, correlations = self._condition(given)
-        axes = np.ones(self.blocks.shape[:2])
+        axes: Array = np.ones(self.blocks.shape[:2])
         if axes.shape[1] == 1:
             scores = np.einsum("ij,ij->i", correlations, correlations)
             scores /= self.blocks[:, 0, 0] - np.einsum("ij,ij->i", cross, cross)
@@ -132,7 +132,7 @@ class Scanner:
         Returns the energy that each pair would add, and the members in their order.
         """
         cross, correlations = self._condition(given)
-        axes = np.ones(self.blocks.shape[:2])
+        axes: Array = np.ones(self.blocks.shape[:2])
         if axes.shape[1] == 1:
             sizes = self.blocks[:, 0, 0] - np.einsum("ij,ij->i", cross, cross)
             shared = self._between[:, 0, 0] - (cross[::2] * cross[1::2]).sum(axis=1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 from .groups import group_norms
 from .lasso import solve_lasso
 from .newton import newton_step

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import check_count, check_lambda_ratio, check_memory
-from .._types import Array
+from .._utils.checks import check_count, check_lambda_ratio, check_memory
+from .._utils.types import Array
 from .driver import Solver
 from .methods import MAX_ITER, METHODS, PRECISION_PENALTY, TOL, Settings
 from .solution import Solution, describe_failure

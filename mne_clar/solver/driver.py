@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 from .alternation import alternate
 from .groups import correlation_norms, group_columns, group_norms, largest
 from .methods import Settings

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 
 # Products with the gain go in blocks of columns, so no temporary is gain-sized.
 BLOCK_COLUMNS = 3072

@@ -7,8 +7,8 @@ because numba compiles them much faster than array expressions.
 
 import numpy as np
 
-from .._jit import kernel
-from .._types import Array
+from .._utils.jit import kernel
+from .._utils.types import Array
 
 MEMORY = 6  # sweeps between two Anderson extrapolations
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 from .groups import group_norms
 from .kernels import MEMORY, descend
 

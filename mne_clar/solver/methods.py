@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import check_count, check_number, check_positive
-from .._types import Array
+from .._utils.checks import check_count, check_number, check_positive
+from .._utils.types import Array
 from .noise import (
     ConcomitantNoise,
     GaussianNoise,

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 from .objective import Objective, Point
 
 MAX_CG_ITER = 100

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._extras import require
-from .._types import Array
+from .._utils.extras import require
+from .._utils.types import Array
 from .root_update import RootUpdater
 from .spectrum import Spectrum
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 from .groups import group_norms
 from .noise import Metric, NoiseModel
 

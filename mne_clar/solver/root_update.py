@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ellipj, ellipkm1
 
-from .._types import Array
+from .._utils.types import Array
 
 RELATIVE_ERROR = 1e-12
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 from .groups import group_columns
 
 

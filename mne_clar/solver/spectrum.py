@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 
 EPS = np.finfo(float).eps
 

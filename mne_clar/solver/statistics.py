@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 
 # Trials are centred in chunks of this many numbers, which stay in the cache.
 CHUNK_SIZE = 2**18

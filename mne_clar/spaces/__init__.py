@@ -1,1 +1,1 @@
-"""The sensor space and the source space, as the input side describes them."""
+"""What the input and output sides share: sensors, trials, the posed problem."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import mne
 
-from .._types import Array
+from .._utils.types import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 from ..search.criterion import Criterion
 from ..search.ladder import Ladder
 from ..search.moves import Mover

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 from ..search.ladder import MAX_SOURCES, Ladder
 from ..search.problem import Model
 from ..search.scan import Whitened

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.fft import idct
 from scipy.linalg import cholesky, solve_triangular
 
-from .._types import Array
+from .._utils.types import Array
 from ..noise import Trials
 from ..search.problem import Problem
 

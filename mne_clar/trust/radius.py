@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
 from ..search.moves import Mover
 from ..search.problem import Model, Problem
 from ..search.scan import chance_energy

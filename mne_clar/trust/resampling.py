@@ -1,46 +1,55 @@
-"""The bootstrap on arrays: whole fits of resampled trials, in parallel."""
+"""The bootstrap on arrays: whole fits of resampled trials."""
 
-import multiprocessing
-from collections.abc import Callable
-from concurrent.futures import BrokenExecutor, CancelledError
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
-from joblib.parallel import get_active_backend
-from threadpoolctl import threadpool_limits
 
-from .._types import Array
+from .._utils.checks import check_memory
+from .._utils.types import Array
 from ..noise import Noise, Trials, learn_noise
-from ..solver.statistics import Statistics
 from ..search.problem import Problem, Sources
 from ..search.select import Request, Selector
+from ..solver.statistics import Statistics
 
+MIN_EPOCHS = 3
 RESAMPLES_PER_TASK = 5
-MAX_ATTEMPTS = 3
-# Dask can wait for ever on arrays lost with a worker. After this long (s) without a
-# result they are sent again; the last attempt has no limit, for work that is just slow.
-PATIENCE = 60.0
 
 #: The sources of one resample, their coefficients, and whether the solver converged.
 Refit = tuple[Sources, Array, bool]
 
 
-def refit_resamples(
+def check_enough(n_epochs: int) -> None:
+    """Refuse too few epochs to draw from."""
+    if n_epochs < MIN_EPOCHS:
+        raise ValueError(
+            f"The bootstrap needs at least {MIN_EPOCHS} epochs, and is sound from "
+            f"about 20; there are {n_epochs}. Use fit_clar, or more epochs."
+        )
+
+
+def plan_resamples(
     problem: Problem,
     trials: Trials,
     request: Request,
     n_resamples: int,
     rng: np.random.Generator,
-    n_jobs: int | None,
-    advance: Callable[[int], object],
-) -> list[Refit]:
-    """Fit resamples of single ``trials`` on the problem's axes, within each condition.
+) -> tuple[tuple[Any, ...], list[Array]]:
+    """Draw single ``trials`` within each condition, for `refit_resamples`.
 
-    The draws are made here, so the result does not depend on who computes what.
-    ``advance`` is called with each number of finished resamples.
+    Returns its shared arguments, and the tasks. The draws are made here, so the result
+    does not depend on who computes what.
     """
+    if not request.n_sources:
+        raise ValueError(
+            "No evoked source was found, so there is none to resample. To force some, "
+            "give n_sources as a number."
+        )
+    check_memory(
+        2 * trials.sums.size
+        + 6 * n_resamples * request.n_sources * problem.responses[0].size,
+        "Use fewer resamples, a shorter time window, or decimate the epochs.",
+    )
     draws = np.hstack(
         [
             members[rng.integers(len(members), size=(n_resamples, len(members)))]
@@ -68,39 +77,10 @@ def refit_resamples(
         replace(trials, sums=nothing),
         request,
     )
-    done: list[list[Refit]] = []
-    for attempt in range(1, MAX_ATTEMPTS + 1):
-        try:
-            with threadpool_limits(1):  # for workers that are threads of this process
-                for refits in _parallel(n_jobs, attempt)(
-                    delayed(_refit_task)(*shared, task) for task in tasks[len(done) :]
-                ):
-                    done.append(refits)
-                    advance(len(refits))
-            break
-        except (
-            CancelledError,
-            BrokenExecutor,
-            TimeoutError,
-            multiprocessing.TimeoutError,
-        ):
-            # A worker died, perhaps with the only copy of the arrays: send them again.
-            if attempt == MAX_ATTEMPTS:
-                raise
-    return [refit for refits in done for refit in refits]
+    return shared, tasks
 
 
-def _parallel(n_jobs: int | None, attempt: int) -> Parallel:
-    on_dask = "dask" in type(get_active_backend()[0]).__name__.lower()
-    if on_dask and attempt < MAX_ATTEMPTS and effective_n_jobs(n_jobs) > 1:
-        return Parallel(n_jobs, return_as="generator", batch_size=1, timeout=PATIENCE)
-    try:
-        return Parallel(n_jobs, return_as="generator", batch_size=1)
-    except ValueError:  # a backend that returns all its results at once
-        return Parallel(n_jobs, batch_size=1)
-
-
-def _refit_task(
+def refit_resamples(
     gain: Array,
     positions: Array,
     probes: Array,
@@ -110,6 +90,7 @@ def _refit_task(
     request: Request,
     draws: Array,
 ) -> list[Refit]:
+    """Fit some draws."""
     problem = replace(
         light,
         gain=np.asfortranarray(gain),
@@ -117,14 +98,10 @@ def _refit_task(
         probes=np.ascontiguousarray(probes),
     )
     trials, refits = replace(empty, sums=np.asarray(sums)), []
-    # With one thread, sums are rounded in the same order on every worker.
-    with threadpool_limits(1):
-        for draw in draws:
-            drawn = trials.repeat(np.bincount(draw, minlength=len(sums)))
-            found = Selector(_resample(problem, drawn), request.settings).select(
-                request
-            )
-            refits.append((found.sources, found.coef, found.search.solution.converged))
+    for draw in draws:
+        drawn = trials.repeat(np.bincount(draw, minlength=len(sums)))
+        found = Selector(_resample(problem, drawn), request.settings).select(request)
+        refits.append((found.sources, found.coef, found.search.solution.converged))
     return refits
 
 

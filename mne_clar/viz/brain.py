@@ -7,10 +7,10 @@ import mne
 import numpy as np
 from mne.utils import logger
 
-from .._extras import require
-from .._types import Array
-from ..outputs.anatomy import subject_folder
-from ..spaces.grid import Grid, expand
+from .._utils.extras import require
+from .._utils.types import Array
+from ..head.grid import Grid, expand
+from ..head.mni import subject_folder
 from .panels import draw_locations, draw_nothing, draw_time_courses, new_figure, show
 
 MAX_FOCI = 50

@@ -8,7 +8,7 @@ import nibabel as nib
 import numpy as np
 from matplotlib.collections import PolyCollection
 
-from .._types import Array
+from .._utils.types import Array
 from .panels import colour, draw_time_courses, new_figure
 
 

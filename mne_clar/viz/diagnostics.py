@@ -5,80 +5,43 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._types import Array
-from ..outputs.activity import Activity
-from ..outputs.record import Record
-from .panels import (
-    VIEWS,
-    colour,
-    draw_conditions,
-    draw_locations,
-    new_figure,
-)
+from .._utils.types import Array
+from .panels import VIEWS, colour, draw_conditions, draw_scene, new_figure
+from .scene import Scene
 
 UNITS = {"mag": (1e15, "fT"), "grad": (1e13, "fT/cm"), "eeg": (1e6, "µV")}
 MAX_MAPS = 8
 MIN_MAP_CHANNELS = 4
 
 
-def plot_fit(record: Record) -> Any:
-    """Draw the locations, time courses, sensor maps, and data against residual."""
-    activity, sensors = record.activity, record.sensors
-    types = np.array(sensors.residual.get_channel_types())
+def plot_fit(
+    scene: Scene, info: mne.Info, maps: Array, traces: dict[str, Array]
+) -> Any:
+    """Draw the locations, time courses, sensor ``maps``, and data against residual."""
+    types = np.array(info.get_channel_types())
     kinds = [kind for kind in UNITS if kind in types]
-    count = len(activity.locations)
-    figure = new_figure((10, 10.5 if count else 3.5))
-    if count:
-        top, middle, maps, bottom = figure.subfigures(
+    figure = bottom = new_figure((10, 10.5 if len(scene.locations) else 3.5))
+    if len(scene.locations):
+        top, middle, fields, bottom = figure.subfigures(
             4, height_ratios=[3.4, 2.3, 1.9, 2.9]
         )
-        draw_locations(
-            top.subplots(1, 3),
-            activity.grid.positions,
-            activity.locations,
-            record.radius,
-        )
-        draw_conditions(middle, activity.times, _panels(record))
-        _draw_maps(maps, record, types, kinds)
+        draw_scene(top.subplots(1, 3), scene)
+        draw_conditions(middle, scene)
+        _draw_maps(fields, scene, info, maps, kinds)
     else:
-        bottom = figure
         figure.suptitle("No source was found")
-    _draw_residual(bottom, record, types, kinds)
+    _draw_traces(bottom, 1e3 * scene.times, traces, types, kinds)
     return figure
 
 
-def _panels(record: Record) -> dict[str, Array]:
-    """Name the time courses to draw; all are signed along the same directions."""
-    activity = record.activity
-    if not record.conditions:
-        return {"": activity.linear_values(activity.moments, None)}
-    difference = {record.contrast: activity.moments} if record.contrast else {}
-    return {
-        name: activity.linear_values(moments, None)
-        for name, moments in (difference | record.conditions).items()
-    }
-
-
-def _draw_residual(figure: Any, record: Record, types: Array, kinds: list[str]) -> None:
+def _draw_traces(
+    figure: Any, times: Array, traces: dict[str, Array], types: Array, kinds: list[str]
+) -> None:
     """Draw the average beside its residual, on the same scale; conditions overlap."""
-    sensors, times = record.sensors, 1e3 * record.activity.times
-    data, left = sensors.data[None], sensors.residual.data[None]
-    if sensors.by_condition and sensors.fields is not None:
-        left = np.array([evoked.data for evoked in sensors.by_condition])
-        data = left + np.einsum(
-            "kca,gkat->gct",
-            sensors.fields,
-            np.asarray(record.activity.by_condition),
-            optimize=True,
-        )
-    titles = (
-        "Difference" if record.contrast else "Average",
-        f"Residual ({sensors.explained_variance:.0%} of that power explained)",
-    )
     rows = figure.subplots(len(kinds), 2, sharex=True, sharey="row", squeeze=False)
     for axes, kind in zip(rows, kinds, strict=True):
         scale, unit = UNITS[kind]
-        for ax, part, title in zip(axes, (data, left), titles, strict=True):
+        for ax, (title, part) in zip(axes, traces.items(), strict=True):
             ax.plot(
                 times,
                 scale * part[:, types == kind].reshape(-1, len(times)).T,
@@ -93,10 +56,12 @@ def _draw_residual(figure: Any, record: Record, types: Array, kinds: list[str]) 
             ax.label_outer()
 
 
-def _draw_maps(figure: Any, record: Record, types: Array, kinds: list[str]) -> None:
+def _draw_maps(
+    figure: Any, scene: Scene, info: mne.Info, maps: Array, kinds: list[str]
+) -> None:
     """Draw the strongest sources' fields, on as many channel types as fit in a row."""
-    activity, sensors = record.activity, record.sensors
-    peaks = np.linalg.norm(activity.side_by_side, axis=1).max(axis=1)
+    types = np.array(info.get_channel_types())
+    peaks = np.abs(list(scene.courses.values())).max(axis=(0, 2))
     shown = np.sort(np.argsort(-peaks)[:MAX_MAPS])
     kinds = [kind for kind in kinds if np.sum(types == kind) >= MIN_MAP_CHANNELS]
     kinds = kinds[: MAX_MAPS // len(shown)]
@@ -105,23 +70,15 @@ def _draw_maps(figure: Any, record: Record, types: Array, kinds: list[str]) -> N
         ax.set_title(f"Source {index + 1}, {kind}", color=colour(index), size="medium")
         rows = np.flatnonzero(types == kind)
         with mne.use_log_level("error"):
-            info = mne.pick_info(sensors.residual.info, rows)
-            if (
-                kind == "eeg" and record.electrodes is not None
-            ):  # the data may have none
-                places = dict(zip(info.ch_names, record.electrodes, strict=True))
-                info.set_montage(
-                    mne.channels.make_dig_montage(places, coord_frame="head")
-                )
             try:
                 mne.viz.plot_topomap(
-                    sensors.maps[index, rows], info, axes=ax, show=False
+                    maps[index, rows], mne.pick_info(info, rows), axes=ax, show=False
                 )
             except (
                 ValueError,
                 RuntimeError,
             ):  # sensors that overlap, as in triaxial OPMs
-                ax.plot(UNITS[kind][0] * sensors.maps[index, rows], color=colour(index))
+                ax.plot(UNITS[kind][0] * maps[index, rows], color=colour(index))
                 ax.set(xlabel="Channel", ylabel=UNITS[kind][1])
 
 
@@ -143,30 +100,18 @@ def plot_search(steps: list[tuple[float, int]], n_kept: int) -> Any:
     return figure
 
 
-def plot_bootstrap(
-    activity: Activity,
-    chosen: Array,
-    shares: Array,
-    radii: Array,
-    courses: dict[str, Array],
-    bands: dict[str, Array],
-) -> Any:
-    """Draw how often locations were ``chosen``, the radii (mm) and the bands."""
+def plot_bootstrap(scene: Scene, chosen: Array, shares: Array) -> Any:
+    """Draw how often locations were ``chosen``, the radii and the bands."""
+    assert scene.radius is not None
     figure = new_figure((10, 6.5))
     top, bottom = figure.subfigures(2, height_ratios=[3.4, 2.6])
-    axes, points = top.subplots(1, 3), 1e3 * activity.grid.positions
-    draw_locations(axes, activity.grid.positions, activity.locations, radii / 1e3)
+    axes, points = top.subplots(1, 3), 1e3 * scene.grid.positions
+    draw_scene(axes, scene)
     for ax, (x, y, *_) in zip(axes, VIEWS.values(), strict=True):
         ax.scatter(
             *points[chosen][:, [x, y]].T, 4 + 150 * shares, "k", alpha=0.5, zorder=3
         )
-    for ax, band in zip(
-        draw_conditions(bottom, activity.times, courses), bands.values(), strict=True
-    ):
-        for index, (lower, upper) in enumerate(zip(*(1e9 * band), strict=True)):
-            ax.fill_between(
-                1e3 * activity.times, lower, upper, fc=colour(index), alpha=0.25
-            )
-    listed = ", ".join(f"{radius:.0f}" for radius in radii)
+    draw_conditions(bottom, scene)
+    listed = ", ".join(f"{1e3 * radius:.0f}" for radius in scene.radius)
     bottom.suptitle(f"Bands hold 95% of the resamples; radii: {listed} mm")
     return figure

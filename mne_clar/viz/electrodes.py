@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._types import Array
+from .._utils.types import Array
 from .panels import VIEWS, new_figure
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
+from .._utils.types import Array
+from .scene import Scene
 
 # For each view: the two axes of the head frame that it shows, and their labels.
 VIEWS = {
@@ -99,11 +100,24 @@ def draw_time_courses(
         ax.legend(frameon=False, fontsize="small", ncols=1 + len(courses) // 5)
 
 
-def draw_conditions(figure: Any, times: Array, courses: dict[str, Array]) -> list[Any]:
+def draw_scene(axes: Sequence[Any], scene: Scene) -> None:
+    """Draw the sources in the head frame, with a dotted line between partners."""
+    draw_locations(axes, scene.grid.positions, scene.locations, scene.radius)
+    points = 1e3 * scene.grid.positions[scene.locations]
+    for first, second in enumerate(scene.partners):
+        for ax, (x, y, *_) in zip(axes, VIEWS.values(), strict=True):
+            if first < second:
+                ax.plot(*points[[first, second]][:, [x, y]].T, "k:", lw=1, zorder=3)
+
+
+def draw_conditions(figure: Any, scene: Scene) -> None:
     """Draw one panel of time courses per condition, on the same scale."""
-    axes = figure.subplots(1, len(courses), sharey=True, squeeze=False)[0]
-    for number, (ax, (name, own)) in enumerate(zip(axes, courses.items(), strict=True)):
-        draw_time_courses(ax, times, own, legend=number == 0)
+    axes = figure.subplots(1, len(scene.courses), sharey=True, squeeze=False)[0]
+    for ax, (name, own) in zip(axes, scene.courses.items(), strict=True):
+        draw_time_courses(ax, scene.times, own, legend=ax is axes[0])
+        for index, limits in enumerate(
+            zip(*1e9 * scene.bands.get(name, np.empty(0)), strict=True)
+        ):
+            ax.fill_between(1e3 * scene.times, *limits, fc=colour(index), alpha=0.25)
         ax.set_title(name, size="medium", parse_math=False)
         ax.label_outer()
-    return list(axes)

@@ -1,5 +1,5 @@
 import logging
-import threading
+import time
 
 import joblib
 import mne
@@ -10,7 +10,9 @@ from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from planting import AUDITORY, assert_same, doubted, plant, positions_of
 
-from mne_clar import apply_clar, bootstrap, bootstrap_clar
+from mne_clar import apply_clar, bootstrap_clar
+from mne_clar._utils.parallel import run_tasks
+from mne_clar.results import bootstrap
 
 
 def assert_equal_results(result, other):
@@ -101,7 +103,7 @@ def test_dask_gets_the_gain_once_per_worker(mags, fixed, client):
     scattered, scatter = [], client.scatter
 
     def spy(data, *args, **kwargs):
-        scattered.append(np.shape(data))
+        scattered.append(np.shape(data[0]) if isinstance(data[0], np.ndarray) else None)
         return scatter(data, *args, **kwargs)
 
     client.scatter = spy
@@ -119,28 +121,41 @@ def test_dask_gets_the_gain_once_per_worker(mags, fixed, client):
     assert sorted(copies) == [0, 1]  # one worker got it from us, the other from it
 
 
+def slowly(seconds):
+    """Make a task that leaves a file for each of its runs."""
+
+    def task(folder, gain, number):
+        (folder / f"{number}-{time.time_ns()}").touch()
+        time.sleep(seconds)
+        return gain.sum() + number
+
+    return task
+
+
+def test_dask_waits_for_slow_work_and_does_it_once(client, tmp_path):
+    with joblib.parallel_config(backend="dask"), mne.utils.catch_logging() as log:
+        done = list(run_tasks(slowly(1.5), (tmp_path, np.ones(3)), range(2), -1))
+    assert done == [3, 4]
+    assert len(list(tmp_path.iterdir())) == 2
+    assert not log.getvalue()
+
+
 @pytest.mark.parametrize("n_killed", [1, 2])
-def test_dask_survives_killed_workers(mags, fixed, client, n_killed, monkeypatch):
-    expected = bootstrap_clar(mags, fixed, 2, 80)
-    refit, killed = bootstrap.refit_resamples, threading.Event()
-
-    def refit_and_kill(*args):
-        done = []
-
-        def advance(count):
-            done.append(count)
-            if sum(done) >= 40 and not killed.is_set():
-                killed.set()
-                for nanny in list(client.cluster.workers.values())[:n_killed]:
+def test_dask_survives_killed_workers(client, n_killed, tmp_path):
+    done = []
+    with joblib.parallel_config(backend="dask"), mne.utils.catch_logging() as log:
+        for result in run_tasks(slowly(0.3), (tmp_path, np.ones(3)), range(10), -1):
+            done.append(result)
+            for nanny in list(client.cluster.workers.values())[:n_killed]:
+                if len(done) == 2:
                     psutil.Process(nanny.pid).kill()
+    assert done == list(range(3, 13))
+    assert "A worker died" in log.getvalue()
 
-        return refit(*args[:-1], advance)
 
-    monkeypatch.setattr(bootstrap, "refit_resamples", refit_and_kill)
-    with joblib.parallel_config(backend="dask"):
-        result = bootstrap_clar(mags, fixed, 2, 80, n_jobs=-1)
-    assert killed.is_set()
-    assert_equal_results(result, expected)
+def test_an_error_on_dask_is_not_retried(client):
+    with joblib.parallel_config(backend="dask"), pytest.raises(ZeroDivisionError):
+        list(run_tasks(divmod, (1,), [1, 0], -1))
 
 
 def test_the_radius_is_the_95th_percentile(fit, mags, fixed, monkeypatch):

@@ -1,4 +1,5 @@
 import mne
+
 """Several conditions at the same places, and their difference."""
 
 import numpy as np
@@ -144,3 +145,12 @@ def test_the_bootstrap_has_a_band_per_condition(turning, free):
     widths = [np.ptp(result.bands[name], axis=0).mean() for name in "ab"]
     assert widths[1] / widths[0] == pytest.approx(np.sqrt(3), rel=0.2)
     assert [len(ax.collections) for ax in result.plot().axes[-2:]] == [2, 2]
+
+
+def test_a_query_on_the_index_selects_as_mne_does(mags, fixed):
+    mags.metadata = pd.DataFrame({"rt": np.arange(40.0)})
+    mags = mags.drop([0, 1, 5])[::-1]
+    used = np.isfinite(
+        fit_clar(mags, fixed, 2, conditions=["index < 20"]).trial_weights
+    )
+    assert mags.selection[used].tolist() == mags["index < 20"].selection.tolist()

@@ -1,7 +1,9 @@
 """Our estimates beside plain ones of MNE's with the same data."""
 
+import gc
 import operator
 import pickle
+import weakref
 from functools import partial
 
 import mne
@@ -176,3 +178,18 @@ def test_save_as_surface(fit, fixed, tmp_path):
         for name, stc in (("ours", fit.stc), ("theirs", plain(fit.stc)))
     ]
     np.testing.assert_equal(*results)
+
+
+def test_an_estimate_is_freed_at_once_and_its_methods_outlive_it(fit):
+    gc.disable()
+    try:
+        total = (fit.stc + fit.stc).crop(0.1, 0.2)
+        alive, data, mean = weakref.ref(total), weakref.ref(total.data), total.mean
+        del total
+        assert alive() is None
+        expected = 2 * fit.stc.copy().crop(0.1, 0.2).data.mean(axis=1)
+        np.testing.assert_allclose(mean().data[:, 0], expected)
+        del mean
+        assert data() is None
+    finally:
+        gc.enable()

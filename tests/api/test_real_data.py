@@ -6,9 +6,10 @@ import pytest
 from planting import Planted, assert_found, doubted, positions_of, visible_dipoles
 from scipy.spatial.distance import cdist
 
-from benchmarks import people, phantom, recordings
 from mne_clar import apply_clar, fit_clar
 from mne_clar.datasets import template_forward
+from recordings import eeg, phantom, sample
+from recordings.folder import data_file
 
 pytestmark = [
     pytest.mark.usefixtures("real_data"),
@@ -18,7 +19,7 @@ pytestmark = [
 
 
 def in_mni(stc, forward):
-    return 1e3 * recordings.in_mni(positions_of(stc, forward), forward)
+    return 1e3 * sample.in_mni(positions_of(stc, forward), forward)
 
 
 def plant_in(epochs, forward, near, amplitude):
@@ -42,39 +43,39 @@ def sphere_forward(info):
 @pytest.mark.parametrize("picks", ["mag", "meg"])
 @pytest.mark.parametrize("side", ["Left", "Right"])
 def test_auditory_responses(side, picks):
-    forward = recordings.sample_forward()
-    stc = apply_clar(recordings.response_epochs(f"{side} Auditory", picks), forward, 2)
+    forward = sample.sample_forward()
+    stc = apply_clar(sample.response_epochs(f"{side} Auditory", picks), forward, 2)
     assert [len(vertices) for vertices in stc.vertices] == [1, 1]
     for x, y, z in in_mni(stc, forward):
         assert abs(x) > 35
         assert -50 < y < 5
         assert -15 < z < 25
-    assert np.linalg.norm(positions_of(stc, forward)[1] - recordings.XFIT_DIPOLE) < 0.02
+    assert np.linalg.norm(positions_of(stc, forward)[1] - sample.XFIT_DIPOLE) < 0.02
 
 
 @pytest.mark.parametrize("picks", ["mag", "meg"])
 @pytest.mark.parametrize(("side", "sign"), [("Left", 1), ("Right", -1)])
 def test_visual_responses(side, sign, picks):
-    forward = recordings.sample_forward()
-    stc = apply_clar(recordings.response_epochs(f"{side} visual", picks), forward, 1)
+    forward = sample.sample_forward()
+    stc = apply_clar(sample.response_epochs(f"{side} visual", picks), forward, 1)
     ((x, y, _),) = in_mni(stc, forward)
     assert sign * x > 0
     assert y < -60
 
 
 def test_mrcer_descends_despite_an_inexact_graphical_lasso():
-    epochs = recordings.response_epochs("Right Auditory", "mag")
-    fit = fit_clar(epochs, recordings.sample_forward(), 2, method="mrcer", max_iter=30)
+    epochs = sample.response_epochs("Right Auditory", "mag")
+    fit = fit_clar(epochs, sample.sample_forward(), 2, method="mrcer", max_iter=30)
     assert fit.converged
     assert [len(vertices) for vertices in fit.stc.vertices] == [1, 1]
 
 
 @pytest.mark.parametrize("near", [(-0.05, 0.01, 0.06), (0.03, 0.0, 0.1)])
 def test_dipole_in_real_meg_trials(near):
-    epochs = mne.read_epochs(recordings.data_file("sample/sample-epo.fif"), proj=False)
-    epochs.info["bads"] = list(recordings.SAMPLE_BADS)
+    epochs = mne.read_epochs(data_file("sample/sample-epo.fif"), proj=False)
+    epochs.info["bads"] = list(sample.SAMPLE_BADS)
     epochs.pick("meg").apply_baseline((None, None))
-    forward = recordings.sample_forward()
+    forward = sample.sample_forward()
     truth = plant_in(
         epochs, mne.convert_forward_solution(forward, force_fixed=True), near, 3e-8
     )
@@ -83,7 +84,7 @@ def test_dipole_in_real_meg_trials(near):
 
 @pytest.mark.parametrize("near", [(-0.05, 0.01, 0.06), (0.03, 0.0, 0.1)])
 def test_dipole_in_real_eeg_trials(near):
-    epochs = recordings.eeglab_epochs().crop(-0.6, -0.1).apply_baseline((None, None))
+    epochs = eeg.eeglab_epochs().crop(-0.6, -0.1).apply_baseline((None, None))
     forward = template_forward(epochs.info, "oct5")
     truth = plant_in(
         epochs, mne.convert_forward_solution(forward, force_fixed=True), near, 5e-8
@@ -92,7 +93,7 @@ def test_dipole_in_real_eeg_trials(near):
 
 
 def test_epochs_straight_from_eeglab():
-    epochs = recordings.eeglab_epochs().apply_baseline((None, 0))
+    epochs = eeg.eeglab_epochs().apply_baseline((None, 0))
     forward = template_forward(epochs.info, "oct5")
     with pytest.warns(RuntimeWarning, match="pooled"):
         fit = fit_clar(epochs, forward, 3, tmin=0.25, tmax=0.5)
@@ -102,7 +103,7 @@ def test_epochs_straight_from_eeglab():
 
 @pytest.mark.parametrize("single", [False, True])
 def test_maxwell_filtered(single, tmp_path):
-    path = recordings.data_file("sample/sample_audvis_trunc_raw_sss.fif")
+    path = data_file("sample/sample_audvis_trunc_raw_sss.fif")
     raw = mne.io.read_raw_fif(path, preload=True).pick("meg").del_proj()
     epochs = mne.make_fixed_length_epochs(raw, 0.1, preload=True)
     epochs.apply_baseline((None, None))
@@ -123,9 +124,7 @@ def test_maxwell_filtered(single, tmp_path):
 
 
 def test_ctf_with_compensation(tmp_path):
-    raw = mne.io.read_raw_fif(
-        recordings.data_file("ctf/somatosensory_raw.fif"), preload=True
-    )
+    raw = mne.io.read_raw_fif(data_file("ctf/somatosensory_raw.fif"), preload=True)
     epochs = mne.make_fixed_length_epochs(raw, 30 / raw.info["sfreq"], preload=True)
     epochs.apply_baseline((None, None)).pick(["meg", "ref_meg"])
     forward = sphere_forward(epochs.info)
@@ -148,10 +147,10 @@ def places(fit):
 
 @pytest.mark.parametrize("person", [0, 1, 3])
 def test_a_real_n1_from_its_own_trials(person):
-    forward, (tmin, tmax) = people.forward("pictures"), people.N1
+    forward, (tmin, tmax) = eeg.forward("pictures"), eeg.N1
     odd, even = (
         fit_clar(
-            people.pictures(person)[start::2],
+            eeg.pictures(person)[start::2],
             forward,
             2,
             symmetric=True,
@@ -163,13 +162,13 @@ def test_a_real_n1_from_its_own_trials(person):
     )
     apart = 1e3 * np.linalg.norm(places(odd) - places(even), axis=1)
     assert (apart < np.minimum(odd.radius + even.radius, 30)).all()
-    assert (people.in_mni(places(odd))[:, 1] < -45).all()
+    assert (eeg.in_mni(places(odd))[:, 1] < -45).all()
 
 
 @pytest.mark.parametrize("window", [(0.1, 0.2), (0.15, 0.25), (0.2, 0.3), (0, 0.5)])
 def test_a_real_response_is_counted_with_all_its_channels(window):
-    cues, (tmin, tmax) = people.read("cues")["left"], window
-    fit = fit_clar(cues, people.forward("cues"), tmin=tmin, tmax=tmax)
+    cues, (tmin, tmax) = eeg.read("cues")["left"], window
+    fit = fit_clar(cues, eeg.forward("cues"), tmin=tmin, tmax=tmax)
     assert 1 <= len(fit.dipoles) <= 4
     assert fit.residual.ch_names == cues.ch_names
 
@@ -186,10 +185,10 @@ def test_the_phantoms_coils(variation, band_pass):
 
 def test_eeglabs_own_positions_reach_the_scalp():
     own = mne.read_epochs_eeglab(
-        recordings.data_file("eeglab/eeglab_data_epochs_ica.set"), verbose="error"
+        data_file("eeglab/eeglab_data_epochs_ica.set"), verbose="error"
     )
     forward = template_forward(own.info, "ico2")
-    expected = template_forward(recordings.eeglab_epochs().info, "ico2")
+    expected = template_forward(eeg.eeglab_epochs().info, "ico2")
     np.testing.assert_allclose(
         forward["sol"]["data"], expected["sol"]["data"], atol=0.1
     )

@@ -8,14 +8,15 @@ import psutil
 import pytest
 from planting import assert_found, edited, plant
 
-from mne_clar import _checks, apply_clar, fit_clar
-from mne_clar.inputs import prepare
+from mne_clar import apply_clar, fit_clar
+from mne_clar._utils import checks
+from mne_clar.inputs import read
 
 
 @pytest.fixture
 def _no_reading(monkeypatch):
     """These refusals come before the data are touched."""
-    monkeypatch.setattr(prepare.Reader, "read", lambda *_: pytest.fail("read the data"))
+    monkeypatch.setattr(read.Reader, "read", lambda *_: pytest.fail("read the data"))
 
 
 @pytest.mark.usefixtures("_no_reading")
@@ -133,13 +134,13 @@ def test_the_limit_of_the_process_counts():
     old = process.rlimit(psutil.RLIMIT_AS)
     process.rlimit(psutil.RLIMIT_AS, (process.memory_info().vms + 2**29, old[1]))
     try:
-        available = _checks.available_memory()
+        available = checks.available_memory()
     finally:
         process.rlimit(psutil.RLIMIT_AS, old)
     assert available == pytest.approx(2**29, rel=0.1)
 
 
-@pytest.mark.parametrize("version", _checks.CGROUP_FILES)
+@pytest.mark.parametrize("version", checks.CGROUP_FILES)
 def test_the_limit_of_a_parent_cgroup_counts(version, tmp_path, monkeypatch):
     folder, limit, usage, cache = version
     (job := tmp_path / folder / "job").mkdir(parents=True)
@@ -150,9 +151,9 @@ def test_the_limit_of_a_parent_cgroup_counts(version, tmp_path, monkeypatch):
     }.items():
         (job / name).write_text(text)
     (tmp_path / "own").write_text("0::/job/step\n")
-    monkeypatch.setattr(_checks, "CGROUPS", tmp_path)
-    monkeypatch.setattr(_checks, "OWN_CGROUPS", tmp_path / "own")
-    assert _checks.available_memory() == 4700
+    monkeypatch.setattr(checks, "CGROUPS", tmp_path)
+    monkeypatch.setattr(checks, "OWN_CGROUPS", tmp_path / "own")
+    assert checks.available_memory() == 4700
 
 
 @pytest.mark.parametrize(
@@ -164,7 +165,7 @@ def test_a_fit_stays_within_the_memory_that_it_asks_for(
     epochs, asked = plant(info, fixed, n_times=n_times).epochs, []
     apply_clar(epochs[:8], free, 1, picks="mag", verbose="error")  # compiles
     monkeypatch.setattr(
-        prepare, "check_memory", lambda count, _: asked.append(8 * count)
+        read, "check_memory", lambda count, _: asked.append(8 * count)
     )
     tracemalloc.start()
     fit_clar(epochs, free, n_sources)

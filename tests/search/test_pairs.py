@@ -135,7 +135,11 @@ def test_a_weak_synchronous_pair_is_found_better_as_one(info, free, fixed):
         data = truth.epochs.get_data() + np.outer(truth.fields.sum(axis=0), wave)
         for symmetric in ("auto", False):
             stc = apply_clar(
-                mne.EpochsArray(data, eeg), free, 2, symmetric=symmetric, verbose="error"
+                mne.EpochsArray(data, eeg),
+                free,
+                2,
+                symmetric=symmetric,
+                verbose="error",
             )
             errors.append(cdist(truth.positions, positions_of(stc, free)).min(1).mean())
     assert np.mean(errors[::2]) < 0.85 * np.mean(errors[1::2])

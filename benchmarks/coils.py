@@ -1,0 +1,13 @@
+"""The phantom's coils, as a case."""
+
+import numpy as np
+
+from recordings.phantom import coils, epochs, forward
+
+from .scenarios import Case
+
+
+def case(variation: float, band_pass: bool) -> Case:
+    """Pose the three coils as sources of unknown size."""
+    unknown = np.full((3, 1), np.nan)
+    return Case(epochs(variation, band_pass), forward(), None, coils(), unknown, 1.0)

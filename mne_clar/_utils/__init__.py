@@ -1,0 +1,1 @@
+"""Checks, messages, files, compilation and parallel work, for every layer."""

@@ -1,0 +1,120 @@
+"""Independent tasks on joblib's backend, which survive the death of a worker."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from numbers import Integral
+from typing import Any
+
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
+from mne.utils import logger
+from threadpoolctl import threadpool_limits
+
+MAX_ATTEMPTS = 3
+POLL = 0.05  # s, between two looks at a cluster
+# A cluster that has lost all its workers gets this long (s) to start another.
+RESTART_TIME = 120.0
+
+
+def check_n_jobs(n_jobs: object) -> None:
+    """Refuse what joblib would refuse only once the work begins."""
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise ValueError(f"n_jobs must be None, -1 or a count, got {n_jobs!r}.")
+
+
+def run_tasks(
+    function: Callable[..., Any],
+    shared: Sequence[Any],
+    tasks: Sequence[Any],
+    n_jobs: int | None,
+) -> Iterator[Any]:
+    """Yield ``function(*shared, task)`` for each task, in order.
+
+    ``shared`` is sent once per worker. Slow work is waited for, however long it takes.
+    """
+    client, n_done = _dask_client(n_jobs), 0
+    for attempt in range(1, MAX_ATTEMPTS + 1):
+        left = tasks[n_done:]
+        try:
+            with threadpool_limits(1):  # for workers that are threads of this process
+                for result in (
+                    _on_joblib(function, shared, left, n_jobs)
+                    if client is None
+                    else _on_dask(function, shared, left, client)
+                ):
+                    n_done += 1
+                    yield result
+            return
+        except BrokenExecutor as error:
+            if attempt == MAX_ATTEMPTS:
+                raise RuntimeError(
+                    f"Workers died in each of {MAX_ATTEMPTS} attempts. They may be out "
+                    "of memory: use fewer of them, or give each more."
+                ) from error
+            logger.warning(
+                f"A worker died; the {len(tasks) - n_done} tasks left are sent again"
+            )
+
+
+def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
+    # Sums are then rounded in the same order on every worker.
+    with threadpool_limits(1):
+        return function(*arguments)
+
+
+def _on_joblib(
+    function: Callable[..., Any],
+    shared: Sequence[Any],
+    tasks: Sequence[Any],
+    n_jobs: int | None,
+) -> Iterator[Any]:
+    try:
+        parallel = Parallel(n_jobs, return_as="generator", batch_size=1)
+    except ValueError:  # a backend that returns all its results at once
+        parallel = Parallel(n_jobs, batch_size=1)
+    return parallel(delayed(_on_one_thread)(function, *shared, task) for task in tasks)
+
+
+def _dask_client(n_jobs: int | None) -> Any:
+    """Return the client of joblib's backend, if that is Dask's and is to be used."""
+    distributed = sys.modules.get("distributed")
+    client = getattr(get_active_backend()[0], "client", None)
+    on_dask = distributed is not None and isinstance(client, distributed.Client)
+    return client if on_dask and effective_n_jobs(n_jobs) > 1 else None
+
+
+def _on_dask(
+    function: Callable[..., Any],
+    shared: Sequence[Any],
+    tasks: Sequence[Any],
+    client: Any,
+) -> Iterator[Any]:
+    """Watch the workers: tasks wait for ever on arguments that died with one."""
+    client.wait_for_workers(1, RESTART_TIME)
+    workers, futures = set(client.nthreads()), []
+    try:
+        sent = [client.scatter([each], hash=False)[0] for each in shared]
+        futures += [
+            client.submit(_on_one_thread, function, *sent, task, pure=False)
+            for task in tasks
+        ]
+        while futures:
+            try:
+                yield futures[0].result(POLL)
+                del futures[0]
+            except TimeoutError:
+                if futures[0].status == "error":
+                    raise
+                if not workers <= (now := set(client.nthreads())):
+                    raise
+                workers = now
+    except Exception as error:
+        # The scheduler may notice a death a little after a transfer has failed.
+        time.sleep(POLL)
+        if workers <= set(client.nthreads()) and not isinstance(error, ConnectionError):
+            raise
+        raise BrokenExecutor from error
+    finally:
+        client.cancel(futures)

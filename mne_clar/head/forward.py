@@ -1,0 +1,214 @@
+"""The forward solution of any sensors on the template head."""
+
+import os
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.utils import logger
+
+from .._utils.messages import list_names, warn
+from .._utils.types import Array, Verbose
+from .names import has_position, is_not_scalp, plain_name, standard_positions
+from .placement import Placement, place_electrodes
+from .scalp import Scalp
+from .template import SUBJECT, mne_file, template_subjects_dir
+
+NEEDED = (
+    "bem/inner_skull.surf",
+    "bem/outer_skull.surf",
+    "bem/outer_skin.surf",
+    "mri/T1.mgz",
+    "surf/lh.white",
+)
+
+
+@mne.verbose
+def template_forward(
+    info: mne.Info,
+    spacing: str | float = "oct6",
+    *,
+    subjects_dir: str | os.PathLike[str] | None = None,
+    verbose: Verbose = None,
+) -> mne.Forward:
+    """Compute the forward solution of any sensors on the template head.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The sensors. Electrodes are fitted to the template's scalp, from positions in
+        any unit and frame, or from standard names; the log says how.
+    spacing : str | float
+        A cortical spacing such as ``"oct6"``, ``"ico4"`` or ``"all"``; or the step,
+        in mm, of a volume grid.
+    subjects_dir : path-like | None
+        Where the template is kept; see `template_subjects_dir`.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    forward : mne.Forward
+        A free-orientation forward for the subject ``"fsaverage5"``.
+    """
+    return fit_template(info, spacing, subjects_dir)[0]
+
+
+def fit_template(
+    info: mne.Info,
+    spacing: str | float = "oct6",
+    subjects_dir: str | os.PathLike[str] | None = None,
+) -> tuple[mne.Forward, str]:
+    """Return the forward, and what was done with the electrodes."""
+    if not isinstance(info, mne.Info):
+        raise TypeError(f"info must be an mne.Info (epochs.info), got {type(info)}.")
+    if (
+        len(mne.pick_types(info, meg=True, ref_meg=False, exclude=()))
+        and info["dev_head_t"] is None
+    ):
+        raise ValueError(
+            'info["dev_head_t"] is None, so where the head was in the helmet is '
+            "unknown. "
+            "Use the info of the recording, or set it to the measured mne.Transform."
+        )
+    folder = template_subjects_dir(subjects_dir)
+    if not all((folder / SUBJECT / name).exists() for name in NEEDED):
+        folder = template_subjects_dir()  # FreeSurfer's own: the same cortex, no head
+    info, summary = put_on_template(info, folder)
+    bem = template_bem(info, folder)
+    if isinstance(spacing, str):
+        src = mne.setup_source_space(
+            SUBJECT, spacing, subjects_dir=folder, add_dist=False
+        )
+    else:
+        src = mne.setup_volume_source_space(
+            SUBJECT, pos=spacing, bem=bem, subjects_dir=folder
+        )
+    return mne.make_forward_solution(
+        info, mne_file("trans"), src, bem, mindist=5
+    ), summary
+
+
+def put_on_template(info: mne.Info, folder: Path) -> tuple[mne.Info, str]:
+    """Copy the info with its electrodes on the scalp, and say how they got there."""
+    info, summary = _modelled_channels(info), ""
+    electrodes = [info["chs"][i] for i in mne.pick_types(info, eeg=True, exclude=())]
+    if electrodes:
+        placement = _place(electrodes, _fiducials(info), folder)
+        for channel, position in zip(electrodes, placement.positions, strict=True):
+            channel["loc"] = np.r_[position, np.nan_to_num(channel["loc"][3:])]
+            channel["coord_frame"] = FIFF.FIFFV_COORD_HEAD
+        logger.info(summary := placement.summary)
+        for doubt in placement.doubts:
+            warn(doubt)
+    return info, summary
+
+
+def distances_on_template(info: mne.Info, model: mne.Info) -> dict[str, float]:
+    """Measure how far the template would put each electrode from those in ``model``."""
+    modelled = {ch["ch_name"]: ch["loc"][:3] for ch in model["chs"]}
+    electrodes = [
+        ch
+        for ch in info["chs"]
+        if ch["kind"] == FIFF.FIFFV_EEG_CH and ch["ch_name"] in modelled
+    ]
+    try:
+        placement = _place(electrodes, _fiducials(info), template_subjects_dir())
+    except (ValueError, ImportError):  # so it did not make that model from these data
+        return {}
+    return {
+        ch["ch_name"]: float(np.linalg.norm(place - modelled[ch["ch_name"]]))
+        for ch, place in zip(electrodes, placement.positions, strict=True)
+    }
+
+
+def _place(electrodes: list[Any], fiducials: Array | None, folder: Path) -> Placement:
+    given = np.array([ch["loc"][:3] for ch in electrodes], float)
+    names = tuple(ch["ch_name"] for ch in electrodes)
+    marks = None if fiducials is None else fiducials.tobytes()
+    return _place_once(names, given.tobytes(), marks, folder)
+
+
+@lru_cache(8)
+def _place_once(
+    names: tuple[str, ...], given: bytes, fiducials: bytes | None, folder: Path
+) -> Placement:
+    """Remember the last few caps: each fit checks its own against the forward."""
+    marks = None if fiducials is None else np.frombuffer(fiducials).reshape(3, 3)
+    points = np.frombuffer(given).reshape(-1, 3)
+    return place_electrodes(list(names), points, marks, read_scalp(folder))
+
+
+def template_bem(
+    info: mne.Info, folder: Path, skull: float = 0.006
+) -> mne.bem.ConductorModel:
+    """Solve the head for these sensors; ``skull`` is its conductivity in S/m."""
+    conductivity = (0.3, skull, 0.3) if "eeg" in info.get_channel_types() else (0.3,)
+    surfaces = mne.make_bem_model(SUBJECT, None, conductivity, folder)
+    for surface in surfaces:  # they come big-endian, which MNE's numba code refuses
+        surface["tris"] = surface["tris"].astype(int)
+    return mne.make_bem_solution(surfaces)
+
+
+@cache
+def read_scalp(subjects_dir: Path) -> Scalp:
+    """Read the template's scalp, in the head frame."""
+    points, triangles = mne.read_surface(subjects_dir / SUBJECT / "bem/outer_skin.surf")
+    to_head = np.linalg.inv(mne.read_trans(mne_file("trans"))["trans"])
+    return Scalp(mne.transforms.apply_trans(to_head, points / 1e3), triangles)
+
+
+def _modelled_channels(info: mne.Info) -> mne.Info:
+    """Copy the info, without the channels that no forward can have."""
+    channels, names = info["chs"], info.ch_names
+    eeg = [i for i, ch in enumerate(channels) if ch["kind"] == FIFF.FIFFV_EEG_CH]
+    eyes = [i for i in eeg if is_not_scalp(names[i])]
+    unplaced = [i for i in eeg if not has_position(channels[i]["loc"][:3])]
+    # Without any position all go by name, the bad ones too.
+    by_name = standard_positions() if unplaced == eeg else {}
+    bads = [
+        i
+        for i in unplaced
+        if names[i] in info["bads"]
+        and i not in eyes
+        and plain_name(names[i]) not in by_name
+    ]
+    kit = [
+        i
+        for i, ch in enumerate(channels)
+        if ch["coil_type"] == FIFF.FIFFV_COIL_KIT_REF_MAG
+    ]
+    for found, cause, cure in (
+        (
+            eyes,
+            "are eye, heart or muscle channels typed as EEG",
+            "Correct them with set_channel_types",
+        ),
+        (bads, "are bad and have no position", "Give them one to interpolate them"),
+        (
+            kit,
+            "are KIT reference channels, which MNE cannot model",
+            "Drop them once they have served for denoising",
+        ),
+    ):
+        if found:
+            listed = list_names(names[i] for i in found)
+            warn(f"The forward leaves out {listed}, which {cause}. {cure}.")
+    return mne.pick_info(info, np.delete(np.arange(len(names)), eyes + bads + kit))
+
+
+def _fiducials(info: mne.Info) -> Array | None:
+    points = {
+        p["ident"]: p["r"]
+        for p in info["dig"] or []
+        if p["kind"] == FIFF.FIFFV_POINT_CARDINAL
+    }
+    order = (FIFF.FIFFV_POINT_LPA, FIFF.FIFFV_POINT_NASION, FIFF.FIFFV_POINT_RPA)
+    return (
+        np.array([points[key] for key in order], float)
+        if set(order) <= set(points)
+        else None
+    )

@@ -1,0 +1,166 @@
+"""The second stage of the input side: project, learn the noise, and pose the problem."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from mne.utils import logger
+
+from .._utils.messages import warn
+from .._utils.types import Array
+from ..head.atlas import medial_wall
+from ..head.mirror import find_mirror
+from ..noise import learn_noise
+from ..search.balance import eeg_correction
+from ..search.outliers import find_outlier
+from ..search.problem import Problem
+from ..search.select import Selection
+from ..spaces.matching import projection_vectors
+from ..spaces.posed import Posed
+from ..spaces.sensors import Sensors
+from .eyes import eye_fields
+from .gain import Leadfield, unit_probes
+from .quality import warn_about_offsets
+from .read import Inputs, check_count_fits
+from .recording import Recording
+from .subspace import Rescaling, data_axes
+
+MAX_CORRECTIONS = 3  # of the EEG's scale
+# MEG and EEG whose levels differ this many times more than their gains do have
+# different units. No head explains as much.
+OTHER_UNITS = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Mends:
+    """What has been done about faults of the data.
+
+    Attributes
+    ----------
+    kept : ndarray of int
+        The channels that are left, by their place among those read.
+    corrections : int
+        How many more times the EEG may be scaled.
+    eeg_scale : float | None
+        How many times as large it is as the gain predicts; None before the first fit.
+    """
+
+    kept: Array
+    corrections: int
+    eeg_scale: float | None = None
+
+    @classmethod
+    def at_first(cls, inputs: Inputs) -> "Mends":
+        """Begin with the channels that look sound."""
+        return cls(inputs.usable, MAX_CORRECTIONS * inputs.options.request.refine)
+
+
+def mend(mends: Mends, posed: Posed, found: Selection) -> Mends | None:
+    """Look for a fault that only a fit can show; None if there is none."""
+    problem, sensors = posed.problem, posed.sensors
+    mends = replace(mends, eeg_scale=sensors.eeg_scale)
+    if (outlier := find_outlier(problem, found, sensors.operator)) is not None:
+        warn(
+            f"Leaving out {sensors.names[outlier]}: its average holds an artefact "
+            'that no other channel records. Add it to info["bads"].'
+        )
+        return replace(mends, kept=np.delete(mends.kept, outlier))
+    if mends.corrections and (factor := eeg_correction(problem, found)) != 1:
+        return Mends(mends.kept, mends.corrections - 1, sensors.eeg_scale * factor)
+    return None
+
+
+def pose(inputs: Inputs, mends: Mends) -> Posed:
+    """Take the data and the gain to the principal axes of the noise."""
+    options, grid = inputs.options, inputs.grid
+    request, recording = options.request, inputs.recording.pick(mends.kept)
+    sensors, leadfield, probes = _project(inputs, recording, mends)
+    noise = learn_noise(
+        recording.trials, sensors.operator, probes, sensors.axes, sensors.types
+    )
+    sensors = sensors.rotated(noise.rotation)
+    if mends.eeg_scale is None and not inputs.baselined:
+        whitener = noise.evidence.whitener(0.0)[:, None] * sensors.operator
+        warn_about_offsets(recording.trials, whitener, inputs.info["sfreq"])
+    calibrated = sensors.operator * sensors.calibration
+    # Forwards are stored in single precision; the paper's estimator stays exact.
+    gain, norms = leadfield.rescaled(
+        calibrated, np.float32 if request.refine else np.float64
+    )
+    allowed, eyes, mirror = np.isfinite(norms), np.empty((len(gain), 0)), None
+    if request.refine:
+        # A source space that is nothing but wall was chosen so on purpose.
+        if (cortex := allowed & ~medial_wall(grid, options.subjects_dir)).any():
+            allowed = cortex
+        eyes = calibrated @ eye_fields(leadfield)
+    check_count_fits(request.n_sources or 1, len(gain), int(allowed.sum()))
+    if request.refine and options.symmetric:
+        forced = options.symmetric != "auto"
+        mirror = find_mirror(grid, allowed, request.n_sources, forced)
+    problem = Problem(
+        gain=gain,
+        norms=norms,
+        positions=grid.positions,
+        probes=noise.rotation.T @ probes,
+        axes=sensors.axes,
+        types=sensors.types,
+        responses=sensors.operator @ recording.trials.responses,
+        noise=noise,
+        stats=recording.statistics().transform(sensors.operator)
+        if request.needs_scatter
+        else None,
+        mirror=mirror,
+        eyes=eyes,
+        allowed=np.flatnonzero(allowed),
+    )
+    places = {ch["ch_name"]: ch["loc"][:3] for ch in inputs.forward["info"]["chs"]}
+    electrodes = np.array(sensors.names)[sensors.types == "eeg"]
+    return Posed(
+        problem=problem,
+        sensors=sensors,
+        grid=grid,
+        trials=recording.trials,
+        scatter=recording.scatter,
+        times=inputs.times,
+        counts=recording.counts,
+        weights=recording.weights,
+        events=inputs.events,
+        electrodes=np.reshape([places[name] for name in electrodes], (-1, 3)),
+        normals=inputs.orientations.normals,
+        directions=inputs.orientations.directions,
+        columns=leadfield.columns,
+    )
+
+
+def _project(
+    inputs: Inputs, recording: Recording, mends: Mends
+) -> tuple[Sensors, Leadfield, Array]:
+    """Project, rescale and find the rank; also return a sample of the gain."""
+    info, picks, request = inputs.info, inputs.picks[mends.kept], inputs.options.request
+    types = np.array(info.get_channel_types(picks))
+    names, n_locations = [info.ch_names[i] for i in picks], inputs.forward["nsource"]
+    vectors = projection_vectors(info, names, types == "eeg")
+    check_count_fits(request.n_sources or 1, len(picks) - vectors.shape[1], n_locations)
+    leadfield = Leadfield.on(names, inputs.forward, inputs.orientations, inputs.maxwell)
+    probes, row_norms = leadfield.survey(vectors, exact=request.needs_scatter)
+    eeg_scale = mends.eeg_scale or (
+        _unit_mismatch(recording, row_norms, types == "eeg") if request.refine else 1.0
+    )
+    calibration = np.where(types == "eeg", eeg_scale, 1.0)
+    scales = calibration * row_norms
+    axes = data_axes(recording, Rescaling(vectors, scales), types, inputs.rank)
+    logger.info(
+        f"Using {recording.counts.sum()} epochs, {len(picks)} channels of rank "
+        f"{axes.shape[1]}, {len(inputs.times)} samples and {n_locations} locations"
+    )
+    left_out = [info.ch_names[i] for i in np.delete(inputs.picks, mends.kept)]
+    sensors = Sensors(info, picks, left_out, types, vectors, scales, calibration, axes)
+    probes = axes.T @ (probes / row_norms[:, None])
+    return sensors, leadfield, unit_probes(probes, inputs.orientations.n_orient)
+
+
+def _unit_mismatch(recording: Recording, row_norms: Array, is_eeg: Array) -> float:
+    levels = np.sqrt(recording.noise.diagonal()) / row_norms
+    if is_eeg.all() or not is_eeg.any() or not np.median(levels[~is_eeg]):
+        return 1.0
+    ratio = float(np.median(levels[is_eeg]) / np.median(levels[~is_eeg]))
+    return ratio if ratio and not 1 / OTHER_UNITS < ratio < OTHER_UNITS else 1.0

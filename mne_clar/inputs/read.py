@@ -1,0 +1,199 @@
+"""The first stage of the input side: check the user's objects, and read them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._utils.checks import check_memory
+from .._utils.types import Array
+from ..head.grid import Grid
+from ..spaces.matching import check_same_sensors, projection_vectors
+from ..spaces.reading import time_window
+from ..trust.flips import count_draws
+from .channels import forward_rows, pick_channels
+from .conditions import choose_design
+from .gain import N_PROBES
+from .geometry import check_head
+from .maxwell import MaxwellFilter, recorded_filter
+from .options import Options
+from .orientation import Orientations, choose_orientations
+from .quality import check_recording
+from .recording import Reader, Recording, context_of, count_batches
+from .subspace import check_rank
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Inputs:
+    """The user's objects, checked against each other, and read.
+
+    Attributes
+    ----------
+    options : Options
+        The arguments of the fit.
+    info : mne.Info
+        The epochs' own, which must not be modified.
+    picks : ndarray of int, shape (n_channels,)
+        The channels read.
+    usable : ndarray of int
+        Those of them, by their place in ``picks``, in which no fault was found.
+    times : ndarray, shape (n_times,)
+        The time window.
+    recording : Recording
+        The data, in sensor units.
+    events : list of str
+        The names of the events that were read.
+    baselined : bool
+        Whether a baseline was removed.
+    forward : mne.Forward
+        The user's own, which must not be modified.
+    grid : Grid
+        Its source space.
+    orientations : Orientations
+        The columns at each location.
+    maxwell : MaxwellFilter | None
+        The filter that the MEG went through.
+    rank : None | "full" | int | dict
+        The rank that the user asked for.
+    """
+
+    options: Options
+    info: mne.Info
+    picks: Array
+    usable: Array
+    times: Array
+    recording: Recording
+    events: list[str]
+    baselined: bool
+    forward: mne.Forward
+    grid: Grid
+    orientations: Orientations
+    maxwell: MaxwellFilter | None
+    rank: Any
+
+
+def read_inputs(
+    epochs: mne.BaseEpochs,
+    forward: mne.Forward,
+    options: Options,
+    with_scatter: bool,
+    single_trials: bool,
+) -> Inputs:
+    """Match and read; what can be refused before reading, is."""
+    check_inputs(epochs, forward)
+    info, request = epochs.info, options.request
+    if options.pick_ori == "normal" and forward["src"].kind in ("volume", "mixed"):
+        raise ValueError('A volume has no normals: use pick_ori=None or "vector".')
+    grid = Grid.from_forward(forward, options.subjects_dir)
+    orientations = choose_orientations(forward, options.loose)
+    picks = pick_channels(info, options.picks, forward["sol"]["row_names"])
+    names = [info.ch_names[i] for i in picks]
+    check_head(forward, forward_rows(forward, names))
+    check_same_sensors(info, names, forward["info"], "the forward", grid.subject)
+    window = time_window(epochs, options.tmin, options.tmax)
+    context = context_of(window, len(epochs.times), info["sfreq"])
+    rank = check_rank(options.rank, info, picks)
+    design = choose_design(epochs, options.names, options.contrast is not None)
+    check_count_fits(request.n_sources or 1, len(picks), forward["nsource"])
+    n_batches = count_batches(design, single_trials)
+    _check_size(
+        forward["nsource"] * orientations.n_orient,
+        len(picks),
+        context.stop - context.start,
+        n_batches,
+    )
+    with_scatter |= request.needs_scatter
+    reader = Reader(epochs, picks, window, context, design, n_batches, with_scatter)
+    is_eeg = np.array(info.get_channel_types(picks)) == "eeg"
+    recording = reader.read(
+        projection_vectors(info, names, is_eeg) if request.refine else None
+    )
+    codes = epochs.events[np.isfinite(recording.weights), 2]
+    labels = {code: name for name, code in epochs.event_id.items()}
+    events = {
+        labels.get(code, code): int(np.sum(codes == code))
+        for code in np.unique(codes).tolist()
+    }
+    usable = check_recording(
+        info, picks, recording, {} if options.names else events, request.automatic
+    )
+    if request.automatic:
+        _check_testable(recording.counts, options)
+    return Inputs(
+        options=options,
+        info=info,
+        picks=picks,
+        usable=usable,
+        times=epochs.times[window].copy(),
+        recording=recording,
+        events=[name for name in epochs.event_id if name in events],
+        baselined=epochs.baseline is not None,
+        forward=forward,
+        grid=grid,
+        orientations=orientations,
+        maxwell=recorded_filter(info, names, recording.trials.responses, forward),
+        rank=rank,
+    )
+
+
+def check_inputs(epochs: Any, forward: Any) -> None:
+    """Refuse anything but Epochs and a Forward."""
+    if not isinstance(epochs, mne.BaseEpochs):
+        hint = ""
+        if isinstance(epochs, mne.Evoked):
+            hint = (
+                " CLaR learns the noise from single trials: pass the epochs that "
+                "were averaged, or use mne.inverse_sparse.mixed_norm."
+            )
+        elif isinstance(epochs, mne.io.BaseRaw):
+            hint = " Cut the recording into trials with mne.Epochs(raw, events)."
+        raise TypeError(
+            f"epochs must be mne.Epochs, got {type(epochs).__name__}.{hint}"
+        )
+    if not isinstance(forward, mne.Forward):
+        raise TypeError(
+            f"The forward must be an mne.Forward, got {type(forward).__name__}. See "
+            "mne.read_forward_solution and mne.make_forward_solution."
+        )
+
+
+def check_count_fits(n_sources: int, rank: int, n_locations: int) -> None:
+    """Refuse more sources than the data or the forward can hold."""
+    if n_sources > rank:
+        raise ValueError(
+            f"n_sources={n_sources} is beyond the rank of the data, which is at most "
+            f"{rank}. Ask for fewer sources, or use more channels."
+        )
+    if n_sources > n_locations:
+        raise ValueError(
+            f"n_sources={n_sources}, but the sensors see only {n_locations} locations "
+            "in the forward. Ask for fewer sources, or use a larger source space."
+        )
+
+
+def _check_size(
+    n_columns: int, n_channels: int, n_samples: int, n_batches: Array
+) -> None:
+    batches = int(n_batches.sum())
+    data = n_channels * n_samples * (2 * batches + 12 * len(n_batches))
+    spectra = (3 * n_channels + N_PROBES) * batches * min(n_samples, 256)
+    check_memory(
+        n_columns * (n_channels + 128) + data + spectra + 24 * n_channels**2 + 2**20,
+        "Use a coarser source space, a shorter time window, or decimate the epochs.",
+    )
+
+
+def _check_testable(counts: Array, options: Options) -> None:
+    contrast, needed = options.contrast is not None, np.ones_like(counts)
+    if count_draws(counts, contrast) * options.alpha >= 1:
+        return
+    while count_draws(needed, contrast) * options.alpha < 1:
+        needed += 1
+    each = " in each condition" * (len(counts) > 1)
+    raise ValueError(
+        f'n_sources="auto" needs at least {needed[0]} epochs{each} to reach '
+        f"alpha={options.alpha:g}, and there are {' and '.join(map(str, counts))}. "
+        "Give "
+        "n_sources as a number, or use more epochs."
+    )

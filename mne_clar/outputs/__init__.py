@@ -1,1 +1,0 @@
-"""From arrays to estimates, dipoles, tables and files."""

@@ -1,0 +1,1 @@
+"""What users get: the fit, estimates, the table, warnings and files."""

@@ -1,0 +1,144 @@
+"""`ClarBootstrap`: how far the sources would move in another recording."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from .._utils.types import Array
+from ..search.problem import Sources
+from ..spaces.posed import Posed
+from ..trust.radius import LEVEL
+from ..viz import diagnostics, panels
+from .activity import Activity
+from .contents import Contents
+from .estimates import with_sparse_plot
+from .figures import scene_of
+from .fit import ClarFit
+
+
+class ClarBootstrap:
+    """The result of `bootstrap_clar`, which is the way to make one.
+
+    Attributes
+    ----------
+    fit : ClarFit
+        The fit of all the epochs. Sources below are in its order.
+    stc : mne.SourceEstimate
+        The fraction of the resamples that chose each location.
+    radius : ndarray, shape (n_sources,)
+        The distance from each source, in mm, that holds 95% of its resamples, added in
+        squares to the error of the grid and the head model, which they cannot show.
+    times : ndarray, shape (n_times,)
+        In s.
+    courses : ndarray, shape (n_sources, n_times)
+        The fit's signed amplitudes along each source's main direction, in A·m.
+    band : ndarray, shape (2, n_sources, n_times)
+        The lower and upper limits that hold 95% of the resampled ``courses``.
+    bands : dict of ndarray, shape (2, n_sources, n_times)
+        With ``conditions``: those limits for each, signed as ``fit.stcs``.
+    n_resamples : int
+        Their number.
+    """
+
+    def __init__(
+        self,
+        contents: Contents,
+        posed: Posed,
+        floor: Array,
+        refits: list[tuple[Sources, Array]],
+    ) -> None:
+        self._contents, activity, shares = contents, contents.activity, posed.shares
+        others = [Activity.of(posed, each.locations, coef) for each, coef in refits]
+        distances, courses = match_resamples(
+            activity,
+            _fields(posed, contents, activity),
+            [(other, _fields(posed, contents, other)) for other in others],
+        )
+        self.fit, self.n_resamples = ClarFit(contents), len(distances)
+        self.times, self.courses = activity.times.copy(), activity.courses
+        self.radius = 1e3 * np.hypot(
+            np.quantile(distances, LEVEL, axis=0, method="higher"), floor
+        )
+        parts, limits = (
+            np.array(np.split(courses, len(shares), axis=2)),
+            [(1 - LEVEL) / 2, (1 + LEVEL) / 2],
+        )
+        self.band = np.quantile(np.tensordot(shares, parts, 1), limits, axis=0)
+        conditions = {} if contents.contrast else contents.conditions
+        pick_ori = "normal" if contents.pick_ori == "normal" else None
+        signs = (activity.axes * activity.linear_axes(pick_ori)).sum(axis=1)[:, None]
+        self.bands = {
+            name: np.quantile(signs * part, limits, axis=0)
+            for name, part in zip(conditions, parts, strict=False)
+        }
+        chosen = np.concatenate([other.locations for other in others])
+        self._locations, counts = np.unique(chosen, return_counts=True)
+        self._shares = counts / self.n_resamples
+        stc = activity.grid.estimate(
+            self._locations, self._shares[:, None].copy(), 0.0, activity.tstep
+        )
+        self.stc = with_sparse_plot(stc, activity.grid)
+
+    def __repr__(self) -> str:
+        radii = ", ".join(f"{radius:.1f}" for radius in self.radius)
+        return f"<ClarBootstrap | {self.n_resamples} resamples, 95% within {radii} mm>"
+
+    def plot(self, *, show: bool = True) -> Any:
+        """Draw where the resamples put the sources, the radii, and the bands.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        scene = replace(scene_of(self._contents), radius=self.radius / 1e3)
+        courses = scene.courses if self.bands else {"": self.courses}
+        scene = replace(scene, courses=courses, bands=self.bands or {"": self.band})
+        figure = diagnostics.plot_bootstrap(scene, self._locations, self._shares)
+        return panels.show(figure, show)
+
+
+def _fields(posed: Posed, contents: Contents, activity: Activity) -> Array:
+    """Compute each source's whitened field along its axis, shape (n_sources, rank)."""
+    assert contents.spatial_filter is not None
+    problem, locations = posed.problem, activity.locations
+    mixes = activity.axes[:, None] @ np.linalg.pinv(posed.frames(locations))
+    blocks = problem.gain.T.reshape(-1, problem.n_orient, len(problem.gain))
+    return (mixes @ blocks[locations])[
+        :, 0
+    ] * contents.spatial_filter.regression.weights
+
+
+def match_resamples(
+    fitted: Activity, own_fields: Array, refits: list[tuple[Activity, Array]]
+) -> tuple[Array, Array]:
+    """Pair the sources of each resample with the fit's, by least total distance.
+
+    Returns
+    -------
+    distances : ndarray, shape (n_resamples, n_sources)
+        In m; infinite where a resample has too few sources.
+    courses : ndarray, shape (n_resamples, n_sources, n_conditions * n_times)
+        In A·m, signed so that matched sources have alike fields; zero where missing.
+    """
+    distances = np.full((len(refits), len(fitted.locations)), np.inf)
+    courses = np.zeros((*distances.shape, fitted.side_by_side.shape[2]))
+    for number, (other, fields) in enumerate(refits):
+        apart = cdist(fitted.positions, other.positions)
+        own, match = linear_sum_assignment(apart)
+        likeness = own_fields @ fields.T
+        signs = np.where(likeness[own, match] < 0, -1, 1)
+        distances[number, own] = apart[own, match]
+        courses[number, own] = (
+            signs[:, None]
+            * np.einsum("ka,kat->kt", other.axes, other.side_by_side)[match]
+        )
+    return distances, courses

@@ -1,0 +1,388 @@
+"""`ClarFit`: the sources, and all that is known about them."""
+
+import os
+from copy import deepcopy
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from .._utils.extras import require
+from .._utils.files import refuse_existing, staged_files
+from .._utils.types import Array, Verbose
+from ..head.atlas import check_atlas
+from ..head.mni import SubjectsDir
+from ..spaces.matching import reconcile
+from ..spaces.reading import iter_trials
+from ..viz import diagnostics, panels
+from ..viz.report import add_section
+from .contents import Contents
+from .estimates import with_sparse_plot
+from .figures import plot_fit, report_figures
+from .formats.archive import write_archive
+from .formats.files import file_names, marked, write_fit
+from .table import readable_rows, source_table
+from .text import html_summary, list_facts, text_table
+
+
+class NotStoredError(AttributeError, ValueError):
+    """A fit from an earlier release lacks what was asked for."""
+
+
+def not_stored(what: str) -> NotStoredError:
+    """Make the error for something that a fit lacks."""
+    return NotStoredError(
+        f"This fit was saved by an earlier release, which did not store {what}. Run "
+        "fit_clar again to get it."
+    )
+
+
+class ClarFit:
+    """The result of `fit_clar` or `read_clar`, which are the ways to make one.
+
+    Sources are in the same order everywhere: that of the rows of ``stc``. Each
+    attribute is your own copy: changing it changes no table, figure or file.
+    """
+
+    def __init__(self, contents: Contents) -> None:
+        self._contents = contents
+
+    @cached_property
+    def stc(self) -> Any:
+        """The active sources, in A·m, in the class that matches the source space."""
+        activity = self._contents.activity
+        estimate = activity.estimate(self._contents.pick_ori)
+        return with_sparse_plot(estimate, activity.grid)
+
+    @cached_property
+    def stcs(self) -> dict[str, Any]:
+        """With ``conditions`` or ``contrast``, an estimate of each; otherwise empty.
+
+        They are signed along the same directions, so that they can be subtracted.
+        """
+        activity = self._contents.activity
+        return {
+            name: self._linear_estimate(moments, activity.times[0], activity.tstep)
+            for name, moments in self._contents.conditions.items()
+        }
+
+    @cached_property
+    def radius(self) -> Array:
+        """The distance from each source, in mm, that holds the truth 95% of the time.
+
+        That is so if the activity is focal.
+        """
+        return 1e3 * self._stored("radius")
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """All that the fit warned of."""
+        return self._stored("warnings")
+
+    @cached_property
+    def dipoles(self) -> list[mne.Dipole]:
+        """One `mne.Dipole` per source, in the head frame.
+
+        ``gof`` is the percentage of the whitened average that all sources explain
+        together, at each time. ``conf`` is that of the ball within the radius.
+        """
+        contents = self._contents
+        dipoles = contents.activity.dipoles(contents.sensors.gof, contents.radius)
+        return [with_sparse_plot(dipole, None) for dipole in dipoles]
+
+    @cached_property
+    def residual(self) -> mne.Evoked:
+        """The average minus the sources' field, on the channels used, projected.
+
+        The average is weighted by ``trial_weights``.
+        """
+        return self._contents.sensors.residual.copy()
+
+    @cached_property
+    def noise_cov(self) -> mne.Covariance:
+        """The covariance of the single-trial residuals, in sensor units."""
+        return self._contents.sensors.noise_cov.copy()
+
+    @cached_property
+    def explained_variance(self) -> float:
+        """The share of the average's power, noise included, that the sources explain.
+
+        Channel types count in proportion to their number of channels. A value below 0
+        comes with a warning that gives the cause.
+        """
+        return self._contents.sensors.explained_variance
+
+    @cached_property
+    def trial_weights(self) -> Array:
+        """1 for an ordinary epoch, less for an outlier, and NaN for one not used."""
+        return self._stored("trial_weights")
+
+    @cached_property
+    def lambda_ratio(self) -> float:
+        """The penalty λ / λ_max. With ``refine``, the one that gave the candidates."""
+        return self._contents.lambda_ratio
+
+    @cached_property
+    def converged(self) -> bool:
+        """Whether the solver reached ``tol``."""
+        return self._contents.converged
+
+    @cached_property
+    def pvalues(self) -> Array | None:
+        """With a tested count, the p-value of each source, given the stronger ones."""
+        return deepcopy(self._contents.pvalues)
+
+    @cached_property
+    def method(self) -> str:
+        """The estimator."""
+        return self._contents.method
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The arguments of the fit."""
+        return self._stored("settings")
+
+    @cached_property
+    def versions(self) -> dict[str, str]:
+        """The versions of the packages that made it."""
+        return self._stored("versions")
+
+    def _stored(self, name: str) -> Any:
+        if (value := getattr(self._contents, name)) is None:
+            raise not_stored(name)
+        return deepcopy(value)
+
+    def __repr__(self) -> str:
+        rows = readable_rows(table := self._table(None))
+        count = len(table["hemi"])
+        lines = [f"<ClarFit | {count} source{'s' * (count != 1)}, {self._headline()}>"]
+        lines += [text_table(rows)] if rows else []
+        return "\n".join(
+            lines + [f"Warning: {text}" for text in getattr(self, "warnings", [])]
+        )
+
+    def _repr_html_(self, subjects_dir: SubjectsDir = None) -> str:
+        return html_summary(
+            self._facts(),
+            readable_rows(self._table(subjects_dir)),
+            getattr(self, "warnings", []),
+        )
+
+    def _headline(self) -> str:
+        return (
+            f"method={self.method}, {self.explained_variance:.0%} explained, "
+            f"lambda_ratio={self.lambda_ratio:.3g}, "
+            f"{'converged' if self.converged else 'NOT converged'}"
+        )
+
+    def _facts(self) -> dict[str, str]:
+        return list_facts(self._contents)
+
+    def _table(self, subjects_dir: SubjectsDir, parc: str = "aparc") -> dict[str, Any]:
+        return source_table(self._contents, self._contents.folder(subjects_dir), parc)
+
+    def _check_atlas(self, subjects_dir: SubjectsDir, parc: str) -> None:
+        grid, folder = self._contents.activity.grid, self._contents.folder(subjects_dir)
+        check_atlas(grid, folder, parc)
+
+    def _figures(self, subjects_dir: SubjectsDir) -> dict[str, Any]:
+        return report_figures(self._contents)
+
+    def _linear_estimate(self, moments: Array, tmin: float, tstep: float) -> Any:
+        activity = self._contents.activity
+        values = activity.linear_values(moments, self._contents.pick_ori)
+        return with_sparse_plot(
+            activity.grid.estimate(activity.locations, values, tmin, tstep),
+            activity.grid,
+        )
+
+    def _n_conditions(self) -> int:
+        return len(self._contents.conditions)
+
+    def _write(self, prefix: Path) -> None:
+        untouched, sensors = ClarFit(self._contents), self._contents.sensors
+        residuals = [sensors.residual, *sensors.by_condition]
+        complete = sensors.fields is not None  # the first release's pickles are not
+        write_fit(
+            prefix,
+            [untouched.stc, *untouched.stcs.values()],
+            untouched.dipoles,
+            list(map(marked, residuals)) if complete else residuals,
+            untouched.noise_cov,
+        )
+        if complete:
+            write_archive(prefix, self._contents)
+
+    @mne.verbose
+    def apply(
+        self,
+        inst: mne.BaseEpochs | mne.Evoked | mne.io.BaseRaw,
+        *,
+        return_generator: bool = False,
+        verbose: Verbose = None,
+    ) -> Any:
+        """Estimate the time courses at the fitted sources, in each trial.
+
+        It is one fixed linear filter, the same at every time, so conditions and
+        difference waves can be compared. Where ``stc`` holds magnitudes, each source
+        is measured along its main direction, signed so that the fitted peak is
+        positive. Missing or bad channels, other projectors and another EEG reference
+        are allowed for.
+
+        Parameters
+        ----------
+        inst : mne.Epochs | mne.Evoked | mne.io.Raw
+            These or other data from the same sensors. All their times are used.
+        return_generator : bool
+            For epochs: yield the estimates one at a time rather than list them.
+        verbose : bool | str | int | None
+            The logging level, as in MNE.
+
+        Returns
+        -------
+        stcs : list | generator | mne.SourceEstimate
+            One estimate per good epoch, or a single one for an Evoked or a Raw.
+
+        Notes
+        -----
+        Testing an effect on the trials that chose the sources is circular. Fit on
+        some trials, and apply to the others.
+        """
+        if not isinstance(inst, mne.BaseEpochs | mne.Evoked | mne.io.BaseRaw):
+            raise TypeError(
+                f"inst must be Raw, Epochs or Evoked, got {type(inst).__name__}."
+            )
+        if (spatial_filter := self._contents.spatial_filter) is None:
+            raise ValueError(
+                "The sources outnumber the rank of the data, so single trials cannot "
+                "tell them apart. Fit again with a higher lambda_ratio."
+            )
+        picks, present, lost, causes = reconcile(inst.info, spatial_filter.info)
+        matrix, tstep = (
+            spatial_filter.adapt(present, lost, causes),
+            1 / inst.info["sfreq"],
+        )
+        stcs = (
+            self._linear_estimate(matrix @ trial, inst.times[0], tstep)
+            for trial in iter_trials(inst, picks)
+        )
+        if not isinstance(inst, mne.BaseEpochs):
+            return next(stcs)
+        return stcs if return_generator else list(stcs)
+
+    def save(
+        self, prefix: str | os.PathLike[str], *, overwrite: bool = False
+    ) -> list[Path]:
+        """Write the result for MNE and for `read_clar`: all the files, or none.
+
+        Parameters
+        ----------
+        prefix : path-like
+            The start of the file names. They end in ``-lh.stc`` and ``-rh.stc``
+            (``-vl.stc`` for a volume; ``-stc.h5`` for vector, mixed and empty
+            estimates), ``.dip``, ``-residual-ave.fif``, ``-cov.fif`` and
+            ``-fit.npz``. Conditions add ``-condition-1-lh.stc`` and so on.
+        overwrite : bool
+            Whether to replace a result saved under the same prefix.
+
+        Returns
+        -------
+        paths : list of Path
+            The files written.
+        """
+        path = Path(prefix).expanduser()
+        if path.is_dir() or os.fspath(prefix).endswith(("/", os.sep)):
+            raise ValueError(f"{prefix} is a folder. Add a name: {path / 'clar'}.")
+        names = file_names(path.parent, path.name, self._n_conditions())
+        refuse_existing(path.parent, names, overwrite, "overwrite=True")
+        with staged_files(path.parent, names) as draft:
+            self._write(draft / path.name)
+        return [path.parent / name for name in names if (path.parent / name).exists()]
+
+    def to_data_frame(
+        self, subjects_dir: SubjectsDir = None, *, parc: str = "aparc"
+    ) -> Any:
+        """List the sources in a pandas table, one per row, in SI units.
+
+        Parameters
+        ----------
+        subjects_dir : path-like | None
+            The FreeSurfer subjects, for MNI coordinates and labels. By default,
+            the fit's own, or MNE's ``SUBJECTS_DIR``.
+        parc : str
+            The subject's atlas.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            ``hemi``, ``vertex``, ``head_x``, ``head_y``, ``head_z``, ``mni_x``,
+            ``mni_y``, ``mni_z`` (m), ``label``, ``peak_time`` (s), ``peak_amplitude``
+            (A·m), ``p_value``, ``radius`` (m), ``nearby_labels``, ``partner`` (the
+            number, from 1, of a mirror partner), and the signed ``peak_amplitude:
+            name`` of each condition. What is not known is missing.
+        """
+        pandas = require("pandas", "table", "to_data_frame")
+        self._check_atlas(subjects_dir, parc)
+        return pandas.DataFrame(self._table(subjects_dir, parc))
+
+    def plot(self, *, show: bool = True) -> Any:
+        """Draw the sources, their time courses and maps, and the residual, without 3D.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        return panels.show(plot_fit(self._contents), show)
+
+    def plot_search(self, *, show: bool = True) -> Any:
+        """Draw the values of λ that were tried, with their numbers of sources.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        return panels.show(
+            diagnostics.plot_search(self._contents.steps, len(self.dipoles)), show
+        )
+
+    def add_to_report(
+        self,
+        report: mne.Report,
+        title: str = "CLaR",
+        *,
+        subjects_dir: SubjectsDir = None,
+        replace: bool = False,
+    ) -> None:
+        """Add a section with the table of sources and the figures.
+
+        Parameters
+        ----------
+        report : mne.Report
+            The report.
+        title : str
+            The section's title, as plain text.
+        subjects_dir : path-like | None
+            As in `to_data_frame`; by default, the report's.
+        replace : bool
+            Whether to replace a section with the same title.
+        """
+        if not isinstance(report, mne.Report):
+            raise TypeError(
+                f"report must be an mne.Report, got {type(report).__name__}."
+            )
+        subjects_dir = subjects_dir or report.subjects_dir
+        summary = self._repr_html_(subjects_dir)
+        add_section(report, title, summary, self._figures(subjects_dir), replace)

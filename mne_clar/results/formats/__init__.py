@@ -1,0 +1,1 @@
+"""The file formats, those of earlier releases included."""

@@ -1,0 +1,198 @@
+"""``-fit.npz``, which holds what MNE's formats cannot; docs/files.md describes it.
+
+Every name of the format is spelt out here, so that the code's own names can change.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from ...head.grid import Grid, rebuild_spaces, summarise_spaces
+from ...search.amplitudes import Regression
+from ..activity import Activity
+from ..contents import Contents
+from ..filtering import SpatialFilter
+from ..sensors import assemble, with_times
+from .files import (
+    ARCHIVE,
+    COVARIANCE,
+    MARK,
+    RESIDUAL,
+    check_files,
+    list_files,
+    read_part,
+)
+from .npz import Npz, open_npz, write_npz
+
+FORMAT, VERSION = "mne-clar fit", 2
+# Nothing else in a fit bounds these: a source space at 1 mm has 2 million points.
+MAX_LOCATIONS, MAX_EPOCHS = 2**25, 2**24
+
+
+def write_archive(prefix: Path, contents: Contents) -> None:
+    """Write the archive, after the other files: their folder holds nothing else."""
+    activity, sensors = contents.activity, contents.sensors
+    grid_header, grid_arrays = store_grid(activity.grid)
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "files": list_files(prefix),
+        "lambda_ratio": contents.lambda_ratio,
+        "converged": contents.converged,
+        "method": contents.method,
+        "pick_ori": contents.pick_ori,
+        "events": contents.events,
+        "counts": contents.counts,
+        "warnings": contents.warnings,
+        "settings": contents.settings,
+        "versions": contents.versions,
+        "steps": [[float(ratio), int(count)] for ratio, count in contents.steps],
+        "conditions": list(contents.conditions),
+        "explained_variance": sensors.explained_variance,
+        "fixed": bool(activity.fixed),
+        "tstep": float(activity.tstep),
+        "n_eyes": contents.n_eyes,
+    }
+    arrays = {
+        "locations": activity.locations,
+        "moments": activity.moments,
+        "normals": activity.normals,
+        "times": activity.times,
+        "condition_moments": np.array(list(contents.conditions.values())),
+        "pvalues": contents.pvalues,
+        "radius": contents.radius,
+        "partners": contents.partners,
+        "trial_weights": contents.trial_weights,
+        "electrodes": contents.electrodes,
+        "gof": sensors.gof,
+        "fields": sensors.fields,
+    }
+    if (spatial_filter := contents.spatial_filter) is not None:
+        arrays |= {
+            "whitener": spatial_filter.whitener,
+            "filter_fields": spatial_filter.regression.fields,
+            "filter_loadings": spatial_filter.regression.loadings,
+            "filter_weights": spatial_filter.regression.weights,
+        }
+    write_npz(Path(f"{prefix}{ARCHIVE}"), header | grid_header, arrays | grid_arrays)
+
+
+def store_grid(grid: Grid) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the header's fields and the entries that describe a source space."""
+    src = None if grid.src is None else summarise_spaces(grid.src)
+    header = {
+        "grid": {"kind": grid.kind, "subject": grid.subject, "src": src},
+        "n_vertices": [len(vertices) for vertices in grid.vertices],
+    }
+    return header, {
+        "vertices": np.concatenate(grid.vertices),
+        "positions": grid.positions,
+        "head_to_mri": grid.head_to_mri,
+        "mri_to_mni": grid.mri_to_mni,
+    }
+
+
+def read_grid(archive: Npz) -> Grid:
+    """Undo `store_grid`."""
+    stored, sizes = archive.header["grid"], archive.header["n_vertices"]
+    points = [sum(sizes), *(part["np"] for part in stored["src"] or [])]
+    if max(points) > MAX_LOCATIONS:
+        raise ValueError("No source space is so large.")
+    vertices = np.split(
+        archive.read("vertices", "iu", sum(sizes)), np.cumsum(sizes)[:-1]
+    )
+    positions = archive.read("positions", "f", sum(sizes), 3)
+    return Grid(
+        kind=stored["kind"],
+        subject=stored["subject"],
+        vertices=vertices,
+        positions=positions,
+        head_to_mri=archive.read("head_to_mri", "f", 4, 4),
+        src=stored["src"] and rebuild_spaces(stored["src"], vertices, positions),
+        mri_to_mni=archive.read("mri_to_mni", "f", 4, 4)
+        if "mri_to_mni" in archive
+        else None,
+    )
+
+
+def read_archive(prefix: Path) -> Contents:
+    """Read a fit that has an archive, of any version."""
+    with open_npz(Path(f"{prefix}{ARCHIVE}"), FORMAT, VERSION) as archive:
+        check_files(prefix, archive.header["files"])
+        residuals = read_part(mne.read_evokeds, Path(f"{prefix}{RESIDUAL}"))
+        noise_cov = read_part(mne.read_cov, Path(f"{prefix}{COVARIANCE}"))
+        return _unpack(archive, residuals, noise_cov)
+
+
+def _unpack(
+    archive: Npz, residuals: list[mne.Evoked], noise_cov: mne.Covariance
+) -> Contents:
+    header, read, grid = archive.header, archive.read, read_grid(archive)
+    (n, q), names = residuals[0].data.shape, header["conditions"]
+    locations = read("locations", "iu", range(len(grid.positions) + 1))
+    k, times = len(locations), read("times", "f", q)
+    grid.estimate(
+        locations, np.zeros((k, 1)), 0, 1
+    )  # fails unless they are on the grid
+    for evoked in residuals:
+        description = with_times(evoked, times).info["description"] or ""
+        evoked.info["description"] = description.removesuffix(MARK) or None
+    by_condition: Any = (
+        read("condition_moments", "f", len(names), k, 3, q) if names else []
+    )
+    activity = Activity(
+        grid=grid,
+        locations=locations,
+        moments=read("moments", "f", k, 3, q),
+        normals=read("normals", "f", k, 3),
+        fixed=bool(header["fixed"]),
+        times=times,
+        tstep=float(header["tstep"]),
+        by_condition=np.asarray(by_condition) if len(residuals) > 1 else None,
+    )
+    spatial_filter = None
+    if k <= n and (header["settings"]["lambda_ratio"] is None or "whitener" in archive):
+        whitener = read("whitener", "f", range(n + 1), n)
+        fields = read("filter_fields", "f", len(whitener), range(3 * k + 3))
+        regression = Regression(
+            fields=fields,
+            loadings=read("filter_loadings", "f", k, 3, fields.shape[1]),
+            weights=read("filter_weights", "f", len(whitener)),
+        )
+        spatial_filter = SpatialFilter(residuals[0].info.copy(), whitener, regression)
+    settings = header["settings"]
+    tested = settings["n_sources"] in (None, "auto") and not settings["lambda_ratio"]
+    is_first = header["version"] == 1
+    return Contents(
+        activity=activity,
+        sensors=assemble(
+            residuals,
+            noise_cov,
+            activity,
+            read("fields", "f", k, n, 3),
+            float(header["explained_variance"]),
+            read("gof", "f", q),
+        ),
+        spatial_filter=spatial_filter,
+        steps=[(ratio, count) for ratio, count in header["steps"]],
+        lambda_ratio=float(header["lambda_ratio"]),
+        converged=bool(header["converged"]),
+        pvalues=read("pvalues", "f", k) if tested else None,
+        method=header["method"],
+        pick_ori=header["pick_ori"],
+        events=list(header["events"]),
+        conditions=dict(zip(names, by_condition, strict=True)),
+        counts=dict(header["counts"]),
+        radius=read("radius", "f", k),
+        warnings=list(header["warnings"]),
+        trial_weights=read("trial_weights", "f", range(MAX_EPOCHS)),
+        settings=settings,
+        versions=dict(header["versions"]),
+        electrodes=read("electrodes", "f", range(n + 1), 3),
+        partners=None
+        if "partners" not in archive and is_first
+        else read("partners", "i", k),
+        n_eyes=0 if is_first else int(header["n_eyes"]),
+    )

@@ -1,0 +1,89 @@
+"""One row of facts per source."""
+
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..head.atlas import name_regions
+from .contents import Contents
+
+AXES = "xyz"
+CONDITION = "peak_amplitude: "  # before the name of each condition
+
+
+def source_table(
+    contents: Contents, folder: Path | None, parc: str = "aparc"
+) -> dict[str, Any]:
+    """Describe the sources in columns, in SI units; what is unknown is NaN or None."""
+    activity, grid = contents.activity, contents.activity.grid
+    unknown = np.full(len(activity.locations), np.nan)
+    parts, vertices = grid.identify(activity.locations)
+    in_mni = mne.transforms.apply_trans(grid.head_to_mni(folder), activity.positions)
+    # Without MNI space, the ears tell the side better than the MRI's own centre.
+    on_right = np.where(np.isnan(in_mni), activity.positions, in_mni)[:, 0] > 0
+    on_cortex = (parts < 2) & (grid.kind in ("surface", "mixed"))
+    radius = unknown if contents.radius is None else contents.radius.copy()
+    labels, nearby = name_regions(grid, activity.locations, radius, folder, parc)
+    sizes = np.linalg.norm(activity.side_by_side, axis=1)
+    table = {
+        "hemi": [("lh", "rh")[side] for side in np.where(on_cortex, parts, on_right)],
+        "vertex": vertices,
+        **{
+            f"head_{axis}": x
+            for axis, x in zip(AXES, activity.positions.T, strict=True)
+        },
+        **{f"mni_{axis}": x for axis, x in zip(AXES, in_mni.T, strict=True)},
+        "label": labels,
+        "peak_time": activity.times[sizes.argmax(axis=1) % len(activity.times)],
+        "peak_amplitude": sizes.max(axis=1),
+        "p_value": unknown if contents.pvalues is None else contents.pvalues.copy(),
+        "radius": radius,
+        "nearby_labels": nearby,
+        "partner": unknown
+        if contents.partners is None
+        else np.where(contents.partners < 0, np.nan, contents.partners + 1),
+    }
+    for name, moments in contents.conditions.items():
+        courses = contents.signed(moments)
+        table[CONDITION + name] = courses[
+            range(len(courses)), np.abs(courses).argmax(axis=1)
+        ]
+    return table
+
+
+def readable_rows(table: dict[str, Any]) -> list[list[str]]:
+    """Format a table for people: a header, then the sources, in mm, ms and nAm."""
+
+    def points(frame: str) -> list[str]:
+        xyz = 1e3 * np.column_stack([table[f"{frame}_{axis}"] for axis in "xyz"])
+        return [
+            ", ".join(str(round(x)) for x in p) if np.isfinite(p[0]) else ""
+            for p in xyz
+        ]
+
+    columns = {
+        "source": [str(number + 1) for number in range(len(table["hemi"]))],
+        "hemi": table["hemi"],
+        "pair with": ["" if np.isnan(n) else f"{n:.0f}" for n in table["partner"]],
+        "head (mm)": points("head"),
+        "MNI (mm)": points("mni"),
+        "radius (mm)": [
+            "" if np.isnan(r) else f"{1e3 * r:.0f}" for r in table["radius"]
+        ],
+        "label": [label or "" for label in table["label"]],
+        "peak (ms)": [str(round(1e3 * time)) for time in table["peak_time"]],
+        "peak (nAm)": [f"{1e9 * size:.1f}" for size in table["peak_amplitude"]],
+        **{
+            f"{name.removeprefix(CONDITION)} (peak, nAm)": [
+                f"{1e9 * size:+.1f}" for size in sizes
+            ]
+            for name, sizes in table.items()
+            if name.startswith(CONDITION)
+        },
+        "p": [f"{p:.3g}" if np.isfinite(p) else "" for p in table["p_value"]],
+        "also within the radius": [labels or "" for labels in table["nearby_labels"]],
+    }
+    known = [[name, *cells] for name, cells in columns.items() if any(cells)]
+    return [list(row) for row in zip(*known, strict=True)]

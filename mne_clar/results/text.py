@@ -1,0 +1,58 @@
+"""Tables as plain text and as HTML, in which every cell stays text."""
+
+from html import escape
+
+from .contents import Contents
+
+
+def text_table(rows: list[list[str]]) -> str:
+    """Align a header and its rows."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def list_facts(contents: Contents) -> dict[str, str]:
+    """Say what was fitted, and how."""
+    times, evoked = 1e3 * contents.activity.times, contents.sensors.residual
+    conditions = [f"{name} ({count} epochs)" for name, count in contents.counts.items()]
+    n_epochs = sum(contents.counts.values()) or evoked.nave
+    facts = {
+        "Subject": contents.activity.grid.subject or "unknown",
+        "Contrast" if contents.contrast else "Condition": (
+            " − " if contents.contrast else ", "
+        ).join(conditions or contents.events),
+        "Data": f"{n_epochs} epochs, {len(evoked.ch_names)} channels, {times[0]:.0f} "
+        f"to {times[-1]:.0f} ms",
+        "Method": f"{contents.method}, lambda_ratio={contents.lambda_ratio:.3g}, "
+        + ("converged" if contents.converged else "NOT converged"),
+        "Sources": str(len(contents.activity.locations) or "none")
+        + ", symmetric" * (contents.setting("symmetric") is True),
+        "Explained variance": f"{contents.sensors.explained_variance:.0%} of the "
+        "average's power in the window, noise included",
+    }
+    if contents.versions:
+        facts["Made with"] = ", ".join(map(" ".join, contents.versions.items()))
+    return facts
+
+
+def html_summary(
+    facts: dict[str, str], rows: list[list[str]], warnings: list[str]
+) -> str:
+    """Make a table of facts about a fit, one of its sources, and list its warnings."""
+
+    def cells(tag: str, texts: list[str]) -> str:
+        start = f'<{tag} style="padding-right: 1.5em">'
+        return "".join(f"{start}{escape(text)}</{tag}>" for text in texts)
+
+    tables = [
+        [cells("th", [name]) + cells("td", [text]) for name, text in facts.items()]
+    ]
+    if rows:
+        tables.append([cells("th", rows[0]), *(cells("td", row) for row in rows[1:])])
+    alerts = [f'<p class="alert alert-warning">{escape(text)}</p>' for text in warnings]
+    return "".join(alerts) + "".join(
+        '<table class="table table-sm" style="width: auto">'
+        + "".join(f"<tr>{row}</tr>" for row in table)
+        + "</table>"
+        for table in tables
+    )

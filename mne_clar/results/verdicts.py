@@ -1,0 +1,133 @@
+"""What the user must be told about a fit, in plain words and with the cure."""
+
+import numpy as np
+from mne.utils import logger
+
+from .._utils.messages import list_names, warn
+from ..search.ladder import MAX_SOURCES
+from ..search.select import Request, Selection
+from ..solver.solution import describe_failure
+from ..spaces.posed import Posed
+from ..trust.assessment import LARGE_RADIUS, Trust
+
+MUCH_UNEXPLAINED = 1 / 3
+# A wrong skull scales the EEG by less than this.
+PLAUSIBLE_SCALE = 3.0
+
+
+def report(
+    posed: Posed, found: Selection, trust: Trust, request: Request, alpha: float
+) -> None:
+    """Say what was found, and what speaks against it."""
+    _report_balance(posed.sensors.eeg_scale)
+    _report_search(found, request, alpha, len(posed.problem.gain))
+    _report_trust(trust)
+
+
+def _report_search(found: Selection, request: Request, alpha: float, rank: int) -> None:
+    """Say what was found, and where that is not what was asked for."""
+    solution, count = found.search.solution, len(found.sources)
+    if not solution.converged:
+        warn(describe_failure(solution, request.settings.tol))
+    if request.n_sources is not None and count < request.n_sources:
+        warn(
+            f"n_sources={request.n_sources} was asked for, but the data support only "
+            f"{count}: nothing is left for another source to explain."
+        )
+    if count > rank and (request.refine or request.debias):
+        warn(
+            f"The {count} sources outnumber the rank of the data, {rank}, so they are "
+            "neither relocated nor debiased. Raise lambda_ratio."
+        )
+    if found.pvalues is not None and count == MAX_SOURCES:
+        warn(
+            f"The count stopped at {MAX_SOURCES} sources, and there may be more. The "
+            "activity may not be sparse: shorten the time window, or use a "
+            "distributed method such as dSPM."
+        )
+    if found.model.eyes.size:
+        warn(
+            "The eyes move or blink in step with the event. Their field was fitted "
+            "apart, is no source, and stays in the residual; sources near the eyes are "
+            "less sure for it. To be rid of it, remove the eyes' ICA components, "
+            "reject those trials, or end the time window before they move."
+        )
+    if found.pvalues is not None and count == 0:
+        logger.info(f"No evoked source at alpha={alpha:g}: the estimate is empty")
+    else:
+        logger.info(
+            f"Found {count} source{'s' * (count != 1)} "
+            f"(lambda_ratio={solution.lambda_ratio:.3g})"
+        )
+
+
+def _report_trust(trust: Trust) -> None:
+    """Warn of what makes the sources doubtful."""
+    if trust.unexplained > MUCH_UNEXPLAINED:
+        warn(
+            f"The sources leave {trust.unexplained:.0%} of the response unexplained, "
+            "beyond its noise. Ask for more sources or shorten the time window; if "
+            "that does not help, the activity is not focal: use a method such as dSPM."
+        )
+    if len(trust.twins):
+        listed = list_names((f"{a + 1} and {b + 1}" for a, b in trust.twins), 5)
+        warn(
+            f"Sources {listed} cannot be told apart: they may be one source, and their "
+            "amplitudes can trade off or cancel. Ask for fewer sources."
+        )
+    if len(vague := np.flatnonzero(trust.radius > LARGE_RADIUS)):
+        listed = list_names(
+            (f"{i + 1} ({1e3 * trust.radius[i]:.0f} mm)" for i in vague), 5
+        )
+        warn(
+            f"The radius of source {listed} is so large that the place means little. "
+            "Ask for fewer sources, use more epochs, or narrow the time window to the "
+            "response."
+        )
+    if trust.asymmetric == len(trust.radius):
+        warn(
+            "The data reject the symmetry: sources that are no mirror images explain "
+            "clearly more. Leave symmetric out, and the data choose the pairs."
+        )
+    elif trust.asymmetric is not None:
+        warn(
+            f"The data do not support the symmetry: {trust.asymmetric} of the sources "
+            "would do, so the response may be on one side only or on the midline. "
+            "Leave symmetric out, or ask for fewer sources."
+        )
+
+
+def _report_balance(eeg_scale: float) -> None:
+    """Say how the EEG was scaled against the MEG."""
+    message = (
+        f"The EEG is {eeg_scale:.3g} times as large as the MEG and the forward predict"
+    )
+    if not 1 / PLAUSIBLE_SCALE < eeg_scale < PLAUSIBLE_SCALE:
+        warn(
+            f"{message}. That was allowed for, and the amplitudes follow the MEG. "
+            "Check "
+            "the units of both, and the conductivities of the head model."
+        )
+    elif eeg_scale != 1:
+        logger.info(f"{message}; the amplitudes follow the MEG")
+
+
+def report_explained(share: float) -> None:
+    """Give the cause of an explained variance below zero."""
+    if share < 0:
+        warn(
+            f"The explained variance is {share:.0%}: the sources fit the quiet part of "
+            "the data, but their field adds to the average where it is noisy, as "
+            "happens "
+            "when they are weak, too many, or the head model is wrong. Ask for fewer "
+            "sources, and check the forward and the units."
+        )
+
+
+def report_resamples(converged: list[bool]) -> None:
+    """Warn of resamples in which the solver stopped early."""
+    if not all(converged):
+        warn(
+            f"The solver did not converge in {converged.count(False)} of "
+            f"{len(converged)} resamples. Raise max_iter or tol."
+        )

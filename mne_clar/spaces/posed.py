@@ -1,0 +1,69 @@
+"""What the input side hands over: a problem on arrays, and the way back from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .._utils.types import Array
+from ..head.grid import Grid
+from ..noise import Trials
+from ..search.problem import Problem
+from .sensors import Sensors
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Posed:
+    """A recording and a head, ready for the search.
+
+    Attributes
+    ----------
+    problem : Problem
+        The arrays.
+    sensors : Sensors
+        The channels, and their map to the problem's axes.
+    grid : Grid
+        The source space.
+    trials : Trials
+        On those channels, in sensor units.
+    scatter : ndarray, shape (n_channels, n_channels) | None
+        Of the single trials in the window, if it was asked for.
+    times : ndarray, shape (n_times,)
+        The window.
+    counts : ndarray of int, shape (n_conditions,)
+        The number of epochs in each condition.
+    weights : ndarray, shape (n_events,)
+        The weight of each epoch; NaN if it was not used.
+    events : list of str
+        The names of the events that were used.
+    electrodes : ndarray, shape (n_electrodes, 3)
+        Where the forward has the EEG channels, in the head frame.
+    normals : ndarray, shape (n_locations, 3)
+        In the head frame.
+    directions : callable
+        From locations to the moment of each column, shape (n_sources, n_orient, 3).
+    columns : callable
+        From locations to their fields, shape (n_sources, n_orient, n_channels).
+    """
+
+    problem: Problem
+    sensors: Sensors
+    grid: Grid
+    trials: Trials
+    scatter: Array | None
+    times: Array
+    counts: Array
+    weights: Array
+    events: list[str]
+    electrodes: Array
+    normals: Array
+    directions: Callable[[Array], Array]
+    columns: Callable[[Array], Array]
+
+    def frames(self, locations: Array) -> Array:
+        """Return the moment of each of the problem's columns, in A·m."""
+        return self.directions(locations) / self.problem.norms[locations, None, None]
+
+    @property
+    def shares(self) -> Array:
+        """The share of each response in their mean."""
+        weights = self.trials.precisions**2
+        return weights / weights.sum()

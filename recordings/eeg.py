@@ -1,0 +1,55 @@
+"""Real EEG, and its forwards on the template."""
+
+from functools import cache
+
+import mne
+import numpy as np
+
+from mne_clar._utils.types import Array
+from mne_clar.datasets import template_forward
+from mne_clar.head.names import standard_name
+
+from .folder import data_file
+
+N_PEOPLE, N_TUNED = 10, 5  # the first five shaped the method
+N1 = (0.13, 0.2)
+
+
+@cache
+def pictures(person: int) -> mne.BaseEpochs:
+    """Read one person's responses to line drawings."""
+    epochs = mne.read_epochs(data_file(f"eeg/pictures-{person}-epo.fif"))
+    return epochs.filter(None, 30).apply_baseline((0, 0.05))
+
+
+@cache
+def read(name: str) -> mne.BaseEpochs:
+    """Read ``"cues"`` or ``"words"``."""
+    return mne.read_epochs(data_file(f"eeg/{name}-epo.fif"))
+
+
+@cache
+def forward(name: str, spacing: str = "oct6") -> mne.Forward:
+    """Put the electrodes of a recording on the template."""
+    return template_forward(
+        (pictures(0) if name == "pictures" else read(name)).info, spacing
+    )
+
+
+def in_mni(positions: Array) -> Array:
+    """Take positions from the template's head frame to MNI space, in mm."""
+    to_mni = np.linalg.inv(forward("pictures")["mri_head_t"]["trans"])
+    return 1e3 * mne.transforms.apply_trans(to_mni, positions)
+
+
+def eeglab_epochs() -> mne.BaseEpochs:
+    """Read the 80 real EEG trials, with standard electrode positions."""
+    path = data_file("eeglab/eeglab_data_epochs_ica.set")
+    with mne.use_log_level("error"):
+        epochs = mne.read_epochs_eeglab(path, eog=["EOG1", "EOG2"])
+        return epochs.set_montage(standard_montage(), match_case=False)
+
+
+def standard_montage() -> mne.channels.DigMontage:
+    """Return the 10-05 positions."""
+    return mne.channels.make_standard_montage(standard_name())

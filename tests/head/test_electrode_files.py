@@ -1,0 +1,60 @@
+"""An electrode file reads the same however it was saved."""
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from mne_clar.head.electrode_files import set_montage
+
+PLACES = {
+    "Fp1": (-30.5, 85.25, 30),
+    "Cz": (0, 10.5, 140),
+    "O2": (30.5, -80, 45.5),
+    "T8": (80, 15, 35),
+}
+
+
+def read(content, tmp_path, name="cap.csv"):
+    (tmp_path / name).write_bytes(content)
+    epochs = mne.EpochsArray(
+        np.zeros((1, 4, 1)), mne.create_info(list(PLACES), 100.0, "eeg")
+    )
+    set_montage(epochs, str(tmp_path / name))
+    return [1e3 * channel["loc"][:3] for channel in epochs.info["chs"]]
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]
+)
+@pytest.mark.parametrize(
+    ("head", "row", "end"),
+    [
+        ("name,x,y,z", "{0},{1},{2},{3}", "\n"),
+        ("Électrodes\r\n\r\nZ (mm);Label;X (mm);Y (mm)", "{3};{0};{1};{2}", "\r\n"),
+        ("# no header", "  {0}   {1} {2}  {3}", "\r"),
+        ("", '"{0}"\t{1}\t{2}\t{3}\t', "\n\n"),
+        ("", "7 {1} {2} {3} {0}", "\n"),
+        (",,x,y,z", ",{0},{1},{2},{3}", "\n"),
+    ],
+)
+def test_layouts(head, row, end, encoding, tmp_path):
+    text = end.join(
+        [head, *(row.format(name.upper(), *place) for name, place in PLACES.items())]
+    )
+    text = text.replace(".", ",") if ";" in row else text
+    assert_allclose(read(text.encode(encoding), tmp_path), list(PLACES.values()))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("name,x,y,z\nCz,0,1,2\nO2,1,two,3", "Line 3 .* not a name and 3 numbers"),
+        ("Cz,0,1,2\ncz,0,1,3", "Line 2 .* second position"),
+        ("just words", "no electrode positions"),
+        ("A1,0,1,2\nCz,0,1,3", "has 1 of the 4"),
+    ],
+)
+def test_refusals(text, message, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        read(text.encode(), tmp_path)

@@ -1,0 +1,119 @@
+"""What earlier releases stored, from simulated data, still opens."""
+
+import copy
+import gzip
+import pickle
+import shutil
+from pathlib import Path
+
+import mne
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from planting import assert_same
+
+from mne_clar import read_clar
+
+STORED = Path(__file__).parents[1] / "stored"
+
+
+@pytest.fixture(scope="module")
+def unpickled():
+    with gzip.open(STORED / "unversioned/objects.pickle.gz") as file:
+        return pickle.load(file)
+
+
+def test_pickled_estimate(unpickled):
+    stc = unpickled["stc"]
+    assert_same(stc, mne.read_source_estimate(STORED / "unversioned/clar"))
+    stc.subject = None
+    assert "Amplitude (nAm)" in [ax.get_ylabel() for ax in stc.plot().axes]
+
+
+def test_pickled_fit_and_bootstrap(unpickled):
+    fit, average = unpickled["fit"], STORED / "unversioned/average-ave.fif"
+    assert "-54, -23, 0" in repr(fit)
+    assert fit.to_data_frame()["hemi"].tolist() == ["lh", "rh"]
+    assert_same(
+        fit.apply(mne.read_evokeds(average, 0)).crop(0.07, 0.11),
+        fit.stc.copy().crop(0.07, 0.11),
+        0.05,
+    )
+    assert "Source 2, eeg" in [ax.get_title() for ax in fit.plot().axes]
+    assert len(unpickled["bootstrap"].plot().axes) == 4
+    assert unpickled["solution"].support.tolist() == [0, 1]
+
+
+@pytest.mark.parametrize("with_table", [True, False])
+def test_files_without_a_version(unpickled, with_table, tmp_path):
+    ignore = shutil.ignore_patterns(*["*.csv"] * (not with_table))
+    fit = read_clar(
+        shutil.copytree(STORED / "unversioned", tmp_path / "a", ignore=ignore)
+    )
+    assert_same(fit.stc, unpickled["stc"])
+    assert_allclose(fit.residual.data, unpickled["fit"].residual.data, atol=1e-11)
+    assert_allclose(fit.noise_cov.data, unpickled["fit"].noise_cov.data, atol=1e-16)
+    table, expected = fit.to_data_frame(), unpickled["fit"].to_data_frame()
+    assert table["hemi"].tolist() == ["lh", "rh"]
+    for name in [
+        "vertex",
+        "head_x",
+        "peak_time",
+        "peak_amplitude",
+        *["mni_z"] * with_table,
+    ]:
+        assert_allclose(table[name], expected[name], rtol=1e-3)
+    assert hasattr(fit, "pvalues") == with_table
+    assert "earlier release" in repr(fit)
+    for ask in (
+        lambda: fit.radius,
+        lambda: fit.warnings,
+        fit.plot,
+        lambda: fit.apply(fit.residual),
+    ):
+        with pytest.raises(ValueError, match="earlier release, which did not store"):
+            ask()
+    fit.save(tmp_path / "again")
+    assert_same(read_clar(tmp_path / "again").stc, fit.stc)
+
+
+def test_version_1():
+    fit, table = (
+        read_clar(STORED / "version-1"),
+        pd.read_csv(STORED / "version-1/clar.csv"),
+    )
+    for name in ("mni_x", "radius", "peak_amplitude: b"):
+        assert_allclose(fit.to_data_frame()[name], table[name])
+    assert_same(
+        fit.stcs["b"], mne.read_source_estimate(STORED / "version-1/clar-condition-2")
+    )
+    average = mne.read_evokeds(STORED / "unversioned/average-ave.fif", 0)
+    assert_same(fit.apply(average), (fit.stcs["a"] + fit.stcs["b"]) / 2, 1e-4)
+    assert "b" in [ax.get_title() for ax in fit.plot().axes]
+
+
+def test_a_table_that_a_spreadsheet_saved_or_someone_cut(tmp_path):
+    folder = shutil.copytree(STORED / "unversioned", tmp_path / "a")
+    expected, text = (
+        read_clar(folder).to_data_frame(),
+        (folder / "clar.csv").read_text(),
+    )
+    (folder / "clar.csv").write_text(text.replace(",", ";").replace(".", ","), "utf-16")
+    pd.testing.assert_frame_equal(read_clar(folder).to_data_frame(), expected)
+    (folder / "clar.csv").write_text(text[:-40])
+    with pytest.warns(RuntimeWarning, match="clar.csv is truncated"):
+        assert read_clar(folder).to_data_frame()["mni_x"].isna().all()
+
+
+def test_pickles_of_version_1(tmp_path):
+    with gzip.open(STORED / "version-1/objects.pickle.gz") as file:
+        old = pickle.load(file)
+    fit = read_clar(STORED / "version-1")
+    assert type(old["fit"]) is type(fit)
+    pd.testing.assert_frame_equal(old["fit"].to_data_frame(), fit.to_data_frame())
+    old["fit"].save(tmp_path / "again")
+    assert_same(read_clar(tmp_path / "again").stcs["b"], fit.stcs["b"])
+    assert_same(old["stc"].mean(), fit.stc.crop(0.08, 0.1).mean())
+    assert_allclose(copy.deepcopy(old["dipole"]).pos, fit.dipoles[0].pos)
+    assert "b" in [ax.get_title() for ax in old["bootstrap"].plot().axes]
+    assert "earlier release" in repr(old["unversioned"])
