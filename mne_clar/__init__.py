@@ -4,6 +4,7 @@ from importlib.metadata import version
 
 from . import datasets
 from .api import apply_clar, bootstrap_clar, fit_clar
+from .head.electrode_files.reader import read_electrodes
 from .results.bootstrap import ClarBootstrap
 from .results.fit import ClarFit
 from .results.formats import old_paths
@@ -23,6 +24,7 @@ __all__ = [
     "datasets",
     "fit_clar",
     "read_clar",
+    "read_electrodes",
     "solve",
     "solve_path",
 ]

@@ -8,15 +8,15 @@ import mne
 from .. import pipeline
 from .._utils.files import refuse_existing, staged_files
 from .._utils.messages import collect_warnings, list_names
-from ..head.electrode_files import set_montage
 from ..head.forward import fit_template
+from ..head.montage import set_montage
 from ..inputs.conditions import choose_design, select
+from ..inputs.files import read_epochs, read_forward
 from ..inputs.options import Options
 from ..results.fit import ClarFit
 from ..results.formats.files import file_names, write_csv
 from ..results.table import readable_rows, source_table
 from ..results.text import text_table
-from .reading import read_epochs, read_forward
 
 PREFIX = "clar"
 

@@ -1,7 +1,7 @@
 """The forward solution of any sensors on the template head."""
 
 import os
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,16 @@ from mne.utils import logger
 
 from .._utils.messages import list_names, warn
 from .._utils.types import Array, Verbose
-from .names import has_position, is_not_scalp, plain_name, standard_positions
+from .cache import cached_forward, is_small
+from .names import (
+    has_position,
+    is_not_scalp,
+    refuse_derived_cap,
+    standard_places,
+    unplaceable,
+)
 from .placement import Placement, place_electrodes
-from .scalp import Scalp
+from .scalp import Scalp, is_estimated
 from .template import SUBJECT, mne_file, template_subjects_dir
 
 NEEDED = (
@@ -74,22 +81,27 @@ def fit_template(
             "unknown. "
             "Use the info of the recording, or set it to the measured mne.Transform."
         )
+    refuse_derived_cap(info)
     folder = template_subjects_dir(subjects_dir)
     if not all((folder / SUBJECT / name).exists() for name in NEEDED):
         folder = template_subjects_dir()  # FreeSurfer's own: the same cortex, no head
     info, summary = put_on_template(info, folder)
-    bem = template_bem(info, folder)
+    solve = partial(_solve, spacing=spacing, folder=folder)
+    kinds, scalp = {ch["kind"] for ch in info["chs"]}, read_scalp(folder)
+    eeg_alone = kinds & {FIFF.FIFFV_EEG_CH, FIFF.FIFFV_MEG_CH} == {FIFF.FIFFV_EEG_CH}
+    if not (eeg_alone and is_small(spacing, len(scalp.vertices))):
+        return solve(info), summary
+    info = mne.pick_info(info, mne.pick_types(info, eeg=True, exclude=()))
+    return cached_forward(info, scalp, spacing, folder, solve), summary
+
+
+def _solve(info: mne.Info, spacing: str | float, folder: Path) -> mne.Forward:
+    bem, where = template_bem(info, folder), {"subjects_dir": folder}
     if isinstance(spacing, str):
-        src = mne.setup_source_space(
-            SUBJECT, spacing, subjects_dir=folder, add_dist=False
-        )
+        src = mne.setup_source_space(SUBJECT, spacing, add_dist=False, **where)
     else:
-        src = mne.setup_volume_source_space(
-            SUBJECT, pos=spacing, bem=bem, subjects_dir=folder
-        )
-    return mne.make_forward_solution(
-        info, mne_file("trans"), src, bem, mindist=5
-    ), summary
+        src = mne.setup_volume_source_space(SUBJECT, pos=spacing, bem=bem, **where)
+    return mne.make_forward_solution(info, mne_file("trans"), src, bem, mindist=5)
 
 
 def put_on_template(info: mne.Info, folder: Path) -> tuple[mne.Info, str]:
@@ -166,16 +178,14 @@ def _modelled_channels(info: mne.Info) -> mne.Info:
     channels, names = info["chs"], info.ch_names
     eeg = [i for i, ch in enumerate(channels) if ch["kind"] == FIFF.FIFFV_EEG_CH]
     eyes = [i for i in eeg if is_not_scalp(names[i])]
-    unplaced = [i for i in eeg if not has_position(channels[i]["loc"][:3])]
+    scalp = [i for i in eeg if i not in eyes]
+    unplaced = [i for i in scalp if not has_position(channels[i]["loc"][:3])]
     # Without any position all go by name, the bad ones too.
-    by_name = standard_positions() if unplaced == eeg else {}
-    bads = [
-        i
-        for i in unplaced
-        if names[i] in info["bads"]
-        and i not in eyes
-        and plain_name(names[i]) not in by_name
-    ]
+    places = dict(zip(scalp, standard_places([names[i] for i in scalp]), strict=True))
+    by_name = [i for i in scalp if unplaced == scalp and has_position(places[i])]
+    bads = [i for i in unplaced if names[i] in info["bads"] and i not in by_name]
+    lost = unplaceable([channels[i] for i in scalp if i not in bads])
+    extras = [i for i in scalp if names[i] in lost]
     kit = [
         i
         for i, ch in enumerate(channels)
@@ -189,6 +199,11 @@ def _modelled_channels(info: mne.Info) -> mne.Info:
         ),
         (bads, "are bad and have no position", "Give them one to interpolate them"),
         (
+            extras,
+            "have no position and no standard name",
+            'Give them a position, or add them to info["bads"]',
+        ),
+        (
             kit,
             "are KIT reference channels, which MNE cannot model",
             "Drop them once they have served for denoising",
@@ -197,7 +212,9 @@ def _modelled_channels(info: mne.Info) -> mne.Info:
         if found:
             listed = list_names(names[i] for i in found)
             warn(f"The forward leaves out {listed}, which {cause}. {cure}.")
-    return mne.pick_info(info, np.delete(np.arange(len(names)), eyes + bads + kit))
+    return mne.pick_info(
+        info, np.delete(np.arange(len(names)), eyes + bads + extras + kit)
+    )
 
 
 def _fiducials(info: mne.Info) -> Array | None:
@@ -207,8 +224,7 @@ def _fiducials(info: mne.Info) -> Array | None:
         if p["kind"] == FIFF.FIFFV_POINT_CARDINAL
     }
     order = (FIFF.FIFFV_POINT_LPA, FIFF.FIFFV_POINT_NASION, FIFF.FIFFV_POINT_RPA)
-    return (
-        np.array([points[key] for key in order], float)
-        if set(order) <= set(points)
-        else None
-    )
+    if not set(order) <= set(points):
+        return None
+    fiducials = np.array([points[key] for key in order], float)
+    return None if is_estimated(fiducials) else fiducials

@@ -9,10 +9,25 @@ from scipy.optimize import least_squares
 
 from .._utils.messages import list_names
 from .._utils.types import Array
-from .names import builtin_positions, has_position, plain_name, standard_positions
-from .scalp import HEAD_RADIUS, Scalp, fit_sphere, guess_unit
+from .names import (
+    builtin_positions,
+    has_position,
+    look_up,
+    number_of,
+    plain_name,
+    standard_places,
+    standard_positions,
+)
+from .scalp import (
+    HEAD_RADIUS,
+    MIN_ANCHORS,
+    Scalp,
+    fiducial_frame,
+    fit_sphere,
+    guess_unit,
+    mirror_misses,
+)
 
-MIN_ANCHORS = 5  # four points fit any affine map
 # Distances in m. Between copies of one montage; between a head and the scalp, if it
 # already fits; between a real cap and the standard; and beyond which no cap slips.
 SAME, ON_SCALP, CAP_ERROR, MISPLACED = 0.001, 0.004, 0.02, 0.045
@@ -47,20 +62,16 @@ def place_electrodes(
     names: list[str], given: Array, fiducials: Array | None, scalp: Scalp
 ) -> Placement:
     """Fit electrodes to the scalp, or refuse. ``fiducials`` are LPA, nasion and RPA."""
-    standard = _look_up(names, standard_positions())
-    named, placed = (
-        np.isfinite(standard[:, 0]),
-        np.array([has_position(p) for p in given]),
-    )
-    if named.mean() <= 0.5:  # a few of BioSemi's names, such as C3, only look standard
-        named[:] = False
+    standard = standard_places(names)
+    named = np.isfinite(standard[:, 0])
+    placed = np.array([has_position(point) for point in given])
     points, doubts, how = given.copy(), [], "by their standard names"
     if placed.any():
         own = [name for name, has in zip(names, placed, strict=True) if has]
         fitted, how = _fit(
             own,
             given[placed],
-            np.where(named[:, None], standard, np.nan)[placed],
+            standard[placed],
             fiducials,
             scalp,
         )
@@ -81,6 +92,8 @@ def place_electrodes(
         raise ValueError(
             f"These EEG channels have no position and no standard name: "
             f'{list_names(np.array(names)[lost])}. {CURE}, or add them to info["bads"].'
+            + " BioSemi's inputs from A1 on take a montage such as biosemi64."
+            * ("A9" in names)
         )
     points[~placed] = standard[~placed]
     astray = named & (np.linalg.norm(points - standard, axis=1) > MISPLACED)
@@ -106,12 +119,6 @@ def place_electrodes(
         f"{apart.max():.0f}), and were projected on it."
     )
     return Placement(on_scalp, summary, doubts)
-
-
-def _look_up(names: list[str], positions: dict[str, Array]) -> Array:
-    return np.array(
-        [positions.get(plain_name(name), np.full(3, np.nan)) for name in names]
-    )
 
 
 def _fit(
@@ -149,7 +156,7 @@ def _fit(
         )
     if montage.startswith(EQUATORIAL):
         sphere = builtin_positions("easycap-M1")
-        targets = _look_up(list(sphere), standard_positions())
+        targets = look_up(list(sphere), standard_positions())
         known = np.isfinite(targets[:, 0])
         return _warp(
             canonical, np.array(list(sphere.values()))[known], targets[known]
@@ -193,8 +200,10 @@ def _align(points: Array, targets: Array) -> tuple[Array, float]:
 
 def _recognise(names: list[str], points: Array) -> tuple[str, Array]:
     """Find the montage of MNE's that these are a copy of, and its own positions."""
+    numbers = [number_of(plain_name(name)) for name in names]
     for montage in mne.channels.get_builtin_montages():
-        own = _look_up(names, builtin_positions(montage))
+        places = builtin_positions(montage)
+        own = look_up(numbers, {number_of(name): p for name, p in places.items()})
         known = np.isfinite(own[:, 0])
         if known.mean() < 0.8 or known.sum() < MIN_ANCHORS:
             continue
@@ -232,21 +241,15 @@ def _warp(points: Array, anchors: Array, targets: Array) -> Array:
 
 def _in_head_frame(points: Array, fiducials: Array | None) -> tuple[Array, list[str]]:
     """Convert to metres, and to the frame of the fiducials if they lie on this head."""
-    centre, radii = fit_sphere(points)
     unit = guess_unit(points)
     steps = [f"converted from {UNITS.get(unit, 'another unit')}"] * bool(unit != 1)
-    if fiducials is not None:
-        around = np.linalg.norm(fiducials - centre, axis=1) / np.median(radii)
-        lpa, nasion, rpa = unit * fiducials
-        if (np.abs(around - 1) < 0.5).all() and np.linalg.norm(
-            np.cross(lpa - nasion, rpa - nasion)
-        ) > HEAD_RADIUS**2 / 2:
-            to_head = mne.transforms.get_ras_to_neuromag_trans(nasion, lpa, rpa)
-            return mne.transforms.apply_trans(to_head, unit * points), [
-                *steps,
-                "aligned by their fiducials",
-            ]
-    return unit * points, steps
+    frame = (
+        None if fiducials is None else fiducial_frame(unit * points, unit * fiducials)
+    )
+    if frame is None:
+        return unit * points, steps
+    aligned = mne.transforms.apply_trans(frame, unit * points)
+    return aligned, [*steps, "aligned by their fiducials"]
 
 
 def _fit_frame(
@@ -291,13 +294,8 @@ def _check_axes(points: Array) -> None:
     top = rays.mean(axis=0)
     upright = top[2] > np.cos(np.radians(MAX_TILT)) * np.linalg.norm(top)
     # A cap is symmetric from left to right: find the plane that mirrors it best.
-    angles = np.radians(np.arange(0, 180, 3))
-    normals = np.c_[np.cos(angles), np.sin(angles), 0 * angles]
-    images = rays - 2 * (normals @ rays.T)[..., None] * normals[:, None]
-    misses = np.array(
-        [np.arccos((each @ rays.T).max(axis=1).clip(max=1)).mean() for each in images]
-    )
-    ahead = np.abs(normals[:, 0]) > np.cos(np.radians(10))
+    angles = np.arange(-90, 90, 3)
+    misses, ahead = mirror_misses(points, angles), np.abs(angles) < 10
     if not upright or misses[ahead].min() > 1.5 * misses.min() + 0.01:
         raise ValueError(
             "The electrodes' axes are not those of a head frame (x to the right, y to "

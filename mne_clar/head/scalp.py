@@ -1,12 +1,16 @@
 """The size and shape of a head, and the template's scalp as a surface."""
 
+import mne
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from .._utils.types import Array
 
 HEAD_RADIUS = 0.09  # m
+MIN_ANCHORS = 5  # points that fix a frame; four fit any affine map
 N_STEPS = 6  # samples along a triangle's edge
+N_TRIED = 12  # of the closest samples; a point's own triangle has one of them
 
 
 def fit_sphere(points: Array) -> tuple[Array, Array]:
@@ -25,6 +29,42 @@ def guess_unit(points: Array) -> float:
     return float(10.0 ** np.round(np.log10(HEAD_RADIUS / size))) if size else 1.0
 
 
+def fiducial_frame(points: Array, fiducials: Array) -> Array | None:
+    """Find the way to the frame of LPA, nasion and RPA, if they lie on this head (m)."""
+    lpa, nasion, rpa = fiducials
+    if np.linalg.norm(np.cross(lpa - nasion, rpa - nasion)) < HEAD_RADIUS**2 / 2:
+        return None
+    centre, radius = fiducials[::2].mean(axis=0), HEAD_RADIUS
+    if len(points) >= MIN_ANCHORS:
+        centre, radii = fit_sphere(points)
+        radius = np.median(radii)
+    around = np.linalg.norm(fiducials - centre, axis=1) / radius
+    if not (np.abs(around - 1) < 0.5).all():
+        return None
+    return mne.transforms.get_ras_to_neuromag_trans(nasion, lpa, rpa)
+
+
+def is_estimated(fiducials: Array) -> bool:
+    """Tell the fiducials that MNE makes up, on the axes, for a cap that has none."""
+    directions = [(-1, 0, 0), (0, 1, 0), (1, 0, 0)]
+    return np.allclose(fiducials, fiducials[1, 1] * np.array(directions), 0, 1e-7)
+
+
+def mirror_misses(points: Array, angles: ArrayLike) -> Array:
+    """Measure how badly a cap mirrors itself across upright planes.
+
+    The ``angles`` are those of the planes' normals, in degrees from x.
+    """
+    rays = points - fit_sphere(points)[0]
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+    turns = np.radians(np.asarray(angles))
+    normals = np.c_[np.cos(turns), np.sin(turns), 0 * turns]
+    images = rays - 2 * (normals @ rays.T)[..., None] * normals[:, None]
+    return np.array(
+        [np.arccos((each @ rays.T).max(axis=1).clip(max=1)).mean() for each in images]
+    )
+
+
 class Scalp:
     """A closed mesh in the head frame, in m."""
 
@@ -40,7 +80,7 @@ class Scalp:
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         self._tree = KDTree((shares @ corners).reshape(-1, 3))
         self._normals = np.repeat(normals, len(shares), axis=0)
-        self.vertices = vertices
+        self.vertices, self._triangles = vertices, triangles
         # That of the sphere through the part that a cap covers, above the ears.
         upper = vertices[vertices[:, 2] > 0]
         self.centre = fit_sphere(upper)[0]
@@ -59,4 +99,18 @@ class Scalp:
         for _ in range(2):  # from afar, the first step can miss its triangle
             heights, normals = self._nearest(points)
             points = points - heights[:, None] * normals
-        return points
+        corners, shares = self.locate(points)
+        return np.einsum("ec,eca->ea", shares, self.vertices[corners])
+
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        """Find the triangle of points on the surface: its corners, and their shares."""
+        per_triangle = self._tree.n // len(self._triangles)
+        corners = self._triangles[self._tree.query(points, N_TRIED)[1] // per_triangle]
+        first, *others = self.vertices[corners].transpose(2, 0, 1, 3)
+        edges = np.stack(others, axis=-1) - first[..., None]
+        along = (np.linalg.pinv(edges) @ (points[:, None] - first)[..., None])[..., 0]
+        shares = np.maximum(np.dstack([1 - along.sum(axis=2), along]), 0)
+        shares /= shares.sum(axis=2, keepdims=True)
+        reached = np.einsum("etc,etca->eta", shares, self.vertices[corners])
+        best = np.linalg.norm(reached - points[:, None], axis=2).argmin(axis=1)
+        return corners[range(len(best)), best], shares[range(len(best)), best]

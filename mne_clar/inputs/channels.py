@@ -7,8 +7,7 @@ import numpy as np
 
 from .._utils.messages import list_names, warn
 from .._utils.types import Array
-from ..head.names import is_not_scalp
-from ..spaces.matching import refuse_derivations
+from ..head.names import is_not_scalp, refuse_derivations, unplaceable
 
 DATA_TYPES = ("mag", "grad", "eeg")
 
@@ -41,6 +40,15 @@ def pick_channels(info: mne.Info, picks: Any, modelled: list[str]) -> Array:
             "muscle channels, though typed as EEG. Correct them with set_channel_types."
         )
         kept = [i for i in kept if i not in eyes]
+    electrodes = [info["chs"][i] for i in kept if types[i] == "eeg"]
+    if any(ch["ch_name"] not in modelled for ch in electrodes) and (
+        lost := [name for name in unplaceable(electrodes) if name not in modelled]
+    ):
+        warn(
+            f"Leaving out {list_names(lost)}, which have no position and no standard "
+            'name. Give them a position, or add them to info["bads"].'
+        )
+        kept = [i for i in kept if info.ch_names[i] not in lost]
     if not kept:
         raise ValueError(
             f"No good MEG or EEG channel is left with picks={picks!r}. Check picks, "

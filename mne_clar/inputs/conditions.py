@@ -1,5 +1,6 @@
 """Which trials belong to which condition."""
 
+import re
 from dataclasses import dataclass
 
 import mne
@@ -62,12 +63,9 @@ def select(epochs: mne.BaseEpochs, name: str) -> Array:
             on_missing="ignore",
         )
         tags = {tag for label in epochs.event_id for tag in label.split("/")}
-        if (
-            name.isdecimal()
-            and name not in tags
-            and int(name) in epochs.event_id.values()
-        ):
-            members = np.flatnonzero(epochs.events[:, 2] == int(name))
+        is_number = name.isdecimal() and name not in tags
+        if is_number and (code := _code_of(int(name), epochs.event_id)) is not None:
+            members = np.flatnonzero(epochs.events[:, 2] == code)
         else:
             try:
                 members = stand_in[name].events[:, 0]
@@ -83,6 +81,25 @@ def select(epochs: mne.BaseEpochs, name: str) -> Array:
     if len(members) == 0:
         raise ValueError(empty_condition(name))
     return members
+
+
+def trigger_of(label: str) -> int | None:
+    """Read the number in a trigger's name, such as ``Stimulus/S  2``."""
+    match = re.fullmatch(r"(?:\w+/)?[A-Za-z]{0,3}\s*(\d+)", label.strip())
+    return int(match[1]) if match else None
+
+
+def _code_of(number: int, event_id: dict[str, int]) -> int | None:
+    """Find the event with that code or trigger. They differ in imported files."""
+    labels = [
+        label for label, code in event_id.items() if number in (code, trigger_of(label))
+    ]
+    if len({event_id[label] for label in labels}) > 1:
+        raise ValueError(
+            f"The condition {number} may be any of {list_names(map(repr, labels))}, by "
+            "its code or by its trigger. Give the name."
+        )
+    return event_id[labels[0]] if labels else None
 
 
 def empty_condition(name: str) -> str:

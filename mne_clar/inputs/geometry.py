@@ -6,7 +6,7 @@ from mne.io.constants import FIFF
 
 from .._utils.messages import warn
 from .._utils.types import Array
-from ..head.names import plain_name, standard_positions
+from ..head.names import standard_places
 
 WHOLE_BRAIN = 0.1  # m across; a smaller source space says little about the head
 # The median height (m) of the sensors above the brain.
@@ -67,16 +67,12 @@ def _misfit(points: Array, brain: Array, max_height: float) -> str:
 
 
 def _turned(names: list[str], points: Array) -> str:
-    standard = standard_positions()
-    known = [i for i, name in enumerate(names) if plain_name(name) in standard]
-    if len(known) <= max(len(names) / 2, 7):
+    standard = standard_places(names)
+    known = np.isfinite(standard[:, 0])
+    if known.sum() < 8:
         return ""
     given, usual = (
-        each - each.mean(axis=0)
-        for each in (
-            points[known],
-            np.array([standard[plain_name(names[i])] for i in known]),
-        )
+        each[known] - each[known].mean(axis=0) for each in (points, standard)
     )
     cosines = (given * usual).sum(axis=1) / np.maximum(
         np.linalg.norm(given, axis=1) * np.linalg.norm(usual, axis=1), 1e-18

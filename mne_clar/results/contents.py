@@ -78,6 +78,12 @@ class Contents:
         """The difference that was fitted, if any."""
         return " − ".join(self.conditions) if self.setting("contrast") else None
 
+    @property
+    def paired_with(self) -> Array:
+        """The `partners`; earlier releases did not name any."""
+        count = len(self.activity.locations)
+        return np.full(count, -1) if self.partners is None else self.partners
+
     def signed(self, moments: Array) -> Array:
         """Measure moments along one direction per source, even for vector estimates."""
         pick_ori = "normal" if self.pick_ori == "normal" else None

@@ -13,7 +13,7 @@ from .contents import Contents
 
 def scene_of(contents: Contents) -> Scene:
     """Describe the sources; all time courses are signed along the same directions."""
-    activity, partners = contents.activity, contents.partners
+    activity = contents.activity
     panels = dict(contents.conditions) or {"": activity.moments}
     if contents.contrast:
         panels = {contents.contrast: activity.moments} | panels
@@ -21,7 +21,7 @@ def scene_of(contents: Contents) -> Scene:
         grid=activity.grid,
         locations=activity.locations,
         radius=contents.radius,
-        partners=np.full(len(activity.locations), -1) if partners is None else partners,
+        partners=contents.paired_with,
         times=activity.times,
         courses={name: contents.signed(moments) for name, moments in panels.items()},
         bands={},

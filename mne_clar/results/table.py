@@ -41,9 +41,7 @@ def source_table(
         "p_value": unknown if contents.pvalues is None else contents.pvalues.copy(),
         "radius": radius,
         "nearby_labels": nearby,
-        "partner": unknown
-        if contents.partners is None
-        else np.where(contents.partners < 0, np.nan, contents.partners + 1),
+        "partner": np.where(contents.paired_with < 0, np.nan, contents.paired_with + 1),
     }
     for name, moments in contents.conditions.items():
         courses = contents.signed(moments)

@@ -9,6 +9,7 @@ from mne.io.constants import FIFF
 from .._utils.messages import list_names, warn
 from .._utils.types import Array
 from ..head.forward import distances_on_template
+from ..head.names import refuse_derivations
 from ..head.template import SUBJECT
 
 MAX_SHIFT = 0.002  # m, between a sensor in the data and in the forward
@@ -43,26 +44,6 @@ def _span(vectors: Array, cut: float) -> Array:
         vectors[:, norms > 0] / norms[norms > 0], full_matrices=False
     )
     return basis[:, singular > cut * singular.max(initial=0)]
-
-
-def refuse_derivations(info: mne.Info, picks: Any) -> None:
-    """Refuse EEG that is not a potential against one common reference."""
-    for coil, name in (
-        (FIFF.FIFFV_COIL_EEG_CSD, "current source density (CSD)"),
-        (FIFF.FIFFV_COIL_EEG_BIPOLAR, "bipolar"),
-    ):
-        channels = [info["chs"][i] for i in picks]
-        found = [
-            ch["ch_name"]
-            for ch in channels
-            if ch["coil_type"] == coil and ch["kind"] == FIFF.FIFFV_EEG_CH
-        ]
-        if found:
-            raise ValueError(
-                f"These are {name} channels, which a forward solution does not model: "
-                f"{list_names(found)}. Use the EEG from before that step, with any "
-                "common reference, or leave these channels out with picks."
-            )
 
 
 def check_same_sensors(

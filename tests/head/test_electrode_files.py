@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mne_clar.head.electrode_files import set_montage
+from mne_clar.head.montage import set_montage
 
 PLACES = {
     "Fp1": (-30.5, 85.25, 30),

@@ -162,19 +162,21 @@ def test_a_saved_forward_knows_the_datas_own_positions(cap, tmp_path):
         plant(in_mm, reference),
     )
     assert_found(apply_clar(truth.epochs, forward, 2), forward, truth)
-    truth.epochs.info["chs"][0]["loc"][0] += 20
+    for channel in truth.epochs.info["chs"][::4]:
+        channel["loc"][1] += 25
     with pytest.warns(RuntimeWarning, match="another electrode montage"):
         apply_clar(truth.epochs, forward, 2)
+
+
+def test_many_channels_without_a_place_are_refused():
+    names = [*CAP[:40], *(f"X{number}" for number in range(24))]
+    with pytest.raises(ValueError, match="no position .*: X0"):
+        placed(mne.create_info(names, 150.0, "eeg"))
 
 
 def test_channels_that_no_forward_can_have(cap):
     info = moved(cap, lambda p: p, [*CAP[:-2], "HEOG", "X1"])
     info["chs"][-1]["loc"][:] = np.nan
-    with (
-        pytest.warns(RuntimeWarning, match="HEOG"),
-        pytest.raises(ValueError, match="no position .*: X1"),
-    ):
-        placed(info)
     info["bads"] = ["X1"]
     with pytest.warns(
         RuntimeWarning, match="HEOG, which .* eye|X1, which are bad"

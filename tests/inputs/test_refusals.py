@@ -164,9 +164,7 @@ def test_a_fit_stays_within_the_memory_that_it_asks_for(
 ):
     epochs, asked = plant(info, fixed, n_times=n_times).epochs, []
     apply_clar(epochs[:8], free, 1, picks="mag", verbose="error")  # compiles
-    monkeypatch.setattr(
-        read, "check_memory", lambda count, _: asked.append(8 * count)
-    )
+    monkeypatch.setattr(read, "check_memory", lambda count, _: asked.append(8 * count))
     tracemalloc.start()
     fit_clar(epochs, free, n_sources)
     peak = tracemalloc.get_traced_memory()[1]

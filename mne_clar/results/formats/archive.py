@@ -63,7 +63,7 @@ def write_archive(prefix: Path, contents: Contents) -> None:
         "condition_moments": np.array(list(contents.conditions.values())),
         "pvalues": contents.pvalues,
         "radius": contents.radius,
-        "partners": contents.partners,
+        "partners": contents.paired_with,
         "trial_weights": contents.trial_weights,
         "electrodes": contents.electrodes,
         "gof": sensors.gof,

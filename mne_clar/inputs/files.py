@@ -1,4 +1,4 @@
-"""Reading the command's files, with errors that name the file and the fault."""
+"""Reading users' files, with errors that name the file and the fault."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -6,8 +6,8 @@ from typing import Any
 
 import mne
 
-from .._utils.extras import require
 from .._utils.files import check_complete
+from .eeglab import read_eeglab
 
 NOT_EPOCHS = {
     "evoked": "an evoked response. CLaR learns the noise from single trials: give "
@@ -20,8 +20,7 @@ NOT_EPOCHS = {
 def read_epochs(path: Path) -> mne.BaseEpochs:
     """Read FIF or EEGLAB epochs."""
     if path.suffix.lower() == ".set":
-        require("pymatreader", "eeglab", "Reading EEGLAB files")
-        return _read(mne.read_epochs_eeglab, path, "epochs")
+        return _read(read_eeglab, path, "epochs")
     try:
         return _read(mne.read_epochs, path, "epochs")
     except ValueError:
@@ -52,7 +51,7 @@ def _read(reader: Callable[..., Any], path: Path, what: str) -> Any:
     try:
         check_complete(path)
         return reader(path, verbose="error")
-    except MemoryError:
+    except (MemoryError, ImportError):
         raise
     except Exception as error:  # a damaged file can fail a reader in any way
         raise ValueError(

@@ -1,0 +1,1 @@
+"""Files of electrode positions: one small reader per format, and one type for all."""
