@@ -12,7 +12,7 @@ from ._utils.checks import check_count
 from ._utils.parallel import check_n_jobs
 from ._utils.types import Seed, Verbose
 from .inputs.options import Options
-from .inputs.read import check_inputs
+from .inputs.read import Data, check_inputs
 from .results.activity import Activity
 from .results.bootstrap import ClarBootstrap
 from .results.estimates import with_sparse_plot
@@ -22,14 +22,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PARAMETERS = """Parameters
     ----------
-    epochs : mne.Epochs
-        The single trials, loaded or not. They are not modified.
+    epochs : mne.Epochs | mne.Evoked | list of mne.Evoked
+        The single trials, loaded or not; or else their average. A list of averages are
+        conditions, named by their comments. They are not modified.
     fwd : mne.Forward
         The forward solution, on any source space. It is not modified.
     n_sources : int | "auto" | None
         How many sources to find. ``"auto"`` adds sources for as long as they are
         significant, and exceed the head model's error; it is
-        the default without ``lambda_ratio``.
+        the default without ``lambda_ratio`` or ``at``.
     conditions : list of str | None
         Fit these conditions, named as in ``epochs[name]``, with the same places and
         orientations. ``ClarFit.stcs`` has each; the estimate is their mean over trials.
@@ -39,6 +40,12 @@ _PARAMETERS = """Parameters
         ``"auto"`` lets the data choose any mix of mirror pairs and single sources. Each
         member of a pair has its own orientation and time course. True forces exact
         pairs, and puts an odd source on the midline. False forbids pairs.
+    at : array-like, shape (n_places, 3) | None
+        Places that are known, in MNI space, in m. By default only they are fitted; with
+        a larger ``n_sources`` or ``"auto"``, more are searched for beside them.
+    noise_cov : mne.Covariance | None
+        For averages: the noise of one trial, which ``nave`` scales. By default it comes
+        from the time before the event. With epochs it is refused.
     lambda_ratio : float | None
         The penalty as λ / λ_max, in (0, 1], instead of ``n_sources``.
     method : str
@@ -96,7 +103,7 @@ def _takes_options(function: Function) -> Function:
 @_takes_options
 @mne.verbose
 def apply_clar(
-    epochs: mne.BaseEpochs,
+    epochs: Data,
     fwd: mne.Forward,
     n_sources: int | str | None = None,
     *,
@@ -117,7 +124,7 @@ def apply_clar(
     --------
     fit_clar : The same, with dipoles, residual, noise and figures.
     """
-    checked = Options.of("apply_clar", n_sources, options)
+    checked = Options.of("apply_clar", n_sources, options).suited_to(epochs)
     posed, found, _ = pipeline.localise(epochs, fwd, checked)
     activity = Activity.of(posed, found.sources.locations, found.coef)
     return with_sparse_plot(activity.estimate(checked.pick_ori), posed.grid)
@@ -126,7 +133,7 @@ def apply_clar(
 @_takes_options
 @mne.verbose
 def fit_clar(
-    epochs: mne.BaseEpochs,
+    epochs: Data,
     fwd: mne.Forward,
     n_sources: int | str | None = None,
     *,
@@ -146,7 +153,7 @@ def fit_clar(
     --------
     bootstrap_clar : How reliable the sources are.
     """
-    checked = Options.of("fit_clar", n_sources, options)
+    checked = Options.of("fit_clar", n_sources, options).suited_to(epochs)
     return ClarFit(pipeline.fit(epochs, fwd, checked)[0])
 
 
@@ -154,7 +161,7 @@ def fit_clar(
 def bootstrap_clar(
     epochs: mne.BaseEpochs,
     fwd: mne.Forward,
-    n_sources: int | str,
+    n_sources: int | str | None,
     n_resamples: int = 200,
     *,
     n_jobs: int | None = None,
@@ -191,6 +198,11 @@ def bootstrap_clar(
         How often each location is chosen, and a radius and a band per source.
     """
     check_inputs(epochs, fwd)
+    if not isinstance(epochs, mne.BaseEpochs):
+        raise TypeError(
+            "The bootstrap draws single trials, which an average has lost. Pass the "
+            "epochs, or use the radius of fit_clar."
+        )
     n_resamples = check_count(n_resamples, "n_resamples", minimum=2)
     check_n_jobs(n_jobs)
     known = {field.name for field in fields(Options)} - {"lambda_ratio"}
@@ -199,5 +211,5 @@ def bootstrap_clar(
             f"bootstrap_clar takes no argument {min(unknown)!r}. It takes those of "
             "fit_clar, with n_sources in place of lambda_ratio."
         )
-    options = Options(n_sources=n_sources, rng=rng, **kwargs)
+    options = Options(n_sources=n_sources, rng=rng, **kwargs).suited_to(epochs)
     return pipeline.bootstrap(epochs, fwd, options, n_resamples, n_jobs)

@@ -10,7 +10,7 @@ from ._utils.messages import collect_warnings, progress_bar
 from ._utils.parallel import run_tasks
 from .inputs.options import Options
 from .inputs.pose import Mends, mend, pose
-from .inputs.read import read_inputs
+from .inputs.read import Data, read_inputs
 from .results import verdicts
 from .results.bootstrap import ClarBootstrap
 from .results.contents import Contents, describe
@@ -18,11 +18,12 @@ from .search.select import Selection, Selector
 from .spaces.posed import Posed
 from .trust.assessment import Trust, assess
 from .trust.count import count_sources
+from .trust.places import judge_places
 from .trust.resampling import check_enough, plan_resamples, refit_resamples
 
 
 def localise(
-    epochs: mne.BaseEpochs,
+    data: Data,
     forward: mne.Forward,
     options: Options,
     *,
@@ -31,7 +32,7 @@ def localise(
 ) -> tuple[Posed, Selection, Trust]:
     """Find the sources, and say how far to trust them."""
     # In: check the recording and the head, and read and weigh the trials.
-    inputs = read_inputs(epochs, forward, options, with_scatter, single_trials)
+    inputs = read_inputs(data, forward, options, with_scatter, single_trials)
     mends = Mends.at_first(inputs)
     while True:
         # Through: learn the noise, then choose the model.
@@ -53,12 +54,16 @@ def choose(posed: Posed, options: Options) -> Selection:
     request = options.request
     selector = Selector(posed.problem, request.settings)
     if request.automatic:
-        return count_sources(selector, request, options.alpha, check_rng(options.rng))
-    return selector.select(request)
+        found = count_sources(selector, request, options.alpha, check_rng(options.rng))
+    else:
+        found = selector.select(request)
+    if options.at is not None:
+        found = judge_places(found, options.alpha, check_rng(options.rng))
+    return found
 
 
 def fit(
-    epochs: mne.BaseEpochs,
+    data: Data,
     forward: mne.Forward,
     options: Options,
     single_trials: bool = False,
@@ -67,7 +72,7 @@ def fit(
     """Localise, then go back to physical units; ``earlier`` warnings are kept too."""
     with collect_warnings() as warnings:
         posed, found, trust = localise(
-            epochs, forward, options, with_scatter=True, single_trials=single_trials
+            data, forward, options, with_scatter=True, single_trials=single_trials
         )
         contents = describe(posed, found, trust, options.settings())
         verdicts.report_explained(contents.sensors.explained_variance)

@@ -50,13 +50,22 @@ def _parser() -> argparse.ArgumentParser:
         prog="mne-clar", description="Find a few brain sources in M/EEG single trials."
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    fit = commands.add_parser("fit", help="localise the sources of an epochs file")
+    fit = commands.add_parser("fit", help="localise the sources of one recording")
     fit.set_defaults(run=run_fit)
     add = fit.add_argument
-    add("epochs", type=_path, help="-epo.fif (gzipped or split too), or EEGLAB's .set")
+    add("epochs", type=_path, help="-epo.fif, -ave.fif, or EEGLAB's .set")
     add("forward", type=_path, nargs="?", help="-fwd.fif; default: the template head")
     add("--out", type=_path, required=True, metavar="DIR", help="where to write")
-    add("--n-sources", type=_count, default="auto", metavar="N", help="default: auto")
+    add("--n-sources", type=_count, metavar="N", help="default: auto, or those of --at")
+    add(
+        "--at",
+        nargs=3,
+        type=float,
+        action="append",
+        metavar=("X", "Y", "Z"),
+        help="a known place in MNI space, in mm; repeat it for more",
+    )
+    add("--noise-cov", type=_path, metavar="FILE", help="-cov.fif, for averages")
     add(
         "--condition",
         action="append",

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import mne
 import numpy as np
@@ -29,10 +30,13 @@ class Design:
     matrix: Array
 
 
-def choose_design(epochs: mne.BaseEpochs, names: list[str], contrast: bool) -> Design:
-    """Assign the epochs to the conditions ``names``."""
+def choose_design(epochs: Any, names: list[str], contrast: bool) -> Design:
+    """Assign the epochs to the conditions ``names``; an average is its own."""
+    matrix = np.array([[1.0, -1.0]]) if contrast else np.eye(len(names) or 1)
+    if not isinstance(epochs, mne.BaseEpochs):
+        return Design(names, np.arange(len(names) or 1), matrix)
     if not names:
-        return Design([], np.zeros(len(epochs.events), int), np.ones((1, 1)))
+        return Design([], np.zeros(len(epochs.events), int), matrix)
     groups = np.full(len(epochs.events), -1)
     for number, name in enumerate(names):
         members = select(epochs, name)
@@ -43,9 +47,7 @@ def choose_design(epochs: mne.BaseEpochs, names: list[str], contrast: bool) -> D
                 "condition only: use names or queries that exclude each other."
             )
         groups[members] = number
-    return Design(
-        names, groups, np.array([[1.0, -1.0]]) if contrast else np.eye(len(names))
-    )
+    return Design(names, groups, matrix)
 
 
 def select(epochs: mne.BaseEpochs, name: str) -> Array:

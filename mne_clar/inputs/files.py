@@ -1,6 +1,7 @@
 """Reading users' files, with errors that name the file and the fault."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,24 +10,30 @@ import mne
 from .._utils.files import check_complete
 from .eeglab import read_eeglab
 
-NOT_EPOCHS = {
-    "evoked": "an evoked response. CLaR learns the noise from single trials: give "
-    "the epochs that were averaged (-epo.fif).",
-    "raw": "a raw recording. Cut it into trials with mne.Epochs, and give those "
-    "(-epo.fif).",
-}
 
-
-def read_epochs(path: Path) -> mne.BaseEpochs:
-    """Read FIF or EEGLAB epochs."""
+def read_recording(
+    path: Path, lazily: bool = False
+) -> mne.BaseEpochs | list[mne.Evoked]:
+    """Read FIF or EEGLAB epochs, or all the averages of a FIF file."""
     if path.suffix.lower() == ".set":
         return _read(read_eeglab, path, "epochs")
     try:
-        return _read(mne.read_epochs, path, "epochs")
+        return _read(partial(mne.read_epochs, preload=not lazily), path, "epochs")
     except ValueError:
-        if (kind := _holds(path)) in NOT_EPOCHS:
-            raise ValueError(f"{path} holds {NOT_EPOCHS[kind]}") from None
+        if (kind := _holds(path)) == "evoked":
+            read = _read(mne.read_evokeds, path, "averages")
+            return [each for each in read if each.kind == "average"] or read
+        if kind == "raw":
+            raise ValueError(
+                f"{path} holds a raw recording. Cut it into trials with mne.Epochs, and "
+                "give those (-epo.fif)."
+            ) from None
         raise
+
+
+def read_covariance(path: Path) -> mne.Covariance:
+    """Read a noise covariance."""
+    return _read(mne.read_cov, path, "a covariance")
 
 
 def _holds(path: Path) -> str:

@@ -3,17 +3,20 @@
 import json
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
+import mne
 import numpy as np
 
 from .._utils.checks import check_count, check_lambda_ratio, check_number, check_rng
-from .._utils.types import Seed
+from .._utils.types import Array, Seed
 from ..head.mni import SubjectsDir
+from ..head.places import check_places
 from ..search.select import Request
 from ..solver.methods import MAX_ITER, PRECISION_PENALTY, TOL, Settings
+from .averages import as_averages
 
 # Relocation needs the solver's candidates, not its last digits.
 CANDIDATE_TOL = 1e-2
@@ -27,6 +30,8 @@ class Options:
     conditions: Sequence[str] | None = None
     contrast: Sequence[str] | None = None
     symmetric: bool | str = "auto"
+    at: Any = None
+    noise_cov: mne.Covariance | None = None
     lambda_ratio: float | None = None
     method: str = "clar"
     refine: bool | str = "auto"
@@ -77,7 +82,51 @@ class Options:
                 "symmetric=True relocates the sources in pairs, so it takes n_sources, "
                 "and neither lambda_ratio nor refine=False."
             )
+        if not isinstance(self.noise_cov, mne.Covariance | None):
+            raise TypeError(
+                f"noise_cov must be an mne.Covariance, got {type(self.noise_cov).__name__}."
+                " See mne.read_cov."
+            )
+        if self.at is not None:
+            self._check_beside_places()
         _ = self.request, self.names
+
+    def _check_beside_places(self) -> None:
+        count = self.request.n_sources
+        if self.lambda_ratio is not None or not self.request.refine:
+            raise ValueError("at takes neither lambda_ratio nor refine=False.")
+        if count is not None and count < len(self.places):
+            raise ValueError(
+                f"n_sources={count} counts the {len(self.places)} places of at too. "
+                "Raise it, or leave it out."
+            )
+        if self.symmetric not in (False, "auto"):
+            raise ValueError(
+                "at takes no symmetric=True. Give both places of a pair, or leave "
+                "symmetric out, and the data choose the pairs."
+            )
+
+    @cached_property
+    def places(self) -> Array:
+        """The points of ``at``; perhaps none."""
+        return np.empty((0, 3)) if self.at is None else check_places(self.at)
+
+    def suited_to(self, data: Any) -> "Options":
+        """Take a list of averages as conditions; refuse a covariance beside trials."""
+        if isinstance(data, mne.BaseEpochs) and self.noise_cov is not None:
+            raise ValueError(
+                "noise_cov is for averages: the noise of epochs is learnt from their "
+                "trials. Leave it out, or pass epochs.average()."
+            )
+        if self.names or len(averages := as_averages(data)) < 2:
+            return self
+        comments = [each.comment or "" for each in averages]
+        if len(set(comments)) < len(comments):
+            raise ValueError(
+                f"The averages are named by their comments, which repeat: {comments!r}. "
+                "Give each its own; for several people, use fit_group."
+            )
+        return replace(self, conditions=comments)
 
     @cached_property
     def names(self) -> list[str]:
@@ -111,6 +160,8 @@ class Options:
             for key in ("conditions", "contrast")
             if given[key] is not None
         }
+        given["noise_cov"] = None if self.noise_cov is None else "given"
+        given["at"] = None if self.at is None else self.places
         return json.loads(json.dumps(given, default=_plain))
 
     @cached_property
@@ -130,6 +181,8 @@ class Options:
                 )
         elif self.n_sources is not None:
             count = check_count(self.n_sources, "n_sources")
+        elif self.at is not None:
+            count = len(self.places)
         if self.refine not in (True, False, "auto"):
             raise ValueError(
                 f'refine must be True, False or "auto", got {self.refine!r}.'

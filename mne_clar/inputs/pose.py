@@ -9,7 +9,8 @@ from .._utils.messages import warn
 from .._utils.types import Array
 from ..head.atlas import medial_wall
 from ..head.mirror import find_mirror
-from ..noise import learn_noise
+from ..head.places import locate_places
+from ..noise import draw_trials, learn_noise
 from ..search.balance import eeg_correction
 from ..search.outliers import find_outlier
 from ..search.problem import Problem
@@ -74,9 +75,12 @@ def pose(inputs: Inputs, mends: Mends) -> Posed:
     options, grid = inputs.options, inputs.grid
     request, recording = options.request, inputs.recording.pick(mends.kept)
     sensors, leadfield, probes = _project(inputs, recording, mends)
-    noise = learn_noise(
-        recording.trials, sensors.operator, probes, sensors.axes, sensors.types
-    )
+    trials, operator = recording.trials, sensors.operator
+    space = (probes, sensors.axes, sensors.types)
+    if recording.known is not None:
+        trials = draw_trials(trials, recording.known, operator, *space)
+        operator = np.eye(len(operator))
+    noise = learn_noise(trials, operator, *space)
     sensors = sensors.rotated(noise.rotation)
     if mends.eeg_scale is None and not inputs.baselined:
         whitener = noise.evidence.whitener(0.0)[:, None] * sensors.operator
@@ -111,6 +115,9 @@ def pose(inputs: Inputs, mends: Mends) -> Posed:
         mirror=mirror,
         eyes=eyes,
         allowed=np.flatnonzero(allowed),
+        given=np.empty(0, int)
+        if options.at is None
+        else locate_places(grid, options.places, np.flatnonzero(allowed)),
     )
     places = {ch["ch_name"]: ch["loc"][:3] for ch in inputs.forward["info"]["chs"]}
     electrodes = np.array(sensors.names)[sensors.types == "eeg"]
@@ -124,6 +131,7 @@ def pose(inputs: Inputs, mends: Mends) -> Posed:
         counts=recording.counts,
         weights=recording.weights,
         events=inputs.events,
+        noise_source=recording.source,
         electrodes=np.reshape([places[name] for name in electrodes], (-1, 3)),
         normals=inputs.orientations.normals,
         directions=inputs.orientations.directions,

@@ -137,11 +137,11 @@ def _warn_about_design(recording: Recording, pooled: dict[str, int]) -> None:
             f"jumps, and were weighed down: {list_names(map(str, low), 100)} (indices "
             "into epochs). To leave them out, use epochs.drop."
         )
-    if recording.counts.max() == 1:
+    if recording.counts.max() == 1 and recording.source == "trials":
         warn(
             "With a single epoch the noise cannot be learnt from differences between "
-            "trials, so the sources are far less reliable. Pass the single trials "
-            "rather than their average."
+            "trials, so the sources are far less reliable. Pass the single trials, "
+            "or their average as an Evoked."
         )
     if len(pooled) > 1:
         listed = list_names(f"{name!r} ({count})" for name, count in pooled.items())

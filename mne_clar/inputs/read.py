@@ -1,5 +1,6 @@
 """The first stage of the input side: check the user's objects, and read them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,11 +10,13 @@ import numpy as np
 from .._utils.checks import check_memory
 from .._utils.types import Array
 from ..head.grid import Grid
+from ..head.places import locate_places
 from ..spaces.matching import check_same_sensors, projection_vectors
 from ..spaces.reading import time_window
 from ..trust.flips import count_draws
+from .averages import as_averages, choose_averages, common_info, read_averages
 from .channels import forward_rows, pick_channels
-from .conditions import choose_design
+from .conditions import choose_design, select
 from .gain import N_PROBES
 from .geometry import check_head
 from .maxwell import MaxwellFilter, recorded_filter
@@ -22,6 +25,8 @@ from .orientation import Orientations, choose_orientations
 from .quality import check_recording
 from .recording import Reader, Recording, context_of, count_batches
 from .subspace import check_rank
+
+Data = mne.BaseEpochs | mne.Evoked | Sequence[mne.Evoked]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,27 +79,34 @@ class Inputs:
 
 
 def read_inputs(
-    epochs: mne.BaseEpochs,
+    data: Data,
     forward: mne.Forward,
     options: Options,
     with_scatter: bool,
     single_trials: bool,
 ) -> Inputs:
     """Match and read; what can be refused before reading, is."""
-    check_inputs(epochs, forward)
-    info, request = epochs.info, options.request
+    check_inputs(data, forward)
+    request, averages = options.request, as_averages(data)
+    if averages:
+        averages = choose_averages(averages, options.names)
+        first, info = averages[0], common_info(averages, options.noise_cov)
+    else:
+        first, info = data, data.info  # type: ignore[union-attr]
     if options.pick_ori == "normal" and forward["src"].kind in ("volume", "mixed"):
         raise ValueError('A volume has no normals: use pick_ori=None or "vector".')
     grid = Grid.from_forward(forward, options.subjects_dir)
+    if options.at is not None:
+        locate_places(grid, options.places, np.arange(len(grid.positions)))
     orientations = choose_orientations(forward, options.loose)
     picks = pick_channels(info, options.picks, forward["sol"]["row_names"])
     names = [info.ch_names[i] for i in picks]
     check_head(forward, forward_rows(forward, names))
     check_same_sensors(info, names, forward["info"], "the forward", grid.subject)
-    window = time_window(epochs, options.tmin, options.tmax)
-    context = context_of(window, len(epochs.times), info["sfreq"])
+    window = time_window(first, options.tmin, options.tmax)
+    context = context_of(window, len(first.times), info["sfreq"])
     rank = check_rank(options.rank, info, picks)
-    design = choose_design(epochs, options.names, options.contrast is not None)
+    design = choose_design(first, options.names, options.contrast is not None)
     check_count_fits(request.n_sources or 1, len(picks), forward["nsource"])
     n_batches = count_batches(design, single_trials)
     _check_size(
@@ -103,32 +115,33 @@ def read_inputs(
         context.stop - context.start,
         n_batches,
     )
-    with_scatter |= request.needs_scatter
-    reader = Reader(epochs, picks, window, context, design, n_batches, with_scatter)
-    is_eeg = np.array(info.get_channel_types(picks)) == "eeg"
-    recording = reader.read(
-        projection_vectors(info, names, is_eeg) if request.refine else None
-    )
-    codes = epochs.events[np.isfinite(recording.weights), 2]
-    labels = {code: name for name, code in epochs.event_id.items()}
-    events = {
-        labels.get(code, code): int(np.sum(codes == code))
-        for code in np.unique(codes).tolist()
-    }
+    if averages:
+        recording = read_averages(
+            averages, picks, window, context, design, options.noise_cov
+        )
+        events = {each.comment or "average": round(each.nave) for each in averages}
+    else:
+        with_scatter |= request.needs_scatter
+        reader = Reader(first, picks, window, context, design, n_batches, with_scatter)
+        is_eeg = np.array(info.get_channel_types(picks)) == "eeg"
+        recording = reader.read(
+            projection_vectors(info, names, is_eeg) if request.refine else None
+        )
+        events = _count_events(first, recording)
     usable = check_recording(
         info, picks, recording, {} if options.names else events, request.automatic
     )
     if request.automatic:
-        _check_testable(recording.counts, options)
+        _check_testable(recording, options)
     return Inputs(
         options=options,
         info=info,
         picks=picks,
         usable=usable,
-        times=epochs.times[window].copy(),
+        times=first.times[window].copy(),
         recording=recording,
-        events=[name for name in epochs.event_id if name in events],
-        baselined=epochs.baseline is not None,
+        events=list(events),
+        baselined=first.baseline is not None,
         forward=forward,
         grid=grid,
         orientations=orientations,
@@ -137,20 +150,19 @@ def read_inputs(
     )
 
 
-def check_inputs(epochs: Any, forward: Any) -> None:
-    """Refuse anything but Epochs and a Forward."""
-    if not isinstance(epochs, mne.BaseEpochs):
-        hint = ""
-        if isinstance(epochs, mne.Evoked):
-            hint = (
-                " CLaR learns the noise from single trials: pass the epochs that "
-                "were averaged, or use mne.inverse_sparse.mixed_norm."
-            )
-        elif isinstance(epochs, mne.io.BaseRaw):
-            hint = " Cut the recording into trials with mne.Epochs(raw, events)."
+def check_data(data: Any) -> None:
+    """Refuse anything but Epochs, an Evoked or a list of them."""
+    if not (isinstance(data, mne.BaseEpochs) or as_averages(data)):
+        hint = " Cut the recording into trials with mne.Epochs(raw, events)."
         raise TypeError(
-            f"epochs must be mne.Epochs, got {type(epochs).__name__}.{hint}"
+            "epochs must be mne.Epochs, an mne.Evoked or a list of Evoked, got "
+            f"{type(data).__name__}.{hint * isinstance(data, mne.io.BaseRaw)}"
         )
+
+
+def check_inputs(data: Any, forward: Any) -> None:
+    """Refuse anything but a recording and a Forward."""
+    check_data(data)
     if not isinstance(forward, mne.Forward):
         raise TypeError(
             f"The forward must be an mne.Forward, got {type(forward).__name__}. See "
@@ -184,9 +196,21 @@ def _check_size(
     )
 
 
-def _check_testable(counts: Array, options: Options) -> None:
+def _count_events(epochs: mne.BaseEpochs, recording: Recording) -> dict[str, int]:
+    codes = epochs.events[np.isfinite(recording.weights), 2]
+    labels = {code: name for name, code in epochs.event_id.items() if code in codes}
+    return {name: int(np.sum(codes == code)) for code, name in labels.items()}
+
+
+def _check_testable(recording: Recording, options: Options) -> None:
+    if recording.source == "none":
+        raise ValueError(
+            'n_sources="auto" needs the noise of the average. Give noise_cov, an average '
+            "with a baseline, or n_sources as a number."
+        )
+    counts = recording.counts
     contrast, needed = options.contrast is not None, np.ones_like(counts)
-    if count_draws(counts, contrast) * options.alpha >= 1:
+    if recording.known or count_draws(counts, contrast) * options.alpha >= 1:
         return
     while count_draws(needed, contrast) * options.alpha < 1:
         needed += 1
@@ -197,3 +221,18 @@ def _check_testable(counts: Array, options: Options) -> None:
         "Give "
         "n_sources as a number, or use more epochs."
     )
+
+
+def one_condition(data: Data, name: str) -> Data:
+    """Keep the epochs, or the average, of one condition."""
+    if isinstance(data, mne.BaseEpochs):
+        return data[select(data, name)]
+    return choose_averages(as_averages(data), [name])
+
+
+def check_conditions(data: Data, names: list[str]) -> list[Any]:
+    """Refuse unknown conditions; list the objects that hold the data."""
+    if averages := as_averages(data):
+        return choose_averages(averages, names)
+    choose_design(data, names, False)
+    return [data]

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from .._utils.types import Array
-from ..noise import Trials, weigh_trials
+from ..noise import NoiseOfAverages, Trials, weigh_trials
 from ..solver.statistics import Accumulator, Statistics
 from ..spaces.reading import check_finite, iter_chunks, take_channels
 from .conditions import Design, empty_condition
@@ -35,6 +35,10 @@ class Recording:
         The scatter of some of the samples.
     scatter : ndarray, shape (n_channels, n_channels) | None
         If it was asked for, that of the whole window, in the epochs of full weight.
+    source : "trials" | "covariance" | "baseline" | "none"
+        Where the noise is known from.
+    known : NoiseOfAverages | None
+        For averages, what is known of it.
     """
 
     trials: Trials
@@ -42,6 +46,8 @@ class Recording:
     counts: Array
     noise: Array
     scatter: Array | None
+    source: str = "trials"
+    known: NoiseOfAverages | None = None
 
     def pick(self, channels: Array) -> "Recording":
         """Keep some of the channels."""
@@ -53,6 +59,7 @@ class Recording:
             trials=self.trials.pick(channels),
             noise=self.noise[block],
             scatter=None if self.scatter is None else self.scatter[block],
+            known=self.known and self.known.pick(channels),
         )
 
     def statistics(self) -> Statistics:
@@ -61,6 +68,15 @@ class Recording:
         trials = self.trials
         n_epochs = max(round(trials.precisions.max() ** 2), 1)
         return Statistics(trials.responses * trials.emphasis, self.scatter, n_epochs)
+
+
+def refuse_zero(trials: Trials) -> None:
+    """Refuse responses that hold nothing at all."""
+    if not trials.responses.any():
+        raise ValueError(
+            "The average of the epochs is all zero in the time window, so there is "
+            "nothing to localise. Check picks, tmin and tmax, and the preprocessing."
+        )
 
 
 def context_of(window: slice, n_all: int, sfreq: float) -> slice:
@@ -125,12 +141,7 @@ class Reader:
                 del recording  # its memory is needed again
                 recording = self._gather(weights, None)
                 assert recording is not None
-        if not recording.trials.responses.any():
-            raise ValueError(
-                "The average of the epochs is all zero in the time window, so there is "
-                "nothing to localise. Check picks, tmin and tmax, and the "
-                "preprocessing."
-            )
+        refuse_zero(recording.trials)
         return recording
 
     def _gather(self, weights: Array, sizes: "_Sizes | None") -> Recording | None:

@@ -1,5 +1,6 @@
 """The noise model: from trials to weights over trials, sensors and frequencies."""
 
+from .averages import NoiseOfAverages, draw_trials
 from .chance import measure_chance
 from .model import Noise, learn_noise
 from .trials import Trials, weigh_trials
@@ -7,8 +8,10 @@ from .weighting import Weighting
 
 __all__ = [
     "Noise",
+    "NoiseOfAverages",
     "Trials",
     "Weighting",
+    "draw_trials",
     "learn_noise",
     "measure_chance",
     "weigh_trials",

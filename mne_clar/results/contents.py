@@ -41,6 +41,11 @@ class Contents:
         The index of each source's mirror partner, or -1.
     n_eyes : int
         The number of fields of the eyes that were fitted beside the sources.
+    given : ndarray of int, shape (n_sources,) | None
+        If places were given: 0 for a source that was searched for, 1 for a place that
+        holds no response, and 2 for one that does.
+    noise_source : "trials" | "covariance" | "baseline" | "none"
+        Where the noise was known from.
     """
 
     activity: Activity
@@ -63,6 +68,8 @@ class Contents:
     electrodes: Array | None = None
     partners: Array | None = None
     n_eyes: int = 0
+    given: Array | None = None
+    noise_source: str = "trials"
 
     def setting(self, name: str) -> Any:
         """Return an argument of the fit; None if it was not stored."""
@@ -129,4 +136,8 @@ def describe(
         electrodes=posed.electrodes,
         partners=found.partners,
         n_eyes=found.model.eyes.shape[1],
+        given=None
+        if found.responds is None
+        else np.isin(locations, posed.problem.given) + found.responds.astype(int),
+        noise_source=posed.noise_source,
     )

@@ -71,7 +71,7 @@ class ClarFit:
     def radius(self) -> Array:
         """The distance from each source, in mm, that holds the truth 95% of the time.
 
-        That is so if the activity is focal.
+        That is so if the activity is focal. A place that was given has NaN.
         """
         return 1e3 * self._stored("radius")
 
@@ -319,7 +319,8 @@ class ClarFit:
             ``hemi``, ``vertex``, ``head_x``, ``head_y``, ``head_z``, ``mni_x``,
             ``mni_y``, ``mni_z`` (m), ``label``, ``peak_time`` (s), ``peak_amplitude``
             (A·m), ``p_value``, ``radius`` (m), ``nearby_labels``, ``partner`` (the
-            number, from 1, of a mirror partner), and the signed ``peak_amplitude:
+            number, from 1, of a mirror partner), ``given`` (by ``at``), ``responds``
+            (whether a given place holds a response), and the signed ``peak_amplitude:
             name`` of each condition. What is not known is missing.
         """
         pandas = require("pandas", "table", "to_data_frame")

@@ -26,6 +26,7 @@ def source_table(
     on_cortex = (parts < 2) & (grid.kind in ("surface", "mixed"))
     radius = unknown if contents.radius is None else contents.radius.copy()
     labels, nearby = name_regions(grid, activity.locations, radius, folder, parc)
+    given = np.zeros(len(unknown), int) if contents.given is None else contents.given
     sizes = np.linalg.norm(activity.side_by_side, axis=1)
     table = {
         "hemi": [("lh", "rh")[side] for side in np.where(on_cortex, parts, on_right)],
@@ -42,6 +43,8 @@ def source_table(
         "radius": radius,
         "nearby_labels": nearby,
         "partner": np.where(contents.paired_with < 0, np.nan, contents.paired_with + 1),
+        "given": given > 0,
+        "responds": [(None, False, True)[kind] for kind in given],
     }
     for name, moments in contents.conditions.items():
         courses = contents.signed(moments)
@@ -69,6 +72,10 @@ def readable_rows(table: dict[str, Any]) -> list[list[str]]:
         "MNI (mm)": points("mni"),
         "radius (mm)": [
             "" if np.isnan(r) else f"{1e3 * r:.0f}" for r in table["radius"]
+        ],
+        "given": [
+            {None: "", True: "responds", False: "no response"}[kind]
+            for kind in table["responds"]
         ],
         "label": [label or "" for label in table["label"]],
         "peak (ms)": [str(round(1e3 * time)) for time in table["peak_time"]],

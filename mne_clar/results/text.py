@@ -4,6 +4,13 @@ from html import escape
 
 from .contents import Contents
 
+NOISE_SOURCES = {
+    "trials": "learnt from the single trials",
+    "covariance": "taken from a given covariance",
+    "baseline": "learnt from the time before the event",
+    "none": "not known",
+}
+
 
 def text_table(rows: list[list[str]]) -> str:
     """Align a header and its rows."""
@@ -23,6 +30,7 @@ def list_facts(contents: Contents) -> dict[str, str]:
         ).join(conditions or contents.events),
         "Data": f"{n_epochs} epochs, {len(evoked.ch_names)} channels, {times[0]:.0f} "
         f"to {times[-1]:.0f} ms",
+        "Noise": NOISE_SOURCES[contents.noise_source],
         "Method": f"{contents.method}, lambda_ratio={contents.lambda_ratio:.3g}, "
         + ("converged" if contents.converged else "NOT converged"),
         "Sources": str(len(contents.activity.locations) or "none")

@@ -39,7 +39,7 @@ def _report_search(found: Selection, request: Request, alpha: float, rank: int) 
             f"The {count} sources outnumber the rank of the data, {rank}, so they are "
             "neither relocated nor debiased. Raise lambda_ratio."
         )
-    if found.pvalues is not None and count == MAX_SOURCES:
+    if request.automatic and count == MAX_SOURCES:
         warn(
             f"The count stopped at {MAX_SOURCES} sources, and there may be more. The "
             "activity may not be sparse: shorten the time window, or use a "

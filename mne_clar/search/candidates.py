@@ -52,7 +52,9 @@ class CoarseGrid:
         """
         problem, mover = self._problem, self._mover
         candidates = candidates[np.isin(candidates.locations, problem.allowed)]
-        model = Model(self._whitened.prune(candidates, count), problem.eyes[:, :0])
+        candidates = candidates[~np.isin(candidates.locations, problem.given)]
+        model = mover.least() + candidates
+        model = Model(self._whitened.prune(model.sources, count), model.eyes)
         for wanted in (count, count + 1):
             while len(model.sources) < min(wanted, problem.room):
                 model = mover.add_source(model)

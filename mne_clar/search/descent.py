@@ -45,7 +45,7 @@ class Descent:
         mirror = self._criterion.mirror
         for _ in range(0 if mirror is not None and mirror.forced else MAX_SWEEPS):
             before = self._locations
-            for location in before:
+            for location in self._free:
                 others = self.model.without(*self._indices(location))
                 best = int(self._criterion.profile(others).argmax())
                 if best not in self._mover.near(location).locations:
@@ -58,6 +58,11 @@ class Descent:
     @property
     def _locations(self) -> Array:
         return self.model.sources.locations
+
+    @property
+    def _free(self) -> list[int]:
+        given = self._criterion.problem.given
+        return [each for each in self._locations if each not in given]
 
     def _indices(self, *locations: int) -> list[int]:
         return [i for i, each in enumerate(self._locations) if each in locations]
@@ -76,12 +81,13 @@ class Descent:
             self.model = self._mover.add_eyes(others)
 
     def _step(self) -> None:
+        mover, free = self._mover, self._free
         for location in self._locations:
-            others = self.model.without(*self._indices(location))
-            self._consider(self._mover.add_source(others, location))
+            add = mover.add_source if location in free else mover.add_at
+            self._consider(add(self.model.without(*self._indices(location)), location))
 
     def _jump(self) -> None:
-        for location in self._locations:
+        for location in self._free:
             others = self.model.without(*self._indices(location))
             self._consider(self._mover.add_elsewhere(others, location))
 
@@ -93,7 +99,8 @@ class Descent:
         likeness += self._criterion.partners(locations)[0][:, None] == range(len(gram))
         couples = sorted(combinations(range(len(gram)), 2), key=lambda c: -likeness[c])
         for couple in couples[: min(len(gram) // 2 + 1, MAX_COUPLED)]:
-            if len(both := self._indices(*locations[list(couple)])) == 2:
+            movable = set(locations[list(couple)]) & set(self._free)
+            if len(both := self._indices(*movable)) == 2:
                 self._consider(self._mover.move_both(self.model, *both))
 
     def _mirrored(self) -> None:

@@ -56,6 +56,7 @@ class Ladder:
         best, whitened = Descent(self.mover, best).polish(), self._criterion.whitened
         while len(best.sources) > 1:
             energies = whitened.contributions(best.sources, best.eyes)
+            energies[np.isin(best.sources.locations, self._problem.given)] = np.inf
             if energies.min() > NEGLIGIBLE * np.sum(whitened.data**2):
                 break
             best = best.without(int(energies.argmin()))
@@ -78,8 +79,8 @@ class Ladder:
     def _starts(self, count: int) -> list[Model]:
         """Add a source, or a pair, to the best smaller models."""
         mover, mirror = self.mover, self._criterion.mirror
-        if count == 0:
-            return [Model(self._rough[:0], self._problem.eyes[:, :0])]
+        if count <= len(given := self._problem.given):
+            return [mover.least()] if count == len(given) else []
         if count > self._problem.room:
             return []
         below, starts = self._rungs[count - 1][:1], list[Model]()
@@ -92,7 +93,8 @@ class Ladder:
             starts.append(mover.add_source(below[0]))
             locations = below[0].sources.locations
             if mirror is not None and count > 2:  # one source may stand for a pair
-                alone = np.flatnonzero(self._criterion.partners(locations)[0] < 0)
+                single = self._criterion.partners(locations)[0] < 0
+                alone = np.flatnonzero(single & ~np.isin(locations, given))
                 starts += (mover.add_pair(below[0].without(i)) for i in alone[:3])
             if count == len(self._rough) - 1:
                 eyes = below[0].eyes

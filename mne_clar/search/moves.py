@@ -49,6 +49,20 @@ class Mover:
             around = self._best(self.coarse, given).locations[0]
         return others + self._best(self.near(around), given)
 
+    def add_at(self, others: Model, location: int) -> Model:
+        """Add a source at that very location."""
+        scanner = self.near(location)
+        options = scanner.scan(self.criterion.hold(others))[1]
+        return others + options[scanner.locations == location]
+
+    def least(self) -> Model:
+        """Return the model of the given places alone; without any, the empty one."""
+        problem = self._problem
+        model = Model(Sources.none(problem.n_orient), problem.eyes[:, :0])
+        for location in problem.given:
+            model = self.add_at(model, location)
+        return model
+
     def add_elsewhere(self, others: Model, location: int) -> Model | None:
         """Add the best source, unless it is around that ``location``."""
         given = self.criterion.hold(others)

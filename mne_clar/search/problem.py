@@ -1,6 +1,6 @@
 """What the search starts from, and what it moves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -83,6 +83,8 @@ class Problem:
         The span of the fields that the eyes can have; perhaps empty.
     allowed : ndarray of int
         The locations that the search may use.
+    given : ndarray of int
+        Those that every model has, since they are known.
     """
 
     gain: Array
@@ -97,6 +99,7 @@ class Problem:
     mirror: Mirror | None
     eyes: Array
     allowed: Array
+    given: Array = field(default_factory=lambda: np.empty(0, int))
 
     @property
     def n_orient(self) -> int:

@@ -215,7 +215,9 @@ class Whitened:
     def prune(self, sources: Sources, count: int, eyes: Array | None = None) -> Sources:
         """Drop the least needed source until ``count`` are left."""
         while len(sources) > count:
-            sources = sources.without(int(self.contributions(sources, eyes).argmin()))
+            energies = self.contributions(sources, eyes)
+            energies[np.isin(sources.locations, self.problem.given)] = np.inf
+            sources = sources.without(int(energies.argmin()))
         return sources
 
 

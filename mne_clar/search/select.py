@@ -69,7 +69,9 @@ class Selection:
     rivals : list of Model
         The other models of as many sources that the search came to.
     pvalues : ndarray, shape (n_sources,) | None
-        If their number was tested.
+        If their number was tested, and at places that were given.
+    responds : ndarray of bool, shape (n_sources,) | None
+        If places were given: whether each of those holds a response.
     """
 
     model: Model
@@ -79,6 +81,7 @@ class Selection:
     regression: Regression | None = None
     rivals: list[Model] = field(default_factory=list)
     pvalues: Array | None = None
+    responds: Array | None = None
 
     @property
     def sources(self) -> Sources:

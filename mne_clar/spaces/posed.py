@@ -34,6 +34,8 @@ class Posed:
         The weight of each epoch; NaN if it was not used.
     events : list of str
         The names of the events that were used.
+    noise_source : "trials" | "covariance" | "baseline" | "none"
+        Where the noise was known from.
     electrodes : ndarray, shape (n_electrodes, 3)
         Where the forward has the EEG channels, in the head frame.
     normals : ndarray, shape (n_locations, 3)
@@ -53,6 +55,7 @@ class Posed:
     counts: Array
     weights: Array
     events: list[str]
+    noise_source: str
     electrodes: Array
     normals: Array
     directions: Callable[[Array], Array]

@@ -13,7 +13,7 @@ CHUNK_BYTES = 2**23
 
 
 def time_window(
-    epochs: mne.BaseEpochs, tmin: float | None, tmax: float | None
+    epochs: mne.BaseEpochs | mne.Evoked, tmin: float | None, tmax: float | None
 ) -> slice:
     """Find the samples from ``tmin`` to ``tmax``, rounding as ``crop`` does."""
     times, sfreq = epochs.times, epochs.info["sfreq"]

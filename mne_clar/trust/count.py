@@ -31,11 +31,12 @@ class _Significance:
 
     def pvalues(self, model: Model, whitened: Whitened) -> Array:
         """Test from the strongest on; after one has failed, the others get 1."""
-        gain = whitened.problem.gain
-        order = np.argsort(-whitened.contributions(model.sources, model.eyes))
-        pvalues = np.ones(len(order))
+        gain, locations = whitened.problem.gain, model.sources.locations
+        given = np.isin(locations, whitened.problem.given)
+        energies = whitened.contributions(model.sources, model.eyes)
+        order, pvalues = np.lexsort((-energies, ~given)), np.where(given, 0.0, 1.0)
         pvalue = self.beyond(Model(model.sources[:0], model.eyes[:, :0]), gain)
-        for rank, index in enumerate(order):
+        for rank, index in list(enumerate(order))[given.sum() :]:
             if pvalue <= self.alpha:
                 stronger = Model(model.sources[order[:rank]], model.eyes)
                 pvalues[index] = pvalue = max(pvalue, self.beyond(stronger, gain))
@@ -50,9 +51,10 @@ def count_sources(
     significance = _Significance(FlipTest(problem, alpha, rng), alpha)
     refined = replace(request, refine=True, debias=True)
     empty = selector.select(replace(request, n_sources=0))
-    if significance.beyond(empty.model, problem.gain) > alpha:
+    n_given = len(problem.given)
+    if not n_given and significance.beyond(empty.model, problem.gain) > alpha:
         return replace(empty, pvalues=np.empty(0))
-    count, tried = min(FIRST_GUESS, problem.room), []
+    count, tried = min(max(FIRST_GUESS, n_given + 1), problem.room), []
     while count and count not in tried:
         tried.append(count)
         ladder = selector.ladder(replace(refined, n_sources=count))
@@ -72,8 +74,9 @@ def count_sources(
 
 def _climb(ladder: Ladder, significance: _Significance) -> int:
     """Find the count of the cheapest model whose sources are all significant."""
-    criterion, best = ladder.mover.criterion, ladder.rivals(0)[0]
-    for count in range(1, MAX_SOURCES + 1):
+    criterion = ladder.mover.criterion
+    best = ladder.rivals(len(criterion.problem.given))[0]
+    for count in range(len(best.sources) + 1, MAX_SOURCES + 1):
         held = len(best.sources)
         # A significant response has a source, unless the eyes account for it.
         owed = not held and not best.eyes.size

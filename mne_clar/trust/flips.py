@@ -102,6 +102,19 @@ class FlipTest:
             return early
         return _rank(np.r_[peaks, self._band_peaks(rest, seen, bands)])
 
+    def pvalue_at(self, fields: Array, explained: Array) -> float:
+        """Test one place, which has these ``fields``, and what any of them sees."""
+        fields, basis = (
+            self._whitener @ fields,
+            np.linalg.qr(self._whitener @ explained)[0],
+        )
+        outside, sizes, _ = np.linalg.svd(fields - basis @ (basis.T @ fields), False)
+        outside = outside[:, sizes**2 > MIN_OUTSIDE * np.sum(fields**2)]
+        if not outside.size:
+            return 1.0
+        seen, bands = self._standardise(self._filter(outside).reshape(-1, *self._shape))
+        return _rank(self._band_peaks(self._draws, seen, bands))
+
     def _standardise(self, seen: Array) -> tuple[Array, Array]:
         """Give each dipole unit power, and return bands that flatten the spectrum."""
         powers = np.einsum("jbf,jbf->jf", seen, seen)

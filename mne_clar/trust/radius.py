@@ -23,9 +23,13 @@ N_RIVAL_PAIRS = 12  # from all over the grid, and as many close by
 
 
 def head_error(problem: Problem, locations: Array) -> Array:
-    """Give the part of the radius that is due to the head model and the grid."""
+    """Give the part of the radius that is due to the head model and the grid.
+
+    A place that was given has none, and so no radius.
+    """
     steps = [_grid_step(problem.distances(location)) for location in locations]
-    return np.hypot(MEG_ERROR if problem.has_meg else EEG_ERROR, steps)
+    errors = np.hypot(MEG_ERROR if problem.has_meg else EEG_ERROR, steps)
+    return np.where(np.isin(locations, problem.given), np.nan, errors)
 
 
 def spread(problem: Problem, found: Selection) -> Array:
@@ -38,11 +42,15 @@ def spread(problem: Problem, found: Selection) -> Array:
     rivals = [each for each in found.rivals if criterion.cost(each) < nearly]
     spreads = []
     for index, stands in enumerate(_above_chance(problem, found)):
+        if model.sources.locations[index] in problem.given:
+            spreads.append(np.nan)
+            continue
         distances = problem.distances(model.sources.locations[index])
         gains = criterion.profile(model.without(index))
         usable = problem.allowed[np.isfinite(gains[problem.allowed])]
         reaches = [_credible_distance(distances[usable], gains[usable] * stands)]
-        if (partner := found.partners[index]) >= 0:
+        partner = found.partners[index]
+        if partner >= 0 and model.sources.locations[partner] not in problem.given:
             reaches.append(_pair_reach(found.mover, model, [index, partner], distances))
         reaches += [distances[each.sources.locations].min() for each in rivals]
         spreads.append(max(reaches))

@@ -64,7 +64,9 @@ def draw_locations(
         ax.plot(outline[:, x], outline[:, y], ".", color="0.85", ms=3, rasterized=True)
         for index, point in enumerate(points[locations][:, [x, y]]):
             ax.plot(*point, "o", color=colour(index), ms=12, mec="white", zorder=4)
-            if radius is not None:  # as an artist, so that it sets no limits
+            if (
+                radius is not None and radius[index] > 0
+            ):  # as an artist, so that it sets no limits
                 reach = 1e3 * min(radius[index], 1)
                 ax.add_artist(
                     Circle(point, reach, fill=False, ec=colour(index), zorder=3)

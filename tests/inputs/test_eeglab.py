@@ -6,7 +6,7 @@ import pytest
 from scipy.io import savemat
 
 from mne_clar.inputs.conditions import select
-from mne_clar.inputs.files import read_epochs
+from mne_clar.inputs.files import read_recording
 
 
 def written(path, marks):
@@ -35,14 +35,14 @@ def written(path, marks):
 def test_a_number_is_the_trigger_and_the_next_stimulus_does_not_count(kinds, tmp_path):
     order = [kinds[i] for i in (0, 1, 1, 0, 1)]
     marks = [[(a, 0.0), (b, 20.0)] for a, b in zip(order, order[1:], strict=False)]
-    epochs = read_epochs(written(tmp_path / "a.set", marks))
+    epochs = read_recording(written(tmp_path / "a.set", marks))
     assert select(epochs, "2").tolist() == [0, 3]
     assert select(epochs, "1").tolist() == [1, 2]
 
 
 def test_the_order_of_named_events_is_no_code(tmp_path):
     marks = [[("response", -10.0), (kind, 0.0)] for kind in ("rare", "usual", "usual")]
-    epochs = read_epochs(written(tmp_path / "a.set", marks))
+    epochs = read_recording(written(tmp_path / "a.set", marks))
     assert select(epochs, "usual").tolist() == [1, 2]
     for name in ("2", "response"):
         with pytest.raises(ValueError, match="There is no condition"):

@@ -54,6 +54,7 @@ def write_archive(prefix: Path, contents: Contents) -> None:
         "fixed": bool(activity.fixed),
         "tstep": float(activity.tstep),
         "n_eyes": contents.n_eyes,
+        "noise": contents.noise_source,
     }
     arrays = {
         "locations": activity.locations,
@@ -64,6 +65,7 @@ def write_archive(prefix: Path, contents: Contents) -> None:
         "pvalues": contents.pvalues,
         "radius": contents.radius,
         "partners": contents.paired_with,
+        "given": contents.given,
         "trial_weights": contents.trial_weights,
         "electrodes": contents.electrodes,
         "gof": sensors.gof,
@@ -164,6 +166,7 @@ def _unpack(
         spatial_filter = SpatialFilter(residuals[0].info.copy(), whitener, regression)
     settings = header["settings"]
     tested = settings["n_sources"] in (None, "auto") and not settings["lambda_ratio"]
+    has_places = settings.get("at") is not None
     is_first = header["version"] == 1
     return Contents(
         activity=activity,
@@ -179,7 +182,7 @@ def _unpack(
         steps=[(ratio, count) for ratio, count in header["steps"]],
         lambda_ratio=float(header["lambda_ratio"]),
         converged=bool(header["converged"]),
-        pvalues=read("pvalues", "f", k) if tested else None,
+        pvalues=read("pvalues", "f", k) if tested or has_places else None,
         method=header["method"],
         pick_ori=header["pick_ori"],
         events=list(header["events"]),
@@ -195,4 +198,6 @@ def _unpack(
         if "partners" not in archive and is_first
         else read("partners", "i", k),
         n_eyes=0 if is_first else int(header["n_eyes"]),
+        given=read("given", "i", k) if has_places else None,
+        noise_source="trials" if is_first else header["noise"],
     )

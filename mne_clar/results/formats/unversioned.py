@@ -48,7 +48,7 @@ class UnversionedFit(ClarFit):
         return {"Sources": f"{len(self.dipoles)}, {self._headline()}"}
 
     def _table(self, *_: Any) -> dict[str, Any]:
-        return {"partner": np.full(len(self.dipoles), np.nan)} | self._files.table
+        return self._files.table | _later_columns(len(self._files.dipoles))
 
     def _check_atlas(self, *_: Any) -> None:
         """Its labels are those that were stored."""
@@ -129,7 +129,14 @@ def _table(stc: Any, dipoles: list[mne.Dipole]) -> dict[str, Any]:
         "p_value": np.full(count, np.nan),
         "radius": np.full(count, np.nan),
         "nearby_labels": [None] * count,
+    } | _later_columns(count)
+
+
+def _later_columns(count: int) -> dict[str, Any]:
+    return {
         "partner": np.full(count, np.nan),
+        "given": np.zeros(count, bool),
+        "responds": [None] * count,
     }
 
 
@@ -144,7 +151,8 @@ def _read_csv(path: Path, known: dict[str, Any]) -> dict[str, Any]:
     names = {"hemi": cells["hemi"], "label": [cell or None for cell in cells["label"]]}
     numbers = {
         name: np.array([float(cell.replace(",", ".") or "nan") for cell in cells[name]])
-        for name in known.keys() - {*names, "radius", "nearby_labels", "partner"}
+        for name in known.keys()
+        - {*names, "radius", "nearby_labels", *_later_columns(0)}
     }
     if not np.array_equal(numbers.pop("vertex"), known["vertex"]) or set(
         cells["hemi"]
