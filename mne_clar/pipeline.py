@@ -57,7 +57,7 @@ def choose(posed: Posed, options: Options) -> Selection:
         found = count_sources(selector, request, options.alpha, check_rng(options.rng))
     else:
         found = selector.select(request)
-    if options.at is not None:
+    if len(posed.problem.given):
         found = judge_places(found, options.alpha, check_rng(options.rng))
     return found
 

@@ -10,11 +10,11 @@ from mne_clar import fit_clar
 from mne_clar._utils.types import Array
 from mne_clar.datasets import template_subjects_dir
 from mne_clar.solver.methods import METHODS
-from mne_clar.viz.cortex import draw_hemisphere
 from recordings.sample import XFIT_DIPOLE, response_epochs, sample_forward
 
 from ..page import table
 from ..running import spread
+from .cortex import draw_hemisphere
 
 TOL, MAX_ITER = 1e-2, 100
 

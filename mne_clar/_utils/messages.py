@@ -9,23 +9,33 @@ import mne
 from tqdm.auto import tqdm
 
 _COLLECTORS: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+_QUIET = ContextVar("quiet", default=False)
+_BARS = ContextVar("bars", default=False)
 
 
 def warn(message: str) -> None:
     """Emit a RuntimeWarning, as MNE does."""
     for collected in _COLLECTORS.get():
         collected.append(message)
-    mne.utils.warn(message, module="mne_clar", ignore_namespaces=("mne", "mne_clar"))
+    if not _QUIET.get():
+        mne.utils.warn(
+            message, module="mne_clar", ignore_namespaces=("mne", "mne_clar")
+        )
 
 
 @contextmanager
-def collect_warnings() -> Iterator[list[str]]:
-    """List what `warn` is given, whatever the filters and the logging level."""
+def collect_warnings(quietly: bool = False) -> Iterator[list[str]]:
+    """List what `warn` is given, whatever the filters and the logging level.
+
+    ``quietly`` keeps it from the user, and from any list further out.
+    """
     collected: list[str] = []
-    token = _COLLECTORS.set((*_COLLECTORS.get(), collected))
+    token = _COLLECTORS.set((*(() if quietly else _COLLECTORS.get()), collected))
+    quiet = _QUIET.set(quietly or _QUIET.get())
     try:
         yield collected
     finally:
+        _QUIET.reset(quiet)
         _COLLECTORS.reset(token)
 
 
@@ -38,5 +48,16 @@ def list_names(names: Iterable[str], most: int = 20) -> str:
 
 def progress_bar(total: int, label: str, unit: str) -> tqdm:
     """Make a bar that shows once the work has taken a second."""
-    quiet = not logging.getLogger("mne").isEnabledFor(logging.INFO)
+    informing = logging.getLogger("mne").isEnabledFor(logging.INFO)
+    quiet = _QUIET.get() or not (informing or _BARS.get())
     return tqdm(total=total, desc=label, unit=unit, delay=1.0, disable=quiet)
+
+
+@contextmanager
+def showing_progress() -> Iterator[None]:
+    """Show the bars although the log is quiet, as the command has it."""
+    token = _BARS.set(True)
+    try:
+        yield
+    finally:
+        _BARS.reset(token)

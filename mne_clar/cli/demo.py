@@ -1,59 +1,49 @@
-"""``mne-clar demo``: two simulated auditory sources, with no network or display."""
+"""``mne-clar demo``: a simulated bilateral response, with no network or display."""
 
 from argparse import Namespace
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 
 from .._utils.files import refuse_existing, staged_files
-from ..api import apply_clar
-from ..datasets import (
-    simulate_epochs,
-    template_forward,
-    template_subjects_dir,
-    vectorview_info,
-)
+from ..api import fit_clar
+from ..datasets import simulate_recording, template_forward
+from ..results.result import table_of
 from ..results.text import text_table
 
 OUTPUTS = ["demo-lh.stc", "demo-rh.stc", "demo.png"]
+AMPLITUDES = (45e-9, 35e-9)  # A·m
 
 
-def run_demo(arguments: Namespace) -> None:
+def run(arguments: Namespace) -> None:
     """Simulate, fit, print how far off the sources are, and draw them."""
-    import matplotlib.pyplot as plt
-
-    from ..viz.cortex import plot_on_cortex
-
     refuse_existing(arguments.out, OUTPUTS, arguments.overwrite, "--overwrite")
     with staged_files(arguments.out, OUTPUTS) as draft:
-        subjects_dir = template_subjects_dir()
-        print("Simulating 60 trials on 306 MEG sensors around a template head...")
-        info = vectorview_info()
-        forward = template_forward(info, "oct6")
-        epochs, truth = simulate_epochs(info, forward)
-        print("Finding two sources (the first run compiles the solver)...")
-        stc = apply_clar(epochs, forward, n_sources=2)
-        stc.save(draft / "demo")
-        figure = plot_on_cortex(stc, subjects_dir / stc.subject, truth)
-        figure.savefig(draft / "demo.png", dpi=110)
+        names = mne.channels.make_standard_montage("biosemi64").ch_names
+        info = mne.create_info(names, 200.0, "eeg")
+        forward = template_forward(info)
+        print(
+            "Simulating 60 EEG trials of an auditory response, off the grid, in a head "
+            "with another skull and other electrode positions than the one fitted..."
+        )
+        epochs, truth = simulate_recording(info, amplitudes=AMPLITUDES)
+        print("Fitting, with no option given (the first run compiles the solver)...")
+        fit = fit_clar(epochs, forward)
+        fit.stc.save(draft / "demo")
+        figure = fit.plot(show=False)
+        figure.savefig(draft / "demo.png", dpi=90)
         plt.close(figure)
 
-    true, found = (
-        np.concatenate(
-            [
-                mne.vertex_to_mni(vertices, hemi, stc.subject, subjects_dir).reshape(
-                    -1, 3
-                )
-                for hemi, vertices in enumerate(estimate.vertices)
-            ]
-        )
-        for estimate in (truth, stc)
-    )
-    rows = [["true (MNI, mm)", "found (MNI, mm)", "distance (mm)"]]
-    for position in true:
+    table = table_of(fit)
+    found = 1e3 * np.column_stack([table[f"mni_{axis}"] for axis in "xyz"])
+    rows = [["true (MNI, mm)", "found (MNI, mm)", "error (mm)", "radius (mm)"]]
+    for position in 1e3 * truth:
         distances = np.linalg.norm(found - position, axis=1)
-        pair = (position, found[distances.argmin()])
-        rows.append([", ".join(f"{x:.0f}" for x in point) for point in pair])
-        rows[-1].append(f"{distances.min():.1f}")
+        points = (position, found[nearest := distances.argmin()])
+        rows.append([", ".join(f"{x:.0f}" for x in point) for point in points])
+        rows[-1] += [f"{distances.min():.1f}", f"{fit.radius[nearest]:.0f}"]
     print(text_table(rows))
-    print(f"Wrote {', '.join(OUTPUTS)} in {arguments.out}")
+    print(
+        f"It found {len(found)} sources. Wrote {', '.join(OUTPUTS)} in {arguments.out}"
+    )

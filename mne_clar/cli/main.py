@@ -1,21 +1,21 @@
-"""The arguments of the command, and errors as one line."""
+"""The command: its arguments, and errors without a traceback.
+
+Nothing heavy is imported until a command runs, so that ``--help`` is quick.
+"""
 
 import argparse
 import os
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 
-import matplotlib
-import mne
-
 from .. import __version__
-from ..solver.methods import METHODS
-from .demo import run_demo
-from .fit import run_fit
 
 EXPECTED = (OSError, ValueError, TypeError, RuntimeError, ImportError, MemoryError)
+METHODS = ("clar", "sgcl", "mle", "mler", "mrcer", "mtl")
+ENTITIES = ("task", "session", "run", "acquisition", "recording", "space", "processing")
 
 
 def _count(text: str) -> int | str:
@@ -36,8 +36,9 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     # argparse gives up on an optional file once it has seen an option.
     if (
         extra
-        and not extra[0].startswith("-")
-        and getattr(arguments, "forward", "") is None
+        and extra[0][:1] != "-"
+        and arguments.command == "fit"
+        and not arguments.forward
     ):
         arguments.forward = _path(extra.pop(0))
     if extra:
@@ -47,42 +48,14 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="mne-clar", description="Find a few brain sources in M/EEG single trials."
+        prog="mne-clar", description="Find a few brain sources in MEG and EEG."
     )
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     fit = commands.add_parser("fit", help="localise the sources of one recording")
-    fit.set_defaults(run=run_fit)
     add = fit.add_argument
     add("epochs", type=_path, help="-epo.fif, -ave.fif, or EEGLAB's .set")
     add("forward", type=_path, nargs="?", help="-fwd.fif; default: the template head")
-    add("--out", type=_path, required=True, metavar="DIR", help="where to write")
-    add("--n-sources", type=_count, metavar="N", help="default: auto, or those of --at")
-    add(
-        "--at",
-        nargs=3,
-        type=float,
-        action="append",
-        metavar=("X", "Y", "Z"),
-        help="a known place in MNI space, in mm; repeat it for more",
-    )
-    add("--noise-cov", type=_path, metavar="FILE", help="-cov.fif, for averages")
-    add(
-        "--condition",
-        action="append",
-        metavar="NAME",
-        help="a name, query or event code; repeat it to fit several at the same places",
-    )
-    add("--contrast", nargs=2, metavar=("A", "B"), help="fit A minus B")
-    add(
-        "--symmetric",
-        action=argparse.BooleanOptionalAction,
-        default="auto",
-        help="force mirror pairs, or forbid them; by default the data choose",
-    )
-    add("--montage", metavar="NAME", help="one of MNE's montages, or an electrode file")
-    add("--picks", nargs="+", metavar="PICK", help="channel types or names")
-    add("--tmin", type=float, metavar="S", help="start of the time window, in s")
-    add("--tmax", type=float, metavar="S", help="end of the time window, in s")
+    _add_model(fit)
     add(
         "--method",
         type=str.lower,
@@ -90,27 +63,58 @@ def _parser() -> argparse.ArgumentParser:
         default="clar",
         help="default: clar",
     )
-    add(
-        "--subjects-dir",
-        type=_path,
-        metavar="DIR",
-        help="for MNI coordinates and labels",
-    )
 
-    demo = commands.add_parser("demo", help="find two simulated auditory sources")
-    demo.set_defaults(run=run_demo)
+    group = commands.add_parser("group", help="find the sources that people share")
+    add = group.add_argument
+    add("recordings", type=_path, nargs="+", help="a file per person, or a BIDS folder")
+    _add_model(group)
+    add(
+        "--forward",
+        type=_path,
+        nargs="+",
+        metavar="FILE",
+        help="one, or one per person",
+    )
+    add("--subjects", nargs="+", metavar="LABEL", help="in a BIDS folder; default: all")
+    for entity in ENTITIES:
+        add(f"--{entity}", metavar="LABEL", help="chooses within a BIDS folder")
+    add("--n-jobs", type=int, metavar="N", help="people at once; -1 for all cores")
+
+    demo = commands.add_parser("demo", help="find a simulated bilateral response")
     demo.add_argument(
         "--out", type=_path, default="demo_output", metavar="DIR", help="where to write"
     )
-    for command in (fit, demo):
+    for command in (fit, group, demo):
         command.add_argument(
             "--overwrite", action="store_true", help="replace old results"
         )
-    for command in (parser, fit):
+    for command in (parser, fit, group):
         command.add_argument(
             "--version", action="version", version=f"mne-clar {__version__}"
         )
     return parser
+
+
+def _add_model(command: argparse.ArgumentParser) -> None:
+    """Add the options that a fit and a group share."""
+    add = command.add_argument
+    add("--out", type=_path, required=True, metavar="DIR", help="where to write")
+    add("--n-sources", type=_count, metavar="N", help="default: auto, or those of --at")
+    text = "a name, query or event code; repeat it to fit several at the same places"
+    add("--condition", action="append", metavar="NAME", help=text)
+    add("--contrast", nargs=2, metavar=("A", "B"), help="fit A minus B")
+    text = "force mirror pairs, or forbid them; by default the data choose"
+    add("--symmetric", action=argparse.BooleanOptionalAction, default="auto", help=text)
+    text = "a known place in MNI space, in mm; repeat it for more"
+    add(
+        "--at", nargs=3, type=float, action="append", metavar=("X", "Y", "Z"), help=text
+    )
+    add("--noise-cov", type=_path, metavar="FILE", help="-cov.fif, for averages")
+    add("--montage", metavar="NAME", help="one of MNE's montages, or an electrode file")
+    add("--picks", nargs="+", metavar="PICK", help="channel types or names")
+    add("--tmin", type=float, metavar="S", help="start of the time window, in s")
+    add("--tmax", type=float, metavar="S", help="end of the time window, in s")
+    add("--subjects-dir", type=_path, metavar="DIR", help="for MNI space and labels")
 
 
 def _say(kind: str, message: object) -> None:
@@ -120,14 +124,22 @@ def _say(kind: str, message: object) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command; return its exit status."""
     arguments = _parse(argv)
-    matplotlib.use("agg")
     try:
+        import matplotlib
+        import mne
+
+        matplotlib.use("agg")
+        run = import_module(f"{__package__}.{arguments.command}").run
         with warnings.catch_warnings(), mne.use_log_level("warning"):
             warnings.simplefilter("default", RuntimeWarning)
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            arguments.run(arguments)
+            run(arguments)
     except EXPECTED as error:
-        _say("error", error)
+        # A group's error has a line for each person.
+        for line in (
+            str(error).splitlines() if arguments.command == "group" else [error]
+        ):
+            _say("error", line)
         return 1
     except KeyboardInterrupt:
         _say("error", "Interrupted.")

@@ -17,6 +17,7 @@ SHIFT, TURN = 0.003, 2.0  # m and degrees: a good coregistration
 ELECTRODE_ERROR, CALIBRATION_ERROR = 0.004, 0.02  # m; a share of each sensor's gain
 SKULL = 0.01  # S/m, where the template has 0.006
 VARIATION, JITTER = 0.4, 0.008  # of the amplitude, as a share; of the latency, in s
+OFF_MESH = 0.0015  # m, under the white surface, on which the grids lie
 N_BACKGROUND = 300  # places of ongoing activity
 
 
@@ -64,6 +65,7 @@ def simulate_recording(
         points, normals = (
             np.vstack([side[key] for side in cortex]) for key in ("rr", "nn")
         )
+        points = points - OFF_MESH * normals
         near = KDTree(points).query(wanted, 10)[1]
         chosen = np.r_[near.ravel(), generator.choice(len(points), N_BACKGROUND)]
         sensors = displace(

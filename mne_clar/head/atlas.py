@@ -147,7 +147,8 @@ def _template_surface(hemi: str) -> Array:
 
 
 @cache
-def _template_mesh(name: str) -> Array:
+def template_mesh(name: str) -> Array:
+    """Read the vertices of one of the template's surfaces, in MNI space."""
     path = template_subjects_dir() / SUBJECT / "surf" / name
     return mne.read_surface(path, verbose="error")[0] / 1e3
 
@@ -156,7 +157,7 @@ def _template_surface_names(
     hemi: str, vertices: Array, points: Array, subject: str | None
 ) -> Array:
     if subject != SUBJECT:  # the other templates number their vertices otherwise
-        vertices = KDTree(_template_mesh(f"{hemi}.white")).query(points)[1]
+        vertices = KDTree(template_mesh(f"{hemi}.white")).query(points)[1]
     return _template_surface(hemi)[vertices]
 
 
@@ -175,7 +176,7 @@ def _template_volume() -> tuple[KDTree, Array]:
 def _template_volume_names(points: Array) -> Array:
     tree, names = _template_volume()
     found = names[tree.query(points, distance_upper_bound=MAX_ATLAS_DISTANCE)[1]]
-    cortex = np.vstack([_template_mesh(f"{hemi}.pial") for hemi in HEMIS])
+    cortex = np.vstack([template_mesh(f"{hemi}.pial") for hemi in HEMIS])
     behind = np.flatnonzero((points[:, 1] < BEHIND_PONS) & (points[:, 2] < 0))
     columns = KDTree(cortex[:, :2]).query_ball_point(points[behind, :2], COLUMN)
     for index, column in zip(behind, columns, strict=True):

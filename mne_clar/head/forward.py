@@ -70,6 +70,27 @@ def fit_template(
     subjects_dir: str | os.PathLike[str] | None = None,
 ) -> tuple[mne.Forward, str]:
     """Return the forward, and what was done with the electrodes."""
+    _check_info(info)
+    folder = template_subjects_dir(subjects_dir)
+    if not all((folder / SUBJECT / name).exists() for name in NEEDED):
+        folder = template_subjects_dir()  # FreeSurfer's own: the same cortex, no head
+    info, summary = put_on_template(info, folder)
+    solve = partial(_solve, spacing=spacing, folder=folder)
+    kinds, scalp = {ch["kind"] for ch in info["chs"]}, read_scalp(folder)
+    eeg_alone = kinds & {FIFF.FIFFV_EEG_CH, FIFF.FIFFV_MEG_CH} == {FIFF.FIFFV_EEG_CH}
+    if not (eeg_alone and is_small(spacing, len(scalp.vertices))):
+        return solve(info), summary
+    info = mne.pick_info(info, mne.pick_types(info, eeg=True, exclude=()))
+    return cached_forward(info, scalp, spacing, folder, solve), summary
+
+
+def check_template(info: mne.Info) -> None:
+    """Refuse what `fit_template` would, without solving anything."""
+    _check_info(info)
+    put_on_template(info, template_subjects_dir())
+
+
+def _check_info(info: mne.Info) -> None:
     if not isinstance(info, mne.Info):
         raise TypeError(f"info must be an mne.Info (epochs.info), got {type(info)}.")
     if (
@@ -82,17 +103,6 @@ def fit_template(
             "Use the info of the recording, or set it to the measured mne.Transform."
         )
     refuse_derived_cap(info)
-    folder = template_subjects_dir(subjects_dir)
-    if not all((folder / SUBJECT / name).exists() for name in NEEDED):
-        folder = template_subjects_dir()  # FreeSurfer's own: the same cortex, no head
-    info, summary = put_on_template(info, folder)
-    solve = partial(_solve, spacing=spacing, folder=folder)
-    kinds, scalp = {ch["kind"] for ch in info["chs"]}, read_scalp(folder)
-    eeg_alone = kinds & {FIFF.FIFFV_EEG_CH, FIFF.FIFFV_MEG_CH} == {FIFF.FIFFV_EEG_CH}
-    if not (eeg_alone and is_small(spacing, len(scalp.vertices))):
-        return solve(info), summary
-    info = mne.pick_info(info, mne.pick_types(info, eeg=True, exclude=()))
-    return cached_forward(info, scalp, spacing, folder, solve), summary
 
 
 def _solve(info: mne.Info, spacing: str | float, folder: Path) -> mne.Forward:

@@ -101,6 +101,16 @@ class Grid:
                 return affine @ self.head_to_mri
         return np.full((4, 4), np.nan)
 
+    def is_like(self, other: "Grid") -> bool:
+        """Tell whether another has the same locations, in the same subject."""
+        same_shape = (self.subject, self.positions.shape) == (
+            other.subject,
+            other.positions.shape,
+        )
+        return same_shape and np.allclose(
+            self.mri_positions, other.mri_positions, 0, 1e-5
+        )
+
     def identify(self, locations: Array) -> tuple[Array, Array]:
         """Return the part of the source space, and the vertex, of each location."""
         ends = np.cumsum([len(vertices) for vertices in self.vertices])

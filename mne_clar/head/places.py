@@ -1,9 +1,12 @@
 """Places that are known in MNI space, as locations of a source space."""
 
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from .._utils.types import Array
@@ -12,6 +15,19 @@ from .grid import Grid
 # No point of grey matter is further than this (m) from a usual grid of the brain.
 MAX_DISTANCE = 0.015
 MAX_COORDINATE = 0.5  # m
+
+
+@dataclass(frozen=True, eq=False)
+class OwnPlaces:
+    """A group's sources, in one person's head frame; there may be none."""
+
+    points: Array
+
+    def locate(self, grid: Grid, allowed: Array) -> Array:
+        """Give each a close location of its own."""
+        return allowed[
+            linear_sum_assignment(cdist(self.points, grid.positions[allowed]))[1]
+        ]
 
 
 def check_places(at: Any) -> Array:
@@ -33,9 +49,9 @@ def check_places(at: Any) -> Array:
     return points
 
 
-def in_mni(grid: Grid, purpose: str) -> Array:
+def in_mni(grid: Grid, purpose: str, folder: Path | None = None) -> Array:
     """Take all the locations to MNI space, or say that ``purpose`` needs it."""
-    if np.isnan(affine := grid.head_to_mni()).any():
+    if np.isnan(affine := grid.head_to_mni(folder)).any():
         raise ValueError(
             f"{purpose} needs MNI space, and the MNI transform of the subject "
             f"{grid.subject!r} is unknown. Give subjects_dir, with the subject's "
@@ -44,8 +60,9 @@ def in_mni(grid: Grid, purpose: str) -> Array:
     return mne.transforms.apply_trans(affine, grid.positions)
 
 
-def locate_places(grid: Grid, points: Array, allowed: Array) -> Array:
-    """Find the ``allowed`` location that is closest to each point."""
+def locate_places(grid: Grid, points: Array, allowed: Array | None) -> Array:
+    """Find the location that is closest to each point, among those ``allowed``."""
+    allowed = np.arange(len(grid.positions)) if allowed is None else allowed
     distances = cdist(points, in_mni(grid, "at")[allowed])
     locations = allowed[distances.argmin(axis=1)]
     names = [f"({', '.join(f'{1e3 * x:.0f}' for x in point)}) mm" for point in points]

@@ -12,8 +12,9 @@ import numpy as np
 
 from .._utils.checks import check_count, check_lambda_ratio, check_number, check_rng
 from .._utils.types import Array, Seed
+from ..head.grid import Grid
 from ..head.mni import SubjectsDir
-from ..head.places import check_places
+from ..head.places import OwnPlaces, check_places, locate_places
 from ..search.select import Request
 from ..solver.methods import MAX_ITER, PRECISION_PENALTY, TOL, Settings
 from .averages import as_averages
@@ -109,7 +110,25 @@ class Options:
     @cached_property
     def places(self) -> Array:
         """The points of ``at``; perhaps none."""
+        if isinstance(self.at, OwnPlaces):
+            return self.at.points
         return np.empty((0, 3)) if self.at is None else check_places(self.at)
+
+    def locate(self, grid: Grid, allowed: Array) -> Array:
+        """Find the locations of ``at``, among those ``allowed``."""
+        if isinstance(self.at, OwnPlaces):
+            return self.at.locate(grid, allowed)
+        return (
+            allowed[:0]
+            if self.at is None
+            else locate_places(grid, self.places, allowed)
+        )
+
+    def picked(self, info: mne.Info) -> mne.Info:
+        """Keep the channels of ``picks``: the others need not have a position."""
+        if self.picks is None:
+            return info
+        return mne.EvokedArray(np.zeros((info["nchan"], 1)), info).pick(self.picks).info
 
     def suited_to(self, data: Any) -> "Options":
         """Take a list of averages as conditions; refuse a covariance beside trials."""
@@ -161,7 +180,13 @@ class Options:
             if given[key] is not None
         }
         given["noise_cov"] = None if self.noise_cov is None else "given"
-        given["at"] = None if self.at is None else self.places
+        given["at"] = (
+            None
+            if self.at is None
+            else []
+            if isinstance(self.at, OwnPlaces)
+            else self.places
+        )
         return json.loads(json.dumps(given, default=_plain))
 
     @cached_property

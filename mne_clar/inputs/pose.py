@@ -9,7 +9,7 @@ from .._utils.messages import warn
 from .._utils.types import Array
 from ..head.atlas import medial_wall
 from ..head.mirror import find_mirror
-from ..head.places import locate_places
+from ..head.places import OwnPlaces
 from ..noise import draw_trials, learn_noise
 from ..search.balance import eeg_correction
 from ..search.outliers import find_outlier
@@ -115,9 +115,8 @@ def pose(inputs: Inputs, mends: Mends) -> Posed:
         mirror=mirror,
         eyes=eyes,
         allowed=np.flatnonzero(allowed),
-        given=np.empty(0, int)
-        if options.at is None
-        else locate_places(grid, options.places, np.flatnonzero(allowed)),
+        given=options.locate(grid, np.flatnonzero(allowed)),
+        in_given_order=isinstance(options.at, OwnPlaces),
     )
     places = {ch["ch_name"]: ch["loc"][:3] for ch in inputs.forward["info"]["chs"]}
     electrodes = np.array(sensors.names)[sensors.types == "eeg"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -10,13 +10,12 @@ import numpy as np
 from .._utils.checks import check_memory
 from .._utils.types import Array
 from ..head.grid import Grid
-from ..head.places import locate_places
 from ..spaces.matching import check_same_sensors, projection_vectors
 from ..spaces.reading import time_window
 from ..trust.flips import count_draws
 from .averages import as_averages, choose_averages, common_info, read_averages
 from .channels import forward_rows, pick_channels
-from .conditions import choose_design, select
+from .conditions import Design, choose_design, select
 from .gain import N_PROBES
 from .geometry import check_head
 from .maxwell import MaxwellFilter, recorded_filter
@@ -78,14 +77,26 @@ class Inputs:
     rank: Any
 
 
-def read_inputs(
-    data: Data,
-    forward: mne.Forward,
-    options: Options,
-    with_scatter: bool,
-    single_trials: bool,
-) -> Inputs:
-    """Match and read; what can be refused before reading, is."""
+class Match(NamedTuple):
+    """What is known of the user's objects before any data are read."""
+
+    averages: list[mne.Evoked]
+    first: Any  # the epochs, or the first average
+    info: mne.Info
+    grid: Grid
+    orientations: Orientations
+    picks: Array
+    window: slice
+    context: slice
+    rank: Any
+    design: Design
+    n_batches: Array
+
+
+def match_inputs(
+    data: Data, forward: mne.Forward, options: Options, single_trials: bool
+) -> Match:
+    """Refuse all that can be refused without reading."""
     check_inputs(data, forward)
     request, averages = options.request, as_averages(data)
     if averages:
@@ -96,8 +107,7 @@ def read_inputs(
     if options.pick_ori == "normal" and forward["src"].kind in ("volume", "mixed"):
         raise ValueError('A volume has no normals: use pick_ori=None or "vector".')
     grid = Grid.from_forward(forward, options.subjects_dir)
-    if options.at is not None:
-        locate_places(grid, options.places, np.arange(len(grid.positions)))
+    options.locate(grid, np.arange(len(grid.positions)))
     orientations = choose_orientations(forward, options.loose)
     picks = pick_channels(info, options.picks, forward["sol"]["row_names"])
     names = [info.ch_names[i] for i in picks]
@@ -115,6 +125,48 @@ def read_inputs(
         context.stop - context.start,
         n_batches,
     )
+    return Match(
+        averages,
+        first,
+        info,
+        grid,
+        orientations,
+        picks,
+        window,
+        context,
+        rank,
+        design,
+        n_batches,
+    )
+
+
+def read_inputs(
+    data: Data,
+    forward: mne.Forward,
+    options: Options,
+    with_scatter: bool,
+    single_trials: bool,
+    may_be_empty: bool = False,
+) -> Inputs:
+    """Match and read. The average ``may_be_empty`` where no source is owed."""
+    match, request = (
+        match_inputs(data, forward, options, single_trials),
+        options.request,
+    )
+    (
+        averages,
+        first,
+        info,
+        grid,
+        orientations,
+        picks,
+        window,
+        context,
+        rank,
+        design,
+        n_batches,
+    ) = match
+    names = [info.ch_names[i] for i in picks]
     if averages:
         recording = read_averages(
             averages, picks, window, context, design, options.noise_cov
@@ -129,7 +181,11 @@ def read_inputs(
         )
         events = _count_events(first, recording)
     usable = check_recording(
-        info, picks, recording, {} if options.names else events, request.automatic
+        info,
+        picks,
+        recording,
+        {} if options.names else events,
+        may_be_empty or request.automatic or options.at is not None,
     )
     if request.automatic:
         _check_testable(recording, options)

@@ -1,7 +1,7 @@
 """The noise model: from trials to weights over trials, sensors and frequencies."""
 
 from .averages import NoiseOfAverages, draw_trials
-from .chance import measure_chance
+from .chance import draw_noise, measure_chance
 from .model import Noise, learn_noise
 from .trials import Trials, weigh_trials
 from .weighting import Weighting
@@ -11,6 +11,7 @@ __all__ = [
     "NoiseOfAverages",
     "Trials",
     "Weighting",
+    "draw_noise",
     "draw_trials",
     "learn_noise",
     "measure_chance",

@@ -9,12 +9,10 @@ from .weighting import Weighting, principal_courses
 N_DRAWS = 4  # the mean of so many is good to about 5%
 
 
-def measure_chance(
-    noise: Noise, weighting: Weighting, probes: Array
-) -> tuple[float, float]:
-    """Find the most energy that noise has along a dipole, and along a time course.
+def draw_noise(noise: Noise, weighting: Weighting) -> Array:
+    """Weigh and compress flipped trials as the responses were; always the same ones.
 
-    ``probes`` are the dipoles. The draws are always the same, so fits repeat.
+    The result has the shape (n_draws, rank, n_components).
     """
     rng, evidence = np.random.default_rng(0), noise.evidence
     deviations, mixes = noise.spectra.deviations, noise.trials.mixes
@@ -24,17 +22,23 @@ def measure_chance(
         draws = noise.rotation.T @ (flips @ deviations).reshape(len(deviations), -1)
         draws *= weighting.weights[:, None]
     else:
-        draws = rng.standard_normal((len(probes), N_DRAWS * len(weighting.taper)))
+        draws = rng.standard_normal((len(deviations), N_DRAWS * len(weighting.taper)))
     draws = draws.reshape(len(draws), N_DRAWS, -1)
     # The residual has the variance 1 at most frequencies, whatever the trials promise.
     levels = (draws**2).mean(axis=(0, 1)).reshape(evidence.responses.shape[1:])
     level = np.median(levels[:, evidence.live]) * weighting.taper.max() ** 2
     draws *= weighting.taper / np.sqrt(min(level, 1.0) or 1.0)
-    fields = probes.T * weighting.weights
-    fields /= np.linalg.norm(fields, axis=1, keepdims=True)
-    peaks = []
-    for draw in draws.transpose(1, 0, 2):
-        draw = draw @ principal_courses(draw, weighting.data.shape[1])
-        peaks.append([(each**2).sum(axis=1).max() for each in (fields @ draw, draw.T)])
-    along_dipole, along_course = np.mean(peaks, axis=0)
-    return float(along_dipole), float(along_course)
+    count = weighting.data.shape[1]
+    return np.array([d @ principal_courses(d, count) for d in draws.transpose(1, 0, 2)])
+
+
+def measure_chance(draws: Array, fields: Array) -> tuple[float, float]:
+    """Find the most energy that noise has along any of the ``fields``, and one course."""
+    units = fields.T / np.linalg.norm(fields, axis=0)[:, None]
+    along_dipole, along_course = (
+        ((units @ draws) ** 2).sum(axis=2),
+        (draws**2).sum(axis=1),
+    )
+    return float(along_dipole.max(axis=1).mean()), float(
+        along_course.max(axis=1).mean()
+    )

@@ -1,6 +1,6 @@
 """All that a fit holds, once; `ClarFit` shows it, and the archive stores it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -20,56 +20,43 @@ PACKAGES = ("mne-clar", "mne", "numpy", "scipy", "numba")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Contents:
-    """The parts of a fit. Those with a default are missing from earlier releases.
+class Findings:
+    """What a fit and a group both have. Earlier releases lack what has a default.
 
     Attributes
     ----------
-    steps : list of tuple
-        Each λ / λ_max tried, with its number of sources.
-    events : list of str
-        The names of the epochs' events.
     conditions : dict
         The moments of each condition, shape (n_sources, 3, n_times).
     counts : dict
         The number of epochs in each.
     radius : ndarray, shape (n_sources,) | None
         In m.
-    electrodes : ndarray, shape (n_electrodes, 3) | None
-        Where the forward has the EEG channels, in the head frame.
     partners : ndarray of int, shape (n_sources,) | None
         The index of each source's mirror partner, or -1.
-    n_eyes : int
-        The number of fields of the eyes that were fitted beside the sources.
     given : ndarray of int, shape (n_sources,) | None
         If places were given: 0 for a source that was searched for, 1 for a place that
         holds no response, and 2 for one that does.
-    noise_source : "trials" | "covariance" | "baseline" | "none"
-        Where the noise was known from.
+    n_eyes : int
+        The number of fields of the eyes that were fitted beside the sources.
     """
 
     activity: Activity
-    sensors: SensorFit
-    spatial_filter: SpatialFilter | None
-    steps: list[tuple[float, int]]
-    lambda_ratio: float
-    converged: bool
     pvalues: Array | None
-    method: str
     pick_ori: str | None
-    events: list[str]
     conditions: dict[str, Array] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
     radius: Array | None = None
     warnings: list[str] | None = None
-    trial_weights: Array | None = None
     settings: dict[str, Any] | None = None
     versions: dict[str, str] | None = None
-    electrodes: Array | None = None
     partners: Array | None = None
-    n_eyes: int = 0
     given: Array | None = None
-    noise_source: str = "trials"
+    n_eyes: int = 0
+
+    @property
+    def responds(self) -> Array:
+        """Whether each source is a given place that holds a response."""
+        return np.zeros(len(self.activity.locations), bool) | (self.given == 2)
 
     def setting(self, name: str) -> Any:
         """Return an argument of the fit; None if it was not stored."""
@@ -97,6 +84,66 @@ class Contents:
         return self.activity.linear_values(moments, pick_ori)
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Contents(Findings):
+    """The parts of one person's fit.
+
+    Attributes
+    ----------
+    steps : list of tuple
+        Each λ / λ_max tried, with its number of sources.
+    events : list of str
+        The names of the epochs' events.
+    electrodes : ndarray, shape (n_electrodes, 3) | None
+        Where the forward has the EEG channels, in the head frame.
+    noise_source : "trials" | "covariance" | "baseline" | "none"
+        Where the noise was known from.
+    errors : ndarray, shape (1 + n_conditions, n_sources, n_times) | None
+        The standard error of the signed time courses: of the whole, then of each.
+    """
+
+    sensors: SensorFit
+    spatial_filter: SpatialFilter | None
+    steps: list[tuple[float, int]]
+    lambda_ratio: float
+    converged: bool
+    method: str
+    events: list[str]
+    trial_weights: Array | None = None
+    electrodes: Array | None = None
+    noise_source: str = "trials"
+    errors: Array | None = None
+
+
+def _standard_errors(posed: Posed, rows: Array) -> Array | None:
+    """Measure the noise of the whole and of each condition, seen by some filters."""
+    trials, sizes = posed.trials, np.bincount(posed.trials.groups)
+    assert posed.scatter is not None
+    if posed.noise_source == "none" or (
+        posed.noise_source == "trials" and sizes.min() < 2
+    ):
+        return None
+    if posed.noise_source == "trials":
+        seen = replace(trials, sums=rows @ trials.sums)
+        squares = np.array(
+            [seen.deviation(b, seen.window) ** 2 for b in range(sizes.sum())]
+        )
+        variances = np.array(
+            [
+                squares[trials.groups == g].sum(axis=0) / (n - 1)
+                for g, n in enumerate(sizes)
+            ]
+        )
+    else:
+        variances = np.tile(
+            (rows @ posed.scatter * rows).sum(axis=1)[:, None],
+            (len(sizes), 1, len(posed.times)),
+        )
+    variances /= trials.totals[:, None, None]
+    whole = np.tensordot((posed.shares @ trials.design) ** 2, variances, 1)
+    return np.sqrt(np.maximum([whole, *variances], 0))
+
+
 def describe(
     posed: Posed, found: Selection, trust: Trust, settings: dict[str, Any]
 ) -> Contents:
@@ -115,6 +162,14 @@ def describe(
         moments = [] if spatial_filter is None else spatial_filter.matrix @ means
     elif moments is None:
         moments = [activity.moments]
+    errors = None
+    if spatial_filter is not None:
+        axes = activity.linear_axes(
+            "normal" if settings["pick_ori"] == "normal" else None
+        )
+        errors = _standard_errors(
+            posed, np.einsum("ka,kan->kn", axes, spatial_filter.matrix)
+        )
     return Contents(
         activity=activity,
         sensors=at_sensors,
@@ -140,4 +195,5 @@ def describe(
         if found.responds is None
         else np.isin(locations, posed.problem.given) + found.responds.astype(int),
         noise_source=posed.noise_source,
+        errors=None if errors is None else errors[: 1 + len(names)],
     )

@@ -5,30 +5,83 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..viz import diagnostics
+from ..head.mni import SubjectsDir
+from ..viz import diagnostics, group
 from ..viz.electrodes import plot_electrodes
 from ..viz.scene import Scene
-from .contents import Contents
+from .contents import Contents, Findings
+from .study import Study, courses_at
+from .table import source_table
+
+SIDES = {"lh": "left", "rh": "right"}
+NORMAL_95 = 1.96
 
 
-def scene_of(contents: Contents) -> Scene:
+def scene_of(found: Findings, subjects_dir: SubjectsDir = None) -> Scene:
     """Describe the sources; all time courses are signed along the same directions."""
-    activity = contents.activity
-    panels = dict(contents.conditions) or {"": activity.moments}
-    if contents.contrast:
-        panels = {contents.contrast: activity.moments} | panels
+    activity, folder, partners = (
+        found.activity,
+        found.folder(subjects_dir),
+        found.paired_with,
+    )
+    table = source_table(found, folder)
+    names = [
+        f"{index + 1} {SIDES[hemi]} {label or ''}".strip()
+        + f" (pair with {partner + 1})" * bool(partner >= 0)
+        for index, (hemi, label, partner) in enumerate(
+            zip(table["hemi"], table["label"], partners, strict=True)
+        )
+    ]
+    courses = {
+        name: found.signed(moments)
+        for name, moments in ({"": activity.moments} | found.conditions).items()
+    }
+    bands = found.bands if isinstance(found, Study) else {}
+    if isinstance(found, Contents) and found.errors is not None:
+        bands = {
+            name: course + np.multiply.outer([-NORMAL_95, NORMAL_95], error)
+            for (name, course), error in zip(courses.items(), found.errors, strict=True)
+        }
+    titles = {name: name for name in found.conditions}
+    if found.contrast or not titles:
+        titles = {"": found.contrast or ""} | titles
+    mri = folder / "mri/T1.mgz" if folder else None
     return Scene(
         grid=activity.grid,
         locations=activity.locations,
-        radius=contents.radius,
-        partners=contents.paired_with,
+        radius=found.radius,
+        partners=partners,
+        names=names,
+        directions=activity.linear_axes(None),
+        to_mni=activity.grid.head_to_mni(folder),
+        mri=mri if mri and mri.exists() else None,
         times=activity.times,
-        courses={name: contents.signed(moments) for name, moments in panels.items()},
-        bands={},
+        courses={title: courses[name] for name, title in titles.items()},
+        bands={title: bands[name] for name, title in titles.items() if name in bands},
     )
 
 
-def plot_fit(contents: Contents) -> Any:
+def plot_group(study: Study, subjects_dir: SubjectsDir) -> Any:
+    """Draw a group; each person is measured where the group's source peaks."""
+    activity = study.activity
+    peaks = np.linalg.norm(activity.side_by_side, axis=1).argmax(axis=1) % len(
+        activity.times
+    )
+    names = [""] * bool(study.contrast or not study.conditions) + list(study.conditions)
+    amplitudes = np.array(
+        [
+            [
+                courses_at(fit, name, activity.times)[range(len(peaks)), peaks]
+                for name in names
+            ]
+            for fit in study.people.values()
+        ]
+    ).transpose(0, 2, 1)
+    scene = scene_of(study, subjects_dir)
+    return group.plot_group(scene, study.signs[..., None] * amplitudes, study.showing)
+
+
+def plot_fit(contents: Contents, subjects_dir: SubjectsDir) -> Any:
     """Draw the sources, and the averages beside their residuals."""
     sensors, moments = contents.sensors, contents.activity.by_condition
     data, left = sensors.data[None], sensors.residual.data[None]
@@ -44,14 +97,16 @@ def plot_fit(contents: Contents) -> Any:
         with mne.use_log_level("error"):
             info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
     traces = dict(zip(titles, (data, left), strict=True))
-    return diagnostics.plot_fit(scene_of(contents), info, sensors.maps, traces)
+    return diagnostics.plot_fit(
+        scene_of(contents, subjects_dir), info, sensors.maps, traces
+    )
 
 
-def report_figures(contents: Contents) -> dict[str, Any]:
+def report_figures(contents: Contents, subjects_dir: SubjectsDir) -> dict[str, Any]:
     """Draw all the figures of a report."""
     activity = contents.activity
     figures = {
-        "Fit": plot_fit(contents),
+        "Fit": plot_fit(contents, subjects_dir),
         "Search for λ": diagnostics.plot_search(
             contents.steps, len(activity.locations)
         ),

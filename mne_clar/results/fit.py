@@ -1,84 +1,36 @@
 """`ClarFit`: the sources, and all that is known about them."""
 
 import os
-from copy import deepcopy
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import mne
 
-from .._utils.extras import require
 from .._utils.files import refuse_existing, staged_files
 from .._utils.types import Array, Verbose
-from ..head.atlas import check_atlas
 from ..head.mni import SubjectsDir
 from ..spaces.matching import reconcile
 from ..spaces.reading import iter_trials
 from ..viz import diagnostics, panels
-from ..viz.report import add_section
 from .contents import Contents
 from .estimates import with_sparse_plot
 from .figures import plot_fit, report_figures
 from .formats.archive import write_archive
 from .formats.files import file_names, marked, write_fit
-from .table import readable_rows, source_table
-from .text import html_summary, list_facts, text_table
+from .methods import describe_fit
+from .result import Result, check_prefix
+from .text import list_facts
 
 
-class NotStoredError(AttributeError, ValueError):
-    """A fit from an earlier release lacks what was asked for."""
-
-
-def not_stored(what: str) -> NotStoredError:
-    """Make the error for something that a fit lacks."""
-    return NotStoredError(
-        f"This fit was saved by an earlier release, which did not store {what}. Run "
-        "fit_clar again to get it."
-    )
-
-
-class ClarFit:
+class ClarFit(Result):
     """The result of `fit_clar` or `read_clar`, which are the ways to make one.
 
     Sources are in the same order everywhere: that of the rows of ``stc``. Each
     attribute is your own copy: changing it changes no table, figure or file.
     """
 
-    def __init__(self, contents: Contents) -> None:
-        self._contents = contents
-
-    @cached_property
-    def stc(self) -> Any:
-        """The active sources, in A·m, in the class that matches the source space."""
-        activity = self._contents.activity
-        estimate = activity.estimate(self._contents.pick_ori)
-        return with_sparse_plot(estimate, activity.grid)
-
-    @cached_property
-    def stcs(self) -> dict[str, Any]:
-        """With ``conditions`` or ``contrast``, an estimate of each; otherwise empty.
-
-        They are signed along the same directions, so that they can be subtracted.
-        """
-        activity = self._contents.activity
-        return {
-            name: self._linear_estimate(moments, activity.times[0], activity.tstep)
-            for name, moments in self._contents.conditions.items()
-        }
-
-    @cached_property
-    def radius(self) -> Array:
-        """The distance from each source, in mm, that holds the truth 95% of the time.
-
-        That is so if the activity is focal. A place that was given has NaN.
-        """
-        return 1e3 * self._stored("radius")
-
-    @cached_property
-    def warnings(self) -> list[str]:
-        """All that the fit warned of."""
-        return self._stored("warnings")
+    _contents: Contents
 
     @cached_property
     def dipoles(self) -> list[mne.Dipole]:
@@ -129,45 +81,9 @@ class ClarFit:
         return self._contents.converged
 
     @cached_property
-    def pvalues(self) -> Array | None:
-        """With a tested count, the p-value of each source, given the stronger ones."""
-        return deepcopy(self._contents.pvalues)
-
-    @cached_property
     def method(self) -> str:
         """The estimator."""
         return self._contents.method
-
-    @cached_property
-    def settings(self) -> dict[str, Any]:
-        """The arguments of the fit."""
-        return self._stored("settings")
-
-    @cached_property
-    def versions(self) -> dict[str, str]:
-        """The versions of the packages that made it."""
-        return self._stored("versions")
-
-    def _stored(self, name: str) -> Any:
-        if (value := getattr(self._contents, name)) is None:
-            raise not_stored(name)
-        return deepcopy(value)
-
-    def __repr__(self) -> str:
-        rows = readable_rows(table := self._table(None))
-        count = len(table["hemi"])
-        lines = [f"<ClarFit | {count} source{'s' * (count != 1)}, {self._headline()}>"]
-        lines += [text_table(rows)] if rows else []
-        return "\n".join(
-            lines + [f"Warning: {text}" for text in getattr(self, "warnings", [])]
-        )
-
-    def _repr_html_(self, subjects_dir: SubjectsDir = None) -> str:
-        return html_summary(
-            self._facts(),
-            readable_rows(self._table(subjects_dir)),
-            getattr(self, "warnings", []),
-        )
 
     def _headline(self) -> str:
         return (
@@ -179,22 +95,9 @@ class ClarFit:
     def _facts(self) -> dict[str, str]:
         return list_facts(self._contents)
 
-    def _table(self, subjects_dir: SubjectsDir, parc: str = "aparc") -> dict[str, Any]:
-        return source_table(self._contents, self._contents.folder(subjects_dir), parc)
-
-    def _check_atlas(self, subjects_dir: SubjectsDir, parc: str) -> None:
-        grid, folder = self._contents.activity.grid, self._contents.folder(subjects_dir)
-        check_atlas(grid, folder, parc)
-
     def _figures(self, subjects_dir: SubjectsDir) -> dict[str, Any]:
-        return report_figures(self._contents)
-
-    def _linear_estimate(self, moments: Array, tmin: float, tstep: float) -> Any:
-        activity = self._contents.activity
-        values = activity.linear_values(moments, self._contents.pick_ori)
-        return with_sparse_plot(
-            activity.grid.estimate(activity.locations, values, tmin, tstep),
-            activity.grid,
+        return super()._figures(subjects_dir) | report_figures(
+            self._contents, subjects_dir
         )
 
     def _n_conditions(self) -> int:
@@ -291,44 +194,28 @@ class ClarFit:
         paths : list of Path
             The files written.
         """
-        path = Path(prefix).expanduser()
-        if path.is_dir() or os.fspath(prefix).endswith(("/", os.sep)):
-            raise ValueError(f"{prefix} is a folder. Add a name: {path / 'clar'}.")
+        path = check_prefix(prefix)
         names = file_names(path.parent, path.name, self._n_conditions())
         refuse_existing(path.parent, names, overwrite, "overwrite=True")
         with staged_files(path.parent, names) as draft:
             self._write(draft / path.name)
         return [path.parent / name for name in names if (path.parent / name).exists()]
 
-    def to_data_frame(
-        self, subjects_dir: SubjectsDir = None, *, parc: str = "aparc"
-    ) -> Any:
-        """List the sources in a pandas table, one per row, in SI units.
-
-        Parameters
-        ----------
-        subjects_dir : path-like | None
-            The FreeSurfer subjects, for MNI coordinates and labels. By default,
-            the fit's own, or MNE's ``SUBJECTS_DIR``.
-        parc : str
-            The subject's atlas.
+    def methods(self) -> str:
+        """Describe what was run, with references, for the methods of a paper.
 
         Returns
         -------
-        table : pandas.DataFrame
-            ``hemi``, ``vertex``, ``head_x``, ``head_y``, ``head_z``, ``mni_x``,
-            ``mni_y``, ``mni_z`` (m), ``label``, ``peak_time`` (s), ``peak_amplitude``
-            (A·m), ``p_value``, ``radius`` (m), ``nearby_labels``, ``partner`` (the
-            number, from 1, of a mirror partner), ``given`` (by ``at``), ``responds``
-            (whether a given place holds a response), and the signed ``peak_amplitude:
-            name`` of each condition. What is not known is missing.
+        text : str
+            One paragraph. It tells the paper's estimator from this package's additions.
         """
-        pandas = require("pandas", "table", "to_data_frame")
-        self._check_atlas(subjects_dir, parc)
-        return pandas.DataFrame(self._table(subjects_dir, parc))
+        self._stored("settings")
+        return describe_fit(self._contents)
 
     def plot(self, *, show: bool = True) -> Any:
         """Draw the sources, their time courses and maps, and the residual, without 3D.
+
+        Bands hold 95% of the noise of each time course.
 
         Parameters
         ----------
@@ -340,7 +227,7 @@ class ClarFit:
         figure : matplotlib.figure.Figure
             The figure.
         """
-        return panels.show(plot_fit(self._contents), show)
+        return panels.show(plot_fit(self._contents, None), show)
 
     def plot_search(self, *, show: bool = True) -> Any:
         """Draw the values of λ that were tried, with their numbers of sources.
@@ -358,32 +245,3 @@ class ClarFit:
         return panels.show(
             diagnostics.plot_search(self._contents.steps, len(self.dipoles)), show
         )
-
-    def add_to_report(
-        self,
-        report: mne.Report,
-        title: str = "CLaR",
-        *,
-        subjects_dir: SubjectsDir = None,
-        replace: bool = False,
-    ) -> None:
-        """Add a section with the table of sources and the figures.
-
-        Parameters
-        ----------
-        report : mne.Report
-            The report.
-        title : str
-            The section's title, as plain text.
-        subjects_dir : path-like | None
-            As in `to_data_frame`; by default, the report's.
-        replace : bool
-            Whether to replace a section with the same title.
-        """
-        if not isinstance(report, mne.Report):
-            raise TypeError(
-                f"report must be an mne.Report, got {type(report).__name__}."
-            )
-        subjects_dir = subjects_dir or report.subjects_dir
-        summary = self._repr_html_(subjects_dir)
-        add_section(report, title, summary, self._figures(subjects_dir), replace)

@@ -6,11 +6,13 @@ from pathlib import Path
 from .fit import ClarFit
 from .formats.archive import read_archive
 from .formats.files import ARCHIVE, COVARIANCE, RESIDUAL
+from .formats.group_archive import GROUP_ARCHIVE, read_group_archive
 from .formats.unversioned import UnversionedFit, read_unversioned
+from .group import ClarGroup
 
 
-def read_clar(prefix: str | os.PathLike[str]) -> ClarFit:
-    """Read a fit that `ClarFit.save` or ``mne-clar fit`` wrote.
+def read_clar(prefix: str | os.PathLike[str]) -> ClarFit | ClarGroup:
+    """Read a fit or a group that ``save`` or the command wrote.
 
     Parameters
     ----------
@@ -19,13 +21,16 @@ def read_clar(prefix: str | os.PathLike[str]) -> ClarFit:
 
     Returns
     -------
-    fit : ClarFit
+    fit : ClarFit | ClarGroup
         It needs neither the epochs nor the forward. One saved without an archive
         (``-fit.npz``) has the estimate, dipoles, residual, covariance and table only.
     """
     path = Path(prefix).expanduser()
     path = Path(str(path).removesuffix(ARCHIVE))
+    path = Path(str(path).removesuffix(GROUP_ARCHIVE))
     for start in (path, path / "clar"):
+        if Path(f"{start}{GROUP_ARCHIVE}").exists():
+            return ClarGroup(read_group_archive(start))
         if Path(f"{start}{ARCHIVE}").exists():
             return ClarFit(read_archive(start))
         if any(Path(f"{start}{ending}").exists() for ending in (RESIDUAL, COVARIANCE)):

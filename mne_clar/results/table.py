@@ -7,14 +7,14 @@ import mne
 import numpy as np
 
 from ..head.atlas import name_regions
-from .contents import Contents
+from .contents import Findings
 
 AXES = "xyz"
 CONDITION = "peak_amplitude: "  # before the name of each condition
 
 
 def source_table(
-    contents: Contents, folder: Path | None, parc: str = "aparc"
+    contents: Findings, folder: Path | None, parc: str = "aparc"
 ) -> dict[str, Any]:
     """Describe the sources in columns, in SI units; what is unknown is NaN or None."""
     activity, grid = contents.activity, contents.activity.grid
@@ -88,6 +88,12 @@ def readable_rows(table: dict[str, Any]) -> list[list[str]]:
             if name.startswith(CONDITION)
         },
         "p": [f"{p:.3g}" if np.isfinite(p) else "" for p in table["p_value"]],
+        "people": [
+            f"{n} of {m}"
+            for n, m in zip(
+                table.get("n_showing", ()), table.get("n_people", ()), strict=True
+            )
+        ],
         "also within the radius": [labels or "" for labels in table["nearby_labels"]],
     }
     known = [[name, *cells] for name, cells in columns.items() if any(cells)]

@@ -3,6 +3,7 @@
 from html import escape
 
 from .contents import Contents
+from .study import Study
 
 NOISE_SOURCES = {
     "trials": "learnt from the single trials",
@@ -41,6 +42,19 @@ def list_facts(contents: Contents) -> dict[str, str]:
     if contents.versions:
         facts["Made with"] = ", ".join(map(" ".join, contents.versions.items()))
     return facts
+
+
+def list_group_facts(study: Study) -> dict[str, str]:
+    """Say who was fitted, and how."""
+    times = 1e3 * study.activity.times
+    return {
+        "People": f"{len(study.people)}: {', '.join(study.people)}",
+        "Contrast" if study.contrast else "Conditions": study.contrast
+        or ", ".join(study.conditions)
+        or "pooled",
+        "Window": f"{times[0]:.0f} to {times[-1]:.0f} ms",
+        "Sources": str(len(study.activity.locations) or "none"),
+    }
 
 
 def html_summary(

@@ -4,13 +4,22 @@ import numpy as np
 from mne.utils import logger
 
 from .._utils.messages import list_names, warn
+from .._utils.types import Array
 from ..search.ladder import MAX_SOURCES
 from ..search.select import Request, Selection
 from ..solver.solution import describe_failure
 from ..spaces.posed import Posed
 from ..trust.assessment import LARGE_RADIUS, Trust
+from .study import Study
 
 MUCH_UNEXPLAINED = 1 / 3
+MOST_PEOPLE = 0.75
+EYES = (
+    "The eyes move or blink in step with the event. Their field was fitted "
+    "apart, is no source, and stays in the residual; sources near the eyes are "
+    "less sure for it. To be rid of it, remove the eyes' ICA components, "
+    "reject those trials, or end the time window before they move."
+)
 # A wrong skull scales the EEG by less than this.
 PLAUSIBLE_SCALE = 3.0
 
@@ -46,12 +55,7 @@ def _report_search(found: Selection, request: Request, alpha: float, rank: int) 
             "distributed method such as dSPM."
         )
     if found.model.eyes.size:
-        warn(
-            "The eyes move or blink in step with the event. Their field was fitted "
-            "apart, is no source, and stays in the residual; sources near the eyes are "
-            "less sure for it. To be rid of it, remove the eyes' ICA components, "
-            "reject those trials, or end the time window before they move."
-        )
+        warn(EYES)
     if found.pvalues is not None and count == 0:
         logger.info(f"No evoked source at alpha={alpha:g}: the estimate is empty")
     else:
@@ -75,15 +79,7 @@ def _report_trust(trust: Trust) -> None:
             f"Sources {listed} cannot be told apart: they may be one source, and their "
             "amplitudes can trade off or cancel. Ask for fewer sources."
         )
-    if len(vague := np.flatnonzero(trust.radius > LARGE_RADIUS)):
-        listed = list_names(
-            (f"{i + 1} ({1e3 * trust.radius[i]:.0f} mm)" for i in vague), 5
-        )
-        warn(
-            f"The radius of source {listed} is so large that the place means little. "
-            "Ask for fewer sources, use more epochs, or narrow the time window to the "
-            "response."
-        )
+    _report_radius(trust.radius, "more epochs")
     if trust.asymmetric == len(trust.radius):
         warn(
             "The data reject the symmetry: sources that are no mirror images explain "
@@ -94,6 +90,16 @@ def _report_trust(trust: Trust) -> None:
             f"The data do not support the symmetry: {trust.asymmetric} of the sources "
             "would do, so the response may be on one side only or on the midline. "
             "Leave symmetric out, or ask for fewer sources."
+        )
+
+
+def _report_radius(radius: Array, more: str) -> None:
+    if len(vague := np.flatnonzero(radius > LARGE_RADIUS)):
+        listed = list_names((f"{i + 1} ({1e3 * radius[i]:.0f} mm)" for i in vague), 5)
+        warn(
+            f"The radius of source {listed} is so large that the place means little. "
+            f"Ask for fewer sources, use {more}, or narrow the time window to the "
+            "response."
         )
 
 
@@ -130,4 +136,38 @@ def report_resamples(converged: list[bool]) -> None:
         warn(
             f"The solver did not converge in {converged.count(False)} of "
             f"{len(converged)} resamples. Raise max_iter or tol."
+        )
+
+
+def report_study(study: Study, elsewhere: Array) -> None:
+    """Warn of the eyes, of vague places, and of people who do not fit."""
+    names, showing = np.array(list(study.people)), study.showing.any(axis=1)
+    logger.info(f"Found {study.signs.shape[1]} sources that {len(names)} people share")
+    if study.n_eyes:
+        warn(EYES)
+    assert study.radius is not None
+    _report_radius(study.radius, "more people")
+    silent = ~showing & (showing.mean() >= MOST_PEOPLE)
+    for odd, fault in (
+        (elsewhere, "their response lies mostly elsewhere"),
+        (silent & ~elsewhere, "they show none of its sources, as most people do"),
+    ):
+        if odd.any() and study.signs.size:
+            warn(
+                f"These people do not fit the group, since {fault}: "
+                f"{list_names(names[odd], 100)}. They were kept. Check their montage, "
+                "events and artefacts."
+            )
+    # Sources that are not a person's own leave much of anybody unexplained.
+    if noted := [
+        name
+        for name, fit in study.people.items()
+        if any(
+            not text.startswith(("The sources leave", "The explained"))
+            for text in fit.warnings or ()
+        )
+    ]:
+        warn(
+            f"The fits of {list_names(noted, 100)} have warnings of their own: see "
+            "group.fits[name].warnings, or their pages in the report."
         )

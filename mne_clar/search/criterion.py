@@ -9,12 +9,13 @@ docs/method.md says how the constants were measured.
 """
 
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._utils.types import Array
-from ..noise import measure_chance
+from ..noise import draw_noise, measure_chance
 from .problem import Mirror, Model, Sources
 from .scan import Given, Whitened
 
@@ -65,8 +66,19 @@ class Scale:
     @classmethod
     def measure(cls, whitened: Whitened, rough: Sources) -> "Scale":
         """Measure the noise on flipped trials, and the rest in what ``rough`` leave."""
+        problem = whitened.problem
+        draws = draw_noise(problem.noise, whitened.weighting)
+        return cls.of(
+            whitened, rough, draws, whitened.weights[:, None] * problem.probes
+        )
+
+    @classmethod
+    def of(
+        cls, whitened: Whitened, rough: Sources, draws: Array, probes: Array
+    ) -> "Scale":
+        """Do so with ``draws`` of the noise and ``probes`` that are whitened already."""
         problem, data = whitened.problem, whitened.data
-        chance, edge = measure_chance(problem.noise, whitened.weighting, problem.probes)
+        chance, edge = measure_chance(draws, probes)
         total, fitted = data.T @ data, whitened.hold(rough).products
         left = np.linalg.eigvalsh(total - fitted.T @ fitted)
         share = MEG_BACKGROUND if problem.has_meg else EEG_BACKGROUND
@@ -83,12 +95,15 @@ class Criterion:
     """Prices the models of one whitened problem; without a ``mirror``, none has pairs."""
 
     def __init__(self, whitened: Whitened, scale: Scale, mirror: Mirror | None) -> None:
+        self._total = (1 + HEAD_ERROR) * whitened.data.T @ whitened.data
+        self._begin(whitened, scale, mirror)
+
+    def _begin(self, whitened: Whitened, scale: Scale, mirror: Mirror | None) -> None:
         self.whitened, self.scale, self.mirror = whitened, scale, mirror
         self.problem = whitened.problem
-        self._total = (1 + HEAD_ERROR) * whitened.data.T @ whitened.data
         # The search asks for the same ones again and again.
-        self._misfits: dict[Model, float] = {}
-        self._costs: dict[Model, float] = {}
+        self._misfits: WeakKeyDictionary[Model, float] = WeakKeyDictionary()
+        self._costs: WeakKeyDictionary[Model, float] = WeakKeyDictionary()
         self._profiles: dict[tuple[frozenset[int], int], Array] = {}
         self._matches: dict[bytes, tuple[Array, Array]] = {}
 
@@ -97,15 +112,18 @@ class Criterion:
 
     def misfit(self, model: Model) -> float:
         """Price what a model leaves unexplained."""
-        if model in self._misfits:
-            return self._misfits[model]
+        if model not in self._misfits:
+            self._misfits[model] = self.price_left(model)
+        return self._misfits[model]
+
+    def price_left(self, model: Model) -> float:
+        """Compute the `misfit`, without remembering it."""
         left = self._left(self.whitened.hold(model.sources, model.eyes))
         excess = (np.linalg.eigvalsh(left) - self.scale.edge) / self.scale.unit
         beyond = self.scale.freedom * np.log1p(
             np.maximum(excess, 0) / self.scale.freedom
         )
-        self._misfits[model] = float(np.sum(beyond + np.minimum(excess, 0)))
-        return self._misfits[model]
+        return float(np.sum(beyond + np.minimum(excess, 0)))
 
     def cost(self, model: Model) -> float:
         """Price a model: the lower, the better."""
@@ -147,6 +165,16 @@ class Criterion:
             rates[both], rates[:, both] = 0.0, 0.0
         self._matches[key] = partners, closeness
         return partners, closeness
+
+    def named_partners(self, locations: Array) -> Array:
+        """Give the index of each one's partner, or -1, as the user is told."""
+        if self.mirror is None or not self.mirror.forced:
+            return self.partners(locations)[0]
+        partners = np.full(len(locations), -1)
+        for unit in self.mirror.units(locations):
+            if len(both := np.flatnonzero(np.isin(locations, unit))) == 2:
+                partners[both] = both[::-1]
+        return partners
 
     def unpaired(self, locations: Array) -> Array:
         """List those that could still take a partner."""

@@ -9,8 +9,8 @@ from scipy.linalg import eigh
 from .._utils.types import Array
 from ..solver.groups import largest
 from .criterion import Criterion
-from .problem import Mirror, Model, Sources
-from .scan import SINGLE_ROUNDING, Given, Scanner
+from .problem import Mirror, Model, Problem, Sources
+from .scan import SINGLE_ROUNDING, Given, Scanner, Whitened
 
 COARSE_COLUMNS = 2400
 N_NEIGHBOURS = 64  # locations of the fine grid around a coarse one
@@ -19,6 +19,8 @@ SHORTLIST = 32  # of those, for each of two sources that move together
 
 class Mover:
     """Scans a coarse grid, and then the fine one around what it finds."""
+
+    KEPT = 64  # scanners of neighbourhoods
 
     def __init__(self, criterion: Criterion) -> None:
         self.criterion, self._whitened = criterion, criterion.whitened
@@ -33,8 +35,13 @@ class Mover:
         if location not in self._near:
             point = self._problem.positions[location]
             listed = self._problem.nearest(point, N_NEIGHBOURS)
-            self._near[location] = self._whitened.scanner(listed, exact=True)
+            self._keep(self._near, location, listed)
         return self._near[location]
+
+    def _keep(self, kept: dict[int, Scanner], location: int, listed: Array) -> None:
+        if len(kept) == self.KEPT:
+            del kept[next(iter(kept))]
+        kept[location] = self._whitened.scanner(listed, exact=True)
 
     def _best(self, scanner: Scanner, given: Given) -> Sources:
         scores, options = scanner.scan(given)
@@ -100,7 +107,7 @@ class Mover:
             pairs = self._mirror.pairs
             distances = self._problem.distances(location)[pairs.T].min(axis=0)
             listed = pairs[largest(-distances, N_NEIGHBOURS)].ravel()
-            self._near_pairs[location] = self._whitened.scanner(listed, exact=True)
+            self._keep(self._near_pairs, location, listed)
         return self._near_pairs[location]
 
     def add_pair(self, others: Model, around: int | None = None) -> Model:
@@ -113,31 +120,10 @@ class Mover:
         best = int(scores.argmax())
         return others + options[2 * best : 2 * best + 2 * np.isfinite(scores[best])]
 
-    @cached_property
-    def _eyes(self) -> Array:
-        """The modelled fields of the eyes, and what varies with them over the trials.
-
-        Real eyes move in most trials, so the noise knows their true fields.
-        """
-        modelled = self._problem.eyes
-        learnt = self._problem.noise.evidence.variances[:, None] * modelled
-        fields = np.hstack([modelled, learnt])
-        sizes = np.linalg.norm(self._whitened.weights[:, None] * fields, axis=0)
-        return fields[:, sizes > 0] / sizes[sizes > 0]
-
     def add_eyes(self, others: Model) -> Model:
         """Add the field of the eyes that explains most."""
-        block = self._whitened.weights[:, None] * self._eyes
-        gram, left = self._beyond(block, block.T @ block, self.criterion.hold(others))
-        gram += SINGLE_ROUNDING * np.eye(len(gram))
-        field = self._eyes @ eigh(left @ left.T, gram)[1][:, -1]
-        return replace(others, eyes=np.c_[others.eyes, field / np.linalg.norm(field)])
-
-    def _beyond(self, fields: Array, gram: Array, given: Given) -> tuple[Array, Array]:
-        """Take what is ``given`` out of a Gram matrix, and of the products."""
-        cross = fields.T @ given.basis
-        left = fields.T @ self._whitened.data - cross @ given.products
-        return gram - cross @ cross.T, left @ given.retiming
+        field = fit_eyes(self.criterion, eye_span(self._problem), others)
+        return replace(others, eyes=np.c_[others.eyes, field])
 
     def move_both(self, model: Model, first: int, second: int) -> Model:
         """Move two sources at once, for those that hold each other in place."""
@@ -149,7 +135,9 @@ class Mover:
             lists.append(model.sources[[index]] + options[top[scores[top] > -np.inf]])
         rest, pool = model.without(first, second), lists[0] + lists[1]
         given, split = criterion.hold(rest), len(lists[0])
-        gram, products = self._beyond(*self._whitened.normal_equations(pool), given)
+        gram, products = _beyond(
+            self._whitened, *self._whitened.normal_equations(pool), given
+        )
         # The share that two fields leave is a ratio of two determinants.
         left, whole = (
             np.outer(m.diagonal()[:split], m.diagonal()[split:])
@@ -166,3 +154,33 @@ class Mover:
         ) * criterion.closeness(lists[0].locations, lists[1].locations)
         a, b = divmod(int(costs.argmin()), costs.shape[1])
         return rest + pool[[a, split + b]]
+
+
+def eye_span(problem: Problem) -> Array:
+    """List the modelled fields of the eyes, and what varies with them over the trials.
+
+    Real eyes move in most trials, so the noise knows their true fields.
+    """
+    learnt = problem.noise.evidence.variances[:, None] * problem.eyes
+    fields = np.hstack([problem.eyes, learnt])
+    return fields[:, fields.any(axis=0)]
+
+
+def fit_eyes(criterion: Criterion, span: Array, others: Model) -> Array:
+    """Find the mix of the fields in ``span`` that adds most to a model."""
+    whitened = criterion.whitened
+    span = span / np.linalg.norm(whitened.weights[:, None] * span, axis=0)
+    block = whitened.weights[:, None] * span
+    gram, left = _beyond(whitened, block, block.T @ block, criterion.hold(others))
+    gram += SINGLE_ROUNDING * np.eye(len(gram))
+    field = span @ eigh(left @ left.T, gram)[1][:, -1]
+    return field / np.linalg.norm(field)
+
+
+def _beyond(
+    whitened: Whitened, fields: Array, gram: Array, given: Given
+) -> tuple[Array, Array]:
+    """Take what is ``given`` out of a Gram matrix, and of the products with the data."""
+    cross = fields.T @ given.basis
+    left = fields.T @ whitened.data - cross @ given.products
+    return gram - cross @ cross.T, left @ given.retiming

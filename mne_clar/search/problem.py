@@ -40,6 +40,13 @@ class Mirror:
         n_pairs = len(np.unique(self.pairs[:, 1]))
         return count // 2 <= n_pairs and count % 2 <= len(self.midline)
 
+    def within(self, listed: Array) -> "Mirror":
+        """Refer to the locations by their place in a sorted list, which has them all."""
+        pairs, midline = (
+            np.searchsorted(listed, each) for each in (self.pairs, self.midline)
+        )
+        return Mirror(pairs, midline, self.images[listed], self.forced)
+
     def units(self, locations: Array) -> list[list[int]]:
         """Group some locations into the exact pairs among them, and the rest."""
         units, left = [], set(locations.tolist())
@@ -85,6 +92,8 @@ class Problem:
         The locations that the search may use.
     given : ndarray of int
         Those that every model has, since they are known.
+    in_given_order : bool
+        Whether those are all the sources, and keep their order, as in a group.
     """
 
     gain: Array
@@ -100,6 +109,7 @@ class Problem:
     eyes: Array
     allowed: Array
     given: Array = field(default_factory=lambda: np.empty(0, int))
+    in_given_order: bool = False
 
     @property
     def n_orient(self) -> int:
@@ -109,7 +119,7 @@ class Problem:
     @property
     def has_meg(self) -> bool:
         """Whether there is more than EEG."""
-        return self.noise.evidence.has_meg
+        return bool((self.types != "eeg").any())
 
     @property
     def room(self) -> int:

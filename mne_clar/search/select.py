@@ -101,16 +101,9 @@ class Selection:
     @property
     def partners(self) -> Array:
         """The index of each source's mirror partner, or -1."""
-        locations, criterion = self.sources.locations, self.criterion
-        partners = np.full(len(locations), -1)
-        if criterion is None or criterion.mirror is None:
-            return partners
-        if not criterion.mirror.forced:
-            return criterion.partners(locations)[0]
-        for unit in criterion.mirror.units(locations):
-            if len(both := np.searchsorted(locations, unit)) == 2:
-                partners[both] = both[::-1]
-        return partners
+        if self.criterion is None:
+            return np.full(len(self.sources), -1)
+        return self.criterion.named_partners(self.sources.locations)
 
 
 class Selector:
@@ -157,9 +150,10 @@ class Selector:
             mover, (model, *rivals) = ladder.mover, ladder.finish(count)
         else:
             mover = Mover(self._criterion(sources, count))
-        model = replace(
-            model, sources=model.sources[np.argsort(model.sources.locations)]
-        )
+        order = np.argsort(model.sources.locations)
+        if problem.in_given_order:
+            order = order[np.argsort(np.argsort(problem.given))]
+        model = replace(model, sources=model.sources[order])
         regression = fit_regression(problem, model, mover.criterion.whitened.weighting)
         if request.debias:
             coef = regression.coef(problem.responses)

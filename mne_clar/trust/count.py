@@ -1,5 +1,6 @@
 """How many sources there are: those that the criterion keeps and the flips confirm."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -15,31 +16,38 @@ from .flips import FlipTest
 FIRST_GUESS = 2
 
 
-class _Significance:
-    """The p-value of each source of a model, given the stronger ones."""
+class Significance:
+    """The p-value of each source of a model, given the stronger ones.
 
-    def __init__(self, test: FlipTest, alpha: float) -> None:
+    Parameters
+    ----------
+    test : callable
+        From a model to the p-value of "the data hold nothing more".
+    alpha : float
+        The level.
+    """
+
+    def __init__(self, test: Callable[[Model], float], alpha: float) -> None:
         self._test, self.alpha = test, alpha
         self._known: dict[tuple[object, ...], float] = {}
 
-    def beyond(self, model: Model, gain: Array) -> float:
+    def beyond(self, model: Model) -> float:
         """Test whether the data hold more than a model."""
         key = (frozenset(model.sources.locations), model.eyes.shape[1])
         if key not in self._known:
-            self._known[key] = self._test.pvalue(model.topographies(gain))
+            self._known[key] = self._test(model)
         return self._known[key]
 
     def pvalues(self, model: Model, whitened: Whitened) -> Array:
         """Test from the strongest on; after one has failed, the others get 1."""
-        gain, locations = whitened.problem.gain, model.sources.locations
-        given = np.isin(locations, whitened.problem.given)
+        given = np.isin(model.sources.locations, whitened.problem.given)
         energies = whitened.contributions(model.sources, model.eyes)
         order, pvalues = np.lexsort((-energies, ~given)), np.where(given, 0.0, 1.0)
-        pvalue = self.beyond(Model(model.sources[:0], model.eyes[:, :0]), gain)
+        pvalue = self.beyond(Model(model.sources[:0], model.eyes[:, :0]))
         for rank, index in list(enumerate(order))[given.sum() :]:
             if pvalue <= self.alpha:
                 stronger = Model(model.sources[order[:rank]], model.eyes)
-                pvalues[index] = pvalue = max(pvalue, self.beyond(stronger, gain))
+                pvalues[index] = pvalue = max(pvalue, self.beyond(stronger))
         return pvalues
 
 
@@ -48,17 +56,20 @@ def count_sources(
 ) -> Selection:
     """Fit as many sources as the data hold, at most `MAX_SOURCES`."""
     problem = selector.problem
-    significance = _Significance(FlipTest(problem, alpha, rng), alpha)
+    test = FlipTest(problem, alpha, rng)
+    significance = Significance(
+        lambda m: test.pvalue(m.topographies(problem.gain)), alpha
+    )
     refined = replace(request, refine=True, debias=True)
     empty = selector.select(replace(request, n_sources=0))
     n_given = len(problem.given)
-    if not n_given and significance.beyond(empty.model, problem.gain) > alpha:
+    if not n_given and significance.beyond(empty.model) > alpha:
         return replace(empty, pvalues=np.empty(0))
     count, tried = min(max(FIRST_GUESS, n_given + 1), problem.room), []
     while count and count not in tried:
         tried.append(count)
         ladder = selector.ladder(replace(refined, n_sources=count))
-        count = _climb(ladder, significance)
+        count = len(climb(ladder, significance).sources)
     # Weights for two counts can each prefer the other; then the test has the last word.
     while count:
         found = selector.select(replace(refined, n_sources=count))
@@ -72,8 +83,8 @@ def count_sources(
     return replace(empty, model=ladder.rivals(0)[0], pvalues=np.empty(0))
 
 
-def _climb(ladder: Ladder, significance: _Significance) -> int:
-    """Find the count of the cheapest model whose sources are all significant."""
+def climb(ladder: Ladder, significance: Significance) -> Model:
+    """Find the cheapest model whose sources are all significant."""
     criterion = ladder.mover.criterion
     best = ladder.rivals(len(criterion.problem.given))[0]
     for count in range(len(best.sources) + 1, MAX_SOURCES + 1):
@@ -87,4 +98,4 @@ def _climb(ladder: Ladder, significance: _Significance) -> int:
                 significance.pvalues(model, criterion.whitened) <= significance.alpha
             ).all():
                 best = model
-    return len(best.sources)
+    return best

@@ -11,7 +11,15 @@ from .._utils.extras import require
 from .._utils.types import Array
 from ..head.grid import Grid, expand
 from ..head.mni import subject_folder
-from .panels import draw_locations, draw_nothing, draw_time_courses, new_figure, show
+from .panels import (
+    VIEWS,
+    draw_cloud,
+    draw_dot,
+    draw_nothing,
+    draw_time_courses,
+    new_figure,
+    show,
+)
 
 MAX_FOCI = 50
 ARROW_LENGTH = 25.0  # mm, for the strongest source
@@ -62,8 +70,14 @@ def _has_anatomy(stc: Any, grid: Grid, given: dict[str, Any]) -> bool:
 def _plot_without_anatomy(stc: Any, grid: Grid, sizes: Array) -> Any:
     figure = new_figure((9, 6))
     axes = figure.subplot_mosaic("abc;ttt")
-    draw_locations([axes[k] for k in "abc"], grid.positions, grid.locate(stc.vertices))
-    draw_time_courses(axes["t"], stc.times, stc.data if stc.data.ndim == 2 else sizes)
+    draw_cloud([axes[key] for key in "abc"], grid.positions)
+    for index, point in enumerate(1e3 * grid.positions[grid.locate(stc.vertices)]):
+        for key, (x, y, *_) in zip("abc", VIEWS.values(), strict=True):
+            draw_dot(axes[key], point[[x, y]], index)
+    names = [f"Source {index + 1}" for index in range(len(sizes))]
+    draw_time_courses(
+        axes["t"], stc.times, stc.data if stc.data.ndim == 2 else sizes, names
+    )
     return figure
 
 

@@ -6,7 +6,8 @@ import mne
 import numpy as np
 
 from .._utils.types import Array
-from .panels import VIEWS, colour, draw_conditions, draw_scene, new_figure
+from .anatomy import can_draw, draw_glass
+from .panels import VIEWS, colour, draw_conditions, draw_in_head, new_figure
 from .scene import Scene
 
 UNITS = {"mag": (1e15, "fT"), "grad": (1e13, "fT/cm"), "eeg": (1e6, "µV")}
@@ -20,18 +21,26 @@ def plot_fit(
     """Draw the locations, time courses, sensor ``maps``, and data against residual."""
     types = np.array(info.get_channel_types())
     kinds = [kind for kind in UNITS if kind in types]
-    figure = bottom = new_figure((10, 10.5 if len(scene.locations) else 3.5))
+    figure = bottom = new_figure((11, 11.5 if len(scene.locations) else 3.5))
     if len(scene.locations):
         top, middle, fields, bottom = figure.subfigures(
-            4, height_ratios=[3.4, 2.3, 1.9, 2.9]
+            4, height_ratios=[3.4, 3.0 + len(scene.locations) / 16, 1.9, 2.6]
         )
-        draw_scene(top.subplots(1, 3), scene)
+        draw_places(top, scene)
         draw_conditions(middle, scene)
         _draw_maps(fields, scene, info, maps, kinds)
     else:
         figure.suptitle("No source was found")
     _draw_traces(bottom, 1e3 * scene.times, traces, types, kinds)
     return figure
+
+
+def draw_places(figure: Any, scene: Scene) -> None:
+    """Draw the sources on the glass brain if that can be, or else in the head frame."""
+    if can_draw(scene):
+        draw_glass(figure, scene)
+    else:
+        draw_in_head(figure.subplots(1, 3), scene)
 
 
 def _draw_traces(
@@ -106,7 +115,7 @@ def plot_bootstrap(scene: Scene, chosen: Array, shares: Array) -> Any:
     figure = new_figure((10, 6.5))
     top, bottom = figure.subfigures(2, height_ratios=[3.4, 2.6])
     axes, points = top.subplots(1, 3), 1e3 * scene.grid.positions
-    draw_scene(axes, scene)
+    draw_in_head(axes, scene)
     for ax, (x, y, *_) in zip(axes, VIEWS.values(), strict=True):
         ax.scatter(
             *points[chosen][:, [x, y]].T, 4 + 150 * shares, "k", alpha=0.5, zorder=3

@@ -1,6 +1,6 @@
 """The matplotlib panels that several figures share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,14 @@ VIEWS = {
 }
 MAX_OUTLINE_POINTS = 6000
 MAX_LEGEND = 12
+ARROW, MAX_CIRCLE = 22.0, 60.0  # mm
+# Matplotlib's ten, but for the grey, and three more.
+COLOURS = (
+    *(f"C{i}" for i in (0, 1, 2, 3, 4, 5, 6, 8, 9)),
+    "navy",
+    "darkgreen",
+    "magenta",
+)
 
 
 def new_figure(size: tuple[float, float]) -> Any:
@@ -38,7 +46,7 @@ def show(figure: Any, wanted: bool) -> Any:
 
 def colour(index: int) -> str:
     """Name the colour of a source."""
-    return f"C{index % 10}"
+    return COLOURS[index % len(COLOURS)]
 
 
 def draw_nothing() -> Any:
@@ -48,78 +56,121 @@ def draw_nothing() -> Any:
     return figure
 
 
-def draw_locations(
-    axes: Sequence[Any], positions: Array, locations: Array, radius: Array | None = None
-) -> None:
-    """Mark some locations, and their ``radius``, among all ``positions`` (in m)."""
-    from matplotlib.patches import Circle
-
-    title = "Head coordinates" + ("" if radius is None else "; circles are 95% radii")
-    axes[1].set_title(
-        title + "\n", loc="left", x=0.5, ha="center", size="medium", pad=12
-    )
-    points = 1e3 * positions
-    outline = points[:: len(points) // MAX_OUTLINE_POINTS + 1]
+def draw_cloud(axes: Sequence[Any], positions: Array) -> None:
+    """Draw all the ``positions`` (m) of a source space, in the head frame."""
+    outline = 1e3 * positions[:: len(positions) // MAX_OUTLINE_POINTS + 1]
     for ax, (title, (x, y, x_label, y_label)) in zip(axes, VIEWS.items(), strict=True):
         ax.plot(outline[:, x], outline[:, y], ".", color="0.85", ms=3, rasterized=True)
-        for index, point in enumerate(points[locations][:, [x, y]]):
-            ax.plot(*point, "o", color=colour(index), ms=12, mec="white", zorder=4)
-            if (
-                radius is not None and radius[index] > 0
-            ):  # as an artist, so that it sets no limits
-                reach = 1e3 * min(radius[index], 1)
-                ax.add_artist(
-                    Circle(point, reach, fill=False, ec=colour(index), zorder=3)
-                )
-            ax.annotate(
-                str(index + 1),
-                point,
-                color="white",
-                ha="center",
-                va="center",
-                size=8,
-                zorder=5,
-            )
-        ax.set(title=title, xlabel=x_label, ylabel=y_label, aspect="equal")
+        ax.set(xlabel=x_label, ylabel=y_label, aspect="equal")
+        ax.set_title(f"{title} (head frame)", size="medium")
         ax.spines[["top", "right"]].set_visible(False)
 
 
-def draw_time_courses(
-    ax: Any, times: Array, courses: Array, legend: bool = True
+def draw_dot(ax: Any, point: Array, index: int, size: float = 12) -> None:
+    """Mark a source with its number."""
+    ax.plot(*point, "o", color=colour(index), ms=size, mec="white", zorder=4)
+    if size > 10:
+        ax.annotate(
+            str(index + 1),
+            point,
+            color="white",
+            ha="center",
+            va="center",
+            size=8,
+            zorder=5,
+        )
+
+
+def draw_marks(
+    ax: Any,
+    scene: Scene,
+    points: Array,
+    directions: Array,
+    shown: Iterable[int],
+    limits: Array,
+    on_image: bool = False,
 ) -> None:
-    """Draw time courses that are in A·m."""
+    """Draw sources in a plane (mm), with their radii, orientations and partners.
+
+    The ``limits`` grow to hold the circles, unless one spans the brain or an image.
+    """
+    from matplotlib.patches import Circle
+
+    low, high = limits.T.astype(float)
+    for index in shown:
+        point, partner = points[index], scene.partners[index]
+        reach = np.nan if scene.radius is None else 1e3 * min(scene.radius[index], 1)
+        if reach > 0:
+            style = "-" if reach <= MAX_CIRCLE else "--"
+            ax.add_artist(
+                Circle(point, reach, fill=False, ec=colour(index), ls=style, zorder=3)
+            )
+        if reach <= MAX_CIRCLE and not on_image:
+            low, high = (
+                np.minimum(low, point - reach - 2),
+                np.maximum(high, point + reach + 2),
+            )
+        ax.plot(
+            *np.c_[point, point + ARROW * directions[index]],
+            color=colour(index),
+            lw=2,
+            zorder=3,
+        )
+        if index < partner and not on_image:
+            ax.plot(*points[[index, partner]].T, "k:", lw=1, zorder=2)
+        draw_dot(ax, point, index, 6 if on_image else 12)
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+
+
+def draw_time_courses(
+    ax: Any, times: Array, courses: Array, names: Sequence[str]
+) -> None:
+    """Draw time courses that are in A·m; with ``names``, a legend too."""
     marker = "o" if len(times) == 1 else None
     ax.axhline(0, color="0.8", lw=0.8)
-    for index, course in enumerate(np.asarray(courses)):
-        label = f"Source {index + 1}"
-        ax.plot(
-            1e3 * times, 1e9 * course, color=colour(index), label=label, marker=marker
-        )
+    lines = [
+        ax.plot(1e3 * times, 1e9 * course, color=colour(index), marker=marker)[0]
+        for index, course in enumerate(np.asarray(courses))
+    ]
     ax.set(xlabel="Time (ms)", ylabel="Amplitude (nAm)")
     ax.margins(x=0)
     ax.spines[["top", "right"]].set_visible(False)
-    if legend and 0 < len(courses) <= MAX_LEGEND:
-        ax.legend(frameon=False, fontsize="small", ncols=1 + len(courses) // 5)
+    if 0 < len(names) <= MAX_LEGEND:
+        legend = ax.figure.legend(
+            lines,
+            names,
+            frameon=False,
+            fontsize="small",
+            loc="outside lower center",
+            ncols=min(len(names), 3),
+        )
+        for text in legend.get_texts():
+            text.set_parse_math(False)
 
 
-def draw_scene(axes: Sequence[Any], scene: Scene) -> None:
-    """Draw the sources in the head frame, with a dotted line between partners."""
-    draw_locations(axes, scene.grid.positions, scene.locations, scene.radius)
-    points = 1e3 * scene.grid.positions[scene.locations]
-    for first, second in enumerate(scene.partners):
-        for ax, (x, y, *_) in zip(axes, VIEWS.values(), strict=True):
-            if first < second:
-                ax.plot(*points[[first, second]][:, [x, y]].T, "k:", lw=1, zorder=3)
+def draw_in_head(axes: Sequence[Any], scene: Scene) -> None:
+    """Draw the sources among the locations, for a head that has no MNI space."""
+    draw_cloud(axes, scene.grid.positions)
+    points = 1e3 * scene.grid.positions
+    limits = np.c_[points.min(axis=0) - 5, points.max(axis=0) + 5]
+    for ax, (x, y, *_) in zip(axes, VIEWS.values(), strict=True):
+        own, directions = (
+            points[scene.locations][:, [x, y]],
+            scene.directions[:, [x, y]],
+        )
+        draw_marks(ax, scene, own, directions, range(len(own)), limits[[x, y]])
 
 
 def draw_conditions(figure: Any, scene: Scene) -> None:
     """Draw one panel of time courses per condition, on the same scale."""
     axes = figure.subplots(1, len(scene.courses), sharey=True, squeeze=False)[0]
     for ax, (name, own) in zip(axes, scene.courses.items(), strict=True):
-        draw_time_courses(ax, scene.times, own, legend=ax is axes[0])
+        draw_time_courses(ax, scene.times, own, scene.names if ax is axes[0] else [])
         for index, limits in enumerate(
             zip(*1e9 * scene.bands.get(name, np.empty(0)), strict=True)
         ):
-            ax.fill_between(1e3 * scene.times, *limits, fc=colour(index), alpha=0.25)
+            ax.fill_between(
+                1e3 * scene.times, *limits, fc=colour(index), alpha=0.18, lw=0
+            )
         ax.set_title(name, size="medium", parse_math=False)
         ax.label_outer()

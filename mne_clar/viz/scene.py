@@ -1,6 +1,9 @@
 """What a figure shows of some sources."""
 
 from dataclasses import dataclass
+from pathlib import Path
+
+import mne
 
 from .._utils.types import Array
 from ..head.grid import Grid
@@ -20,6 +23,14 @@ class Scene:
         Their radii.
     partners : ndarray of int, shape (n_sources,)
         The index of each one's mirror partner, or -1.
+    names : list of str
+        Their numbers, sides and regions.
+    directions : ndarray, shape (n_sources, 3)
+        Along which their time courses are positive, in the head frame.
+    to_mni : ndarray, shape (4, 4)
+        From the head frame; NaN if it is unknown.
+    mri : Path | None
+        The subject's own image.
     times : ndarray, shape (n_times,)
         In s.
     courses : dict of ndarray, shape (n_sources, n_times)
@@ -32,6 +43,17 @@ class Scene:
     locations: Array
     radius: Array | None
     partners: Array
+    names: list[str]
+    directions: Array
+    to_mni: Array
+    mri: Path | None
     times: Array
     courses: dict[str, Array]
     bands: dict[str, Array]
+
+    @property
+    def points_in_mni(self) -> Array:
+        """Where the sources are, in mm."""
+        return 1e3 * mne.transforms.apply_trans(
+            self.to_mni, self.grid.positions[self.locations]
+        )

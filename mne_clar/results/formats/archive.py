@@ -54,6 +54,7 @@ def write_archive(prefix: Path, contents: Contents) -> None:
         "fixed": bool(activity.fixed),
         "tstep": float(activity.tstep),
         "n_eyes": contents.n_eyes,
+        "has_errors": contents.errors is not None,
         "noise": contents.noise_source,
     }
     arrays = {
@@ -66,6 +67,7 @@ def write_archive(prefix: Path, contents: Contents) -> None:
         "radius": contents.radius,
         "partners": contents.paired_with,
         "given": contents.given,
+        "errors": contents.errors,
         "trial_weights": contents.trial_weights,
         "electrodes": contents.electrodes,
         "gof": sensors.gof,
@@ -166,7 +168,8 @@ def _unpack(
         spatial_filter = SpatialFilter(residuals[0].info.copy(), whitener, regression)
     settings = header["settings"]
     tested = settings["n_sources"] in (None, "auto") and not settings["lambda_ratio"]
-    has_places = settings.get("at") is not None
+    tested = tested and settings.get("at") is None or settings["n_sources"] == "auto"
+    has_places = settings.get("at") is not None and k > 0
     is_first = header["version"] == 1
     return Contents(
         activity=activity,
@@ -199,5 +202,8 @@ def _unpack(
         else read("partners", "i", k),
         n_eyes=0 if is_first else int(header["n_eyes"]),
         given=read("given", "i", k) if has_places else None,
+        errors=read("errors", "f", 1 + len(names), k, q)
+        if header.get("has_errors")
+        else None,
         noise_source="trials" if is_first else header["noise"],
     )

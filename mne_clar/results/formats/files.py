@@ -49,16 +49,8 @@ def write_fit(
     noise_cov: mne.Covariance,
 ) -> None:
     """Write the parts of a fit. In each list, the conditions follow the whole."""
+    write_estimates(prefix, stcs)
     with mne.use_log_level("warning"):
-        for number, stc in enumerate(stcs):
-            stem = f"{prefix}{CONDITION}{number}" if number else prefix
-            # The .stc format holds neither vectors, several volumes, nor nothing.
-            if isinstance(stc, mne.SourceEstimate) and len(stc.data):
-                stc.save(stem)
-            elif len(stc.vertices) == 1 and stc.data.ndim == 2 and len(stc.data):
-                stc.save(f"{stem}-vl.stc")
-            else:
-                stc.save(f"{stem}-stc.h5", ftype="h5")
         if dipoles:
             parts = ("times", "pos", "amplitude", "ori", "gof")
             joined = [
@@ -71,6 +63,20 @@ def write_fit(
             mne.Dipole(*joined, conf=conf).save(f"{prefix}{DIPOLES}")
         mne.write_evokeds(f"{prefix}{RESIDUAL}", residuals)
         noise_cov.save(f"{prefix}{COVARIANCE}")
+
+
+def write_estimates(prefix: Path, stcs: list[mne.SourceEstimate]) -> None:
+    """Write the estimate of the whole, then those of the conditions."""
+    with mne.use_log_level("warning"):
+        for number, stc in enumerate(stcs):
+            stem = f"{prefix}{CONDITION}{number}" if number else prefix
+            # The .stc format holds neither vectors, several volumes, nor nothing.
+            if isinstance(stc, mne.SourceEstimate) and len(stc.data):
+                stc.save(stem)
+            elif len(stc.vertices) == 1 and stc.data.ndim == 2 and len(stc.data):
+                stc.save(f"{stem}-vl.stc")
+            else:
+                stc.save(f"{stem}-stc.h5", ftype="h5")
 
 
 def write_csv(path: Path, table: dict[str, Any]) -> None:
@@ -91,22 +97,23 @@ def marked(residual: mne.Evoked) -> mne.Evoked:
 
 def list_files(prefix: Path) -> dict[str, str]:
     """Give the digest of each file in the folder of ``prefix``, by its ending."""
-    paths = sorted(prefix.parent.iterdir())
-    return {path.name.removeprefix(prefix.name): _digest(path) for path in paths}
+    paths = sorted(path for path in prefix.parent.iterdir() if path.is_file())
+    return {path.name.removeprefix(prefix.name): digest(path) for path in paths}
 
 
 def check_files(prefix: Path, digests: dict[str, str]) -> None:
     """Refuse files that are not those which `list_files` saw."""
-    for ending, digest in digests.items():
+    for ending, known in digests.items():
         path = prefix.with_name(prefix.name + ending)  # which refuses other folders
-        if read_part(_digest, path) != digest:
+        if read_part(digest, path) != known:
             raise UnreadableError(
                 f"{path} is truncated, changed, or from another fit. Restore it from a "
                 "copy, or fit again."
             )
 
 
-def _digest(path: Path) -> str:
+def digest(path: Path) -> str:
+    """Compute the SHA-256 of a file."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -12,7 +12,8 @@ import numpy as np
 from ..._utils.files import read_text
 from ..._utils.messages import warn
 from ..estimates import with_sparse_plot
-from ..fit import ClarFit, not_stored
+from ..fit import ClarFit
+from ..result import not_stored
 from .files import ARCHIVE, COVARIANCE, DIPOLES, MARK, RESIDUAL, read_part, write_fit
 
 

@@ -1,0 +1,28 @@
+from . import datasets
+from .api import apply_clar, bootstrap_clar, fit_clar
+from .group import fit_group
+from .head.electrode_files.reader import read_electrodes
+from .results.bootstrap import ClarBootstrap
+from .results.fit import ClarFit
+from .results.group import ClarGroup
+from .results.stored import read_clar
+from .search.path import solve_path
+from .solver.arrays import solve
+from .solver.solution import Solution
+
+__version__: str
+__all__ = [
+    "ClarBootstrap",
+    "ClarFit",
+    "ClarGroup",
+    "Solution",
+    "apply_clar",
+    "bootstrap_clar",
+    "datasets",
+    "fit_clar",
+    "fit_group",
+    "read_clar",
+    "read_electrodes",
+    "solve",
+    "solve_path",
+]

@@ -1,0 +1,61 @@
+"""``mne-clar group``: from the files of a study to a folder of results."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from .._utils.files import refuse_existing, staged_files
+from .._utils.messages import showing_progress
+from ..group import fit_group
+from ..inputs.bids import ENTITIES
+from ..results.formats.files import write_csv
+from ..results.group import CIRCULAR, group_names, measures_of
+from ..results.result import table_of
+from .shared import EXTRAS, PREFIX, model_options, print_table, write_extras
+
+MEASURES = f"{PREFIX}-measures.csv"
+
+
+def run(arguments: Namespace) -> None:
+    """Fit, write all the results or none, and print the table."""
+    out, options, overwrite = (
+        arguments.out,
+        model_options(arguments),
+        arguments.overwrite,
+    )
+    refuse_existing(out, [*EXTRAS, MEASURES], overwrite, "--overwrite")
+    group_names(out / PREFIX, 0, overwrite, "--overwrite")
+    recordings, forward = arguments.recordings, arguments.forward
+    if len(recordings) == 1:
+        (recordings,) = recordings
+        options["subjects_dir"] = options["subjects_dir"] or _subjects_beside(
+            recordings
+        )
+    chosen = {key: vars(arguments)[key] for key in (*ENTITIES, "subjects")}
+    with showing_progress():
+        group = fit_group(
+            recordings,
+            forward[0] if forward and len(forward) == 1 else forward,
+            montage=arguments.montage,
+            entities={key: value for key, value in chosen.items() if value},
+            n_jobs=arguments.n_jobs,
+            **options,
+        )
+        report, table = group.report(out.resolve().name), table_of(group)
+    names = group_names(out / PREFIX, len(group.stcs), overwrite, "--overwrite")
+    with staged_files(out, [*names, *EXTRAS, MEASURES]) as draft:
+        group.save(draft / PREFIX)
+        write_csv(draft / MEASURES, measures_of(group))
+        write_extras(draft, group, table, group.plot(show=False), report)
+    if arguments.contrast:
+        print(f"mne-clar: note: {CIRCULAR}", file=sys.stderr)
+    print_table(table)
+    print(f"{len(group.fits)} people: {', '.join(group.fits)}. Results are in {out}")
+
+
+def _subjects_beside(folder: Path) -> Path | None:
+    """Find FreeSurfer's subjects where MNE-BIDS-Pipeline has them by default."""
+    places = (
+        root / "freesurfer/subjects" for root in (folder, folder.resolve().parent)
+    )
+    return next((place for place in places if place.is_dir()), None)

@@ -1,0 +1,58 @@
+"""What ``mne-clar fit`` and ``mne-clar group`` do alike."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import mne
+import numpy as np
+
+from ..inputs.files import read_covariance
+from ..results.formats.files import write_csv
+from ..results.result import Result
+from ..results.table import readable_rows
+from ..results.text import text_table
+
+PREFIX = "clar"
+EXTRAS = [PREFIX + ending for ending in (".csv", ".png", ".html", ".nii.gz")]
+
+
+def model_options(arguments: Namespace) -> dict[str, Any]:
+    """Translate the flags to the arguments of a fit."""
+    if arguments.condition and arguments.contrast:
+        raise ValueError("Give --condition or --contrast, not both.")
+    if arguments.at and 0 < np.abs(arguments.at).max() < 1:
+        raise ValueError(
+            "--at seems to be in metres. Give millimetres: --at -50 -22 8."
+        )
+    return {
+        "n_sources": arguments.n_sources or (None if arguments.at else "auto"),
+        "conditions": arguments.condition,
+        "contrast": arguments.contrast,
+        "symmetric": arguments.symmetric,
+        "at": arguments.at and np.divide(arguments.at, 1e3),
+        "noise_cov": arguments.noise_cov and read_covariance(arguments.noise_cov),
+        "picks": arguments.picks
+        and [name.strip() for pick in arguments.picks for name in pick.split(",")],
+        "tmin": arguments.tmin,
+        "tmax": arguments.tmax,
+        "subjects_dir": arguments.subjects_dir,
+    }
+
+
+def write_extras(
+    folder: Path, result: Result, table: dict[str, Any], figure: Any, report: mne.Report
+) -> None:
+    """Write the table, the figure, the report, and the image if MNI space is known."""
+    write_csv(folder / f"{PREFIX}.csv", table)
+    figure.savefig(folder / f"{PREFIX}.png", dpi=100)
+    plt.close(figure)
+    report.save(folder / f"{PREFIX}.html", open_browser=False)
+    if len(table["hemi"]) and np.isfinite(table["mni_x"]).all():
+        result.to_nifti().to_filename(folder / f"{PREFIX}.nii.gz")
+
+
+def print_table(table: dict[str, Any]) -> None:
+    """Print the sources."""
+    print(text_table(readable_rows(table)) or "No evoked source was found.")

@@ -1,0 +1,189 @@
+"""`fit_group`: the same sources in everybody, and the steps that find them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from . import pipeline
+from ._utils.checks import check_rng
+from ._utils.messages import collect_warnings, progress_bar
+from ._utils.parallel import check_n_jobs, run_tasks
+from ._utils.types import Array, Verbose
+from .head.common import Common
+from .head.grid import Grid
+from .head.mirror import find_mirror
+from .head.places import OwnPlaces, locate_places
+from .inputs.options import Options
+from .inputs.pose import Mends, pose
+from .inputs.read import read_inputs
+from .inputs.study import Faults, Member, check_members, list_members
+from .results import verdicts
+from .results.contents import Contents
+from .results.group import ClarGroup
+from .results.study import describe_study
+from .search.people import People, Person
+from .trust.population import fewest_people, find_shared
+
+# These choose the paper's estimators, which know no group.
+NOT_FOR_GROUPS = (
+    "lambda_ratio method refine debias tol max_iter precision_penalty pick_ori".split()  # noqa: SIM905
+)
+
+
+@mne.verbose
+def fit_group(
+    recordings: Any,
+    fwd: Any = None,
+    n_sources: int | str | None = None,
+    *,
+    noise_cov: Any = None,
+    montage: Any = None,
+    entities: Mapping[str, Any] | None = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+    **options: Any,
+) -> ClarGroup:
+    """Find the sources that the people of a study share, and measure each person there.
+
+    Everybody keeps their own noise, orientations and time courses. The count, the
+    p-values and the radii are about the population, so one loud person makes no source.
+
+    Parameters
+    ----------
+    recordings : dict | list | path-like
+        For each person: Epochs, an Evoked, a list of Evoked, or the path of a file. Or
+        a folder of MNE-BIDS-Pipeline's derivatives. Files are read one at a time.
+    fwd : None | mne.Forward | path-like | dict | list
+        None for the template head, one forward for all, or one for each person. Heads
+        that differ need ``subjects_dir``, for the way to MNI space.
+    n_sources : int | "auto" | None
+        How many sources to find. By default their number is tested, over people.
+    noise_cov : mne.Covariance | path-like | dict | list | None
+        For averages: one for all, or one for each person.
+    montage : str | path-like | None
+        One of MNE's montages, or a file of electrodes, for everybody.
+    entities : dict | None
+        Chooses within a BIDS folder: ``task``, ``session``, ``run``, ``acquisition``,
+        ``recording``, ``space``, ``processing``, and a list of ``subjects``.
+    n_jobs : int | None
+        How many people to work on at once, through joblib.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+    **options : object
+        As in `fit_clar`: ``conditions``, ``contrast``, ``symmetric``, ``at``, ``tmin``,
+        ``tmax``, ``picks``, ``loose``, ``rank``, ``alpha``, ``rng``, ``subjects_dir``.
+
+    Returns
+    -------
+    group : ClarGroup
+        The sources, each person's fit there, and the measures to test.
+    """
+    if refused := sorted(set(options) & set(NOT_FOR_GROUPS)):
+        raise TypeError(f"fit_group takes no {refused[0]!r}; that is for fit_clar.")
+    check_n_jobs(n_jobs)
+    checked = Options.of("fit_group", n_sources, options)
+    members, shared = list_members(recordings, fwd, noise_cov, montage, entities)
+    if checked.request.automatic and len(members) < (
+        fewest := fewest_people(checked.alpha)
+    ):
+        raise ValueError(
+            f"Testing the count needs at least {fewest} people at alpha={checked.alpha:g}, "
+            f"and there are {len(members)}. Give n_sources as a number."
+        )
+    with collect_warnings() as warnings:
+        # In: check everybody, then keep a little of each, on the same locations.
+        grid, names = check_members(members, shared, checked)
+        if names and not checked.names:
+            checked = replace(checked, conditions=names)
+        common = Common.of(grid, checked.subjects_dir)
+        if checked.at is not None:
+            known = locate_places(common.grid, checked.places, None)
+            common = replace(common, locations=np.union1d(common.locations, known))
+        own = replace(checked, n_sources=1, at=None, symmetric=False)
+        reduced = _for_each(_reduce, (shared, own, common), members, n_jobs, "Reading")
+        # Through: find the places, judging over people.
+        people = _as_one(reduced, common, checked)
+        count, rng = checked.request.n_sources, check_rng(checked.rng)
+        found = find_shared(people, count, checked.alpha, rng)
+        del people, reduced
+        # Out: fit each person at those places, and put them together.
+        found = replace(found, locations=common.locations[found.locations])
+        own = replace(own, n_sources=None, symmetric=checked.symmetric and "auto")
+        fits = _for_each(
+            _fit_at, (shared, own, common, found.locations), members, n_jobs, "Fitting"
+        )
+        named = dict(zip((member.name for member in members), fits, strict=True))
+        given = [] if checked.at is None else known
+        study = describe_study(common.grid, found, given, named, checked.settings())
+        verdicts.report_study(study, found.elsewhere)
+    return ClarGroup(replace(study, warnings=warnings))
+
+
+def _for_each(
+    step: Callable[..., Any],
+    shared: tuple[Any, ...],
+    members: list[Member],
+    n_jobs: int | None,
+    label: str,
+) -> list[Any]:
+    """Take a step for everybody, then name all for whom it failed."""
+    results, faults = [], Faults()
+    with progress_bar(len(members), label, "person") as bar:
+        for result, found in run_tasks(_guarded, (step, *shared), members, n_jobs):
+            results.append(result)
+            faults.found |= found
+            bar.update()
+    faults.refuse(len(members))
+    return results
+
+
+def _guarded(step: Callable[..., Any], *arguments: Any) -> tuple[Any, dict[str, str]]:
+    faults, result = Faults(), None
+    with faults.of(arguments[-1].name):
+        result = step(*arguments)
+    return result, faults.found
+
+
+def _reduce(
+    shared: Any, options: Options, common: Common, member: Member
+) -> tuple[Person, Array]:
+    inputs = read_inputs(*member.open(options, shared), False, False, may_be_empty=True)
+    problem = pose(inputs, Mends.at_first(inputs)).problem
+    locations, close = common.nearest(inputs.grid, problem.allowed)
+    return Person.of(problem, locations), close
+
+
+def _as_one(
+    reduced: list[tuple[Person, Array]], common: Common, options: Options
+) -> People:
+    """Join the people, on the locations that all their source spaces reach."""
+    allowed = np.all([close for _, close in reduced], axis=0)
+    if allowed.sum() < (options.request.n_sources or 1):
+        raise ValueError("The people's source spaces have too little in common.")
+    mirror, given = None, np.empty(0, int)
+    if options.symmetric:
+        usable = np.isin(range(len(common.grid.positions)), common.locations[allowed])
+        forced = options.symmetric != "auto"
+        mirror = find_mirror(common.grid, usable, options.request.n_sources, forced)
+    if options.at is not None:
+        given = locate_places(common.grid, options.places, common.locations[allowed])
+    return People(
+        [person for person, _ in reduced],
+        positions=common.grid.positions[common.locations],
+        allowed=np.flatnonzero(allowed),
+        mirror=mirror and mirror.within(common.locations),
+        given=np.searchsorted(common.locations, given),
+    )
+
+
+def _fit_at(
+    shared: Any, options: Options, common: Common, locations: Array, member: Member
+) -> Contents:
+    with collect_warnings() as warnings:
+        data, forward, options = member.open(options, shared)
+    grid = Grid.from_forward(forward, options.subjects_dir)
+    places = OwnPlaces(common.in_head(grid, locations))
+    return pipeline.fit(data, forward, replace(options, at=places), earlier=warnings)[0]

@@ -1,0 +1,78 @@
+"""``-group.npz``, beside a folder with each person's fit; docs/files.md describes it."""
+
+from pathlib import Path
+
+from ..study import Study, assemble_study
+from .archive import read_archive, read_grid, store_grid
+from .files import ARCHIVE, check_files, digest, list_files
+from .npz import open_npz, write_npz
+
+FORMAT, VERSION = "mne-clar group", 1
+GROUP_ARCHIVE, PEOPLE = "-group.npz", "-people"
+
+
+def person_prefix(prefix: Path, index: int) -> Path:
+    """Name a person's files by their number: a name need not suit a file system."""
+    return Path(f"{prefix}{PEOPLE}", str(index + 1), "clar")
+
+
+def write_group_archive(prefix: Path, study: Study) -> None:
+    """Write the archive, after the people's fits and the estimates."""
+    grid_header, grid_arrays = store_grid(study.activity.grid)
+    archives = (
+        f"{person_prefix(prefix, i)}{ARCHIVE}" for i in range(len(study.people))
+    )
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "files": list_files(prefix),
+        "people": dict(
+            zip(study.people, (digest(Path(a)) for a in archives), strict=True)
+        ),
+        "warnings": study.warnings,
+        "settings": study.settings,
+        "n_eyes": study.n_eyes,
+        "tested": study.pvalues is not None,
+    }
+    arrays = {
+        "locations": study.activity.locations,
+        "signs": study.signs,
+        "pvalues": study.pvalues,
+        "radius": study.radius,
+        "partners": study.partners,
+        "given": study.given,
+    }
+    write_npz(
+        Path(f"{prefix}{GROUP_ARCHIVE}"), header | grid_header, arrays | grid_arrays
+    )
+
+
+def read_group_archive(prefix: Path) -> Study:
+    """Read a group, and all its people."""
+    with open_npz(Path(f"{prefix}{GROUP_ARCHIVE}"), FORMAT, VERSION) as archive:
+        header, read, grid, people = (
+            archive.header,
+            archive.read,
+            read_grid(archive),
+            {},
+        )
+        check_files(prefix, header["files"])
+        for index, (name, known) in enumerate(header["people"].items()):
+            check_files(own := person_prefix(prefix, index), {ARCHIVE: known})
+            people[name] = read_archive(own)
+        locations = read("locations", "iu", range(len(grid.positions) + 1))
+        grid.identify(locations)  # fails unless they are on the grid
+        k = len(locations)
+        return assemble_study(
+            grid,
+            locations,
+            people,
+            read("signs", "f", len(people), k),
+            pvalues=read("pvalues", "f", k) if header["tested"] else None,
+            radius=read("radius", "f", k),
+            partners=read("partners", "i", k),
+            given=read("given", "i", k),
+            n_eyes=int(header["n_eyes"]),
+            warnings=list(header["warnings"]),
+            settings=dict(header["settings"]),
+        )

@@ -1,0 +1,228 @@
+"""`ClarGroup`: the sources of a study, and each person's numbers there."""
+
+import os
+from copy import deepcopy
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._utils.checks import check_number
+from .._utils.extras import require
+from .._utils.files import refuse_existing, staged_files
+from .._utils.messages import progress_bar, warn
+from .._utils.types import Array
+from ..head.mni import SubjectsDir
+from ..viz import panels
+from ..viz.report import add_section, new_report
+from .figures import plot_group
+from .fit import ClarFit
+from .formats.files import file_names, write_estimates
+from .formats.group_archive import (
+    GROUP_ARCHIVE,
+    PEOPLE,
+    person_prefix,
+    write_group_archive,
+)
+from .methods import describe_group
+from .result import Result, check_prefix
+from .study import Study, measure
+from .text import list_group_facts
+
+
+class ClarGroup(Result):
+    """The result of `fit_group` or `read_clar`, which are the ways to make one.
+
+    Its estimates and amplitudes are means over the people, with their signs aligned.
+    """
+
+    _contents: Study
+
+    @cached_property
+    def fits(self) -> dict[str, ClarFit]:
+        """Each person's fit at these sources, in the same order.
+
+        Only the rows of their estimates follow their own vertices, as MNE requires.
+        """
+        return {name: ClarFit(own) for name, own in self._contents.people.items()}
+
+    @cached_property
+    def times(self) -> Array:
+        """The times of the estimates and bands, in s."""
+        return self._contents.activity.times.copy()
+
+    @cached_property
+    def band(self) -> Array:
+        """The 95% interval around ``stc.data``, shape (2, n_sources, n_times)."""
+        return self._contents.bands[""].copy()
+
+    @cached_property
+    def bands(self) -> dict[str, Array]:
+        """The same around each of ``stcs``."""
+        return {
+            name: deepcopy(band) for name, band in self._contents.bands.items() if name
+        }
+
+    def _headline(self) -> str:
+        return f"{len(self._contents.people)} people"
+
+    def _facts(self) -> dict[str, str]:
+        return list_group_facts(self._contents)
+
+    def _table(self, subjects_dir: SubjectsDir, parc: str = "aparc") -> dict[str, Any]:
+        showing = self._contents.showing
+        counts = {
+            "n_showing": showing.sum(axis=0),
+            "n_people": np.full(showing.shape[1], len(showing)),
+        }
+        return super()._table(subjects_dir, parc) | counts
+
+    def _figures(self, subjects_dir: SubjectsDir) -> dict[str, Any]:
+        figures = super()._figures(subjects_dir)
+        return figures | {"Time courses": plot_group(self._contents, subjects_dir)}
+
+    def _measures(self, tmin: float | None, tmax: float | None) -> dict[str, list[Any]]:
+        first, last = self._contents.activity.times[[0, -1]]
+        start = first if tmin is None else check_number(tmin, "tmin")
+        stop = last if tmax is None else check_number(tmax, "tmax")
+        if (
+            not first - (slack := self._contents.activity.tstep)
+            < start
+            <= stop
+            < last + slack
+        ):
+            raise ValueError(
+                f"The window from tmin={tmin} to tmax={tmax} is not within the group's, "
+                f"{first:g} to {last:g} s. Give times in seconds."
+            )
+        return measure(self._contents, self._table(None), start, stop)
+
+    def measures(self, tmin: float | None = None, tmax: float | None = None) -> Any:
+        """List the numbers to test: one row per person, source and condition.
+
+        A difference in ``mean_amplitude`` between conditions can be tested here if the
+        group was fitted with ``conditions``: the places and the signs then know nothing
+        of which condition is larger. With ``contrast`` they do, and this warns.
+
+        Parameters
+        ----------
+        tmin, tmax : float | None
+            The window, in s; by default, that of the fit. Choose it beforehand.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            ``person``, ``source`` (from 1), ``hemi``, ``label``, ``condition``,
+            ``n_epochs``, ``mean_amplitude`` and the signed ``peak_amplitude`` (A·m), its
+            latency ``peak_time`` (s), and whether the person ``responds`` there.
+        """
+        pandas = require("pandas", "table", "measures")
+        if self._contents.contrast:
+            warn(CIRCULAR)
+        return pandas.DataFrame(self._measures(tmin, tmax))
+
+    def methods(self) -> str:
+        """Describe what was run, with references, for the methods of a paper.
+
+        Returns
+        -------
+        text : str
+            One paragraph.
+        """
+        return describe_group(self._contents)
+
+    def plot(self, *, show: bool = True) -> Any:
+        """Draw the sources, the mean time courses with their intervals, and each person.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure.
+        """
+        return panels.show(plot_group(self._contents, None), show)
+
+    def report(self, title: str = "CLaR") -> mne.Report:
+        """Make a report of the group, with a page for each person.
+
+        Parameters
+        ----------
+        title : str
+            Its title, as plain text.
+
+        Returns
+        -------
+        report : mne.Report
+            Write it with ``report.save("study.html")``.
+        """
+        report = new_report(title)
+        self.add_to_report(report, "Group")
+        with progress_bar(len(self.fits), "Report", "person") as bar:
+            for name, fit in ClarGroup(self._contents).fits.items():
+                summary, figures = fit._repr_html_(), {"Fit": fit.plot(show=False)}
+                add_section(report, name, summary, figures, "", False)
+                bar.update()
+        return report
+
+    def save(
+        self, prefix: str | os.PathLike[str], *, overwrite: bool = False
+    ) -> list[Path]:
+        """Write the group for `read_clar` and for MNE: all the files, or none.
+
+        Parameters
+        ----------
+        prefix : path-like
+            The start of the names: ``-group.npz``, the estimates as in `ClarFit.save`,
+            and the folder ``-people``, with each person's fit under their number.
+        overwrite : bool
+            Whether to replace a group saved under the same prefix.
+
+        Returns
+        -------
+        paths : list of Path
+            The files, and the folder.
+        """
+        path, study = check_prefix(prefix), self._contents
+        names = group_names(path, len(study.conditions), overwrite, "overwrite=True")
+        with staged_files(path.parent, names) as folder:
+            untouched, draft = ClarGroup(study), folder / path.name
+            write_estimates(draft, [untouched.stc, *untouched.stcs.values()])
+            for index, fit in enumerate(untouched.fits.values()):
+                fit.save(person_prefix(draft, index))
+            write_group_archive(draft, study)
+        return [path.parent / name for name in names if (path.parent / name).exists()]
+
+
+CIRCULAR = (
+    "These sources and their signs were chosen for this very contrast, so testing it on "
+    "these measures is circular. Fit with conditions= instead of contrast=, or at= "
+    "places that other data gave."
+)
+
+
+def measures_of(group: ClarGroup) -> dict[str, list[Any]]:
+    """Give the columns of `ClarGroup.measures`, which needs pandas."""
+    return group._measures(None, None)
+
+
+def group_names(
+    prefix: Path, n_conditions: int, overwrite: bool, flag: str
+) -> list[str]:
+    """List what a group saves under ``prefix``, and refuse to replace it unasked."""
+    folder, people = prefix.parent, Path(f"{prefix}{PEOPLE}")
+    names = [
+        *file_names(folder, prefix.name, n_conditions),
+        prefix.name + GROUP_ARCHIVE,
+    ]
+    refuse_existing(folder, names, overwrite, flag)
+    if people.exists() and not (
+        overwrite and Path(f"{prefix}{GROUP_ARCHIVE}").exists()
+    ):
+        raise FileExistsError(f"{people} exists, and is no saved group's. Move it.")
+    return [*names, people.name]

@@ -1,0 +1,204 @@
+"""All that a group holds: its places, its people, and their time courses in common."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from scipy.stats import t as student
+
+from .._utils.types import Array
+from ..head.grid import Grid
+from ..trust.population import Shared
+from ..trust.radius import LEVEL, TEMPLATE_ERROR
+from .activity import Activity
+from .contents import Contents, Findings
+
+MEASURES = (
+    "person source hemi label condition n_epochs mean_amplitude peak_amplitude "
+    "peak_time responds"
+).split()
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Study(Findings):
+    """The parts of a group. Its activity is the mean over people.
+
+    Attributes
+    ----------
+    people : dict of Contents
+        Each person's fit at the sources.
+    signs : ndarray, shape (n_people, n_sources)
+        The factors, 1 or -1, that align their time courses.
+    bands : dict of ndarray, shape (2, n_sources, n_times)
+        The 95% interval of the mean: under "", and for each condition.
+    """
+
+    people: dict[str, Contents]
+    signs: Array
+    bands: dict[str, Array]
+
+    @property
+    def showing(self) -> Array:
+        """Who shows which source by themselves, shape (n_people, n_sources)."""
+        return np.array([fit.responds for fit in self.people.values()])
+
+
+def describe_study(
+    grid: Grid,
+    found: Shared,
+    given: Any,
+    people: dict[str, Contents],
+    settings: dict[str, Any],
+) -> Study:
+    """Put the people's fits together."""
+    fits = list(people.values())
+    on_template = any(fit.activity.grid.is_template for fit in fits)
+    is_given = np.isin(found.locations, given)
+    showing = np.array([fit.responds for fit in fits])
+    return assemble_study(
+        grid,
+        found.locations,
+        people,
+        _align(grid, fits, showing),
+        pvalues=found.pvalues,
+        radius=np.hypot(found.radius, TEMPLATE_ERROR * on_template),
+        partners=found.partners,
+        given=is_given * (1 + (showing.mean(axis=0) >= 0.5)),
+        n_eyes=found.n_eyes,
+        warnings=[],
+        settings=settings,
+    )
+
+
+def assemble_study(
+    grid: Grid,
+    locations: Array,
+    people: dict[str, Contents],
+    signs: Array,
+    **facts: Any,
+) -> Study:
+    """Work out the means and their intervals, which need no keeping."""
+    fits = list(people.values())
+    (times, tstep), names = _common_times(fits), list(fits[0].conditions)
+    axes = np.einsum("pk,pka->ka", signs, _axes(grid, fits))
+    axes /= np.maximum(np.linalg.norm(axes, axis=1, keepdims=True), 1e-12)
+    reach = student.ppf((1 + LEVEL) / 2, len(fits) - 1) / np.sqrt(len(fits))
+    moments, bands = {}, {}
+    for name in ("", *names):
+        courses = signs[..., None] * np.array(
+            [courses_at(fit, name, times) for fit in fits]
+        )
+        mean, spread = courses.mean(axis=0), reach * courses.std(axis=0, ddof=1)
+        moments[name] = axes[..., None] * mean[:, None]
+        bands[name] = np.array([mean - spread, mean + spread])
+    whole = moments.pop("")
+    side_by_side = len(names) > 1 and not facts["settings"]["contrast"]
+    return Study(
+        activity=Activity(
+            grid=grid,
+            locations=locations,
+            moments=whole,
+            normals=axes,
+            fixed=True,
+            times=times,
+            tstep=tstep,
+            by_condition=np.array(list(moments.values())) if side_by_side else None,
+        ),
+        pick_ori=None,
+        conditions=moments,
+        counts={name: sum(fit.counts[name] for fit in fits) for name in names},
+        versions=fits[0].versions,
+        people=people,
+        signs=signs,
+        bands=bands,
+        **facts,
+    )
+
+
+def _common_times(fits: list[Contents]) -> tuple[Array, float]:
+    """Take the slowest person's samples, where everybody has some."""
+    slowest = max((fit.activity for fit in fits), key=lambda each: each.tstep)
+    start = max(fit.activity.times[0] for fit in fits) - slowest.tstep / 2
+    stop = min(fit.activity.times[-1] for fit in fits) + slowest.tstep / 2
+    return slowest.times[
+        (slowest.times >= start) & (slowest.times <= stop)
+    ], slowest.tstep
+
+
+def own_courses(fit: Contents, name: str) -> Array:
+    """Return a person's signed time courses: of a condition, or under "" of all."""
+    return fit.signed(fit.conditions[name] if name else fit.activity.moments)
+
+
+def courses_at(fit: Contents, name: str, times: Array) -> Array:
+    """Return `own_courses` at other times."""
+    courses = [np.interp(times, fit.activity.times, c) for c in own_courses(fit, name)]
+    return np.reshape(courses, (-1, len(times)))
+
+
+def _axes(grid: Grid, fits: list[Contents]) -> Array:
+    """Turn the directions of `own_courses` to the group's head frame."""
+    turned = []
+    for fit in fits:
+        turn = (
+            np.linalg.inv(grid.head_to_mni()) @ fit.activity.grid.head_to_mni()
+            if fit.activity.grid.subject != grid.subject
+            else np.eye(4)
+        )
+        turned.append(
+            mne.transforms.apply_trans(turn, fit.activity.linear_axes(None), move=False)
+        )
+    return np.array(turned)
+
+
+def _align(grid: Grid, fits: list[Contents], showing: Array) -> Array:
+    """Choose each person's sign, which their folds make arbitrary.
+
+    Matching time courses would line noise up into an effect. So only people who show a
+    source by themselves are matched, on all conditions together, which says nothing
+    about their difference. The others go by the direction of their dipole.
+    """
+    times = _common_times(fits)[0]
+    courses = np.array([courses_at(fit, "", times) for fit in fits])
+    axes, signs = _axes(grid, fits), np.ones(showing.shape)
+    for index, clear in enumerate(showing.T):
+        direction = np.linalg.svd(axes[:, index], full_matrices=False)[2][0]
+        if clear.any():
+            own = courses[clear, index]
+            own = own / np.maximum(np.linalg.norm(own, axis=1, keepdims=True), 1e-300)
+            shape = np.linalg.svd(own, full_matrices=False)[2][0]
+            shape *= np.sign(shape[np.abs(shape).argmax()])
+            signs[clear, index] = np.where(own @ shape < 0, -1, 1)
+            direction = signs[clear, index] @ axes[clear, index]
+        signs[~clear, index] = np.where(axes[~clear, index] @ direction < 0, -1, 1)
+    return signs
+
+
+def measure(
+    study: Study, labels: dict[str, Any], tmin: float, tmax: float
+) -> dict[str, list[Any]]:
+    """List each person's amplitudes in a window, for each source and condition."""
+    rows = []
+    for (person, fit), signs in zip(study.people.items(), study.signs, strict=True):
+        times, slack = fit.activity.times, fit.activity.tstep / 2
+        inside = (times >= tmin - slack) & (times <= tmax + slack)
+        for index, sign in enumerate(signs):
+            for name in fit.conditions or [""]:
+                course = sign * own_courses(fit, name)[index, inside]
+                peak = np.abs(course).argmax()
+                rows.append(
+                    (
+                        person,
+                        index + 1,
+                        labels["hemi"][index],
+                        labels["label"][index],
+                        name or "all",
+                        fit.counts.get(name, fit.sensors.residual.nave),
+                        course.mean(),
+                        course[peak],
+                        times[inside][peak],
+                        fit.responds[index],
+                    )
+                )
+    return {name: [row[i] for row in rows] for i, name in enumerate(MEASURES)}

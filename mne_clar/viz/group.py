@@ -1,0 +1,47 @@
+"""The figure of a group."""
+
+from typing import Any
+
+import numpy as np
+
+from .._utils.types import Array
+from .diagnostics import draw_places
+from .panels import colour, draw_conditions, new_figure
+from .scene import Scene
+
+
+def plot_group(scene: Scene, amplitudes: Array, showing: Array) -> Any:
+    """Draw the places, the means, and each person's ``amplitudes``.
+
+    They have the shape (n_people, n_sources, n_panels); ``showing`` lacks the last.
+    """
+    n_people, count, n_panels = amplitudes.shape
+    if not count:
+        figure = new_figure((6, 2))
+        figure.text(0.5, 0.5, f"The {n_people} people share no source.", ha="center")
+        return figure
+    figure = new_figure((11, 9.5))
+    top, middle, bottom = figure.subfigures(3, height_ratios=[3.4, 3.2, 2.9])
+    draw_places(top, scene)
+    draw_conditions(middle, scene)
+    middle.suptitle(f"Means of {n_people} people, with 95% intervals", size="medium")
+    ax, offsets = bottom.subplots(), np.linspace(-0.3, 0.3, n_panels) * (n_panels > 1)
+    scatter = np.linspace(-0.04, 0.04, n_people)[:, None]
+    for index in range(count):
+        for x, own, shows in zip(
+            index + offsets + scatter,
+            1e9 * amplitudes[:, index],
+            showing[:, index],
+            strict=True,
+        ):
+            face = colour(index) if shows else "white"
+            ax.plot(x, own, "o-", color=colour(index), mfc=face, ms=4, lw=0.4)
+    labels = [f"{i + 1}: {n} of {n_people}" for i, n in enumerate(showing.sum(axis=0))]
+    ax.set_xticks(range(count), labels, size="small")
+    ax.axhline(0, color="0.8", lw=0.8, zorder=0)
+    ax.set(xlim=(-0.6, count - 0.4), ylabel="At the peak (nAm)")
+    ax.set_xlabel("Source, and the people who show it by themselves (filled)")
+    order = ", conditions in the order above" * (n_panels > 1)
+    ax.set_title(f"Each person{order}", size="medium")
+    ax.spines[["top", "right"]].set_visible(False)
+    return figure
