@@ -8,7 +8,19 @@ import mne
 
 from recordings.sample import sample_forward
 
-from . import accuracy, counting, lassos, questions, scaling, speed, trust
+from . import (
+    accuracy,
+    averages,
+    counting,
+    groups,
+    lassos,
+    questions,
+    responses,
+    scaling,
+    speed,
+    startup,
+    trust,
+)
 from .page import DOCS, machine, publish
 
 PARTS = {
@@ -17,6 +29,13 @@ PARTS = {
     "floor": speed.against_floor,
     "lassos": lassos.against_lassos,
     "scaling": scaling.growth,
+    "startup": startup.startup,
+    "group-scaling": groups.scaling,
+    "responses": responses.beside_peers,
+    "brains": responses.simulated,
+    "forced": responses.forced_pairs,
+    "averages": averages.averages,
+    "groups": groups.accuracy,
     "labs": partial(accuracy.labs, DOCS / "images"),
     "real": accuracy.real,
     "same-head": accuracy.same_head,

@@ -25,6 +25,8 @@ COMPARED = [
     "iterative mixed_norm",
     "gamma_map",
     "plain scan",
+    "alternating projections",
+    "eLORETA's peaks",
 ]
 N_SEEDS = 5  # the peers take about a minute for each recording
 SAME_HEAD = ["apply_clar", "refine=False", "rap_music"]
@@ -69,10 +71,13 @@ def _means(
     )
 
 
-def _table(title: str, names: list[str], rows: dict[str, Array]) -> str:
+def solver_table(title: str, names: list[str], rows: dict[str, Array]) -> str:
+    """Format errors with a column for each solver, and the least in bold."""
+
     def cells(values: Array) -> list[str]:
         values = np.round(values, 1)
-        return [f"**{v}**" if v == values.min() else str(v) for v in values]
+        least = np.nanmin(values)
+        return [f"**{v}**" if v == least else f"{v}".replace("nan", "") for v in values]
 
     return table(
         [title, *names], [[name, *cells(values)] for name, values in rows.items()]
@@ -94,7 +99,7 @@ def _plot(means: dict[str, Array], path: Path) -> None:
     ax.set_xticks(range(len(means)), [name.replace(", ", ",\n") for name in means])
     ax.set_ylabel("Localisation error (mm)")
     ax.spines[["top", "right"]].set_visible(False)
-    figure.legend(ncols=6, frameon=False, loc="outside upper center")
+    figure.legend(ncols=4, frameon=False, loc="outside upper center")
     figure.savefig(path, dpi=100)
 
 
@@ -109,23 +114,13 @@ def labs(pictures: Path) -> dict[str, str]:
         ["fit_dipole"], simulate_lab, {"": FURTHER_LABS["one source"]}, seeds
     )[""]
     return {
-        "labs": f"{_table('Error (mm)', COMPARED, means)}\n\nOn one source, "
+        "labs": f"{solver_table('Error (mm)', COMPARED, means)}\n\nOn one source, "
         f"`fit_dipole` is {dipole:.1f} mm off."
     }
 
 
-def _halves_apart(person: int) -> list[float]:
-    even, odd = (
-        run_solvers(COMPARED, people.half, person, start)[2] for start in (0, 1)
-    )
-    return [
-        matched(a, b)[2].mean() if len(a) and len(b) else NOTHING_FOUND
-        for (a, _), (b, _) in zip(even, odd, strict=True)
-    ]
-
-
 def real() -> dict[str, str]:
-    """Run the solvers on real noise, real responses and the phantom."""
+    """Run the solvers on real noise, and on the phantom."""
     others = range(eeg.N_TUNED, eeg.N_PEOPLE)
     tasks = [
         (COMPARED, people.planted, person, FIRST_SEED + seed)
@@ -134,15 +129,12 @@ def real() -> dict[str, str]:
     ]
     rows = {
         "Planted in real EEG: mean error": np.mean(spread(_errors, tasks), axis=(0, 2)),
-        "Real N1, odd against even trials: median": np.median(
-            spread(_halves_apart, [(person,) for person in others]), axis=0
-        ),
     }
     for name, arguments in PHANTOMS.items():
-        rows[f"Phantom, {name}: worst coil"] = _errors(
-            COMPARED, coils.case, *arguments
-        ).max(axis=1)
-    return {"real": _table("mm", COMPARED, rows)}
+        rows[f"Phantom, {name}: worst coil"] = np.r_[
+            _errors(COMPARED[:-2], coils.case, *arguments).max(axis=1), np.nan, np.nan
+        ]  # the last two solvers need a cortex
+    return {"real": solver_table("mm", COMPARED, rows)}
 
 
 def same_head() -> dict[str, str]:
@@ -150,4 +142,4 @@ def same_head() -> dict[str, str]:
     means = _means(SAME_HEAD, simulate, SEVEN, SAME_HEAD_SEEDS)
     means["**Mean of those seven**"] = np.mean(list(means.values()), axis=0)
     means |= _means(SAME_HEAD, simulate, BEYOND, SAME_HEAD_SEEDS[:5])
-    return {"same head": _table("Error (mm)", SAME_HEAD, means)}
+    return {"same head": solver_table("Error (mm)", SAME_HEAD, means)}

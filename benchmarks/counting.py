@@ -1,5 +1,7 @@
 """How often ``n_sources="auto"`` reports a source where there is none."""
 
+from functools import partial
+
 import mne
 import numpy as np
 from scipy.stats import binomtest
@@ -8,11 +10,12 @@ from mne_clar import apply_clar
 from recordings import eeg
 
 from . import people
+from .brains import Brain, simulate_brain
 from .labs import Lab, simulate_lab
 from .page import table
 from .running import FIRST_SEED, spread
 
-N_RUNS = 300
+N_RUNS, N_POWER = 300, 20
 SILENT = Lab(("mag",), n_epochs=30, amplitudes=(0, 0))
 
 
@@ -44,20 +47,41 @@ def _random_halves(seed: int) -> bool:
     )
 
 
+def _oddball(seed: int, noisier: float, size: float = 0.0) -> bool:
+    """Contrast 40 noisier trials, with a source of ``size`` nAm, with 160 others."""
+    rare = simulate_brain(Brain(singles=1, n_epochs=40, amplitudes=(size, size)), seed)
+    silent = Brain(singles=1, n_epochs=200, amplitudes=(0, 0))
+    data = simulate_brain(silent, seed + N_RUNS).epochs.get_data()
+    data[:40] = rare.epochs.get_data() + np.sqrt(noisier**2 - 1) * data[:40]
+    events = np.c_[np.arange(200), np.zeros(200, int), 1 + (np.arange(200) >= 40)]
+    epochs = mne.EpochsArray(data, rare.epochs.info, events, rare.epochs.tmin)
+    stc = apply_clar(epochs, rare.forward, contrast=("1", "2"), rng=seed)
+    return len(stc.data) > 0
+
+
+ODDBALL = "40 against 160 trials, the rarer 1.5 times noisier"
 NULLS = {
     "Simulated magnetometers: 1/f noise and alpha": _simulated,
     "Real EEG, its average removed and its signs flipped": _flipped,
     "Real EEG, a contrast between random halves": _random_halves,
+    f"Simulated EEG, {ODDBALL}": partial(_oddball, noisier=1.5),
 }
 
 
 def false_alarms() -> dict[str, str]:
-    """Count the runs without an effect that report a source."""
-    rows = []
+    """Count the runs without an effect that report a source, and those with one."""
+    rows, seeds = [], range(FIRST_SEED, FIRST_SEED + N_RUNS)
     for name, run in NULLS.items():
-        alarms = int(
-            np.sum(spread(run, [(FIRST_SEED + seed,) for seed in range(N_RUNS)]))
-        )
+        alarms = int(np.sum(spread(run, [(seed,) for seed in seeds])))
         low, high = binomtest(alarms, N_RUNS).proportion_ci()
         rows.append([name, N_RUNS, f"{alarms / N_RUNS:.1%}", f"{low:.1%}–{high:.1%}"])
-    return {"null": table(["Data", "Runs", "Report a source", "95% interval"], rows)}
+    power = ", ".join(
+        f"{np.mean(spread(_oddball, [(s, 1.5, size) for s in seeds[:N_POWER]])):.0%} "
+        f"at {size} nAm"
+        for size in (20, 40, 80)
+    )
+    return {
+        "null": table(["Data", "Runs", "Report a source", "95% interval"], rows)
+        + f"\n\nA source in the rarer condition alone is detected in {power} "
+        f"({N_POWER} runs each)."
+    }

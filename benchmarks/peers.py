@@ -6,8 +6,11 @@ from functools import lru_cache, partial
 
 import mne
 import numpy as np
+from invert.solvers.music.alternating_projections import SolverAlternatingProjections
 from mne.beamformer import rap_music, trap_music
 from mne.inverse_sparse import gamma_map, mixed_norm
+from mne.minimum_norm import apply_inverse, make_inverse_operator
+from scipy.spatial import KDTree
 
 import mne_clar
 from mne_clar._utils.types import Array
@@ -17,6 +20,7 @@ from .scenarios import Case
 
 WILD = 3.0  # times the usual range of a trial's worst channel
 DEPTH = 0.9  # as in MNE's own example
+PEAKS_APART = 0.02  # m
 GAMMA_NOISES = (4.0, 2.0, 1.4, 1.0)  # times the true variance of the average
 # Unbounded, the first pass on weak sources takes minutes for a single alpha.
 REWEIGHTED_LIMITS = {"maxit": 20, "active_set_size": 50}
@@ -183,6 +187,31 @@ def scan(case: Case) -> Found:
     return case.forward["source_rr"][places], courses
 
 
+def eloreta(case: Case) -> Found:
+    """Take the highest peaks of eLORETA's power that are `PEAKS_APART` apart."""
+    evoked = average(case)
+    inverse = make_inverse_operator(
+        evoked.info, case.forward, case.cov, loose=case.loose, depth=None
+    )
+    stc = apply_inverse(evoked, inverse, method="eLORETA")
+    positions, power = case.forward["source_rr"], np.sum(stc.data**2, axis=1)
+    near = KDTree(positions).query_ball_point(positions, PEAKS_APART)
+    peaks = np.flatnonzero(power == [power[own].max() for own in near])
+    peaks = peaks[np.argsort(-power[peaks])[: len(case.positions)]]
+    return positions[peaks], stc.data[peaks]
+
+
+def alternating(case: Case) -> Found:
+    """Call invertmeeg's alternating projections, with points along the normals."""
+    evoked, count = average(case), len(case.positions)
+    forward = mne.convert_forward_solution(case.forward, force_fixed=True)
+    solver = SolverAlternatingProjections()
+    solver.make_inverse_operator(
+        forward, evoked, noise_cov=case.cov, n_orders=0, n=count, k=count
+    )
+    return _strongest(solver.apply_inverse_operator(evoked), case)
+
+
 SOLVERS: dict[str, Callable[[Case], Found]] = {
     "apply_clar": clar,
     "refine=False": partial(clar, refine=False),
@@ -192,7 +221,10 @@ SOLVERS: dict[str, Callable[[Case], Found]] = {
     "gamma_map": gamma,
     "fit_dipole": dipole,
     "plain scan": scan,
+    "alternating projections": alternating,
+    "eLORETA's peaks": eloreta,
 }
+QUICK = ["apply_clar", "rap_music", "alternating projections", "eLORETA's peaks"]
 OURS = ("apply_clar", "refine=False")
 
 

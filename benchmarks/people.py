@@ -1,12 +1,14 @@
 """Real EEG: people's own responses, and dipoles planted in their noise."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 
 from mne_clar._utils.types import Array
 from mne_clar.datasets import recording as faults
 from mne_clar.datasets import template_forward
-from recordings.eeg import N1, forward, pictures
+from recordings.eeg import N1, N1_PLACES, forward, pictures
 from recordings.folder import remembered
 
 from .scenarios import Case, draw_apart
@@ -56,3 +58,9 @@ def half(person: int, start: int) -> Case:
     return Case(
         pictures(person)[start::2], forward("pictures"), None, unknown, unknown, 0.2, N1
     )
+
+
+def n1(person: int) -> Case:
+    """Take all the trials of the N1, with the textbook's places for its sources."""
+    textbook = mne.transforms.apply_trans(forward("pictures")["mri_head_t"], N1_PLACES)
+    return replace(half(person, 0), epochs=pictures(person), positions=textbook)

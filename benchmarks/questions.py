@@ -36,18 +36,20 @@ def _cues() -> str:
         CUE_WINDOW,
     )
     rows = []
-    for options in ({}, {"n_sources": 2}, {"n_sources": 2, "symmetric": True}):
+    for options in ({}, {"n_sources": 2}):
         fit = fit_clar(
             cues, forward, contrast=("left", "right"), tmin=tmin, tmax=tmax, **options
         )
         call = (
             ", ".join(f"`{key}={value}`" for key, value in options.items()) or "default"
         )
+        eyes = "named" if any("eye" in text for text in fit.warnings) else "not named"
+        if not fit.dipoles:
+            rows.append([call, "no source", "", "", "", eyes])
         for i, (place, label) in enumerate(
             zip(eeg.in_mni(places(fit)), fit.to_data_frame()["label"], strict=True)
         ):
             apart = np.linalg.norm(CUE_PLACES - place, axis=1).min()
-            p = "" if fit.pvalues is None else f"{fit.pvalues[i]:.3f}"
             rows.append(
                 [
                     call,
@@ -55,7 +57,7 @@ def _cues() -> str:
                     label,
                     f"{fit.radius[i]:.0f}",
                     f"{apart:.0f}",
-                    p,
+                    eyes,
                 ]
             )
     data = cues.copy().crop(tmin, tmax).set_eeg_reference()
@@ -73,7 +75,7 @@ def _cues() -> str:
         "Region",
         "Radius (mm)",
         "From the textbook's place (mm)",
-        "p",
+        "The eyes",
     ]
     return (
         f"{table(header, rows)}\n\nAt the sensors, a permutation test of the largest "

@@ -36,4 +36,4 @@ def spread(function: Callable[..., Any], tasks: Iterable[tuple[Any, ...]]) -> li
     """Call ``function(*task)`` for each task, one thread on each core."""
     jobs = [delayed(_quietly)(function, task) for task in tasks]
     results = Parallel(-1, return_as="generator")(jobs)
-    return list(tqdm(results, function.__name__.strip("_"), len(jobs), disable=None))
+    return list(tqdm(results, total=len(jobs), disable=None))

@@ -65,8 +65,8 @@ def _default_calls(seed: int) -> dict[str, Callable[[], object]]:
         "`n_sources=2`, two conditions": partial(
             call, two, n_sources=2, conditions=["a", "b"]
         ),
-        "`n_sources=2`, symmetric": partial(
-            call, case.epochs, n_sources=2, symmetric=True
+        "`n_sources=2`, `symmetric=False`": partial(
+            call, case.epochs, n_sources=2, symmetric=False
         ),
     }
 

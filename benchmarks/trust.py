@@ -114,27 +114,14 @@ def calibration(pictures: Path) -> dict[str, str]:
 
 
 def _halves(person: int) -> list[float]:
-    epochs, forward, (tmin, tmax) = (
-        eeg.pictures(person),
-        eeg.forward("pictures"),
-        eeg.N1,
-    )
-    results = []
-    for symmetric in (False, True):
-        even, odd = (
-            fit_clar(
-                epochs[start::2], forward, 2, symmetric=symmetric, tmin=tmin, tmax=tmax
-            )
-            for start in (0, 1)
-        )
-        first, second, apart = matched(places(even), places(odd))
-        results += [
-            apart.mean(),
-            np.mean(apart <= even.radius[first] + odd.radius[second]),
-            np.median([even.radius, odd.radius]),
-        ]
-    return results + [
-        len(apply_clar(epochs[start::2], forward).data) for start in (0, 1)
+    forward, (tmin, tmax) = eeg.forward("pictures"), eeg.N1
+    parts = [eeg.pictures(person)[start::2] for start in (0, 1)]
+    even, odd = (fit_clar(part, forward, 2, tmin=tmin, tmax=tmax) for part in parts)
+    first, second, apart = matched(places(even), places(odd))
+    return [
+        np.median([even.radius, odd.radius]),
+        np.mean(apart <= even.radius[first] + odd.radius[second]),
+        *(len(apply_clar(part, forward).data) for part in parts),
     ]
 
 
@@ -156,29 +143,17 @@ def halves() -> dict[str, str]:
         ("The five held out", results[eeg.N_TUNED :]),
         ("All ten", results),
     ):
-        cells = [
-            text
-            for apart, agree, radius in (own[:, :3].T, own[:, 3:6].T)
-            for text in (
-                f"{np.median(apart):.1f}",
-                f"{np.median(radius):.0f}",
-                f"{agree.mean():.0%}",
-            )
-        ]
-        counts = own[:, 6:].astype(int)
+        counts = own[:, 2:].astype(int)
         rows.append(
             [
                 name,
-                *cells,
+                f"{np.median(own[:, 0]):.0f}",
+                f"{own[:, 1].mean():.0%}",
                 f"{np.ptp(counts, axis=1).mean():.1f} ({counts.min()} to "
                 f"{counts.max()})",
             ]
         )
-    header = [
-        f"{kind}{what}"
-        for kind in ("N1: ", "Mirror pair: ")
-        for what in ("apart (mm)", "radius (mm)", "within both radii")
-    ]
+    header = ["N1: radius (mm)", "N1: within both radii"]
     tasks = [
         (eeg.pictures(p), "pictures", w)
         for p in range(eeg.N_PEOPLE)

@@ -23,7 +23,7 @@ exclude_patterns = ["_build"]
 default_role = "py:obj"
 myst_heading_anchors = 3
 autodoc_typehints = "none"
-autodoc_default_options = {"members": True}
+autodoc_default_options = {"members": True, "inherited-members": True}
 numpydoc_show_class_members = False
 numpydoc_class_members_toctree = False
 html_theme = "pydata_sphinx_theme"
@@ -53,7 +53,7 @@ def has_sample_data() -> bool:
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "auto_tutorials",
-    "filename_pattern": "plot_" if has_sample_data() else "plot_(?!7_)",
+    "filename_pattern": "plot_" if has_sample_data() else "plot_(?!8_)",
     "within_subsection_order": "FileNameSortKey",
     "image_scrapers": ("matplotlib", scrape_brains),
     "ignore_repr_types": "matplotlib",

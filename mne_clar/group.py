@@ -90,8 +90,9 @@ def fit_group(
         fewest := fewest_people(checked.alpha)
     ):
         raise ValueError(
-            f"Testing the count needs at least {fewest} people at alpha={checked.alpha:g}, "
-            f"and there are {len(members)}. Give n_sources as a number."
+            f"Testing the count needs at least {fewest} people at "
+            f"alpha={checked.alpha:g}, and there are {len(members)}. Give n_sources as "
+            "a number."
         )
     with collect_warnings() as warnings:
         # In: check everybody, then keep a little of each, on the same locations.
@@ -116,7 +117,7 @@ def fit_group(
             _fit_at, (shared, own, common, found.locations), members, n_jobs, "Fitting"
         )
         named = dict(zip((member.name for member in members), fits, strict=True))
-        given = [] if checked.at is None else known
+        given: list[int] = [] if checked.at is None else known
         study = describe_study(common.grid, found, given, named, checked.settings())
         verdicts.report_study(study, found.elsewhere)
     return ClarGroup(replace(study, warnings=warnings))

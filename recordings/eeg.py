@@ -13,6 +13,7 @@ from .folder import data_file
 
 N_PEOPLE, N_TUNED = 10, 5  # the first five shaped the method
 N1 = (0.13, 0.2)
+N1_PLACES = np.array([(-0.042, -0.072, -0.008), (0.042, -0.072, -0.008)])  # MNI
 
 
 @cache

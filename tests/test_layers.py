@@ -38,7 +38,7 @@ def imports(path):
 
 
 def is_private(name):
-    return name.startswith("_") and not name.endswith("__")
+    return name.startswith("_") and not name.endswith("_")  # as _repr_html_ does
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.rglob("*.py")), ids=lambda p: p.stem)
@@ -70,13 +70,11 @@ def test_no_test_needs_the_benchmarks():
 
 def test_private_attributes_stay_in_their_module():
     for path in ROOT.rglob("*.py"):
-        nodes = [
-            n
-            for n in ast.walk(ast.parse(path.read_text()))
-            if isinstance(n, ast.Attribute)
-        ]
+        tree = list(ast.walk(ast.parse(path.read_text())))
+        nodes = [n for n in tree if isinstance(n, ast.Attribute)]
         foreign = {
             n.attr for n in nodes if getattr(n.value, "id", "") not in ("self", "cls")
         }
         own = {n.attr for n in nodes if isinstance(n.ctx, ast.Store)}
+        own |= {n.name for n in tree if isinstance(n, ast.FunctionDef)}
         assert not set(filter(is_private, foreign - own)), path

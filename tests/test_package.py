@@ -1,6 +1,7 @@
 import signal
 import subprocess
 import sys
+from importlib import import_module
 
 import numba
 import numpy as np
@@ -8,12 +9,26 @@ import pytest
 
 import mne_clar
 from mne_clar._utils import jit
+from mne_clar.inputs.bids import ENTITIES
+from mne_clar.solver.methods import METHODS
 
 
-def test_import_is_light():
-    code = "import sys, mne_clar; print(*{name.split('.')[0] for name in sys.modules})"
+def test_the_import_and_the_help_are_light():
+    code = "import sys, mne_clar.cli; print(*{n.split('.')[0] for n in sys.modules})"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert not {"vtkmodules", "pyvista", "PySide6", "qtpy", "sklearn"} & set(loaded)
+    assert not {"mne", "numpy", "numba", "matplotlib"} & set(loaded)
+
+
+def test_the_command_knows_the_same_names():
+    command = import_module("mne_clar.cli.main")
+    assert (tuple(METHODS), ENTITIES) == (command.METHODS, command.ENTITIES)
+
+
+def test_no_public_name_is_lost():
+    names = "ClarBootstrap ClarFit Solution apply_clar bootstrap_clar datasets fit_clar"
+    for name in [*names.split(), "read_clar", "solve", "solve_path"]:
+        assert getattr(mne_clar, name).__doc__
+        assert name in mne_clar.__all__
 
 
 def test_a_missing_extra_is_named(fit, monkeypatch):

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 from planting import assert_found, plant
 
-TUTORIAL = Path(__file__).parents[1] / "tutorials" / "plot_7_sample_dataset.py"
+TUTORIAL = Path(__file__).parents[1] / "tutorials" / "plot_8_sample_dataset.py"
 
 
 def test_on_a_stand_in(mags, free, fixed, subjects_dir, tmp_path, monkeypatch):

@@ -2,13 +2,14 @@
 Coming from mixed_norm
 ======================
 
-The same trials through CLaR, MxNE and dSPM.
+Where a script calls ``mixed_norm(evoked, fwd, cov, alpha)``, call
+``apply_clar(evoked, fwd, noise_cov=cov)``.
 
 =============================== ==================================================
 ``mixed_norm``                  ``apply_clar``
 =============================== ==================================================
-``evoked``                      ``epochs``: the trials that you would average
-``noise_cov``                   none: the noise is learnt from the trials
+``evoked``                      the same, or better, the ``epochs``
+``noise_cov``                   the same, or none with a baseline or epochs
 ``alpha=40``                    ``lambda_ratio=0.4``, or better, ``n_sources``
 ``alpha="sure"``                ``n_sources="auto"``, the default
 ``depth``                       none: every location is scaled to unit norm
@@ -39,21 +40,18 @@ epochs, _ = datasets.simulate_recording(info, n_epochs=100)
 subjects_dir = datasets.template_subjects_dir()
 
 # %%
-# CLaR
-# ----
-
-clar = mne_clar.apply_clar(epochs, fwd, n_sources=2, tmin=0)
-brain = clar.plot(subjects_dir=subjects_dir)
-
-# %%
-# MxNE
-# ----
-# It needs a covariance and a penalty. It can share a source, and its amplitude,
-# among neighbouring vertices.
+# The same average, and the same covariance
+# -----------------------------------------
+# MxNE also needs a penalty. It can share a source, and its amplitude, among
+# neighbouring vertices.
 
 cov = mne.compute_covariance(epochs, tmax=0, method="ledoit_wolf")
-evoked = epochs.average().crop(0)
-mxne = mne.inverse_sparse.mixed_norm(evoked, fwd, cov, alpha=40, loose=0.2, depth=0.9)
+evoked = epochs.average()
+
+clar = mne_clar.apply_clar(evoked, fwd, noise_cov=cov, tmin=0)
+mxne = mne.inverse_sparse.mixed_norm(
+    evoked.copy().crop(0), fwd, cov, alpha=40, loose=0.2, depth=0.9
+)
 
 figure, axes = plt.subplots(1, 2, figsize=(9, 3), sharey=True, layout="constrained")
 for ax, name, stc in zip(axes, ["CLaR", "MxNE"], [clar, mxne], strict=True):
@@ -63,12 +61,21 @@ axes[0].set_ylabel("nAm (simulated: 40 and 30)")
 plt.show()
 
 # %%
-# dSPM
-# ----
-# A distributed method gives a map of significance rather than dipoles.
 
-inverse = mne.minimum_norm.make_inverse_operator(info, fwd, cov)
-dspm = mne.minimum_norm.apply_inverse(evoked, inverse)
-brain = dspm.plot(
-    subjects_dir=subjects_dir, hemi="split", initial_time=0.1, size=(1200, 500)
-)
+brain = clar.plot(subjects_dir=subjects_dir)
+
+# %%
+# The average alone
+# -----------------
+# Without a covariance, the noise comes from the time before the event.
+
+print(mne_clar.fit_clar(evoked, fwd, tmin=0))
+
+# %%
+# Places that you know
+# --------------------
+# Give points in MNI space, in metres. The first two are auditory, and the third is
+# visual: the table says which of them respond.
+
+places = [(-0.050, -0.022, 0.008), (0.052, -0.018, 0.008), (0.015, -0.090, 0.005)]
+print(mne_clar.fit_clar(evoked, fwd, noise_cov=cov, at=places, tmin=0))

@@ -39,6 +39,6 @@ brain = fit.stc.plot(subjects_dir=datasets.template_subjects_dir())
 
 # %%
 # The simulated skull conducts better than the template's, which inflates the
-# amplitudes. A real head also differs in shape and folds, and that error comes on top.
+# amplitudes. A real head also differs in shape and folds, which the radius allows for.
 # Since the folds are not the subject's, consider ``loose=1``, or a volume grid:
 # ``template_forward(info, 7.0)`` has a step of 7 mm.

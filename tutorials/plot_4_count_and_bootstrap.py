@@ -25,8 +25,8 @@ epochs, _ = datasets.simulate_recording(info, positions, (40e-9, 30e-9, 20e-9))
 # The count
 # ---------
 # Without ``n_sources``, sources are added while a sign-flip test finds more in the
-# average than they explain, and the new one repeats in other trials. With 200 flips,
-# the smallest p-value is 0.005.
+# average than they explain, and the new one explains more than a slightly wrong head
+# would leave. With 200 flips, the smallest p-value is 0.005.
 
 fit = mne_clar.fit_clar(epochs, fwd, tmin=0)
 print(fit)

@@ -63,5 +63,6 @@ def run(arguments: Namespace) -> None:
         )
     print_table(table)
     print(
-        f"{fit.explained_variance:.0%} of the average's power explained. Results are in {out}"
+        f"{fit.explained_variance:.0%} of the average's power explained. "
+        f"Results are in {out}"
     )

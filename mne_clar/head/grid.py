@@ -95,7 +95,7 @@ class Grid:
         return mne.transforms.apply_trans(self.head_to_mri, self.positions)
 
     def head_to_mni(self, folder: Path | None = None) -> Array:
-        """Return the affine, from the subject's ``folder`` if need be; NaN if unknown."""
+        """Return the affine, from the subject's ``folder`` if need be, or NaN."""
         for affine in (self.mri_to_mni, read_to_mni(self.subject, folder)):
             if affine is not None:
                 return affine @ self.head_to_mri

@@ -30,7 +30,7 @@ def guess_unit(points: Array) -> float:
 
 
 def fiducial_frame(points: Array, fiducials: Array) -> Array | None:
-    """Find the way to the frame of LPA, nasion and RPA, if they lie on this head (m)."""
+    """Find the way to the frame of LPA, nasion and RPA, if they are on this head."""
     lpa, nasion, rpa = fiducials
     if np.linalg.norm(np.cross(lpa - nasion, rpa - nasion)) < HEAD_RADIUS**2 / 2:
         return None

@@ -17,7 +17,7 @@ MIN_BEFORE = 8  # samples: each half then has a few cosines to predict the other
 
 
 def as_averages(data: Any) -> list[mne.Evoked]:
-    """List the evoked responses that were given; none if the data are something else."""
+    """List the evoked responses that were given; none if the data are trials."""
     listed = list(data) if isinstance(data, list | tuple) else [data]
     return listed if all(isinstance(each, mne.Evoked) for each in listed) else []
 

@@ -23,7 +23,7 @@ def find_study(
     """
     if not folder.is_dir():
         raise NotADirectoryError(
-            f"{folder} is no folder. Give a BIDS folder, or the files of several people."
+            f"{folder} is no folder. Give a BIDS folder, or each person's file."
         )
     if unknown := set(wanted) - {*ENTITIES, "subjects"}:
         raise ValueError(

@@ -25,8 +25,8 @@ def read_recording(
             return [each for each in read if each.kind == "average"] or read
         if kind == "raw":
             raise ValueError(
-                f"{path} holds a raw recording. Cut it into trials with mne.Epochs, and "
-                "give those (-epo.fif)."
+                f"{path} holds a raw recording. Cut it into trials with mne.Epochs, "
+                "and give those (-epo.fif)."
             ) from None
         raise
 

@@ -85,8 +85,8 @@ class Options:
             )
         if not isinstance(self.noise_cov, mne.Covariance | None):
             raise TypeError(
-                f"noise_cov must be an mne.Covariance, got {type(self.noise_cov).__name__}."
-                " See mne.read_cov."
+                f"noise_cov must be an mne.Covariance, got "
+                f"{type(self.noise_cov).__name__}. See mne.read_cov."
             )
         if self.at is not None:
             self._check_beside_places()
@@ -142,8 +142,8 @@ class Options:
         comments = [each.comment or "" for each in averages]
         if len(set(comments)) < len(comments):
             raise ValueError(
-                f"The averages are named by their comments, which repeat: {comments!r}. "
-                "Give each its own; for several people, use fit_group."
+                f"The averages are named by their comments, which repeat: "
+                f"{comments!r}. Give each its own; for several people, use fit_group."
             )
         return replace(self, conditions=comments)
 

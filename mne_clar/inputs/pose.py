@@ -1,4 +1,4 @@
-"""The second stage of the input side: project, learn the noise, and pose the problem."""
+"""The second stage of the input side: project, learn the noise, pose the problem."""
 
 from dataclasses import dataclass, replace
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import mne
 import numpy as np
@@ -25,7 +25,7 @@ from .quality import check_recording
 from .recording import Reader, Recording, context_of, count_batches
 from .subspace import check_rank
 
-Data = mne.BaseEpochs | mne.Evoked | Sequence[mne.Evoked]
+Data: TypeAlias = mne.BaseEpochs | mne.Evoked | Sequence[mne.Evoked]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -261,8 +261,8 @@ def _count_events(epochs: mne.BaseEpochs, recording: Recording) -> dict[str, int
 def _check_testable(recording: Recording, options: Options) -> None:
     if recording.source == "none":
         raise ValueError(
-            'n_sources="auto" needs the noise of the average. Give noise_cov, an average '
-            "with a baseline, or n_sources as a number."
+            'n_sources="auto" needs the noise of the average. Give noise_cov, an '
+            "average with a baseline, or n_sources as a number."
         )
     counts = recording.counts
     contrast, needed = options.contrast is not None, np.ones_like(counts)

@@ -186,8 +186,8 @@ def check_members(
             names = own.names if len(spans) == 1 else names
             if sorted(own.names) != sorted(names):
                 raise ValueError(
-                    f"The averages are {own.names or 'one'}, but the first person's are "
-                    f"{names or 'one'}. Choose the conditions."
+                    f"The averages are {own.names or 'one'}, but the first person's "
+                    f"are {names or 'one'}. Choose the conditions."
                 )
             grids[member.name] = None
             if (

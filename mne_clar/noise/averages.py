@@ -93,7 +93,7 @@ def draw_trials(
 
 
 def _from_before(before: Array, probes: Array, axes: Array, types: Array) -> Array:
-    """Shrink the scatter of a baseline, by what its odd cosines say of its even ones."""
+    """Shrink the scatter of a baseline, by what odd cosines say of even ones."""
     cosines = dct(before, norm="ortho")[..., 1:]
     power = (cosines**2).mean(axis=(0, 1))
     cosines /= np.sqrt(np.maximum(smooth(power), SPECTRUM_FLOOR * power.mean()))

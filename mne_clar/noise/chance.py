@@ -33,7 +33,7 @@ def draw_noise(noise: Noise, weighting: Weighting) -> Array:
 
 
 def measure_chance(draws: Array, fields: Array) -> tuple[float, float]:
-    """Find the most energy that noise has along any of the ``fields``, and one course."""
+    """Find the most energy that noise has along one of ``fields`` and a course."""
     units = fields.T / np.linalg.norm(fields, axis=0)[:, None]
     along_dipole, along_course = (
         ((units @ draws) ** 2).sum(axis=2),

@@ -94,8 +94,8 @@ class ClarGroup(Result):
             < last + slack
         ):
             raise ValueError(
-                f"The window from tmin={tmin} to tmax={tmax} is not within the group's, "
-                f"{first:g} to {last:g} s. Give times in seconds."
+                f"The window from tmin={tmin} to tmax={tmax} is not within the "
+                f"group's, {first:g} to {last:g} s. Give times in seconds."
             )
         return measure(self._contents, self._table(None), start, stop)
 
@@ -115,8 +115,8 @@ class ClarGroup(Result):
         -------
         table : pandas.DataFrame
             ``person``, ``source`` (from 1), ``hemi``, ``label``, ``condition``,
-            ``n_epochs``, ``mean_amplitude`` and the signed ``peak_amplitude`` (A·m), its
-            latency ``peak_time`` (s), and whether the person ``responds`` there.
+            ``n_epochs``, ``mean_amplitude`` and the signed ``peak_amplitude`` (A·m),
+            its latency ``peak_time`` (s), and whether the person ``responds`` there.
         """
         pandas = require("pandas", "table", "measures")
         if self._contents.contrast:
@@ -134,7 +134,7 @@ class ClarGroup(Result):
         return describe_group(self._contents)
 
     def plot(self, *, show: bool = True) -> Any:
-        """Draw the sources, the mean time courses with their intervals, and each person.
+        """Draw the sources, the mean time courses with intervals, and each person.
 
         Parameters
         ----------
@@ -200,8 +200,8 @@ class ClarGroup(Result):
 
 
 CIRCULAR = (
-    "These sources and their signs were chosen for this very contrast, so testing it on "
-    "these measures is circular. Fit with conditions= instead of contrast=, or at= "
+    "These sources and their signs were chosen for this very contrast, so testing it "
+    "on these measures is circular. Fit with conditions= instead of contrast=, or at= "
     "places that other data gave."
 )
 

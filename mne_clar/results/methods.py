@@ -19,9 +19,9 @@ REFERENCES = {
     "Fischl et al., 1999": "Fischl, Sereno, Tootell and Dale (1999), High-resolution "
     "intersubject averaging and a coordinate system for the cortical surface, Human "
     "Brain Mapping 8:272",
-    "Berg and Scherg, 1994": "Berg and Scherg (1994), A multiple source approach to the "
-    "correction of eye artifacts, Electroencephalography and Clinical Neurophysiology "
-    "90:229",
+    "Berg and Scherg, 1994": "Berg and Scherg (1994), A multiple source approach to "
+    "the correction of eye artifacts, Electroencephalography and Clinical "
+    "Neurophysiology 90:229",
 }
 
 
@@ -42,17 +42,18 @@ def describe_group(study: Study) -> str:
     """Describe a group's fit."""
     fits = list(study.people.values())
     sentences = [
-        f"The data of {len(fits)} people were {_amount(fits)} each, on {_sensors(fits)}, "
-        + _window(study),
+        f"The data of {len(fits)} people were {_amount(fits)} each, on "
+        f"{_sensors(fits)}, {_window(study)}",
         _design(study),
         _head(fits),
         f"Each person's noise was {_noise(fits)}",
         "The group model is the package's addition to the CLaR estimator (Bertrand et "
-        "al., 2019), which has none: dipoles share their places across people, and each "
-        "person has their own orientations and time courses",
+        "al., 2019), which has none: dipoles share their places across people, and "
+        "each person has their own orientations and time courses",
         _model(
             study,
-            "flipping the signs of people's evidence, with each of the strongest left out in turn",
+            "exchanging each person's map of ranks with maps of their noise, with "
+            "each of the strongest left out in turn",
         ),
         "Signs were aligned by time course among people who showed a source by "
         "themselves, and by orientation otherwise",
@@ -74,7 +75,8 @@ def _paragraph(found: Findings, sentences: list[str]) -> str:
         f"The software warned: {'; '.join(warned)}" if warned else "It gave no warning"
     )
     text = " ".join(f"{each}." for each in (start, *sentences, end) if each)
-    return f"{text} References: {'; '.join(v for k, v in REFERENCES.items() if k in text)}."
+    cited = [full for short, full in REFERENCES.items() if short in text]
+    return f"{text} References: {'; '.join(cited)}."
 
 
 def _span(numbers: list[int]) -> str:
@@ -116,9 +118,10 @@ def _head(fits: list[Contents]) -> str:
     heads += ["an individual forward model"] * (len(templates) < len(grids))
     kinds = " or ".join(sorted({grid.kind for grid in grids}))
     fixed = all(fit.activity.fixed for fit in fits)
+    sizes = _span([len(grid.positions) for grid in grids])
     return (
-        f"The head was {' or '.join(heads)}, with {_span([len(g.positions) for g in grids])} "
-        f"locations in a {kinds} source space, and {'fixed' if fixed else 'fitted'} orientations"
+        f"The head was {' or '.join(heads)}, with {sizes} locations in a {kinds} "
+        f"source space, and {'fixed' if fixed else 'fitted'} orientations"
     )
 
 
@@ -135,9 +138,13 @@ def _estimator(fit: Contents) -> list[str]:
     )
     amplitudes *= bool(fit.setting("debias"))
     if not (ratio is None if refine == "auto" else refine):
-        tested = f"Their number was tested at alpha = {fit.setting('alpha'):g} by sign flips, which the package adds"
+        tested = (
+            f"Their number was tested at alpha = {fit.setting('alpha'):g} by sign "
+            "flips, which the package adds"
+        )
         return [
-            f"The places are those of {estimator}, at {fit.lambda_ratio:.3g} of the largest penalty",
+            f"The places are those of {estimator}, at {fit.lambda_ratio:.3g} of the "
+            "largest penalty",
             tested * (fit.pvalues is not None),
             amplitudes and f"{amplitudes}, which the package adds",
         ]
@@ -147,10 +154,9 @@ def _estimator(fit: Contents) -> list[str]:
         if fit.noise_source == "trials"
         else "trials drawn from that noise"
     )
+    places = "Candidate places" if searched else "No place"
     return [
-        f"Candidate places came from {estimator}; what follows is the package's addition"
-        if searched
-        else f"No place came from {estimator}; what follows is the package's addition",
+        f"{places} came from {estimator}; what follows is the package's addition",
         f"The noise was {_noise([fit])}, across sensors and frequencies",
         _model(fit, f"flipping the signs of {flipped}"),
         amplitudes,
@@ -169,8 +175,8 @@ def _model(found: Findings, test: str) -> str:
             found.setting("symmetric"), "singly or as mirror pairs"
         )
         parts.append(
-            f"Dipoles were placed {pairs}, by a criterion that allows for both noise and "
-            "the head model's error"
+            f"Dipoles were placed {pairs}, by a criterion that allows for both noise "
+            "and the head model's error"
         )
         if isinstance(count := found.setting("n_sources"), int):
             parts.append(f"Their number was set to {count}")
@@ -197,5 +203,6 @@ def _outcome(found: Findings) -> str:
         np.empty(0) if found.radius is None else found.radius[np.isfinite(found.radius)]
     )
     if len(radius):
-        text += f", with 95% confidence radii of {_span(np.rint(1e3 * radius).astype(int).tolist())} mm"
+        radii = _span([round(1e3 * each) for each in radius])
+        text += f", with 95% confidence radii of {radii} mm"
     return text

@@ -11,7 +11,7 @@ MARK = 4.0  # mm, around a place that was given, and so has no radius
 
 
 def draw_balls(points: Array, radius: Array) -> nib.Nifti1Image:
-    """Number the voxels within each ``radius`` of the ``points``, all in m."""
+    """Label the voxels within each ``radius`` of the ``points``, all in m."""
     axes = np.ix_(*(CORNER[i] + STEP * np.arange(n) for i, n in enumerate(SHAPE)))
     numbers, closest = np.zeros(SHAPE, np.int16), np.full(SHAPE, np.inf)
     reaches = np.where(np.isnan(radius), MARK, 1e3 * radius)

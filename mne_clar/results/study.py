@@ -14,10 +14,18 @@ from ..trust.radius import LEVEL, TEMPLATE_ERROR
 from .activity import Activity
 from .contents import Contents, Findings
 
-MEASURES = (
-    "person source hemi label condition n_epochs mean_amplitude peak_amplitude "
-    "peak_time responds"
-).split()
+MEASURES = [
+    "person",
+    "source",
+    "hemi",
+    "label",
+    "condition",
+    "n_epochs",
+    "mean_amplitude",
+    "peak_amplitude",
+    "peak_time",
+    "responds",
+]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

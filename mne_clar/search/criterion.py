@@ -28,8 +28,9 @@ REFUND = 0.65
 REACH = 0.025
 # The least share of the energy of a time course that any head model leaves.
 HEAD_ERROR = 0.01
-# The share of the strongest time course that the rest of the brain adds to any other, at
-# most: no more than a fit leaves beyond the noise. MEG sees less of it, and tells it apart better.
+# The share of the strongest time course that the rest of the brain adds to any other,
+# at most: no more than a fit leaves beyond the noise. MEG sees less of it, and tells it
+# apart better.
 EEG_BACKGROUND, MEG_BACKGROUND = 0.03, 0.015
 # A cost of 1 is this many times what the best dipole explains in noise.
 MARGIN = 1.55
@@ -76,7 +77,7 @@ class Scale:
     def of(
         cls, whitened: Whitened, rough: Sources, draws: Array, probes: Array
     ) -> "Scale":
-        """Do so with ``draws`` of the noise and ``probes`` that are whitened already."""
+        """Do so with ``draws`` of the noise and ``probes``, both whitened already."""
         problem, data = whitened.problem, whitened.data
         chance, edge = measure_chance(draws, probes)
         total, fitted = data.T @ data, whitened.hold(rough).products
@@ -92,7 +93,7 @@ class Scale:
 
 
 class Criterion:
-    """Prices the models of one whitened problem; without a ``mirror``, none has pairs."""
+    """Prices the models of one whitened problem; pairs need a ``mirror``."""
 
     def __init__(self, whitened: Whitened, scale: Scale, mirror: Mirror | None) -> None:
         self._total = (1 + HEAD_ERROR) * whitened.data.T @ whitened.data
@@ -140,7 +141,7 @@ class Criterion:
         return self._costs[model]
 
     def refund(self, energies: Array | float) -> Array:
-        """Compute what an exact pair is refunded, given what its weaker member explains."""
+        """Compute what an exact pair is refunded, from its weaker member's energy."""
         return self.scale.price * np.minimum(REFUND * energies / self.scale.least, 1)
 
     def closeness(self, locations: Array, others: Array) -> Array:

@@ -111,7 +111,7 @@ class Mover:
         return self._near_pairs[location]
 
     def add_pair(self, others: Model, around: int | None = None) -> Model:
-        """Add the best exact pair anywhere, or ``around`` a location, if one is free."""
+        """Add the best exact pair anywhere, or ``around`` a location, if any."""
         given = self.criterion.hold(others)
         if around is None:
             scores, options = self.coarse_pairs.scan_pairs(given)
@@ -180,7 +180,7 @@ def fit_eyes(criterion: Criterion, span: Array, others: Model) -> Array:
 def _beyond(
     whitened: Whitened, fields: Array, gram: Array, given: Given
 ) -> tuple[Array, Array]:
-    """Take what is ``given`` out of a Gram matrix, and of the products with the data."""
+    """Take what is ``given`` out of a Gram matrix and the products with the data."""
     cross = fields.T @ given.basis
     left = fields.T @ whitened.data - cross @ given.products
     return gram - cross @ cross.T, left @ given.retiming

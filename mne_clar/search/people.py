@@ -12,6 +12,8 @@ import numpy as np
 from .._utils.types import Array
 from ..noise import Noise, draw_noise
 from ..solver.groups import correlate
+from ..solver.methods import Settings
+from .candidates import CoarseGrid
 from .criterion import PRICE, Criterion, Scale
 from .moves import Mover, eye_span, fit_eyes
 from .problem import Model, Problem, Sources
@@ -19,15 +21,7 @@ from .scan import Given, Scanner, Whitened
 
 # Beyond this many directions a gain holds little that would tell two places apart.
 MAX_RANK = 80
-MODE, RF = 0, 1
-def WEIGH(problem):
-    w = problem.noise.weigh_blindly(problem.probes)
-    if MODE:
-        from .candidates import CoarseGrid
-        from ..solver.methods import Settings
-        rough = CoarseGrid(problem, Settings()).rough_sources(Sources.none(problem.n_orient), 2)
-        w = problem.noise.weigh(rough.topographies(problem.gain), w, 2)
-    return replace(w, ridge=w.ridge * RF)
+N_ROUGH = 2  # sources of their own, from which a person's weights are learnt
 # What a source must take off the mean cost, beyond what any place does in noise. The
 # test over people judges the noise, so this is for errors that all heads share.
 GROUP_PRICE = 0.1
@@ -56,12 +50,14 @@ class Person:
     @classmethod
     def of(cls, problem: Problem, locations: Array) -> "Person":
         """Reduce a problem; ``locations`` are its own for each of the group's."""
-        weighting = WEIGH(problem)
+        coarse, none = CoarseGrid(problem, Settings()), Sources.none(problem.n_orient)
+        rough = coarse.rough_sources(none, N_ROUGH).topographies(problem.gain)
+        weighting = problem.noise.weigh(rough, coarse.weighting, N_ROUGH)
         probes = weighting.weights[:, None] * problem.probes
         basis = np.linalg.eigh(probes @ probes.T)[1][:, -MAX_RANK:]
         matrix = basis.T * weighting.weights / weighting.weights.max()
         rows = problem.gain.T.reshape(len(problem.norms), -1, len(basis))[locations]
-        ones = np.ones(len(matrix))
+        ones, nothing = np.ones(len(matrix)), np.empty(0)
         reduced = replace(
             problem,
             gain=(rows.reshape(-1, len(basis)) @ matrix.T.astype(rows.dtype)).T,
@@ -70,14 +66,16 @@ class Person:
             allowed=np.arange(len(locations)),
             noise=cast(Noise, None),
             mirror=None,
-            **dict.fromkeys(("positions", "probes", "axes", "responses"), ones[:0]),
+            positions=nothing,
+            probes=nothing,
+            axes=nothing,
+            responses=nothing,
         )
         data, draws = (
             basis.T @ weighting.data,
             basis.T @ draw_noise(problem.noise, weighting),
         )
         whitened = Whitened(reduced, replace(weighting, weights=ones, data=data))
-        none = Sources.none(problem.n_orient)
         return cls(whitened, Scale.of(whitened, none, draws, basis.T @ probes), draws)
 
 

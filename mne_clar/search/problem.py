@@ -41,7 +41,7 @@ class Mirror:
         return count // 2 <= n_pairs and count % 2 <= len(self.midline)
 
     def within(self, listed: Array) -> "Mirror":
-        """Refer to the locations by their place in a sorted list, which has them all."""
+        """Refer to the locations by their place in a sorted list of them all."""
         pairs, midline = (
             np.searchsorted(listed, each) for each in (self.pairs, self.midline)
         )

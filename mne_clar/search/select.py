@@ -63,7 +63,8 @@ class Selection:
     search : Search
         The solver's part.
     mover : Mover | None
-        The moves and the criterion that chose them; None without sources, or with more than the rank.
+        The moves and the criterion that chose them; None without sources, or with more
+        than the rank.
     regression : Regression | None
         Their least-squares model; None in the same cases.
     rivals : list of Model

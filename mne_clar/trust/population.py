@@ -7,13 +7,14 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from .._utils.types import Array
+from ..noise.chance import N_DRAWS
 from ..search.ladder import Ladder
 from ..search.people import GroupMover, People, noise_scores
 from ..search.problem import Model
 from .count import Significance, climb
 from .radius import LEVEL, head_error
 
-N_FLIPS = N_RESAMPLES = 1000
+N_PICKS = N_RESAMPLES = 1000
 N_SUSPECTS = 3  # people, of whom any one might have made a source alone
 
 
@@ -42,8 +43,8 @@ class Shared:
 
 
 def fewest_people(alpha: float) -> int:
-    """Count the people whose signs, but for one's, can be that unlikely."""
-    return int(np.ceil(-np.log2(alpha))) + 1
+    """Count the people whose maps, but for one's, can be well that unlikely."""
+    return int(np.ceil(np.log(2 / alpha) / np.log(1 + N_DRAWS))) + 1
 
 
 def find_shared(
@@ -53,11 +54,10 @@ def find_shared(
     mover, pvalues = GroupMover(people), None
     ladder, criterion = Ladder(mover, people.empty.sources), mover.criterion
     if count is None:
-        signs = rng.choice(
-            [-1.0, 1.0], (max(N_FLIPS, int(10 / alpha)), len(people.persons))
-        )
-        signs[0] = 1.0
-        significance = Significance(lambda m: _pvalue(mover, m, signs), alpha)
+        shape = (max(N_PICKS, int(10 / alpha)), len(people.persons))
+        picks = rng.integers(1 + N_DRAWS, size=shape)
+        picks[0] = 0
+        significance = Significance(lambda m: _pvalue(mover, m, picks), alpha)
         found = len(people.problem.given) or significance.beyond(people.empty) <= alpha
         model = climb(ladder, significance) if found else people.empty
     else:
@@ -81,12 +81,12 @@ def find_shared(
     )
 
 
-def _pvalue(mover: GroupMover, model: Model, signs: Array) -> float:
+def _pvalue(mover: GroupMover, model: Model, picks: Array) -> float:
     """Test whether what a model leaves lies at the same place in different people.
 
-    Only the ranks of the places within each person count, against their ranks in that
-    person's noise. Without a shared source, the differences are as often negative as
-    positive, however loud anybody is.
+    Only the ranks of the places within each person count, so nobody is louder than
+    another. Without a shared source, a person's map could as well be any map of their
+    noise: ``picks`` chooses one for each person, and its first row the real ones.
     """
     people, given = mover.criterion.whitened, mover.criterion.hold(model)
     maps = []
@@ -96,13 +96,12 @@ def _pvalue(mover: GroupMover, model: Model, signs: Array) -> float:
         own = scanner.scan(replace(held, retiming=None))[0]
         ranks = rankdata([own, *noise_scores(person, scanner, held)], axis=1)
         normal = ndtri((ranks - 0.5) / ranks.shape[1])
-        maps.append(normal[0] - normal[1:].mean(axis=0))
-    differences = np.array(maps)
-    sums = signs @ differences
-    pvalues = []
-    for suspect in np.argsort(-differences[:, sums[0].argmax()])[:N_SUSPECTS]:
-        peaks = (sums - np.outer(signs[:, suspect], differences[suspect])).max(axis=1)
-        pvalues.append(np.mean(peaks >= peaks[0] - 1e-9))
+        maps.append((normal - normal.mean(axis=0)).astype(np.float32))
+    sums = sum(own[chosen] for own, chosen in zip(maps, picks.T, strict=True))
+    peak, pvalues = np.asarray(sums)[0].argmax(), []
+    for suspect in np.argsort([-own[0, peak] for own in maps])[:N_SUSPECTS]:
+        peaks = (sums - maps[suspect][picks[:, suspect]]).max(axis=1)
+        pvalues.append(np.mean(peaks >= peaks[0] - 1e-4))
     return float(max(pvalues))
 
 

@@ -15,7 +15,7 @@ from .scene import Scene
 
 # For each view, by the axis that it looks along: the two that it shows.
 PLANES = {"x": [1, 2], "y": [0, 2], "z": [0, 1]}
-LIMITS = np.array([(-85, 85), (-115, 85), (-65, 90)])  # mm
+LIMITS = np.array([(-85, 85), (-115, 85), (-76, 88)])  # mm
 
 
 def can_draw(scene: Scene) -> bool:

@@ -1,7 +1,6 @@
-import mne
-
 """Several conditions at the same places, and their difference."""
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest

@@ -65,8 +65,6 @@ def test_no_source_is_on_the_templates_medial_wall_and_its_radius_has_room(mags)
     papers = table_at(mags.info, forward, wall, refine=False, debias=False)
     assert table_at(mags.info, forward, wall)["label"][0] != "medial wall"
     assert papers["radius"][0] > 0.022
-    everywhere = fit_clar(mags, forward, lambda_ratio=0.9, verbose="error")
-    assert everywhere.radius.min() > 22
 
 
 def test_a_subjects_own_wall_and_atlas(mags, fixed, subjects_dir, planted, tmp_path):

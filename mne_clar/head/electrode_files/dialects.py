@@ -53,7 +53,7 @@ def read_elp(path: Path) -> Digitised:
 
 
 def _read_besa(path: Path, lines: list[tuple[int, list[str]]]) -> Digitised:
-    """Read a type, a name, two angles and a radius; only the angles are always there."""
+    """Read a type, a name, two angles and a radius; all but the angles are optional."""
     rows, fiducials = [], {}
     for number, words in lines:
         if len(words) == 1 and words[0].isdecimal():  # the count
@@ -168,7 +168,8 @@ def read_bids(path: Path) -> Digitised:
     try:
         said = json.loads(read_text(sidecar))
         system = str(said.get("EEGCoordinateSystem", "")).casefold()
-        unit, fiducials = UNITS.get(said.get("EEGCoordinateUnits")), {}
+        unit = UNITS.get(said.get("EEGCoordinateUnits"))
+        fiducials: dict[str, Array] = {}
         for kind in ("Fiducials", "AnatomicalLandmark"):
             if str(said.get(f"{kind}CoordinateSystem", system)).casefold() == system:
                 own_unit = UNITS.get(said.get(f"{kind}CoordinateUnits"), unit)

@@ -107,7 +107,8 @@ READERS: dict[str, Callable[[Path], Digitised]] = {
     ".xml": _text_format("read_dig_egi", None),
     ".hpts": _text_format("read_dig_hpts", None),
     ".dat": _text_format("read_dig_dat", None),
-} | dict.fromkeys(
-    (".loc", ".locs", ".eloc", ".csd", ".bvef"),
-    _text_format("read_custom_montage", "head"),
-)
+    **dict.fromkeys(
+        (".loc", ".locs", ".eloc", ".csd", ".bvef"),
+        _text_format("read_custom_montage", "head"),
+    ),
+}

@@ -1,4 +1,4 @@
-"""``-group.npz``, beside a folder with each person's fit; docs/files.md describes it."""
+"""``-group.npz``, beside a folder with each person's fit (see docs/files.md)."""
 
 from pathlib import Path
 

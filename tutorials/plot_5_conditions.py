@@ -1,6 +1,6 @@
 """
-Conditions, contrasts, mirror pairs and groups
-==============================================
+Conditions and contrasts
+========================
 
 An experiment asks what differs, and where.
 """
@@ -20,7 +20,6 @@ from mne_clar import datasets
 mne.set_log_level("warning")
 info = datasets.vectorview_info()
 fwd = datasets.template_forward(info)
-subjects_dir = datasets.template_subjects_dir()
 positions = [(-0.050, -0.022, 0.008), (0.050, -0.022, 0.008), (0.035, -0.025, 0.05)]
 amplitudes = 1e-9 * np.repeat([(60, 35, 25), (30, 35, -25)], 80, axis=0)
 epochs, _ = datasets.simulate_recording(info, positions, amplitudes, 160)
@@ -46,17 +45,6 @@ fit.plot()
 print(mne_clar.fit_clar(epochs, fwd, contrast=("attended", "ignored")))
 
 # %%
-# A mirror pair
-# -------------
-# For a bilateral response, tie two places to each other. Each keeps its own time
-# course. It helps most in EEG.
-
-cap = mne.channels.make_standard_montage("biosemi64").ch_names
-eeg = mne.create_info(cap, 150.0, "eeg")
-bilateral, _ = datasets.simulate_recording(eeg, positions[:2], (60e-9, 50e-9))
-print(mne_clar.fit_clar(bilateral, datasets.template_forward(eeg), 2, symmetric=True))
-
-# %%
 # Trial by trial
 # --------------
 # Testing an effect on the trials that chose the sources is circular: the sources
@@ -78,30 +66,3 @@ for ax, name, size in zip(
     ax.set_title(f"{name}, p = {ttest_ind(*groups).pvalue:.2g}")
 axes[0].set_ylabel("At the peak (nAm)")
 plt.show()
-
-# %%
-# To a common brain
-# -----------------
-# Morph with ``sparse=True, spacing=None``, which moves each source to one vertex.
-# MNE's default would smear it over the cortex. With real subjects, ``subject_to``
-# is ``"fsaverage"``; offline, the template stands in for it.
-
-morph = mne.compute_source_morph(
-    fit.stc,
-    subject_to="fsaverage5",
-    sparse=True,
-    spacing=None,
-    subjects_dir=subjects_dir,
-)
-common = morph.apply(fit.stc)
-print(common.vertices)
-
-# %%
-# The subjects' sources fall on different vertices, so do not average the estimates.
-# Gather their vertices on one brain, or their ``fit.to_data_frame()`` in one table.
-
-brain = mne.viz.Brain(
-    "fsaverage5", "split", "inflated", subjects_dir=subjects_dir, size=(1200, 500)
-)
-for hemi, vertices in zip(["lh", "rh"], common.vertices, strict=True):
-    brain.add_foci(vertices, coords_as_verts=True, hemi=hemi, color="red")

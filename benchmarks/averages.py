@@ -1,0 +1,117 @@
+"""Fits of averages alone, beside MNE's solvers."""
+
+from dataclasses import replace
+
+import mne
+import numpy as np
+from mne.beamformer import rap_music
+from mne.transforms import apply_trans
+
+from mne_clar import fit_clar
+from mne_clar._utils.types import Array
+from mne_clar.datasets import template_forward
+from recordings import sample
+from recordings.folder import data_file
+
+from .accuracy import errors, solver_table
+from .brains import Brain, simulate_brain
+from .page import table
+from .peers import mxne
+from .running import FIRST_SEED, spread
+from .scenarios import Case
+from .trust import places
+
+N_SEEDS, N_NULLS = 20, 100
+SOLVERS = ["ours, baseline", "ours, `noise_cov`", "rap_music", "mixed_norm"]
+# The window (s), and the textbook's places in MNI space (m).
+REAL = {
+    "median": ((0.026, 0.035), [(-0.040, -0.026, 0.054)]),
+    "faces": ((0.145, 0.18), [(0.042, -0.060, -0.015), (-0.042, -0.060, -0.015)]),
+}
+
+
+def _theirs(
+    evoked: mne.Evoked, forward: mne.Forward, cov: mne.Covariance, truth: Array
+) -> list[float]:
+    if not evoked.info["projs"]:
+        evoked = evoked.set_eeg_reference(projection=True)
+    trial = mne.EpochsArray(evoked.data[None], evoked.info, tmin=evoked.tmin)
+    case = Case(trial, forward, cov, truth, truth, 0.2, (None, None))
+    music = [each.pos[0] for each in rap_music(evoked, forward, cov, len(truth))]
+    return [errors(truth, found).mean() for found in (music, mxne(case, 1)[0])]
+
+
+def _simulated(brain: Brain, seed: int) -> list[list[float]]:
+    case = simulate_brain(brain, seed)
+    evoked, cov = case.epochs.average(), mne.compute_covariance(case.epochs, tmax=0)
+    counts = [
+        len(fit_clar(evoked, case.forward, noise_cov=noise).dipoles)
+        for noise in (None, cov)
+    ]
+    if not brain.amplitudes[1]:
+        return [counts]
+    ours = [
+        places(fit_clar(evoked, case.forward, 2, noise_cov=noise))
+        for noise in (None, cov)
+    ]
+    apart = [errors(case.positions, found).mean() for found in ours]
+    return [counts, apart + _theirs(evoked.crop(0), case.forward, cov, case.positions)]
+
+
+def _real(name: str) -> list[float]:
+    evoked = mne.read_evokeds(data_file(f"eeg/{name}-ave.fif"), 0)
+    (tmin, tmax), textbook = REAL[name]
+    forward = template_forward(evoked.info)
+    truth = apply_trans(forward["mri_head_t"], textbook)
+    fit = fit_clar(evoked, forward, len(truth), tmin=tmin, tmax=tmax)
+    cov, window = mne.make_ad_hoc_cov(evoked.info), evoked.copy().crop(tmin, tmax)
+    ours = errors(truth, places(fit)).mean()
+    return [ours, np.nan, *_theirs(window, forward, cov, truth)]
+
+
+def _sample(condition: str) -> list[str]:
+    evoked, forward = sample.sample_evoked(condition), sample.sample_forward()
+    evoked.pick("meg", exclude="bads").filter(None, 40).crop(0.05, 0.15)
+    count, cov = 1 + ("Auditory" in condition), sample.sample_cov()
+    fit = fit_clar(evoked, forward, count, noise_cov=cov)
+    found, apart = places(fit), ""
+    if condition == "Left Auditory":
+        xfit = np.tile(sample.XFIT_DIPOLE, (count, 1))
+        three = [errors(xfit, found)[0], *_theirs(evoked, forward, cov, xfit)]
+        apart = "{:.0f}; `rap_music` {:.0f}, `mixed_norm` {:.0f}".format(*three)
+    return [
+        f"{condition} ({evoked.nave} trials)",
+        "; ".join(
+            "({:.0f}, {:.0f}, {:.0f})".format(*place)
+            for place in 1e3 * sample.in_mni(found, forward)
+        ),
+        ", ".join(f"{radius:.0f}" for radius in fit.radius),
+        apart,
+    ]
+
+
+def averages() -> dict[str, str]:
+    """Fit simulated and real averages, and averages of noise."""
+    brain, seeds = Brain(singles=2), range(FIRST_SEED, FIRST_SEED + N_NULLS)
+    runs = spread(_simulated, [(brain, seed) for seed in seeds[:N_SEEDS]])
+    counts, apart = map(np.array, zip(*runs, strict=True))
+    silent = replace(brain, amplitudes=(0, 0))
+    alarms = np.array(spread(_simulated, [(silent, seed) for seed in seeds]))[:, 0] > 0
+    median, faces = spread(_real, [(name,) for name in REAL])
+    rows = {
+        "Simulated: two unrelated": apart.mean(axis=0),
+        "Real median nerve: from the textbook's place": median,
+        "Real faces: from the textbook's two places": faces,
+    }
+    conditions = ["Left Auditory", "Right Auditory", "Left visual", "Right visual"]
+    return {
+        "averages": solver_table("Error (mm)", SOLVERS, rows)
+        + "\n\nFrom the baseline and from a covariance, the count is right in "
+        + "{:.0%} and {:.0%} of the simulations. ".format(*np.mean(counts == 2, axis=0))
+        + "Of {} averages of noise, {} and {} ".format(N_NULLS, *alarms.sum(axis=0))
+        + "report a source.",
+        "sample": table(
+            ["Response", "MNI (mm)", "Radius (mm)", "From Xfit's dipole (mm)"],
+            spread(_sample, [(condition,) for condition in conditions]),
+        ),
+    }

@@ -1,0 +1,96 @@
+"""Evoked responses, with the noise of a covariance, of a baseline, or of neither."""
+
+import mne
+import numpy as np
+import pytest
+from planting import assert_found, assert_same, plant
+
+from mne_clar import apply_clar, bootstrap_clar, fit_clar, read_clar
+
+
+def averaged(info, forward, amplitudes=(3e-8, 2e-8), seed=0, comment="a"):
+    """An average with 40 samples before the event, its covariance, and the truth."""
+    truth = plant(info, forward, amplitudes=amplitudes, seed=seed)
+    before = plant(info, forward, amplitudes=0.0, n_times=40, seed=seed + 500)
+    data = np.hstack([each.epochs.average().data for each in (before, truth)])
+    evoked = mne.EvokedArray(
+        data, info, -40 / info["sfreq"], comment, 40, baseline=(None, 0)
+    )
+    return evoked, mne.Covariance(truth.cov, info.ch_names, [], [], 10**4), truth
+
+
+@pytest.mark.parametrize("count", [2, "auto"])
+@pytest.mark.parametrize("source", ["covariance", "baseline"])
+def test_an_average_is_fitted_and_saved(mags, fixed, source, count, tmp_path):
+    evoked, cov, truth = averaged(mags.info, fixed)
+    before, cov = evoked.data.copy(), cov if source == "covariance" else None
+    fit = fit_clar(evoked, fixed, count, tmin=0, noise_cov=cov)
+    assert_found(fit.stc, fixed, truth)
+    assert fit.to_data_frame()["partner"].tolist() == [2, 1]
+    np.testing.assert_array_equal(evoked.data, before)
+    fit.save(tmp_path / "a")
+    assert ("before the event" in read_clar(tmp_path / "a").methods()) == (cov is None)
+
+
+@pytest.mark.parametrize("with_covariance", [True, False])
+def test_noise_is_seldom_a_source(mags, fixed, with_covariance):
+    found = 0
+    for seed in range(20):
+        evoked, cov, _ = averaged(mags.info, fixed, 0.0, seed)
+        cov = cov if with_covariance else None
+        found += len(apply_clar(evoked, fixed, noise_cov=cov, verbose="error").data) > 0
+    assert found <= 3
+
+
+def test_nave_scales_the_covariance(mags, fixed):
+    _, cov, truth = averaged(mags.info, fixed, (1e-9, 1e-9))
+    for nave, count in ((1, 0), (10**4, 2)):
+        evoked = mne.EvokedArray(truth.fields.T @ truth.courses, mags.info, nave=nave)
+        assert len(apply_clar(evoked, fixed, noise_cov=cov).data) == count
+
+
+def test_a_list_is_conditions_by_their_comments(mags, fixed):
+    first, cov, truth = averaged(mags.info, fixed, (4e-8, 3e-8))
+    second = averaged(mags.info, fixed, (4e-8, -3e-8), 1, "b")[0]
+    second.info["bads"] = [mags.ch_names[7]]
+    fit = fit_clar([first, second], fixed, tmin=0)
+    assert_found(fit.stcs["a"], fixed, truth)
+    assert mags.ch_names[7] not in fit.residual.ch_names
+    difference = fit_clar(
+        [second, first], fixed, contrast=("a", "b"), tmin=0, noise_cov=cov
+    )
+    np.testing.assert_allclose(difference.stc.data, 2 * truth.courses[1:], atol=1e-8)
+
+
+def test_without_any_noise_it_says_what_that_costs(mags, fixed, planted):
+    with pytest.warns(
+        RuntimeWarning, match="no noise_cov, and no baseline.* less sure"
+    ):
+        assert_found(apply_clar(mags.average(), fixed, 2), fixed, planted)
+    with pytest.raises(ValueError, match="needs the noise of the average"):
+        apply_clar(mags.average(), fixed, verbose="error")
+
+
+def test_the_covariance_is_matched_by_name(mags, fixed):
+    evoked, cov, _ = averaged(mags.info, fixed)
+    turned = mne.pick_channels_cov(cov, mags.ch_names[::-1], ordered=True)
+    assert_same(*(apply_clar(evoked, fixed, 2, noise_cov=c) for c in (cov, turned)))
+    with pytest.raises(ValueError, match="noise_cov lacks 1"):
+        apply_clar(evoked, fixed, 2, noise_cov=turned.pick_channels(mags.ch_names[1:]))
+
+
+def test_refusals(mags, fixed):
+    evoked, cov, _ = averaged(mags.info, fixed)
+    other = evoked.copy().crop(-0.1)
+    other.comment = "b"
+    for data, options, message in (
+        (mags, {"noise_cov": cov}, "noise_cov is for averages"),
+        ([evoked, evoked], {}, "comments, which repeat"),
+        ([evoked, other], {}, "different times"),
+        (evoked, {"conditions": ["c"]}, "None of the averages have the comment 'c'"),
+        (mags.standard_error(), {}, "not their average"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            apply_clar(data, fixed, 2, **options)
+    with pytest.raises(TypeError, match="draws single trials"):
+        bootstrap_clar(evoked, fixed, 2)
