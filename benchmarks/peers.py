@@ -1,5 +1,6 @@
 """Each solver as a function from a case to its sources, at the true count."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
@@ -206,6 +207,7 @@ def alternating(case: Case) -> Found:
     evoked, count = average(case), len(case.positions)
     forward = mne.convert_forward_solution(case.forward, force_fixed=True)
     solver = SolverAlternatingProjections()
+    logging.getLogger("invert").setLevel("ERROR")  # the covariance holds the projectors
     solver.make_inverse_operator(
         forward, evoked, noise_cov=case.cov, n_orders=0, n=count, k=count
     )

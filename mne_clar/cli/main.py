@@ -132,6 +132,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         run = import_module(f"{__package__}.{arguments.command}").run
         with warnings.catch_warnings(), mne.use_log_level("warning"):
             warnings.simplefilter("default", RuntimeWarning)
+            # What libraries say to each other is nothing that a user can act on.
+            for kind in (DeprecationWarning, PendingDeprecationWarning, FutureWarning):
+                warnings.simplefilter("ignore", kind)
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             run(arguments)
     except EXPECTED as error:

@@ -159,6 +159,10 @@ class Criterion:
         if (key := locations.tobytes()) in self._matches:
             return self._matches[key]
         rates = self.closeness(locations, locations)
+        # Nor may a refund pay for splitting one source in two.
+        points = self.problem.positions[locations]
+        crowded = np.sum(cdist(points, points) <= REACH, axis=1) > 1
+        rates[crowded], rates[:, crowded] = 0.0, 0.0
         partners, closeness = np.full(len(locations), -1), np.zeros(len(locations))
         while rates.any():
             both = list(np.unravel_index(rates.argmax(), rates.shape))

@@ -125,11 +125,8 @@ class Ladder:
         if n_eyes == MAX_EYES:
             return None
         # A source may be standing in for them.
-        bases = [model, *map(model.without, range(len(model.sources)))]
-        base, trial = max(
-            ((base, mover.add_eyes(base)) for base in bases),
-            key=lambda both: cost(both[0]) - cost(both[1]),
-        )
-        if cost(trial) >= cost(base) or cost(trial) >= rival(base):
-            return None
-        return Descent(mover, replace(model, eyes=trial.eyes)).run()
+        for base in (model, *map(model.without, range(len(model.sources)))):
+            trial = mover.add_eyes(base)
+            if cost(trial) < cost(base) and cost(trial) < rival(base):
+                return Descent(mover, replace(model, eyes=trial.eyes)).run()
+        return None

@@ -61,6 +61,8 @@ class FlipTest:
         self._seen = self._filter(self._dipoles)
         n_draws = max(MIN_FLIPS, math.ceil(FLIPS_PER_ALPHA / alpha))
         self._draws = _flips(trials, n_draws, rng).astype(np.float32)
+        if contrast:
+            self._draws[1:] *= _lost_to_centring(problem)
         self._bands = _frequency_bands(frequencies)
         sensors = _spread_out(problem.axes @ noise.rotation.T, N_CHANNELS)
         self._channels = (sensors.astype(np.float32) @ wide).reshape(
@@ -211,6 +213,17 @@ def _exchangeable(problem: Problem, contrast: bool) -> tuple[Array, Array, Array
         (sizes[kept] / (sizes.max() or 1)).astype(np.float32),
         spectra.frequencies[kept],
     )
+
+
+def _lost_to_centring(problem: Problem) -> float:
+    """Compute how much more a contrast varies than its flips around the common mean."""
+    trials, deviations = problem.noise.trials, problem.noise.spectra.deviations
+    shares, sizes = trials.weights / trials.weights.sum(), np.bincount(trials.groups)
+    powers = np.bincount(trials.groups, np.einsum("nbf,nbf->b", deviations, deviations))
+    variances = (powers / np.maximum(sizes - 1, 1))[trials.groups]
+    centred = variances * (1 - 2 * shares) + shares * (shares @ variances)
+    true, flipped = trials.mixes[0] ** 2 @ np.c_[variances, centred]
+    return float(np.sqrt(true / flipped)) if flipped > 0 else 1.0
 
 
 def _spread_out(rows: Array, count: int) -> Array:

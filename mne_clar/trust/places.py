@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..search.criterion import REACH
+from ..search.criterion import PRICE, REACH
 from ..search.descent import Descent
 from ..search.moves import Mover
 from ..search.problem import Model
@@ -40,9 +40,7 @@ def judge_places(found: Selection, alpha: float, rng: np.random.Generator) -> Se
             fields = problem.columns(np.array([place]))
             pvalues[index] = test.pvalue_at(fields, others.topographies(problem.gain))
         # A place that was not searched for pays half the price.
-        responds[index] = (
-            not pvalues[index] > alpha and gain > criterion.scale.price / 2
-        )
+        responds[index] = not pvalues[index] > alpha and gain > PRICE / 2
     return replace(found, pvalues=pvalues, responds=responds)
 
 

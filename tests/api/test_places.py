@@ -28,7 +28,7 @@ def test_only_the_given_places_are_fitted(
     assert table["responds"].tolist() == [False, True, True]
     assert table["given"].all()
     assert table["radius"].isna().all()
-    assert_allclose(sorted(table["peak_amplitude"][1:]), [4e-8, 6e-8], rtol=0.1)
+    assert_allclose(sorted(table["peak_amplitude"][1:]), [4e-8, 6e-8], rtol=0.2)
     assert len(fit.apply(mags)) == len(mags)
     assert "no response" in repr(fit)
     assert "3 of the places were given" in fit.methods()

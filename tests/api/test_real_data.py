@@ -153,7 +153,6 @@ def test_a_real_n1_from_its_own_trials(person):
             eeg.pictures(person)[start::2],
             forward,
             2,
-            symmetric=True,
             tmin=tmin,
             tmax=tmax,
             verbose="error",
@@ -169,7 +168,8 @@ def test_a_real_n1_from_its_own_trials(person):
 def test_a_real_response_is_counted_with_all_its_channels(window):
     cues, (tmin, tmax) = eeg.read("cues")["left"], window
     fit = fit_clar(cues, eeg.forward("cues"), tmin=tmin, tmax=tmax)
-    assert 1 <= len(fit.dipoles) <= 4
+    eyes = any("The eyes" in text for text in fit.warnings)
+    assert 1 <= len(fit.dipoles) + eyes <= 4
     assert fit.residual.ch_names == cues.ch_names
 
 
@@ -192,3 +192,24 @@ def test_eeglabs_own_positions_reach_the_scalp():
     np.testing.assert_allclose(
         forward["sol"]["data"], expected["sol"]["data"], atol=0.1
     )
+
+
+def test_the_side_of_a_cue_differs_by_the_eyes_and_no_frontal_source():
+    with pytest.warns(RuntimeWarning) as caught:
+        fit = fit_clar(
+            eeg.read("cues"),
+            eeg.forward("cues"),
+            contrast=("left", "right"),
+            tmin=0.15,
+            tmax=0.25,
+        )
+    assert any("The eyes" in str(each.message) for each in caught)
+    assert (fit.to_data_frame()["mni_y"] < 0).all()
+
+
+def test_a_real_average_of_the_median_nerve():
+    evoked = mne.read_evokeds(data_file("eeg/median-ave.fif"), 0)
+    forward = template_forward(evoked.info, verbose="error")
+    fit = fit_clar(evoked, forward, 1, tmin=0.026, tmax=0.035, verbose="error")
+    place = fit.to_data_frame()[["mni_x", "mni_y", "mni_z"]].to_numpy()
+    assert np.linalg.norm(place - (-0.040, -0.026, 0.054)) < 0.02

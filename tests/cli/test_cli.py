@@ -51,7 +51,8 @@ def test_fit(files, name, free, planted, subjects_dir, tmp_path, capsys):
     assert run(files, name, "a-fwd.fif", out, "--n-sources", "2", *options) == 0
     printed = capsys.readouterr()
     assert "MNI (mm)" in printed.out
-    assert printed.err == ""
+    (line,) = printed.err.splitlines()
+    assert "has no atlas 'aparc'" in line
     assert_found(
         mne.read_source_estimate(out / "clar"), free, planted, samples=slice(15, 31)
     )
@@ -80,7 +81,7 @@ def test_overwrite_and_warnings(files, tmp_path, capsys):
         ("none-epo.fif", "a-fwd.fif", [], "no file"),
         ("a-epo.fif", "none-fwd.fif", [], "no file"),
         ("a-fwd.fif", "a-epo.fif", [], "epochs come first"),
-        ("a-ave.fif", "a-fwd.fif", [], "an evoked response"),
+        ("a-ave.fif", "a-fwd.fif", [], "needs the noise"),
         ("a-epo.fif", "a-fwd.fif", ["--montage", "cap"], "neither a file nor"),
         (
             "a-epo.fif",
@@ -122,7 +123,9 @@ def test_demo(tmp_path, capsys, monkeypatch):
     monkeypatch.delenv("DISPLAY", raising=False)
     assert main(["demo", "--out", str(tmp_path)]) == 0
     rows = capsys.readouterr().out.splitlines()[-3:-1]
-    assert max(float(row.split()[-1]) for row in rows) < 10
+    for row in rows:
+        error, radius = map(float, row.split()[-2:])
+        assert 1 < error < min(radius, 15)
     assert mne.read_source_estimate(tmp_path / "demo").data.shape[0] == 2
     assert (tmp_path / "demo.png").stat().st_size > 50_000
 

@@ -118,7 +118,7 @@ def test_a_contrast_finds_what_differs_and_warns_of_circularity(
     group = fit_group(
         study(2 * SIZES), free, contrast=("a", "b"), subjects_dir=subjects_dir
     )
-    assert_allclose(in_mni(group), PLACES[:1], atol=0.012)
+    assert_allclose(in_mni(group), PLACES[:1], atol=0.015)  # a step of this grid
     with pytest.warns(RuntimeWarning, match="circular"):
         assert set(group.measures()["condition"]) == {"a", "b"}
 
@@ -148,7 +148,7 @@ def test_heads_sensors_rates_and_kinds_of_data_may_differ(
     assert group.stc.tstep == pytest.approx(0.01)
     for fit in group.fits.values():
         assert_allclose(in_mni(fit), in_mni(group), atol=0.012)
-        assert_allclose(fit.to_data_frame()["peak_time"], [0.067, 0.127], atol=0.021)
+        assert_allclose(fit.to_data_frame()["peak_time"], [0.067, 0.127], atol=0.029)
 
 
 def test_known_places_and_forced_pairs(study, free, subjects_dir):

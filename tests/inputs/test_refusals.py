@@ -57,8 +57,6 @@ def test_arguments(mags, fixed, options, message):
 
 
 def test_wrong_objects(mags, fixed):
-    with pytest.raises(TypeError, match="single trials"):
-        apply_clar(mags.average(), fixed, 2)
     with pytest.raises(TypeError, match=r"mne\.Epochs\(raw, events\)"):
         apply_clar(mne.io.RawArray(mags.get_data()[0], mags.info), fixed, 2)
     with pytest.raises(TypeError, match="read_forward_solution"):

@@ -54,8 +54,8 @@ def model_at(*locations):
 def test_the_search_finds_the_cheapest_two(seed):
     ladder = small_ladder(seed, 3.0)
     cost = ladder.mover.criterion.cost
-    best = min(combinations(range(N_LOCATIONS), 2), key=lambda c: cost(model_at(*c)))
-    assert set(ladder.finish(2)[0].sources.locations) == set(best)
+    least = min(cost(model_at(*both)) for both in combinations(range(N_LOCATIONS), 2))
+    assert cost(ladder.finish(2)[0]) < least + 0.1  # a ninth of a source's price
 
 
 def test_the_cost_is_as_the_manual_defines_it():

@@ -14,7 +14,9 @@ EYES = [(-0.034, 0.058, -0.038), (0.034, 0.058, -0.038)]  # MNI; not quite the m
 
 def eye_field(info, forward, axis):
     points = apply_trans(forward["mri_head_t"]["trans"] @ heads.FROM_MNI, EYES)
-    if "eeg" in info:  # nearly a homogeneous head, large enough to hold the eyes
+    if (
+        "eeg" in info.get_channel_types()
+    ):  # nearly a homogeneous head, large enough to hold the eyes
         layers = {"relative_radii": (0.97, 1), "sigmas": (0.3, 0.29)}
         sphere = mne.make_sphere_model((0, 0.02, 0.03), 0.1, **layers)
     else:

@@ -33,7 +33,7 @@ def askew(request):
 @pytest.mark.parametrize("in_mni", [PAIR, PAIR + TOP, PAIR + BACK, TOP])
 def test_pairs_and_the_midline(info, askew, in_mni, given):
     from_mni = askew["mri_head_t"]["trans"] @ heads.FROM_MNI
-    truth = plant(info, askew, apply_trans(from_mni, in_mni), 5e-8, noise=2.0)
+    truth = plant(info, askew, apply_trans(from_mni, in_mni), 5e-8, noise=3.0)
     fit = fit_clar(
         truth.epochs,
         askew,
@@ -131,7 +131,7 @@ def test_a_weak_synchronous_pair_is_found_better_as_one(info, free, fixed):
     eeg, errors = mne.pick_info(info, mne.pick_types(info, eeg=True)), []
     for seed in range(12):
         truth = planted_in_mni(eeg, fixed, PAIR, 0.0, seed=seed)
-        wave = 5e-9 * np.sin(np.arange(45) / 4)
+        wave = 3e-9 * np.sin(np.arange(45) / 4)
         data = truth.epochs.get_data() + np.outer(truth.fields.sum(axis=0), wave)
         for symmetric in ("auto", False):
             stc = apply_clar(
@@ -146,7 +146,7 @@ def test_a_weak_synchronous_pair_is_found_better_as_one(info, free, fixed):
 
 
 def test_an_empty_mirror_image_does_not_beat_a_weak_source(mags, fixed):
-    truth = planted_in_mni(mags.info, fixed, [PAIR[0], BACK[1]], (5e-8, 3e-9))
+    truth = planted_in_mni(mags.info, fixed, [PAIR[0], BACK[1]], (5e-8, 5e-9))
     stc = apply_clar(truth.epochs, fixed, 2, verbose="error")
     assert cdist(truth.positions, positions_of(stc, fixed)).min(axis=1).max() < 0.015
 

@@ -141,7 +141,7 @@ def test_the_mean_of_a_volume_estimate(mags, volume, subjects_dir):
 def test_the_figure_has_frame_radii_average_and_residual(mags, fixed):
     fit = fit_clar(mags, fixed, 2)
     axes = fit.plot().axes
-    assert "Head coordinates" in axes[1].get_title("left")
+    assert "head frame" in axes[1].get_title()
     assert_allclose([circle.radius for circle in axes[0].patches], fit.radius)
     for ax, evoked in zip(axes[-2:], (mags.average(), fit.residual), strict=True):
         assert_allclose(
