@@ -42,6 +42,11 @@ def names(info, fixed, free, volume, subjects_dir, tmp_path, monkeypatch):
         "mne_clar": mne_clar,
         "epochs": epochs,
         "fwd": free,
+        "evoked": epochs["left"].average(),
+        "left": epochs["left"].average(),
+        "right": epochs["right"].average(),
+        "cov": mne.compute_covariance(epochs["left"].subtract_evoked()),
+        "files": [epochs[start::4] for start in range(4)],
         "fit": fit,
         "stc": fit.stc,
         "labels": [mne.Label(free["src"][0]["vertno"], hemi="lh", subject="odd")],
@@ -67,9 +72,10 @@ def test_recipes(page, names, monkeypatch):
         joblib, "parallel_config", lambda backend: configure("threading")
     )
     monkeypatch.setattr("distributed.Client", contextlib.nullcontext)
-    names["epochs"].save("a-epo.fif")
-    names["fwd"].save("a-fwd.fif")
-    names |= {"scheduler_address": None, "subjects": ["a"]}
+    cap = mne.channels.make_standard_montage("biosemi16").get_positions()["ch_pos"]
+    rows = [f"{name},{x},{y},{z}" for name, (x, y, z) in cap.items()]
+    Path("cap.csv").write_text("\n".join(rows))
+    names["scheduler_address"] = None
     before = dict(names)
     for code in recipes(page):
         exec(code.replace("n_jobs=-1", "n_resamples=4, n_jobs=1"), names)

@@ -5,7 +5,7 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._utils.messages import list_names, warn
+from .._utils.messages import list_names
 from .._utils.types import Array
 from ..noise import NoiseOfAverages, Trials
 from ..spaces.matching import check_same_sensors
@@ -101,12 +101,6 @@ def read_averages(
     elif before.shape[2] >= MIN_BEFORE and np.ptp(before, axis=2).any():
         scatter = np.atleast_2d(np.cov(np.hstack(before)))
     else:
-        warn(
-            "The average has no noise_cov, and no baseline of noise before the event, "
-            "so all channels count alike: the places are less sure than the radius "
-            "says, and the number of sources cannot be tested. Give noise_cov, or an "
-            "average that is not cropped; tmin and tmax choose the window."
-        )
         return Recording(trials, np.ones(len(counts)), counts, noise, scatter, "none")
     source = "baseline" if given is None else "covariance"
     return Recording(

@@ -8,6 +8,7 @@ import mne
 import numpy as np
 
 from .._utils.checks import check_memory
+from .._utils.messages import warn
 from .._utils.types import Array
 from ..head.grid import Grid
 from ..spaces.matching import check_same_sensors, projection_vectors
@@ -189,6 +190,13 @@ def read_inputs(
     )
     if request.automatic:
         _check_testable(recording, options)
+    if recording.source == "none":
+        warn(
+            "The average has no noise_cov, and no baseline of noise before the event, "
+            "so all channels count alike: the places are less sure than the radius "
+            "says, and the number of sources cannot be tested. Give noise_cov, or an "
+            "average that is not cropped; tmin and tmax choose the window."
+        )
     return Inputs(
         options=options,
         info=info,

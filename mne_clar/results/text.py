@@ -73,8 +73,9 @@ def html_summary(
         tables.append([cells("th", rows[0]), *(cells("td", row) for row in rows[1:])])
     alerts = [f'<p class="alert alert-warning">{escape(text)}</p>' for text in warnings]
     return "".join(alerts) + "".join(
-        '<table class="table table-sm" style="width: auto">'
+        '<div style="overflow-x: auto">'
+        '<table class="table table-sm" style="width: auto; white-space: nowrap">'
         + "".join(f"<tr>{row}</tr>" for row in table)
-        + "</table>"
+        + "</table></div>"
         for table in tables
     )

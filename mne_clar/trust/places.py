@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..search.criterion import PRICE, REACH
+from ..search.criterion import PRICE, REACH, Criterion
 from ..search.descent import Descent
 from ..search.moves import Mover
 from ..search.problem import Model
@@ -20,7 +20,7 @@ def judge_places(found: Selection, alpha: float, rng: np.random.Generator) -> Se
     criterion = found.mover.criterion
     problem, count = criterion.problem, len(found.sources)
     pvalues = np.full(count, np.nan) if found.pvalues is None else found.pvalues.copy()
-    responds, larger = np.zeros(count, bool), _completed(found.mover, found.model)
+    responds, larger = np.zeros(count, bool), _completed(criterion, found.model)
     test = (
         FlipTest(problem, alpha, rng)
         if problem.noise.evidence.variances.any()
@@ -44,12 +44,13 @@ def judge_places(found: Selection, alpha: float, rng: np.random.Generator) -> Se
     return replace(found, pvalues=pvalues, responds=responds)
 
 
-def _completed(mover: Mover, model: Model) -> Model:
-    for _ in range(
-        min(MAX_FURTHER, mover.criterion.problem.room - len(model.sources) - 2)
-    ):
+def _completed(criterion: Criterion, model: Model) -> Model:
+    """Add what is active elsewhere, without favouring the places' mirror images."""
+    mover = Mover(Criterion(criterion.whitened, criterion.scale, None))
+    for _ in range(min(MAX_FURTHER, criterion.problem.room - len(model.sources) - 2)):
         larger = mover.add_source(model)
-        if mover.criterion.cost(larger) >= mover.criterion.cost(model):
+        # The fit's own price is raised by what the given places leave.
+        if criterion.misfit(model) - criterion.misfit(larger) <= PRICE:
             break
         model = Descent(mover, larger).run(thorough=False)
     return model

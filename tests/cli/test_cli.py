@@ -1,6 +1,8 @@
 import csv
 
+import heads
 import mne
+import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
@@ -171,3 +173,20 @@ def test_eeg_without_a_forward_or_positions(tmp_path, capsys):
     assert [*fit.to_data_frame()["label"]] in (["postcentral"], ["precentral"])
     assert all("VEOG" in text for text in [printed.err, fit.warnings[0]])
     assert "Electrodes" in (tmp_path / "out/clar.html").read_text()
+
+
+def test_an_average_at_a_known_place(files, planted, free, subjects_dir, tmp_path):
+    mags = planted.epochs.copy().pick("mag").subtract_evoked()
+    mne.compute_covariance(mags, verbose="error").save(tmp_path / "a-cov.fif")
+    to_mni = np.linalg.inv(free["mri_head_t"]["trans"] @ heads.FROM_MNI)
+    places = 1e3 * mne.transforms.apply_trans(to_mni, planted.positions)
+    options = ["--at", *(f"{x:.1f}" for x in places[0]), "--n-sources", "2"]
+    options += ["--noise-cov", str(tmp_path / "a-cov.fif"), "--picks", "mag"]
+    options += ["--subjects-dir", str(subjects_dir)]
+    assert run(files, "a-ave.fif", "a-fwd.fif", tmp_path, *options) == 0
+    table = pd.read_csv(tmp_path / "clar.csv")
+    assert table["given"].tolist() == [True, False]
+    np.testing.assert_allclose(1e3 * table["mni_x"], places[:, 0], atol=0.1)
+    image = nib.load(tmp_path / "clar.nii.gz")
+    voxel = mne.transforms.apply_trans(np.linalg.inv(image.affine), places[1])
+    assert image.dataobj[tuple(voxel.round().astype(int))] == 2

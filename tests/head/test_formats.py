@@ -172,3 +172,10 @@ def test_refusals_are_in_our_words(name, text, message, tmp_path):
     with pytest.raises(ValueError, match=message) as error:
         read(tmp_path, name, text)
     assert name in str(error.value)
+
+
+def test_a_cap_that_is_one_point_is_refused(tmp_path):
+    path = tmp_path / "cap.csv"
+    path.write_text("".join(f"E{i} 0 0 85\n" for i in range(12)))
+    with pytest.raises(ValueError, match="at the same place"):
+        read_electrodes(path)

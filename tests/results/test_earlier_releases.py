@@ -117,3 +117,18 @@ def test_pickles_of_version_1(tmp_path):
     assert_allclose(copy.deepcopy(old["dipole"]).pos, fit.dipoles[0].pos)
     assert "b" in [ax.get_title() for ax in old["bootstrap"].plot().axes]
     assert "earlier release" in repr(old["unversioned"])
+
+
+def test_a_group_of_version_1_with_fits_of_version_2():
+    folder = STORED / "group-1"
+    group = read_clar(folder / "clar")
+    pd.testing.assert_frame_equal(
+        group.measures(), pd.read_csv(folder / "measures.csv"), rtol=1e-6, atol=0
+    )
+    assert group.radius == pytest.approx([40.22, 40.95], abs=0.01)
+    assert list(group.fits) == ["Åsa", "b/2"]
+    table = read_clar(folder / "clar-people" / "1" / "clar").to_data_frame()
+    assert table["partner"].tolist() == [2, 1]
+    assert table["responds"].all()
+    assert 1e9 * table["peak_amplitude"].values == pytest.approx([116.8, 134.5], 1e-3)
+    assert "2 of the places were given" in group.fits["Åsa"].methods()

@@ -89,8 +89,8 @@ def test_the_methods_say_what_was_run(left, mags, fixed):
     papers = fit_clar(mags[:9], fixed, 1, refine=False, debias=False, verbose="error")
     assert "The places are those of the CLaR estimator" in papers.methods()
     assert "add" not in papers.methods().partition("warned")[0]
-    too_few = fit_clar(mags, fixed, 1, refine=False, verbose="error")
-    assert f"warned: {too_few.warnings[0][:20]}" in too_few.methods()
+    too_many = fit_clar(mags, fixed, 3, verbose="error")
+    assert "warned: The radius of source" in too_many.methods()
     left[0].add_to_report(report)
     assert report.get_contents()[0][:2] == ["Sources", "Anatomy"]
     assert "40 epochs on 102" in report.get_contents()[2][-1]

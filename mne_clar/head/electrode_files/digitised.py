@@ -83,6 +83,11 @@ def to_montage(found: Digitised, path: Path) -> mne.channels.DigMontage:
             "name, x, y and z, or a header that names such columns."
         )
     points, move = np.array(list(places.values()), float), np.eye(4)
+    if 2 * len(np.unique(points, axis=0)) <= len(points):
+        raise ElectrodeFileError(
+            f"Most electrodes of {path} are at the same place. Check that its columns "
+            "of positions are filled and have their usual titles."
+        )
     unit = guess_unit(points)
     if found.unit is not None and found.unit != unit:
         # A few electrodes close together say little about the size of the head.
