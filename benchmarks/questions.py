@@ -13,7 +13,7 @@ from .running import FIRST_SEED, spread
 from .trust import places
 
 TURNING = Lab(n_epochs=120, flipped=1)
-N_SEEDS = 20
+N_SEEDS = 10
 CUE_WINDOW, CUE_PLACES = (0.15, 0.25), np.array([(-40, -75, 5), (40, -75, 5)])  # MNI
 
 

@@ -117,7 +117,7 @@ def fit_group(
             _fit_at, (shared, own, common, found.locations), members, n_jobs, "Fitting"
         )
         named = dict(zip((member.name for member in members), fits, strict=True))
-        given: list[int] = [] if checked.at is None else known
+        given = np.empty(0, int) if checked.at is None else known
         study = describe_study(common.grid, found, given, named, checked.settings())
         verdicts.report_study(study, found.elsewhere)
     return ClarGroup(replace(study, warnings=warnings))

@@ -45,7 +45,9 @@ def names(info, fixed, free, volume, subjects_dir, tmp_path, monkeypatch):
         "evoked": epochs["left"].average(),
         "left": epochs["left"].average(),
         "right": epochs["right"].average(),
-        "cov": mne.compute_covariance(epochs["left"].subtract_evoked()),
+        "cov": mne.compute_covariance(
+            epochs["left"].subtract_evoked(), verbose="error"
+        ),
         "files": [epochs[start::4] for start in range(4)],
         "fit": fit,
         "stc": fit.stc,

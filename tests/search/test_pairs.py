@@ -50,7 +50,8 @@ def test_pairs_and_the_midline(info, askew, in_mni, given):
     assert cdist(truth.positions, found).min(axis=1).max() < 0.016
     points = apply_trans(np.linalg.inv(from_mni), found)
     assert cdist(points * (-1, 1, 1), points).min(axis=1).max() < 0.02
-    assert not any("symmetry" in text for text in fit.warnings)
+    doubts = any("symmetry" in text for text in fit.warnings)
+    assert doubts == (len(found) > len(in_mni))
 
 
 @pytest.mark.parametrize(

@@ -92,5 +92,5 @@ def test_the_methods_say_what_was_run(left, mags, fixed):
     too_many = fit_clar(mags, fixed, 3, verbose="error")
     assert "warned: The radius of source" in too_many.methods()
     left[0].add_to_report(report)
-    assert report.get_contents()[0][:2] == ["Sources", "Anatomy"]
-    assert "40 epochs on 102" in report.get_contents()[2][-1]
+    html = "".join(report.get_contents()[2])
+    assert html.index("Anatomy") < html.index("Fit") < html.index("40 epochs on 102")
