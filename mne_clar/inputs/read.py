@@ -150,37 +150,26 @@ def read_inputs(
     may_be_empty: bool = False,
 ) -> Inputs:
     """Match and read. The average ``may_be_empty`` where no source is owed."""
-    match, request = (
-        match_inputs(data, forward, options, single_trials),
+    match = match_inputs(data, forward, options, single_trials)
+    request, averages, info, picks = (
         options.request,
+        match.averages,
+        match.info,
+        match.picks,
     )
-    (
-        averages,
-        first,
-        info,
-        grid,
-        orientations,
-        picks,
-        window,
-        context,
-        rank,
-        design,
-        n_batches,
-    ) = match
+    samples = (match.window, match.context, match.design)
     names = [info.ch_names[i] for i in picks]
     if averages:
-        recording = read_averages(
-            averages, picks, window, context, design, options.noise_cov
-        )
+        recording = read_averages(averages, picks, *samples, options.noise_cov)
         events = {each.comment or "average": round(each.nave) for each in averages}
     else:
         with_scatter |= request.needs_scatter
-        reader = Reader(first, picks, window, context, design, n_batches, with_scatter)
+        reader = Reader(match.first, picks, *samples, match.n_batches, with_scatter)
         is_eeg = np.array(info.get_channel_types(picks)) == "eeg"
         recording = reader.read(
             projection_vectors(info, names, is_eeg) if request.refine else None
         )
-        events = _count_events(first, recording)
+        events = _count_events(match.first, recording)
     usable = check_recording(
         info,
         picks,
@@ -202,15 +191,15 @@ def read_inputs(
         info=info,
         picks=picks,
         usable=usable,
-        times=first.times[window].copy(),
+        times=match.first.times[match.window].copy(),
         recording=recording,
         events=list(events),
-        baselined=first.baseline is not None,
+        baselined=match.first.baseline is not None,
         forward=forward,
-        grid=grid,
-        orientations=orientations,
+        grid=match.grid,
+        orientations=match.orientations,
         maxwell=recorded_filter(info, names, recording.trials.responses, forward),
-        rank=rank,
+        rank=match.rank,
     )
 
 

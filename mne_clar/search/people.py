@@ -102,7 +102,8 @@ class _AllScanners:
             best = (1 + in_pairs) * int(scores.argmax())
             slope = own.slope(held, options[best : best + 1 + in_pairs])[0]
             # Two time courses can add up to more than the whole of one.
-            gains.append(-slope * np.log1p(-np.minimum(scores, 0.999) / (1 + in_pairs)))
+            shares = np.minimum(scores / (1 + in_pairs), 0.999)
+            gains.append(-slope * np.log1p(-shares))
             axes.append(options.orientations)
         return np.array(gains), Sources(self.locations, np.hstack(axes))
 
