@@ -164,6 +164,7 @@ def test_a_real_n1_from_its_own_trials(person):
     assert (eeg.in_mni(places(odd))[:, 1] < -45).all()
 
 
+@pytest.mark.filterwarnings("ignore:The eyes")
 @pytest.mark.parametrize("window", [(0.1, 0.2), (0.15, 0.25), (0.2, 0.3), (0, 0.5)])
 def test_a_real_response_is_counted_with_all_its_channels(window):
     cues, (tmin, tmax) = eeg.read("cues")["left"], window

@@ -88,6 +88,7 @@ def test_one_loud_person_makes_no_source(study, free):
     assert np.count_nonzero(counts) <= 1
 
 
+@pytest.mark.filterwarnings("ignore:The radius")  # resamples can be mostly that person
 def test_a_person_who_does_not_fit_is_named(study, free, subjects_dir):
     people = study(odd=10 * SIZES, places=PLACES * (-1, 1, 1) + (0, 0, 0.035))
     with pytest.warns(RuntimeWarning, match="do not fit the group.*: p0. They"):
