@@ -1,5 +1,6 @@
 """The sources in MNI space: on nilearn's glass brain, and on slices of an MRI."""
 
+from functools import cache
 from importlib.util import find_spec
 from typing import Any
 
@@ -67,10 +68,38 @@ def _subplots(figure: Any) -> Any:
 
 def draw_glass(figure: Any, scene: Scene) -> None:
     """Draw all the sources through the brain: from the right, behind and above."""
-    glass = require("nilearn.plotting.glass_brain", "template", "A glass brain")
+    from matplotlib.collections import PathCollection
+
     for ax, (direction, plane) in zip(_subplots(figure), PLANES.items(), strict=True):
-        glass.plot_brain_schematics(ax, direction)
+        paths, inks, widths = zip(*_outlines(direction), strict=True)
+        lines = PathCollection(
+            paths,
+            facecolors="none",
+            edgecolors=inks,
+            linewidths=widths,
+            in_layout=False,
+        )
+        ax.add_collection(lines, autolim=False)
         _mark(ax, scene, plane, list(range(len(scene.locations))), "black")
+
+
+@cache
+def _outlines(direction: str) -> list[tuple[Any, Any, float]]:
+    """Collect nilearn's curves; as patches, measuring them takes most of a figure."""
+    from matplotlib.figure import Figure
+
+    glass = require("nilearn.plotting.glass_brain", "template", "A glass brain")
+    ax: Any = Figure().subplots()
+    ax.add_patch = ax.add_artist  # which does not measure them
+    glass.plot_brain_schematics(ax, direction)
+    return [
+        (
+            patch.get_path().transformed(patch.get_transform() - ax.transData),
+            patch.get_edgecolor(),
+            patch.get_linewidth(),
+        )
+        for patch in ax.patches
+    ]
 
 
 def _mark(ax: Any, scene: Scene, plane: list[int], shown: list[int], ink: str) -> None:
