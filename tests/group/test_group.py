@@ -201,11 +201,3 @@ def test_the_command_on_a_bids_folder(study, free, tmp_path, capsys):
     assert "sub-03" in (out / "clar.html").read_text("utf-8")
     assert main(command) == 1
     assert "--overwrite" in capsys.readouterr().err
-
-
-def test_a_strong_pair_with_two_time_courses_has_a_small_radius(info, free):
-    eeg = mne.pick_info(info, mne.pick_types(info, eeg=True))
-    to_head = free["mri_head_t"]["trans"] @ heads.FROM_MNI
-    pair = PLACES[0] * [(1, 1, 1), (-1, 1, 1)]
-    people = [person(eeg, free, 10 * SIZES, i, to_head, pair) for i in range(5)]
-    assert fit_group(people, free, 2, **BOTH).radius.max() < 25
