@@ -25,9 +25,8 @@ COMPARED = [
     "iterative mixed_norm",
     "gamma_map",
     "plain scan",
-    "alternating projections",
-    "eLORETA's peaks",
 ]
+ON_EEG = [*COMPARED, "alternating projections", "eLORETA's peaks"]
 N_SEEDS = 5  # the peers take about a minute for each recording
 SAME_HEAD = ["apply_clar", "refine=False", "rap_music"]
 SAME_HEAD_SEEDS = range(2 * FIRST_SEED, 2 * FIRST_SEED + 10)
@@ -99,7 +98,7 @@ def _plot(means: dict[str, Array], path: Path) -> None:
     ax.set_xticks(range(len(means)), [name.replace(", ", ",\n") for name in means])
     ax.set_ylabel("Localisation error (mm)")
     ax.spines[["top", "right"]].set_visible(False)
-    figure.legend(ncols=4, frameon=False, loc="outside upper center")
+    figure.legend(ncols=6, frameon=False, loc="outside upper center")
     figure.savefig(path, dpi=100)
 
 
@@ -123,7 +122,7 @@ def real() -> dict[str, str]:
     """Run the solvers on real noise, and on the phantom."""
     others = range(eeg.N_TUNED, eeg.N_PEOPLE)
     tasks = [
-        (COMPARED, people.planted, person, FIRST_SEED + seed)
+        (ON_EEG, people.planted, person, FIRST_SEED + seed)
         for person in others
         for seed in (0, 1)
     ]
@@ -132,9 +131,9 @@ def real() -> dict[str, str]:
     }
     for name, arguments in PHANTOMS.items():
         rows[f"Phantom, {name}: worst coil"] = np.r_[
-            _errors(COMPARED[:-2], coils.case, *arguments).max(axis=1), np.nan, np.nan
+            _errors(COMPARED, coils.case, *arguments).max(axis=1), np.nan, np.nan
         ]  # the last two solvers need a cortex
-    return {"real": solver_table("mm", COMPARED, rows)}
+    return {"real": solver_table("mm", ON_EEG, rows)}
 
 
 def same_head() -> dict[str, str]:
