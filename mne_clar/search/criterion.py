@@ -21,8 +21,9 @@ from .scan import Given, Whitened
 
 # What a source, or a field of the eyes, must take off the cost.
 PRICE = 0.9
-# A mirror partner is refunded its price, as far as this share of what the weaker of the
-# two explains would earn it. So an empty mirror image never beats a weak source.
+# A mirror partner is refunded `PRICE`, as far as this share of what the weaker of the
+# two explains would earn it. So an empty mirror image never beats a weak source. What
+# the price adds for the rest of the brain stays: a partner gains from that too.
 REFUND = 0.65
 # This far (m) from the mirror image, nothing is refunded.
 REACH = 0.025
@@ -142,7 +143,9 @@ class Criterion:
 
     def refund(self, energies: Array | float) -> Array:
         """Compute what an exact pair is refunded, from its weaker member's energy."""
-        return self.scale.price * np.minimum(REFUND * energies / self.scale.least, 1)
+        return np.minimum(
+            REFUND * self.scale.price * energies / self.scale.least, PRICE
+        )
 
     def closeness(self, locations: Array, others: Array) -> Array:
         """Rate the ``locations`` as mirror images of the ``others``, from 0 to 1."""
@@ -151,8 +154,10 @@ class Criterion:
             return np.zeros((len(locations), len(others)))
         points = positions[locations]
         offsets = cdist(points, mirror.images[others], "sqeuclidean") / REACH**2
-        # Two sources that close to each other are one place anyway.
-        return np.maximum(1 - offsets, 0) * (cdist(points, positions[others]) > REACH)
+        # Either side of a source near the midline, two dipoles are a pair by default,
+        # and mimic its extent. So the rate rises from one reach apart to two.
+        apart = np.clip(cdist(points, positions[others]) / REACH - 1, 0, 1)
+        return np.maximum(1 - offsets, 0) * apart
 
     def partners(self, locations: Array) -> tuple[Array, Array]:
         """Match the pairs; give each source's partner, or -1, and their closeness."""
