@@ -10,6 +10,7 @@ from .grid import Grid
 # No brain is exactly symmetric: this far (m) from the mirror image is still on it.
 TOLERANCE = 0.01
 N_POINTS, N_STEPS = 300, 12  # of the search for the midplane
+SETTLED = 1e-4  # a step, in m or radians, far below any grid's
 # A midplane further than this (m) from the ears' midpoint is that of half a brain.
 MAX_OFFSET = 0.02
 
@@ -89,6 +90,8 @@ def _midplane(grid: Grid) -> tuple[Array, float]:
         step = np.linalg.lstsq(slopes[:, 1:], -misses, rcond=None)[0]
         normal = normal + np.r_[0, step[:2]]
         normal, offset = normal / np.linalg.norm(normal), offset + step[2]
+        if np.abs(step).max() < SETTLED:
+            break
     return (
         (normal, offset)
         if abs(offset) < MAX_OFFSET and normal[0] > 0.9

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
+from .._utils.jit import kernel
 from .._utils.messages import list_names
 from .._utils.types import Array
 from .channels import forward_rows
@@ -128,23 +129,42 @@ class Leadfield:
         )
         matrix[rows - span.start if padded else slice(None)] = operator.T
         gain = np.empty((count, self.orientations.n_orient, len(operator)), dtype)
-        norms = np.empty(count)
+        norms, mixing = np.empty(count), self.orientations.mixing
+        if mixing is None:
+            mixing = np.broadcast_to(np.eye(width), (count, width, width))
+        mixing = mixing.astype(dtype, order="C")
         for where in _blocks(count):
             stored = data[
                 width * where.start : width * where.stop, span if padded else rows
             ]
             with np.errstate(invalid="ignore"):
                 block = stored.astype(dtype, copy=False) @ matrix
-                block = self.orientations.mix(
-                    block.reshape(-1, width, len(operator)), where
-                )
-                lengths = np.sqrt(np.einsum("jai,jai->j", block, block))
-                norms[where] = np.where(np.isfinite(lengths), lengths, 0)
-                inverse = 1 / np.where(lengths > 0, lengths, np.inf)
-                np.multiply(block, inverse[:, None, None], out=gain[where])
+            block = block.reshape(-1, width, len(operator))
+            _mix_to_unit_norm(mixing[where], block, gain[where], norms[where])
         silent = norms <= SILENT * np.quantile(norms, 0.9)
         gain[silent], norms[silent] = 0.0, np.inf
         return gain.reshape(-1, len(operator)).T, norms
+
+
+@kernel
+def _mix_to_unit_norm(mixing: Array, stored: Array, mixed: Array, norms: Array) -> None:
+    """Fill ``mixed`` and ``norms`` in one pass; a norm that is not finite becomes 0."""
+    for j in range(len(stored)):
+        total = 0.0
+        for a in range(mixed.shape[1]):
+            row = mixed[j, a]
+            row[:] = 0.0
+            for b in range(stored.shape[1]):
+                share, column = mixing[j, a, b], stored[j, b]
+                for i in range(len(row)):
+                    row[i] += share * column[i]
+            for i in range(len(row)):
+                total += row[i] * row[i]
+        norms[j] = np.sqrt(total) if np.isfinite(total) else 0.0
+        scale = 1 / norms[j]
+        for a in range(mixed.shape[1]):
+            for i in range(mixed.shape[2]):
+                mixed[j, a, i] *= scale
 
 
 def _blocks(count: int) -> list[slice]:

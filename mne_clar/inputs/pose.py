@@ -104,7 +104,7 @@ def pose(inputs: Inputs, mends: Mends) -> Posed:
         gain=gain,
         norms=norms,
         positions=grid.positions,
-        probes=noise.rotation.T @ probes,
+        probes=_turn(probes, noise.rotation),
         axes=sensors.axes,
         types=sensors.types,
         responses=sensors.operator @ recording.trials.responses,
@@ -161,8 +161,13 @@ def _project(
     )
     left_out = [info.ch_names[i] for i in np.delete(inputs.picks, mends.kept)]
     sensors = Sensors(info, picks, left_out, types, vectors, scales, calibration, axes)
-    probes = axes.T @ (probes / row_norms[:, None])
+    probes = _turn(probes / row_norms[:, None], axes)
     return sensors, leadfield, unit_probes(probes, inputs.orientations.n_orient)
+
+
+def _turn(probes: Array, axes: Array) -> Array:
+    """Take probes to other axes, in the single precision that forwards have."""
+    return (axes.T.astype(np.float32) @ probes.astype(np.float32)).astype(float)
 
 
 def _unit_mismatch(recording: Recording, row_norms: Array, is_eeg: Array) -> float:

@@ -2,11 +2,12 @@
 
 from .averages import NoiseOfAverages, draw_trials
 from .chance import draw_noise, measure_chance
-from .model import Noise, learn_noise
+from .model import N_DRAWS, Noise, learn_noise
 from .trials import Trials, weigh_trials
 from .weighting import Weighting
 
 __all__ = [
+    "N_DRAWS",
     "Noise",
     "NoiseOfAverages",
     "Trials",

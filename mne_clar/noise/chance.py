@@ -3,42 +3,33 @@
 import numpy as np
 
 from .._utils.types import Array
-from .model import Noise
+from .model import N_DRAWS, Noise
 from .weighting import Weighting, principal_courses
 
-N_DRAWS = 4  # the mean of so many is good to about 5%
 
-
-def draw_noise(noise: Noise, weighting: Weighting) -> Array:
-    """Weigh and compress flipped trials as the responses were; always the same ones.
+def draw_noise(noise: Noise, weighting: Weighting, n_draws: int = N_DRAWS) -> Array:
+    """Weigh and compress flipped trials as the responses were.
 
     The result has the shape (n_draws, rank, n_components).
     """
-    rng, evidence = np.random.default_rng(0), noise.evidence
-    deviations, mixes = noise.spectra.deviations, noise.trials.mixes
-    if evidence.variances.any():
-        signs = rng.choice([-1, 1], (N_DRAWS, 1, mixes.shape[1]))
-        flips = (signs * mixes).reshape(-1, mixes.shape[1]).astype(np.float32)
-        draws = noise.rotation.T @ (flips @ deviations).reshape(len(deviations), -1)
-        draws *= weighting.weights[:, None]
-    else:
-        draws = rng.standard_normal((len(deviations), N_DRAWS * len(weighting.taper)))
-    draws = draws.reshape(len(draws), N_DRAWS, -1)
+    evidence = noise.evidence
+    weights = weighting.weights[:, None] if evidence.variances.any() else 1.0
+    draws = noise.flipped[:n_draws] * weights
     # The residual has the variance 1 at most frequencies, whatever the trials promise.
-    levels = (draws**2).mean(axis=(0, 1)).reshape(evidence.responses.shape[1:])
+    levels = np.einsum("dnc,dnc->c", draws, draws) / draws[..., 0].size
+    levels = levels.reshape(evidence.responses.shape[1:])
     level = np.median(levels[:, evidence.live]) * weighting.taper.max() ** 2
     draws *= weighting.taper / np.sqrt(min(level, 1.0) or 1.0)
     count = weighting.data.shape[1]
-    return np.array([d @ principal_courses(d, count) for d in draws.transpose(1, 0, 2)])
+    return np.array([draw @ principal_courses(draw, count) for draw in draws])
 
 
 def measure_chance(draws: Array, fields: Array) -> tuple[float, float]:
     """Find the most energy that noise has along one of ``fields`` and a course."""
-    units = fields.T / np.linalg.norm(fields, axis=0)[:, None]
-    along_dipole, along_course = (
-        ((units @ draws) ** 2).sum(axis=2),
-        (draws**2).sum(axis=1),
-    )
-    return float(along_dipole.max(axis=1).mean()), float(
-        along_course.max(axis=1).mean()
+    seen = (np.hstack(draws).T @ fields).reshape(len(draws), -1, fields.shape[1])
+    along_dipole = (seen**2).sum(axis=1) / np.einsum("nj,nj->j", fields, fields)
+    along_course = (draws**2).sum(axis=1)
+    return (
+        float(along_dipole.max(axis=1).mean()),
+        float(along_course.max(axis=1).mean()),
     )

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 from scipy.linalg import LinAlgError, cholesky
-from scipy.linalg.lapack import dpotri
+from scipy.linalg.lapack import spotri
 
 from .._utils.types import Array
 
@@ -37,22 +37,23 @@ def shrinkage_target(
     brain, sensors = (m * np.trace(first) / np.trace(m) for m in (brain, sensors))
     if not second.any():
         return brain + sensors
-    doubled = np.tril(2 * second) - np.diag(second.diagonal())
-
-    def target(steps: tuple[int, int]) -> Array:
-        return 10 ** (steps[0] / 2) * brain + 10 ** (steps[1] / 2) * sensors
+    # The first scatter has no more than single precision, which is twice as fast.
+    shapes = np.array([first, brain, sensors], np.float32)
+    doubled = np.asfortranarray(np.tril(2 * second) - np.diag(second.diagonal()))
 
     @cache
     def cost(steps: tuple[int, int]) -> float:
         # Single precision bounds the amounts from below; above, the scatter is gone.
         if not all(-10 <= step <= 4 for step in steps):
             return np.inf
+        amounts = (10 ** (np.array([0, *steps]) / 2)).astype(np.float32)
         try:
-            root = cholesky((first + target(steps)).T, True, True, False)
+            root = cholesky(np.tensordot(amounts, shapes, 1).T, True, True, False)
         except LinAlgError:
             return np.inf
-        volume = 2 * np.log(root.diagonal()).mean()
-        return volume + np.log(np.sum(dpotri(root, True, True)[0] * doubled))
+        volume = 2 * np.log(root.diagonal()).mean(dtype=float)
+        inverse = spotri(root, True, True)[0]
+        return volume + np.log(np.einsum("ij,ij", inverse, doubled))
 
     best = (-3, -5)  # the usual outcome, so that the climb is short
     while True:
@@ -61,13 +62,14 @@ def shrinkage_target(
             while cost(trial := (best[0] + move[0], best[1] + move[1])) < cost(best):
                 best = trial
         if best == start:
-            return target(best) / 2
+            return (10 ** (best[0] / 2) * brain + 10 ** (best[1] / 2) * sensors) / 2
 
 
 def sensor_noise(scatter: Array, axes: Array, types: Array) -> Array:
     """Model independent noise on the channels, at the level of each type."""
-    powers = ((axes @ scatter) * axes).sum(axis=1)
-    levels = np.empty(len(types))
-    for kind in set(types):
-        levels[types == kind] = powers[types == kind].mean()
-    return (axes.T * levels) @ axes
+    noise = np.zeros_like(scatter)
+    for kind in sorted(set(types)):
+        own = axes[types == kind]
+        shape = own.T @ own
+        noise += np.vdot(shape, scatter) / len(own) * shape
+    return noise

@@ -1,6 +1,7 @@
 """`learn_noise`: all that the trials say about their noise."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from .covariance import sensor_noise, shrinkage_target, split_scatter
 from .spectra import Spectra, smooth, to_spectra
 from .trials import Trials
 from .weighting import Evidence, Weighting, first_weighting, next_weighting
+
+N_DRAWS = 4  # of the noise alone; the mean of so many is good to about 5%
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,23 @@ class Noise:
     spectra: Spectra
     target: Array
     trials: Trials
+
+    @cached_property
+    def flipped(self) -> Array:
+        """Responses of noise alone, shape (N_DRAWS, rank, n_columns); always the same."""
+        rng, mixes, rank = (
+            np.random.default_rng(0),
+            self.trials.mixes,
+            len(self.rotation),
+        )
+        if self.evidence.variances.any():
+            signs = rng.choice([-1, 1], (N_DRAWS, 1, mixes.shape[1]))
+            flips = (signs * mixes).reshape(-1, mixes.shape[1]).astype(np.float32)
+            sums = (flips @ self.spectra.deviations).reshape(rank, -1)
+            draws = self.rotation.T.astype(np.float32) @ sums
+        else:
+            draws = rng.standard_normal((rank, N_DRAWS * self.evidence.flat.shape[1]))
+        return draws.reshape(rank, N_DRAWS, -1).transpose(1, 0, 2)
 
     def along(self, filters: Array) -> Array:
         """Filter the deviations, to the shape (n_filters, n_batches, n_frequencies)."""

@@ -66,9 +66,10 @@ class Trials:
     @cached_property
     def means(self) -> Array:
         """The averages, shape (n_conditions, n_channels, n_samples)."""
-        members = self.groups == np.arange(self.design.shape[1])[:, None]
-        shares = members / self.totals[:, None]
-        return (shares @ self.sums.transpose(1, 0, 2)).transpose(1, 0, 2)
+        means = np.zeros((self.design.shape[1], *self.sums.shape[1:]))
+        for group, batch in zip(self.groups, self.sums, strict=True):
+            means[group] += batch
+        return means / self.totals[:, None, None]
 
     @property
     def responses(self) -> Array:

@@ -12,7 +12,6 @@ from ..spaces.posed import Posed
 from ..trust.assessment import LARGE_RADIUS, Trust
 from .study import Study
 
-MUCH_UNEXPLAINED = 1 / 3
 MOST_PEOPLE = 0.75
 EYES = (
     "The eyes move or blink in step with the event. Their field was fitted "
@@ -67,7 +66,7 @@ def _report_search(found: Selection, request: Request, alpha: float, rank: int) 
 
 def _report_trust(trust: Trust) -> None:
     """Warn of what makes the sources doubtful."""
-    if trust.unexplained > MUCH_UNEXPLAINED:
+    if trust.unexplained:
         warn(
             f"The sources leave {trust.unexplained:.0%} of the response unexplained, "
             "beyond its noise. Ask for more sources or shorten the time window; if "

@@ -25,7 +25,8 @@ class CoarseGrid:
         self._problem, self._settings = problem, settings
         self.weighting: Weighting = problem.noise.weigh_blindly(problem.probes)
         self._whitened = Whitened(problem, self.weighting)
-        scale = Scale.measure(self._whitened, Sources.none(problem.n_orient))
+        # No price is weighed here, so a rough scale will do.
+        scale = Scale.measure(self._whitened, Sources.none(problem.n_orient), n_draws=1)
         self._mover = Mover(Criterion(self._whitened, scale, None))
         self.locations = self._mover.coarse.locations
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._utils.types import Array
-from ..noise import draw_noise, measure_chance
+from ..noise import N_DRAWS, draw_noise, measure_chance
 from .problem import Mirror, Model, Sources
 from .scan import Given, Whitened
 
@@ -66,10 +66,12 @@ class Scale:
     least: float
 
     @classmethod
-    def measure(cls, whitened: Whitened, rough: Sources) -> "Scale":
+    def measure(
+        cls, whitened: Whitened, rough: Sources, n_draws: int = N_DRAWS
+    ) -> "Scale":
         """Measure the noise on flipped trials, and the rest in what ``rough`` leave."""
         problem = whitened.problem
-        draws = draw_noise(problem.noise, whitened.weighting)
+        draws = draw_noise(problem.noise, whitened.weighting, n_draws)
         return cls.of(
             whitened, rough, draws, whitened.weights[:, None] * problem.probes
         )

@@ -15,6 +15,7 @@ from .radius import TEMPLATE_ERROR, head_error, spread
 # At this cosine between two fields, each amplitude has ten times the variance.
 ALIKE = 0.95
 SYNCHRONOUS = 0.8  # the cosine between the time courses of dipoles on one patch
+MUCH_UNEXPLAINED = 1 / 3  # of the response; real ones always leave some
 LARGE_RADIUS = 0.04  # m: a ball that wide spans more than one lobe
 
 
@@ -32,7 +33,7 @@ class Trust:
         The sources that cannot be told apart.
     unexplained : float
         The share of the response, beyond its noise, that the sources leave; 0 unless
-        that is significant.
+        that is much, and significant.
     asymmetric : int | None
         If the symmetry was forced, and the criterion prefers a model without it: that
         model's number of sources.
@@ -104,47 +105,37 @@ def _unexplained(problem: Problem, found: Selection) -> float:
     """
     assert found.regression is not None
     noise, trials, spectra = problem.noise, problem.noise.trials, problem.noise.spectra
-    # Whatever the sources' fields can hold counts as explained.
-    basis = np.linalg.qr(noise.rotation @ found.regression.plain_fields)[0].astype(
-        np.float32
-    )
-    spreads = spectra.spreads / spectra.spreads.max()
-    loud = spreads > spreads.min() if spreads.min() < 1 else spreads > 0
-    deviations = np.ascontiguousarray(
-        (spectra.deviations[..., loud] * spreads[loud].astype(np.float32)).transpose(
-            1, 0, 2
-        )
-    )
-    means = (
-        trials.precisions[:, None]
-        * trials.design
-        @ (spectra.means[..., loud] * spreads[loud])
-    )
-    n_free, n_responses = len(deviations) - trials.design.shape[1], len(trials.design)
-    if n_free < 2:
+    deviations, n_responses = spectra.deviations, len(trials.design)
+    if (n_free := deviations.shape[1] - trials.design.shape[1]) < 2:
         return 0.0
-    gram, inside = (
-        flat @ flat.T
-        for flat in (
-            part.reshape(len(deviations), -1)
-            for part in (deviations, basis.T @ deviations)
+    spreads = spectra.spreads / spectra.spreads.max()
+    if spreads.min() < 1:  # the floor stands where a filter has left nothing
+        spreads = np.where(spreads > spreads.min(), spreads, 0.0)
+    means = trials.precisions[:, None] * trials.design @ (spectra.means * spreads)
+    # Whatever the sources' fields can hold counts as explained.
+    basis = np.linalg.qr(noise.rotation @ found.regression.plain_fields)[0].T
+    inside = np.tensordot(basis.astype(np.float32), deviations, 1)
+    total, fitted = (
+        np.sum(response**2)
+        - n_responses * np.einsum("nbf,nbf->f", part, part) @ spreads**2 / n_free
+        for response, part in (
+            (means, deviations),
+            (np.tensordot(basis, means, 1), inside),
         )
     )
-    total = np.sum(means**2)
-    left = total - np.sum(np.tensordot(basis.T, means, 1) ** 2)
-    outside = (gram - inside).astype(float)
-    total, left = (
-        total - n_responses * np.trace(gram) / n_free,
-        left - n_responses * np.trace(outside) / n_free,
+    left = total - fitted
+    if total <= 0 or left <= MUCH_UNEXPLAINED * total:
+        return 0.0
+    gram = _between_batches(deviations, spreads) - _between_batches(inside, spreads)
+    spread_of_left = np.sum(gram**2) - np.trace(gram) ** 2 / n_free
+    variance = 2 * n_responses * max(spread_of_left, 0) / (n_free * (n_free - 1))
+    return float(min(left / total, 1.0)) if left > 5 * np.sqrt(variance) else 0.0
+
+
+def _between_batches(deviations: Array, spreads: Array) -> Array:
+    """Multiply each two batches, over the axes and the frequencies."""
+    weighted = np.multiply(
+        deviations.transpose(1, 0, 2), spreads, dtype=np.float32, order="C"
     )
-    variance = (
-        2
-        * n_responses
-        * (np.sum(outside**2) - np.trace(outside) ** 2 / n_free)
-        / (n_free * (n_free - 1))
-    )
-    return (
-        float(min(left / total, 1.0))
-        if total > 0 and left > 5 * np.sqrt(max(variance, 0))
-        else 0.0
-    )
+    flat = weighted.reshape(len(weighted), -1)
+    return (flat @ flat.T).astype(float)

@@ -20,7 +20,7 @@ from ..search.problem import Problem
 
 MIN_FLIPS = 200
 FLIPS_PER_ALPHA = 10  # flips beyond the threshold, on average
-N_DIPOLES, N_CHANNELS = 512, 64  # tried in each draw; neighbours add little
+N_DIPOLES, N_CHANNELS = 256, 64  # tried in each draw; neighbours add little
 MIN_OUTSIDE = 1e-5  # of a field's energy; less is rounding, which points anywhere
 # White noise added before whitening, as a share of the total power. Full whitening
 # would cancel a source that varies, since no dipole tried has quite its field.
@@ -201,15 +201,17 @@ def _exchangeable(problem: Problem, contrast: bool) -> tuple[Array, Array, Array
     means = spectra.means
     if contrast:
         means = means - np.average(means, 1, trials.totals)[:, None]
-    batches: Array = means.astype(np.float32)[:, trials.groups]
+    batches: Array = means.astype(np.float32).take(trials.groups, axis=1)
     batches *= np.sqrt(trials.weights).astype(np.float32)[:, None]
     batches += spectra.deviations
     spreads = np.sqrt(np.einsum("nbf,nbf->f", batches, batches) / batches[..., 0].size)
     sizes = spreads * spectra.spreads
     kept = sizes**2 >= 1e-3 * np.mean(sizes**2)
-    batches = batches[..., kept] / np.where(spreads[kept] > 0, spreads[kept], 1)
+    if not kept.all():
+        batches = batches.compress(kept, axis=2)
+    batches /= np.where(spreads[kept] > 0, spreads[kept], 1)
     return (
-        np.ascontiguousarray(batches),
+        batches,
         (sizes[kept] / (sizes.max() or 1)).astype(np.float32),
         spectra.frequencies[kept],
     )
