@@ -14,9 +14,16 @@ from ..inputs.options import Options
 from ..inputs.read import check_conditions, one_condition
 from ..results.fit import ClarFit
 from ..results.formats.files import file_names
-from ..results.result import table_of
+from ..results.result import add_result, table_of
 from ..viz.report import new_report
-from .shared import EXTRAS, PREFIX, model_options, print_table, write_extras
+from .shared import (
+    EXTRAS,
+    PREFIX,
+    model_options,
+    print_table,
+    write_extras,
+    write_picture,
+)
 
 
 def run(arguments: Namespace) -> None:
@@ -54,8 +61,9 @@ def run(arguments: Namespace) -> None:
         out, file_names(out, PREFIX, len(options.names)) + EXTRAS
     ) as draft:
         fit.save(draft / PREFIX)
-        fit.add_to_report(report, title)
-        write_extras(draft, fit, table, fit.plot(show=False), report)
+        picture = write_picture(draft, fit.plot(show=False))
+        add_result(fit, report, title, pictures={"Fit": picture})
+        write_extras(draft, fit, table, report)
     if options.conditions:
         listed = list_names(map(repr, options.names))
         print(

@@ -11,7 +11,14 @@ from ..inputs.bids import ENTITIES
 from ..results.formats.files import write_csv
 from ..results.group import CIRCULAR, group_names, measures_of
 from ..results.result import table_of
-from .shared import EXTRAS, PREFIX, model_options, print_table, write_extras
+from .shared import (
+    EXTRAS,
+    PREFIX,
+    model_options,
+    print_table,
+    write_extras,
+    write_picture,
+)
 
 MEASURES = f"{PREFIX}-measures.csv"
 
@@ -46,7 +53,8 @@ def run(arguments: Namespace) -> None:
     with staged_files(out, [*names, *EXTRAS, MEASURES]) as draft:
         group.save(draft / PREFIX)
         write_csv(draft / MEASURES, measures_of(group))
-        write_extras(draft, group, table, group.plot(show=False), report)
+        write_picture(draft, group.plot(show=False))
+        write_extras(draft, group, table, report)
     if arguments.contrast:
         print(f"mne-clar: note: {CIRCULAR}", file=sys.stderr)
     print_table(table)

@@ -4,6 +4,8 @@ Nothing heavy is imported until a command runs, so that ``--help`` is quick.
 """
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -124,6 +126,11 @@ def _say(kind: str, message: object) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command; return its exit status."""
     arguments = _parse(argv)
+    if argv is None:  # the process is ours
+        # Imports make a million objects that stay. Searching them for garbage, again
+        # and again and at the exit, would take a fifth of the time.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         import matplotlib
         import mne

@@ -4,7 +4,6 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import matplotlib.pyplot as plt
 import mne
 import numpy as np
 
@@ -13,6 +12,7 @@ from ..results.formats.files import write_csv
 from ..results.result import Result
 from ..results.table import readable_rows
 from ..results.text import text_table
+from ..viz.panels import finished
 
 PREFIX = "clar"
 EXTRAS = [PREFIX + ending for ending in (".csv", ".png", ".html", ".nii.gz")]
@@ -41,13 +41,18 @@ def model_options(arguments: Namespace) -> dict[str, Any]:
     }
 
 
+def write_picture(folder: Path, figure: Any) -> Path:
+    """Write the main figure, and close it."""
+    with finished(figure):
+        figure.savefig(path := folder / f"{PREFIX}.png", dpi=100)
+    return path
+
+
 def write_extras(
-    folder: Path, result: Result, table: dict[str, Any], figure: Any, report: mne.Report
+    folder: Path, result: Result, table: dict[str, Any], report: mne.Report
 ) -> None:
-    """Write the table, the figure, the report, and the image if MNI space is known."""
+    """Write the table, the report, and the image if MNI space is known."""
     write_csv(folder / f"{PREFIX}.csv", table)
-    figure.savefig(folder / f"{PREFIX}.png", dpi=100)
-    plt.close(figure)
     report.save(folder / f"{PREFIX}.html", open_browser=False)
     if len(table["hemi"]) and np.isfinite(table["mni_x"]).all():
         result.to_nifti().to_filename(folder / f"{PREFIX}.nii.gz")

@@ -25,6 +25,12 @@ def mne_file(name: str) -> Path:
     return Path(str(files("mne") / "data" / "fsaverage" / f"fsaverage-{name}.fif"))
 
 
+def cache_folder() -> Path:
+    """Name our folder in the user's cache, which may not exist yet."""
+    cache = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    return Path(cache).expanduser() / "mne_clar"
+
+
 def template_subjects_dir(path: str | os.PathLike[str] | None = None) -> Path:
     """Build the template subject ``"fsaverage5"`` once, and return its folder.
 
@@ -42,10 +48,7 @@ def template_subjects_dir(path: str | os.PathLike[str] | None = None) -> Path:
     subjects_dir : Path
         What to pass to MNE as ``subjects_dir``.
     """
-    if path is None:
-        cache = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        path = Path(cache) / "mne_clar"
-    subjects_dir = Path(path).expanduser()
+    subjects_dir = cache_folder() if path is None else Path(path).expanduser()
     subject = subjects_dir / SUBJECT
     if not subject.exists():
         subjects_dir.mkdir(parents=True, exist_ok=True)

@@ -40,7 +40,7 @@ class Noise:
 
     @cached_property
     def flipped(self) -> Array:
-        """Responses of noise alone, shape (N_DRAWS, rank, n_columns); always the same."""
+        """Fixed draws of responses of noise alone, (N_DRAWS, rank, n_columns)."""
         rng, mixes, rank = (
             np.random.default_rng(0),
             self.trials.mixes,

@@ -1,5 +1,7 @@
 """From the contents of a fit to what its figures show."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import mne
@@ -102,18 +104,21 @@ def plot_fit(contents: Contents, subjects_dir: SubjectsDir) -> Any:
     )
 
 
-def report_figures(contents: Contents, subjects_dir: SubjectsDir) -> dict[str, Any]:
-    """Draw all the figures of a report."""
+def report_figures(
+    contents: Contents, subjects_dir: SubjectsDir
+) -> dict[str, Callable[[], Any]]:
+    """List the figures of a report, as functions that draw them."""
     activity = contents.activity
-    figures = {
-        "Fit": plot_fit(contents, subjects_dir),
-        "Search for λ": diagnostics.plot_search(
-            contents.steps, len(activity.locations)
+    figures: dict[str, Callable[[], Any]] = {
+        "Fit": partial(plot_fit, contents, subjects_dir),
+        "Search for λ": partial(
+            diagnostics.plot_search, contents.steps, len(activity.locations)
         ),
     }
     if places := _electrodes(contents):
-        figures["Electrodes"] = plot_electrodes(
-            np.array(list(places.values())), list(places), activity.grid.positions
+        points = np.array(list(places.values()))
+        figures["Electrodes"] = partial(
+            plot_electrodes, points, list(places), activity.grid.positions
         )
     return figures
 

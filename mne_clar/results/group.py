@@ -2,7 +2,7 @@
 
 import os
 from copy import deepcopy
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -81,7 +81,9 @@ class ClarGroup(Result):
 
     def _figures(self, subjects_dir: SubjectsDir) -> dict[str, Any]:
         figures = super()._figures(subjects_dir)
-        return figures | {"Time courses": plot_group(self._contents, subjects_dir)}
+        return figures | {
+            "Time courses": partial(plot_group, self._contents, subjects_dir)
+        }
 
     def _measures(self, tmin: float | None, tmax: float | None) -> dict[str, list[Any]]:
         first, last = self._contents.activity.times[[0, -1]]
@@ -148,7 +150,7 @@ class ClarGroup(Result):
         """
         return panels.show(plot_group(self._contents, None), show)
 
-    def report(self, title: str = "CLaR") -> mne.Report:
+    def report(self, title: str = "CLaR") -> "mne.Report":
         """Make a report of the group, with a page for each person.
 
         Parameters
@@ -165,7 +167,10 @@ class ClarGroup(Result):
         self.add_to_report(report, "Group")
         with progress_bar(len(self.fits), "Report", "person") as bar:
             for name, fit in ClarGroup(self._contents).fits.items():
-                summary, figures = fit._repr_html_(), {"Fit": fit.plot(show=False)}
+                summary, figures = (
+                    fit._repr_html_(),
+                    {"Fit": partial(fit.plot, show=False)},
+                )
                 add_section(report, name, summary, figures, "", False)
                 bar.update()
         return report

@@ -2,7 +2,7 @@
 
 import os
 from copy import deepcopy
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -152,7 +152,7 @@ class Result:
 
     def add_to_report(
         self,
-        report: mne.Report,
+        report: "mne.Report",
         title: str = "CLaR",
         *,
         subjects_dir: SubjectsDir = None,
@@ -175,11 +175,7 @@ class Result:
             raise TypeError(
                 f"report must be an mne.Report, got {type(report).__name__}."
             )
-        subjects_dir = subjects_dir or report.subjects_dir
-        summary = self._repr_html_(subjects_dir)
-        figures = self._figures(subjects_dir)
-        methods = self.methods() if hasattr(self, "settings") else ""
-        add_section(report, title, summary, figures, methods, replace)
+        add_result(self, report, title, subjects_dir or report.subjects_dir, replace)
 
     def __repr__(self) -> str:
         rows = readable_rows(table := self._table(None))
@@ -206,7 +202,7 @@ class Result:
     def _figures(self, subjects_dir: SubjectsDir) -> dict[str, Any]:
         scene = scene_of(self._contents, subjects_dir)
         drawable = len(scene.locations) and anatomy.can_draw(scene)
-        return {"Anatomy": anatomy.plot_anatomy(scene)} if drawable else {}
+        return {"Anatomy": partial(anatomy.plot_anatomy, scene)} if drawable else {}
 
     def plot_anatomy(
         self, subjects_dir: SubjectsDir = None, *, show: bool = True
@@ -259,3 +255,18 @@ def table_of(result: Result) -> dict[str, Any]:
     """Give the columns of `Result.to_data_frame`, which needs pandas."""
     result._check_atlas(None, "aparc")
     return result._table(None)
+
+
+def add_result(
+    result: Result,
+    report: "mne.Report",
+    title: str,
+    subjects_dir: SubjectsDir = None,
+    replace: bool = False,
+    pictures: dict[str, Path] | None = None,
+) -> None:
+    """Do `Result.add_to_report`; ``pictures`` are figures that are drawn already."""
+    summary = result._repr_html_(subjects_dir)
+    figures = result._figures(subjects_dir) | (pictures or {})
+    methods = result.methods() if hasattr(result, "settings") else ""
+    add_section(report, title, summary, figures, methods, replace)

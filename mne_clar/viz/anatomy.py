@@ -1,6 +1,5 @@
 """The sources in MNI space: on nilearn's glass brain, and on slices of an MRI."""
 
-from functools import cache
 from importlib.util import find_spec
 from typing import Any
 
@@ -8,9 +7,9 @@ import nibabel as nib
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from .._utils.extras import require
 from .._utils.types import Array
 from ..head.template import SUBJECT, template_subjects_dir
+from .outlines import glass_outlines
 from .panels import colour, draw_marks, new_figure
 from .scene import Scene
 
@@ -28,7 +27,7 @@ def plot_anatomy(scene: Scene) -> Any:
     """Draw the glass brain above three slices for each source, two sources to a row."""
     count = len(scene.locations)
     n_rows = -(-count // 2)
-    figure = new_figure((11, 3.6 + 2.1 * n_rows))
+    figure = new_figure((11, 3.6 + 2.1 * n_rows), "none")
     if not count:
         draw_glass(figure, scene)
         figure.suptitle("No source was found")
@@ -52,54 +51,25 @@ def plot_anatomy(scene: Scene) -> Any:
         panel.suptitle(
             f"{title} mm", color=colour(index), size="medium", parse_math=False
         )
-        for ax, plane in zip(_subplots(panel), PLANES.values(), strict=True):
+        for ax, plane in zip(_subplots(panel, top=0.86), PLANES.values(), strict=True):
             _draw_slice(ax, voxels, to_voxels, points[index], plane)
             _mark(ax, scene, plane, [index], "white")
     return figure
 
 
-def _subplots(figure: Any) -> Any:
+def _subplots(figure: Any, top: float = 0.99) -> Any:
     """Make the three views, at one scale if they are as high as each other."""
     spans = np.ptp(LIMITS, axis=1)
-    return figure.subplots(
-        1, 3, width_ratios=[spans[a] / spans[b] for a, b in PLANES.values()]
-    )
+    ratios = [spans[a] / spans[b] for a, b in PLANES.values()]
+    margins = {"left": 0.01, "right": 0.99, "bottom": 0.02, "top": top, "wspace": 0.02}
+    return figure.subplots(1, 3, width_ratios=ratios, gridspec_kw=margins)
 
 
 def draw_glass(figure: Any, scene: Scene) -> None:
     """Draw all the sources through the brain: from the right, behind and above."""
-    from matplotlib.collections import PathCollection
-
     for ax, (direction, plane) in zip(_subplots(figure), PLANES.items(), strict=True):
-        paths, inks, widths = zip(*_outlines(direction), strict=True)
-        lines = PathCollection(
-            paths,
-            facecolors="none",
-            edgecolors=inks,
-            linewidths=widths,
-            in_layout=False,
-        )
-        ax.add_collection(lines, autolim=False)
+        ax.add_collection(glass_outlines(direction), autolim=False)
         _mark(ax, scene, plane, list(range(len(scene.locations))), "black")
-
-
-@cache
-def _outlines(direction: str) -> list[tuple[Any, Any, float]]:
-    """Collect nilearn's curves; as patches, measuring them takes most of a figure."""
-    from matplotlib.figure import Figure
-
-    glass = require("nilearn.plotting.glass_brain", "template", "A glass brain")
-    ax: Any = Figure().subplots()
-    ax.add_patch = ax.add_artist  # which does not measure them
-    glass.plot_brain_schematics(ax, direction)
-    return [
-        (
-            patch.get_path().transformed(patch.get_transform() - ax.transData),
-            patch.get_edgecolor(),
-            patch.get_linewidth(),
-        )
-        for patch in ax.patches
-    ]
 
 
 def _mark(ax: Any, scene: Scene, plane: list[int], shown: list[int], ink: str) -> None:

@@ -8,7 +8,8 @@ from .panels import VIEWS, new_figure
 
 def plot_electrodes(electrodes: Array, names: list[str], brain: Array) -> Any:
     """Draw positions in the head frame (m) around the source locations."""
-    figure = new_figure((11, 4.4))
+    figure = new_figure((11, 4.4), "none")
+    figure.subplots_adjust(left=0.07, bottom=0.11, right=0.99, top=0.86, wspace=0.27)
     outline, points = 1e3 * brain[:: len(brain) // 6000 + 1], 1e3 * electrodes
     # Each view names the electrodes that face it.
     facing = (points[:, 2] > 45, points[:, 1] < 0, points[:, 0] > 0)

@@ -1,6 +1,7 @@
 """The matplotlib panels that several figures share."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -26,11 +27,11 @@ COLOURS = (
 )
 
 
-def new_figure(size: tuple[float, float]) -> Any:
-    """Open a figure; pyplot loads only now."""
+def new_figure(size: tuple[float, float], layout: str = "constrained") -> Any:
+    """Open a figure; pyplot loads only now. A ``layout`` takes as long as drawing."""
     import matplotlib.pyplot as plt
 
-    return plt.figure(figsize=size, layout="constrained")
+    return plt.figure(figsize=size, layout=layout)
 
 
 def show(figure: Any, wanted: bool) -> Any:
@@ -42,6 +43,20 @@ def show(figure: Any, wanted: bool) -> Any:
     ):
         plt.show()
     return figure
+
+
+@contextmanager
+def finished(figure: Any) -> Iterator[Any]:
+    """Fix a figure's layout, so that saving draws it only once; then close it."""
+    import matplotlib.pyplot as plt
+
+    try:
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+        yield figure
+    finally:
+        plt.close(figure)
 
 
 def colour(index: int) -> str:
