@@ -9,6 +9,7 @@ from .moves import Mover
 from .problem import Model, Sources
 
 MAX_SOURCES = 12
+MAX_SPLITS = 3  # single sources that are tried as a pair; each takes a descent
 MAX_EYES = 2  # fields: blinks, and looking sideways
 # A descent seldom gains more than this, so a start that far behind is given up.
 HOPE = 1.0
@@ -95,7 +96,7 @@ class Ladder:
             if mirror is not None and count > 2:  # one source may stand for a pair
                 single = self._criterion.partners(locations)[0] < 0
                 alone = np.flatnonzero(single & ~np.isin(locations, given))
-                starts += (mover.add_pair(below[0].without(i)) for i in alone[:3])
+                starts += (mover.add_pair(below[0].without(i)) for i in alone[:MAX_SPLITS])
             if count == len(self._rough) - 1:
                 eyes = below[0].eyes
                 pruned = self._criterion.whitened.prune(self._rough, count, eyes)
@@ -106,9 +107,11 @@ class Ladder:
     def _with_other_eyes(self, model: Model) -> Model | None:
         """Propose a field of the eyes fewer, or one more.
 
-        The eyes must do better than no field, and than a source in their place.
+        The eyes must do better than no field, and than a source in their place: a
+        further one, or the least needed of those that there are.
         """
         mover, cost, n_eyes = self.mover, self._criterion.cost, model.eyes.shape[1]
+        whitened = self._criterion.whitened
         if (
             not self._problem.eyes.any()
             or len(model.sources) + n_eyes + 2 > self._problem.room
@@ -116,7 +119,9 @@ class Ladder:
             return None
 
         def rival(without: Model) -> float:
-            return min(cost(without), cost(mover.add_source(without)))
+            more = mover.add_source(without)
+            kept = whitened.prune(more.sources, len(without.sources), more.eyes)
+            return min(map(cost, (without, more, Model(kept, more.eyes))))
 
         for index in range(n_eyes):
             fewer = replace(model, eyes=np.delete(model.eyes, index, 1))
@@ -127,6 +132,6 @@ class Ladder:
         # A source may be standing in for them.
         for base in (model, *map(model.without, range(len(model.sources)))):
             trial = mover.add_eyes(base)
-            if cost(trial) < cost(base) and cost(trial) < rival(base):
+            if cost(trial) < cost(base) and cost(trial) < rival(base):  # scan last
                 return Descent(mover, replace(model, eyes=trial.eyes)).run()
         return None
