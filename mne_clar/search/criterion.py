@@ -27,6 +27,10 @@ PRICE = 0.9
 REFUND = 0.65
 # This far (m) from the mirror image, nothing is refunded.
 REACH = 0.025
+# Two dipoles either side of one source near the midline also mirror each other. So the
+# refund begins at `REACH` apart, and rises over this distance (m). Over twice that, it
+# drove true pairs apart.
+RISE = 0.0125
 # The least share of the energy of a time course that any head model leaves.
 HEAD_ERROR = 0.01
 # The share of the strongest time course that the rest of the brain adds to any other,
@@ -57,6 +61,8 @@ class Scale:
         `PRICE`, and what a dipole could gain from the rest of the brain and the head.
     least : float
         The energy with which a source of its own time course earns that price.
+    most_refund : float
+        The part of the price that a mirror partner can be spared.
     """
 
     unit: float
@@ -64,6 +70,7 @@ class Scale:
     freedom: float
     price: float
     least: float
+    most_refund: float = PRICE
 
     @classmethod
     def measure(
@@ -145,8 +152,9 @@ class Criterion:
 
     def refund(self, energies: Array | float) -> Array:
         """Compute what an exact pair is refunded, from its weaker member's energy."""
+        scale = self.scale
         return np.minimum(
-            REFUND * self.scale.price * energies / self.scale.least, PRICE
+            REFUND * scale.price * energies / scale.least, scale.most_refund
         )
 
     def closeness(self, locations: Array, others: Array) -> Array:
@@ -156,9 +164,7 @@ class Criterion:
             return np.zeros((len(locations), len(others)))
         points = positions[locations]
         offsets = cdist(points, mirror.images[others], "sqeuclidean") / REACH**2
-        # Either side of a source near the midline, two dipoles are a pair by default,
-        # and mimic its extent. So the rate rises from one reach apart to two.
-        apart = np.clip(cdist(points, positions[others]) / REACH - 1, 0, 1)
+        apart = np.clip((cdist(points, positions[others]) - REACH) / RISE, 0, 1)
         return np.maximum(1 - offsets, 0) * apart
 
     def partners(self, locations: Array) -> tuple[Array, Array]:

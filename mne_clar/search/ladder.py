@@ -96,7 +96,9 @@ class Ladder:
             if mirror is not None and count > 2:  # one source may stand for a pair
                 single = self._criterion.partners(locations)[0] < 0
                 alone = np.flatnonzero(single & ~np.isin(locations, given))
-                starts += (mover.add_pair(below[0].without(i)) for i in alone[:MAX_SPLITS])
+                starts += (
+                    mover.add_pair(below[0].without(i)) for i in alone[:MAX_SPLITS]
+                )
             if count == len(self._rough) - 1:
                 eyes = below[0].eyes
                 pruned = self._criterion.whitened.prune(self._rough, count, eyes)

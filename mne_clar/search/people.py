@@ -176,7 +176,9 @@ class GroupCriterion(Criterion):
     whitened: People
 
     def __init__(self, people: People, price: float) -> None:
-        scale = Scale(unit=1.0, edge=0.0, freedom=1.0, price=price, least=price)
+        scale = Scale(
+            unit=1.0, edge=0.0, freedom=1.0, price=price, least=price, most_refund=price
+        )
         self._begin(people, scale, people.problem.mirror)
 
     def misfits(self, model: Model) -> Array:

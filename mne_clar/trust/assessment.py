@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._utils.types import Array
-from ..search.criterion import Criterion
+from ..search.criterion import REACH, Criterion
 from ..search.ladder import Ladder
 from ..search.moves import Mover
 from ..search.problem import Problem
@@ -73,8 +73,9 @@ def _twins(criterion: Criterion, found: Selection, radius: Array) -> Array:
     positions = criterion.problem.positions[found.sources.locations]
     apart = np.linalg.norm(positions[:, None] - positions, axis=2)
     within = apart < np.minimum.outer(radius, radius)
-    # Two dipoles on one extended source have one time course, and radii that overlap.
-    overlap = (apart < np.add.outer(radius, radius)) & (found.partners < 0)
+    # Two dipoles on one extended source have one time course, and are close.
+    overlap = apart < np.maximum(np.add.outer(radius, radius), REACH)
+    overlap &= found.partners < 0
     within |= overlap & (synchrony > SYNCHRONOUS)
     within &= apart < LARGE_RADIUS  # beyond it, the radius is the news
     return np.argwhere(np.triu(within | (likeness > ALIKE), 1))

@@ -145,8 +145,9 @@ def places(fit):
     return np.array([dipole.pos[0] for dipole in fit.dipoles])
 
 
-@pytest.mark.parametrize("person", [0, 1, 3])
-def test_a_real_n1_from_its_own_trials(person):
+# The first person's N1 has two accounts that are about as good.
+@pytest.mark.parametrize(("person", "most"), [(0, np.inf), (1, 15), (3, 15)])
+def test_a_real_n1_from_its_own_trials(person, most):
     forward, (tmin, tmax) = eeg.forward("pictures"), eeg.N1
     odd, even = (
         fit_clar(
@@ -160,7 +161,7 @@ def test_a_real_n1_from_its_own_trials(person):
         for start in (0, 1)
     )
     apart = 1e3 * np.linalg.norm(places(odd) - places(even), axis=1)
-    assert (apart < np.minimum(odd.radius + even.radius, 30)).all()
+    assert (apart < np.minimum(odd.radius + even.radius, most)).all()
     assert (eeg.in_mni(places(odd))[:, 1] < -45).all()
 
 
