@@ -41,21 +41,22 @@ def _theirs(
     return [errors(truth, found).mean() for found in (music, mxne(case, 1)[0])]
 
 
-def _simulated(brain: Brain, seed: int) -> list[list[float]]:
+def _average(brain: Brain, seed: int) -> tuple[Case, mne.Evoked, mne.Covariance]:
     case = simulate_brain(brain, seed)
-    evoked, cov = case.epochs.average(), mne.compute_covariance(case.epochs, tmax=0)
-    counts = [
-        len(fit_clar(evoked, case.forward, noise_cov=noise).dipoles)
-        for noise in (None, cov)
-    ]
-    if not brain.amplitudes[1]:
-        return [counts]
-    ours = [
-        places(fit_clar(evoked, case.forward, 2, noise_cov=noise))
-        for noise in (None, cov)
-    ]
-    apart = [errors(case.positions, found).mean() for found in ours]
-    return [counts, apart + _theirs(evoked.crop(0), case.forward, cov, case.positions)]
+    return case, case.epochs.average(), mne.compute_covariance(case.epochs, tmax=0)
+
+
+def _counts(brain: Brain, seed: int) -> list[int]:
+    case, evoked, cov = _average(brain, seed)
+    fits = (fit_clar(evoked, case.forward, noise_cov=noise) for noise in (None, cov))
+    return [len(fit.dipoles) for fit in fits]
+
+
+def _simulated(brain: Brain, seed: int) -> list[float]:
+    case, evoked, cov = _average(brain, seed)
+    fits = (fit_clar(evoked, case.forward, 2, noise_cov=noise) for noise in (None, cov))
+    ours = [errors(case.positions, places(fit)).mean() for fit in fits]
+    return ours + _theirs(evoked.crop(0), case.forward, cov, case.positions)
 
 
 def _real(name: str) -> list[float]:
@@ -93,10 +94,10 @@ def _sample(condition: str) -> list[str]:
 def averages() -> dict[str, str]:
     """Fit simulated and real averages, and averages of noise."""
     brain, seeds = Brain(singles=2), range(FIRST_SEED, FIRST_SEED + N_NULLS)
-    runs = spread(_simulated, [(brain, seed) for seed in seeds[:N_SEEDS]])
-    counts, apart = map(np.array, zip(*runs, strict=True))
+    tasks = [(brain, seed) for seed in seeds[:N_SEEDS]]
+    counts, apart = (np.array(spread(run, tasks)) for run in (_counts, _simulated))
     silent = replace(brain, amplitudes=(0, 0))
-    alarms = np.array(spread(_simulated, [(silent, seed) for seed in seeds]))[:, 0] > 0
+    alarms = np.array(spread(_counts, [(silent, seed) for seed in seeds])) > 0
     median, faces = spread(_real, [(name,) for name in REAL])
     rows = {
         "Simulated: two unrelated": apart.mean(axis=0),

@@ -15,7 +15,7 @@ from .labs import Lab, simulate_lab
 from .page import table
 from .running import FIRST_SEED, spread
 
-N_RUNS, N_POWER = 120, 20
+N_RUNS, N_POWER = 300, 20
 SILENT = Lab(("mag",), n_epochs=30, amplitudes=(0, 0))
 
 

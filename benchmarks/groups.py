@@ -21,7 +21,7 @@ from .page import table
 from .running import FIRST_SEED, spread
 from .speed import peak_memory
 
-N_STUDIES, N_NULLS, NULL_SIZE = 10, 30, 8
+N_STUDIES, N_NULLS, NULL_SIZE = 20, 30, 8
 SIZES = (10, 100)
 LOUD = Brain(singles=1, amplitudes=(200, 300))
 

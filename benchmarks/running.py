@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from mne_clar._utils.types import Array
 
-FIRST_SEED = 1000  # lower seeds served to choose the method's constants
+FIRST_SEED = 2000  # lower seeds served to choose the method's constants
 
 
 def race(*calls: Callable[[], object], repeats: int = 9) -> Array:

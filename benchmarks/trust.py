@@ -17,7 +17,7 @@ from .page import table
 from .running import FIRST_SEED, spread
 from .scenarios import Case
 
-N_SEEDS, N_BOOTSTRAPS, N_RESAMPLES = 10, 3, 40
+N_SEEDS, N_BOOTSTRAPS, N_RESAMPLES = 20, 6, 40
 PLANTED = "planted in real EEG"
 
 
