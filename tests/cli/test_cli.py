@@ -1,4 +1,5 @@
 import csv
+from base64 import b64encode
 
 import heads
 import mne
@@ -62,7 +63,9 @@ def test_fit(files, name, free, planted, subjects_dir, tmp_path, capsys):
         found = [float(row["head_x"]) for row in csv.DictReader(file)]
     np.testing.assert_allclose(found, planted.positions[:, 0], atol=1e-6)
     assert {".dip", ".png", ".html"} <= {path.suffix for path in out.iterdir()}
-    assert "<b>x" not in (out / "clar.html").read_text()
+    page = (out / "clar.html").read_text()
+    assert "<b>x" not in page
+    assert b64encode((out / "clar.png").read_bytes()).decode() in page
 
 
 def test_overwrite_and_warnings(files, tmp_path, capsys):

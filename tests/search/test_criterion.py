@@ -1,5 +1,6 @@
 """The search against an exhaustive one, and the criterion against its definition."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 
 from mne_clar.noise import Trials, learn_noise
 from mne_clar.search import criterion as prices
-from mne_clar.search.problem import Model, Problem, Sources
+from mne_clar.search.problem import Mirror, Model, Problem, Sources
 from mne_clar.search.select import Request, Selector
 from mne_clar.solver.methods import Settings
 
@@ -81,3 +82,27 @@ def test_noise_alone_seldom_pays_for_a_source():
         best = min(criterion.misfit(model_at(i)) for i in range(N_LOCATIONS))
         gains.append((criterion.misfit(model_at()) - best) / criterion.scale.price)
     assert 0.4 < np.median(gains) < 1
+
+
+def refund_at(half_apart, price):
+    """What two strong sources are spared for being exact mirror images."""
+    plain = small_ladder(0, 10.0).mover.criterion
+    positions = plain.problem.positions
+    positions[[3, 17]] = [(-half_apart, 0.01, 0.06), (half_apart, 0.01, 0.06)]
+    mirror = Mirror(np.array([[3, 17]]), np.empty(0), positions * (-1, 1, 1), False)
+    scale = replace(plain.scale, price=price)
+    without, paired = (
+        prices.Criterion(plain.whitened, scale, each).cost(model_at(3, 17))
+        for each in (None, mirror)
+    )
+    return without - paired
+
+
+def test_the_edges_of_one_source_on_the_midline_are_hardly_a_pair():
+    assert refund_at(0.012, 0.9) == 0
+    assert 0 < refund_at(0.014, 0.9) < 0.25
+    assert refund_at(0.02, 0.9) == pytest.approx(0.9)
+
+
+def test_a_partner_still_pays_for_the_rest_of_the_brain():
+    assert refund_at(0.05, 2.0) == pytest.approx(0.9)
