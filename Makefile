@@ -26,7 +26,7 @@ docs: $(VENV)/.has-doc graphics
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
-paper: $(VENV)/.has-bench
+paper: $(VENV)/.has-test
 	$(BIN)/python -m benchmarks.paper $(ARGS)
 
 wheel: $(VENV)/.has-lint

@@ -201,3 +201,15 @@ def test_the_command_on_a_bids_folder(study, free, tmp_path, capsys):
     assert "sub-03" in (out / "clar.html").read_text("utf-8")
     assert main(command) == 1
     assert "--overwrite" in capsys.readouterr().err
+
+
+def test_a_strong_pair_with_two_time_courses(info, free, subjects_dir):
+    """Many pairs then explain more than the whole of one course, and must not tie."""
+    eeg = mne.pick_info(info, mne.pick_types(info, eeg=True))
+    to_head = free["mri_head_t"]["trans"] @ heads.FROM_MNI
+    pair, sizes = PLACES[1] * [(-1, 1, 1), (1, 1, 1)], np.full((2, 2), 400)
+    people = {f"p{i}": person(eeg, free, sizes, i, to_head, pair) for i in range(3)}
+    group = fit_group(
+        people, free, 2, symmetric=True, subjects_dir=subjects_dir, **BOTH
+    )
+    assert_allclose(in_mni(group), pair, atol=0.015)  # a step of this grid

@@ -8,6 +8,7 @@ from planting import AUDITORY, assert_found, gain_of, plant
 from scipy.spatial.distance import cdist
 
 from mne_clar import apply_clar, fit_clar
+from mne_clar.trust import radius
 from mne_clar.trust.flips import FlipTest
 
 
@@ -65,7 +66,10 @@ def test_neighbours_cannot_be_told_apart(mags, fixed):
         apply_clar(mne.EpochsArray(data, mags.info), fixed, 2)
 
 
-def test_two_dipoles_on_one_extended_source(mags, fixed):
+@pytest.mark.parametrize("fine_grid", [False, True])
+def test_two_dipoles_on_one_extended_source(mags, fixed, fine_grid, monkeypatch):
+    if fine_grid:  # on which their radii do not overlap
+        monkeypatch.setattr(radius, "_grid_step", lambda distances: 0.002)
     truth = plant(mags.info, fixed, AUDITORY[:1], 2e-7)
     distances = cdist(truth.positions, fixed["source_rr"])[0]
     field = gain_of(fixed, mags.ch_names)[:, [np.abs(distances - 0.02).argmin()]]
