@@ -9,6 +9,7 @@ the noise in space and time.
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy.fft import idct
@@ -20,7 +21,10 @@ from ..search.problem import Problem
 
 MIN_FLIPS = 200
 FLIPS_PER_ALPHA = 10  # flips beyond the threshold, on average
-N_DIPOLES, N_CHANNELS = 256, 64  # tried in each draw; neighbours add little
+N_DIPOLES, N_CHANNELS = 512, 64  # tried in each draw; with half, weak sources are lost
+# These are tried first. If no draw beats the data, that settles it; which adds at most
+# a tenth to the level.
+N_FIRST = 128
 MIN_OUTSIDE = 1e-5  # of a field's energy; less is rounding, which points anywhere
 # White noise added before whitening, as a share of the total power. Full whitening
 # would cancel a source that varies, since no dipole tried has quite its field.
@@ -57,10 +61,9 @@ class FlipTest:
             inverse,
             wide,
         )
-        self._dipoles = self._whitener @ _spread_out(problem.probes.T, N_DIPOLES).T
-        self._seen = self._filter(self._dipoles)
-        n_draws = max(MIN_FLIPS, math.ceil(FLIPS_PER_ALPHA / alpha))
-        self._draws = _flips(trials, n_draws, rng).astype(np.float32)
+        self._probes, self._tried = problem.probes, dict[int, tuple[Array, Array]]()
+        self._n_wanted = max(MIN_FLIPS, math.ceil(FLIPS_PER_ALPHA / alpha))
+        self._draws = _flips(trials, self._n_wanted, rng).astype(np.float32)
         if contrast:
             self._draws[1:] *= _lost_to_centring(problem)
         self._bands = _frequency_bands(frequencies)
@@ -77,19 +80,33 @@ class FlipTest:
         if explained.shape[1] >= len(explained):
             return 1.0
         basis = np.linalg.qr(self._whitener @ explained)[0]
-        inside, lengths = self._dipoles.T @ basis, (self._dipoles**2).sum(axis=0)
+        first = self._pvalue_with(N_FIRST, basis)
+        settled = first <= 1 / self._n_wanted
+        return first if settled else self._pvalue_with(N_DIPOLES, basis)
+
+    def _dipoles(self, count: int) -> tuple[Array, Array]:
+        """Give so many whitened fields, and the trials as each of them sees them."""
+        if count not in self._tried:
+            fields = self._whitener @ _spread_out(self._probes.T, count).T
+            self._tried[count] = fields, self._filter(fields)
+        return self._tried[count]
+
+    def _pvalue_with(self, count: int, basis: Array) -> float:
+        """Test the data outside a whitened ``basis``, on ``count`` dipoles."""
+        dipoles, whole = self._dipoles(count)
+        inside, lengths = dipoles.T @ basis, (dipoles**2).sum(axis=0)
         outside = lengths - (inside**2).sum(axis=1) > MIN_OUTSIDE * lengths
         seen = inside.astype(np.float32) @ self._filter(basis)
-        np.subtract(self._seen, seen, out=seen)
+        np.subtract(whole, seen, out=seen)
         seen[~outside] = 0.0
         if not seen.any():
             return 1.0
         seen, bands = self._standardise(seen.reshape(-1, *self._shape))
-        if explained.shape[1] == 0:
+        if basis.shape[1] == 0:
             # Whitening can hide a broad, slow response that plain channels show.
             return _either(
                 _scores(self._band_peaks(self._draws, seen, bands)),
-                self._channel_peaks(),
+                self._channel_peaks,
             )
         # Stop once the answer is plainly no (Besag and Clifford, 1991).
         first, rest = np.split(self._draws, [len(self._draws) // 5])
@@ -135,6 +152,7 @@ class FlipTest:
             np.maximum(peaks, energies.reshape(-1, *peaks.shape).max(axis=0), out=peaks)
         return peaks
 
+    @cached_property
     def _channel_peaks(self) -> Array:
         """Find the largest t-statistic of each draw, over channels and times."""
         seen = idct(self._channels, norm="ortho")

@@ -110,3 +110,13 @@ def test_label_in_one_hemisphere(info, fixed, tmp_path):
     assert_found(fit.stc, fwd, truth)
     fit.save(tmp_path / "a")
     assert_same(fit.stc, mne.read_source_estimate(tmp_path / "a"))
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_a_location_without_a_finite_field_is_silent(mags, free, value):
+    expected, broken = apply_clar(mags, free, 2), free.copy()
+    broken["sol"]["data"][:, 3 * 77 + 1] = value
+    assert_same(apply_clar(mags, broken, 2), expected, rtol=1e-3)
+    broken["sol"]["data"][broken.ch_names.index(mags.ch_names[4])] = value
+    with pytest.raises(ValueError, match=f"NaN or infinity for .?{mags.ch_names[4]}"):
+        apply_clar(mags, broken, 2)

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from mne_clar import apply_clar, fit_clar
 from mne_clar.trust import radius
-from mne_clar.trust.flips import FlipTest
+from mne_clar.trust.flips import N_DIPOLES, N_FIRST, FlipTest
 
 
 def test_a_clean_fit_has_the_floor_and_no_warning(fit, epochs, fixed):
@@ -108,3 +108,14 @@ def test_a_misfit_that_repeats_in_every_trial_is_no_source(
     error = 0.15 * np.std(truth.fields) * rng.standard_normal((102, 1))
     epochs = mne.EpochsArray(truth.epochs.get_data() + error * truth.courses, mags.info)
     assert len(apply_clar(epochs, fixed, verbose="error").data) == 1
+
+
+def test_only_a_doubt_is_tested_on_all_the_dipoles(mags, fixed, monkeypatch):
+    counts, test = [], FlipTest._pvalue_with
+    monkeypatch.setattr(
+        FlipTest, "_pvalue_with", lambda *a: counts.append(a[1]) or test(*a)
+    )
+    assert fit_clar(mags, fixed).pvalues.tolist() == [0.005, 0.005]
+    assert set(counts) == {N_FIRST}
+    fit_clar(plant(mags.info, fixed, amplitudes=0.0).epochs, fixed, verbose="error")
+    assert counts[-1] == N_DIPOLES
