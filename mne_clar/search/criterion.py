@@ -17,7 +17,7 @@ from scipy.spatial.distance import cdist
 from .._utils.types import Array
 from ..noise import N_DRAWS, draw_noise, measure_chance
 from .problem import Mirror, Model, Sources
-from .scan import Given, Whitened
+from .scan import Given, Whitened, inverse_root
 
 # What a source, or a field of the eyes, must take off the cost.
 PRICE = 0.9
@@ -204,8 +204,8 @@ class Criterion:
         """Hold a model in place, so that a scan gives shares of what it leaves."""
         given = self.whitened.hold(model.sources, model.eyes)
         left = self._left(given)
-        root = np.linalg.cholesky(left + self.scale.unit * np.eye(len(left)))
-        return replace(given, retiming=np.linalg.inv(root).T)
+        retiming = inverse_root(left + self.scale.unit * np.eye(len(left))).T
+        return replace(given, retiming=retiming)
 
     def profile(self, others: Model) -> Array:
         """Compute the `gains` of one more source at every location of the grid."""

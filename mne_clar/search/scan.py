@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from .._utils.types import Array
 from ..noise import Weighting
@@ -202,7 +203,7 @@ class Whitened:
     def hold(self, sources: Sources, eyes: Array | None = None) -> Given:
         """Hold some sources, and some fields of the ``eyes``, in place."""
         fields, gram = self.normal_equations(sources, eyes)
-        basis = fields @ np.linalg.inv(np.linalg.cholesky(gram)).T
+        basis = fields @ inverse_root(gram).T
         return Given(basis, basis.T @ self.data, sources.locations)
 
     def contributions(self, sources: Sources, eyes: Array | None = None) -> Array:
@@ -219,6 +220,16 @@ class Whitened:
             energies[np.isin(sources.locations, self.problem.given)] = np.inf
             sources = sources.without(int(energies.argmin()))
         return sources
+
+
+def inverse_root(matrix: Array) -> Array:
+    """Invert the lower Cholesky factor; a search does so hundreds of times."""
+    if not len(matrix):
+        return matrix
+    root, failed = dpotrf(matrix, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("Matrix is not positive definite")
+    return dtrtri(root, lower=True, overwrite_c=True)[0]
 
 
 def chance_energy(n_components: float, n_tried: float) -> float:

@@ -9,15 +9,14 @@ the noise in space and time.
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 from scipy.fft import idct
-from scipy.linalg import cholesky, solve_triangular
 
 from .._utils.types import Array
 from ..noise import Trials
 from ..search.problem import Problem
+from ..search.scan import inverse_root
 
 MIN_FLIPS = 200
 FLIPS_PER_ALPHA = 10  # flips beyond the threshold, on average
@@ -54,23 +53,17 @@ class FlipTest:
         wide = batches.reshape(rank, -1)
         moment = (wide @ wide.T).astype(float) / wide.shape[1]
         moment += noise.target + FLOOR * np.trace(moment) * np.eye(rank)
-        root = cholesky(moment, lower=True, check_finite=False)
-        inverse = solve_triangular(root, np.eye(rank), lower=True, check_finite=False)
-        self._whitener, self._inverse, self._wide = (
-            inverse @ noise.rotation,
-            inverse,
-            wide,
-        )
+        inverse = inverse_root(moment)
+        self._whitener = inverse @ noise.rotation
+        self._inverse, self._wide = inverse, wide
         self._probes, self._tried = problem.probes, dict[int, tuple[Array, Array]]()
         self._n_wanted = max(MIN_FLIPS, math.ceil(FLIPS_PER_ALPHA / alpha))
         self._draws = _flips(trials, self._n_wanted, rng).astype(np.float32)
         if contrast:
             self._draws[1:] *= _lost_to_centring(problem)
         self._bands = _frequency_bands(frequencies)
-        sensors = _spread_out(problem.axes @ noise.rotation.T, N_CHANNELS)
-        self._channels = (sensors.astype(np.float32) @ wide).reshape(
-            -1, *self._shape
-        ) * spreads
+        self._sensors = _spread_out(problem.axes, N_CHANNELS) @ noise.rotation.T
+        self._spreads = spreads
 
     def _filter(self, whitened: Array) -> Array:
         return (whitened.T @ self._inverse).astype(np.float32) @ self._wide
@@ -102,11 +95,11 @@ class FlipTest:
         if not seen.any():
             return 1.0
         seen, bands = self._standardise(seen.reshape(-1, *self._shape))
-        if basis.shape[1] == 0:
+        if basis.shape[1] == 0 and count == N_DIPOLES:
             # Whitening can hide a broad, slow response that plain channels show.
             return _either(
                 _scores(self._band_peaks(self._draws, seen, bands)),
-                self._channel_peaks,
+                self._channel_peaks(),
             )
         # Stop once the answer is plainly no (Besag and Clifford, 1991).
         first, rest = np.split(self._draws, [len(self._draws) // 5])
@@ -152,10 +145,10 @@ class FlipTest:
             np.maximum(peaks, energies.reshape(-1, *peaks.shape).max(axis=0), out=peaks)
         return peaks
 
-    @cached_property
     def _channel_peaks(self) -> Array:
         """Find the largest t-statistic of each draw, over channels and times."""
-        seen = idct(self._channels, norm="ortho")
+        channels = self._sensors.astype(np.float32) @ self._wide
+        seen = idct(channels.reshape(-1, *self._shape) * self._spreads, norm="ortho")
         lengths = np.linalg.norm(seen, axis=1, keepdims=True)
         seen /= np.where(lengths > 0, lengths, 1)
         return np.max(
