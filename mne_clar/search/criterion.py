@@ -21,9 +21,8 @@ from .scan import Given, Whitened, inverse_root
 
 # What a source, or a field of the eyes, must take off the cost.
 PRICE = 0.9
-# A mirror partner is refunded `PRICE`, as far as this share of what the weaker of the
-# two explains would earn it. So an empty mirror image never beats a weak source. What
-# the price adds for the rest of the brain stays: a partner gains from that too.
+# A mirror partner is refunded its price, as far as this share of what the weaker of the
+# two explains would earn it. So an empty mirror image never beats a weak source.
 REFUND = 0.65
 # This far (m) from the mirror image, nothing is refunded.
 REACH = 0.025
@@ -62,7 +61,8 @@ class Scale:
     least : float
         The energy with which a source of its own time course earns that price.
     most_refund : float
-        The part of the price that a mirror partner can be spared.
+        What a pair can gain over two single sources. All of a large ``price`` would
+        pull unrelated ones to each other's mirror image.
     """
 
     unit: float
@@ -137,25 +137,30 @@ class Criterion:
         return float(np.sum(beyond + np.minimum(excess, 0)))
 
     def cost(self, model: Model) -> float:
-        """Price a model: the lower, the better."""
-        if model in self._costs:
-            return self._costs[model]
+        """Price a model against others of its size: the lower, the better."""
+        if model not in self._costs:
+            self._costs[model] = self._priced(model, self.scale.most_refund)
+        return self._costs[model]
+
+    def cost_to_count(self, model: Model) -> float:
+        """Price a model against those of other sizes, where a pair pays only once."""
+        return self._priced(model, self.scale.price)
+
+    def _priced(self, model: Model, most_refund: float) -> float:
         price = self.scale.price * (len(model.sources) + model.eyes.shape[1])
         partners, closeness = self.partners(model.sources.locations)
         if closeness.any():
             energies = self.whitened.contributions(model.sources, model.eyes)
-            price -= (
-                closeness @ self.refund(np.minimum(energies, energies[partners])) / 2
-            )
-        self._costs[model] = self.misfit(model) + price
-        return self._costs[model]
+            earned = self._earned(np.minimum(energies, energies[partners]))
+            price -= closeness @ np.minimum(earned, most_refund) / 2
+        return self.misfit(model) + price
+
+    def _earned(self, energies: Array | float) -> Array | float:
+        return REFUND * self.scale.price * energies / self.scale.least
 
     def refund(self, energies: Array | float) -> Array:
         """Compute what an exact pair is refunded, from its weaker member's energy."""
-        scale = self.scale
-        return np.minimum(
-            REFUND * scale.price * energies / scale.least, scale.most_refund
-        )
+        return np.minimum(self._earned(energies), self.scale.most_refund)
 
     def closeness(self, locations: Array, others: Array) -> Array:
         """Rate the ``locations`` as mirror images of the ``others``, from 0 to 1."""

@@ -65,7 +65,7 @@ class Ladder:
 
     def may_beat(self, model: Model) -> bool:
         """Tell, without a descent, whether a source or a pair more could pay."""
-        cost, mirror = self._criterion.cost, self._criterion.mirror
+        cost, mirror = self._criterion.cost_to_count, self._criterion.mirror
         if len(model.sources) >= self._problem.room:
             return False
         larger = [self.mover.add_source(model)]

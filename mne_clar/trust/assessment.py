@@ -88,8 +88,9 @@ def _asymmetric(criterion: Criterion, found: Selection) -> int | None:
         return None
     free = Criterion(criterion.whitened, criterion.scale, replace(mirror, forced=False))
     ladder = Ladder(Mover(free), found.sources)
-    models = [model for n in range(1, count + 1) for model in ladder.rivals(n)]
-    locations = min([found.model, *models], key=free.cost).sources.locations
+    fewer = [model for n in range(1, count) for model in ladder.rivals(n)[:1]]
+    as_many = min([found.model, *ladder.rivals(count)], key=free.cost)
+    locations = min([as_many, *fewer], key=free.cost_to_count).sources.locations
     alone = np.setdiff1d(free.unpaired(locations), mirror.midline)
     if len(locations) < count:
         return len(locations)

@@ -86,6 +86,7 @@ def count_sources(
 def climb(ladder: Ladder, significance: Significance) -> Model:
     """Find the cheapest model whose sources are all significant."""
     criterion = ladder.mover.criterion
+    cost = criterion.cost_to_count
     best = ladder.rivals(len(criterion.problem.given))[0]
     for count in range(len(best.sources) + 1, MAX_SOURCES + 1):
         held = len(best.sources)
@@ -94,7 +95,7 @@ def climb(ladder: Ladder, significance: Significance) -> Model:
         if count > held + 2 or (count > FIRST_GUESS and not ladder.may_beat(best)):
             break
         for model in ladder.rivals(count)[:1]:
-            if (owed or criterion.cost(model) < criterion.cost(best)) and (
+            if (owed or cost(model) < cost(best)) and (
                 significance.pvalues(model, criterion.whitened) <= significance.alpha
             ).all():
                 best = model

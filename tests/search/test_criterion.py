@@ -84,7 +84,7 @@ def test_noise_alone_seldom_pays_for_a_source():
     assert 0.4 < np.median(gains) < 1
 
 
-def refund_at(half_apart, price):
+def refund_at(half_apart, price, cost=prices.Criterion.cost):
     """What two strong sources are spared for being exact mirror images."""
     plain = small_ladder(0, 10.0).mover.criterion
     positions = plain.problem.positions
@@ -92,7 +92,7 @@ def refund_at(half_apart, price):
     mirror = Mirror(np.array([[3, 17]]), np.empty(0), positions * (-1, 1, 1), False)
     scale = replace(plain.scale, price=price)
     without, paired = (
-        prices.Criterion(plain.whitened, scale, each).cost(model_at(3, 17))
+        cost(prices.Criterion(plain.whitened, scale, each), model_at(3, 17))
         for each in (None, mirror)
     )
     return without - paired
@@ -104,5 +104,6 @@ def test_the_edges_of_one_source_on_the_midline_are_hardly_a_pair():
     assert refund_at(0.02, 0.9) == pytest.approx(0.9)
 
 
-def test_a_partner_still_pays_for_the_rest_of_the_brain():
+def test_a_large_price_counts_a_pair_once_but_pulls_no_harder():
     assert refund_at(0.05, 2.0) == pytest.approx(0.9)
+    assert refund_at(0.05, 2.0, prices.Criterion.cost_to_count) == pytest.approx(2.0)
