@@ -26,7 +26,7 @@ def draw_noise(noise: Noise, weighting: Weighting, n_draws: int = N_DRAWS) -> Ar
 
 def measure_chance(draws: Array, fields: Array) -> tuple[float, float]:
     """Find the most energy that noise has along one of ``fields`` and a course."""
-    seen = (np.hstack(draws).T @ fields).reshape(len(draws), -1, fields.shape[1])
+    seen = (np.hstack(list(draws)).T @ fields).reshape(len(draws), -1, fields.shape[1])
     along_dipole = (seen**2).sum(axis=1) / np.einsum("nj,nj->j", fields, fields)
     along_course = (draws**2).sum(axis=1)
     return (
