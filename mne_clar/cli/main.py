@@ -127,8 +127,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command; return its exit status."""
     arguments = _parse(argv)
     if argv is None:  # the process is ours
-        # Imports make a million objects that stay. Searching them for garbage, again
-        # and again and at the exit, would take a fifth of the time.
+        # The imports' objects stay, so searching them for garbage, again and again and
+        # at the exit, is wasted.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
     try:

@@ -134,6 +134,7 @@ class Ladder:
         # A source may be standing in for them.
         for base in (model, *map(model.without, range(len(model.sources)))):
             trial = mover.add_eyes(base)
-            if cost(trial) < cost(base) and cost(trial) < rival(base):  # scan last
+            # The first comparison is part of the second, and only saves its scan.
+            if cost(trial) < cost(base) and cost(trial) < rival(base):
                 return Descent(mover, replace(model, eyes=trial.eyes)).run()
         return None

@@ -1,7 +1,5 @@
 """The curves of nilearn's glass brain, kept on disk since nilearn is slow to load."""
 
-import os
-import tempfile
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -11,6 +9,7 @@ from zipfile import BadZipFile
 import numpy as np
 
 from .._utils.extras import require
+from .._utils.files import staged_files
 from .._utils.types import Array
 from ..head.template import cache_folder
 
@@ -43,12 +42,9 @@ def _curves(direction: str) -> list[Array]:
         stored = np.load(file)
         return [stored[f"arr_{number}"] for number in range(N_PARTS)]
     curves = _trace(direction)
-    with suppress(OSError):  # the cache is full, or cannot be written
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-            draft = os.path.join(scratch, path.name)
-            np.savez(draft, *curves)
-            os.replace(draft, path)
+    # The cache may be full, or not writable.
+    with suppress(OSError), staged_files(path.parent, [path.name]) as draft:
+        np.savez(draft / path.name, *curves)
     return curves
 
 
