@@ -15,10 +15,12 @@ from . import (
     groups,
     lassos,
     questions,
+    real_heads,
     responses,
     scaling,
     speed,
     startup,
+    textbook,
     trust,
 )
 from .page import DOCS, machine, publish
@@ -31,6 +33,8 @@ PARTS = {
     "scaling": scaling.growth,
     "startup": startup.startup,
     "group-scaling": groups.scaling,
+    "textbook": textbook.real_responses,
+    "heads": real_heads.real_heads,
     "responses": responses.beside_peers,
     "brains": responses.simulated,
     "forced": responses.forced_pairs,

@@ -22,6 +22,7 @@ from .scenarios import Case
 WILD = 3.0  # times the usual range of a trial's worst channel
 DEPTH = 0.9  # as in MNE's own example
 PEAKS_APART = 0.02  # m
+PAIR_RIDGE = 0.01  # of a typical column's energy
 GAMMA_NOISES = (4.0, 2.0, 1.4, 1.0)  # times the true variance of the average
 # Unbounded, the first pass on weak sources takes minutes for a single alpha.
 REWEIGHTED_LIMITS = {"maxit": 20, "active_set_size": 50}
@@ -186,6 +187,23 @@ def scan(case: Case) -> Found:
         fields.append(direction / np.linalg.norm(direction) @ gain[best])
     courses = np.linalg.pinv(np.transpose(fields)) @ whitener @ evoked.data
     return case.forward["source_rr"][places], courses
+
+
+def mirror_pair(evoked: mne.Evoked, forward: mne.Forward) -> Array:
+    """Fit two free dipoles that mirror each other on the template, unwhitened."""
+    names = [name for name in evoked.ch_names if name not in evoked.info["bads"]]
+    rows = [forward["sol"]["row_names"].index(name) for name in names]
+    gain, data = forward["sol"]["data"][rows].astype(float), evoked.get_data(names)
+    gain = (gain - gain.mean(axis=0)).T.reshape(forward["nsource"], 3, -1)
+    to_mni = np.linalg.inv(forward["mri_head_t"]["trans"])
+    points = mne.transforms.apply_trans(to_mni, forward["source_rr"])
+    left = np.flatnonzero(points[:, 0] < -PEAKS_APART / 2)
+    pairs = np.c_[left, KDTree(points).query(points[left] * (-1, 1, 1))[1]]
+    fields = gain[pairs].reshape(len(pairs), 6, -1)
+    grams, seen = fields @ fields.transpose(0, 2, 1), fields @ data
+    grams += PAIR_RIDGE * np.median(np.einsum("jaa->j", grams)) / 6 * np.eye(6)
+    explained = (seen * np.linalg.solve(grams, seen)).sum(axis=(1, 2))
+    return forward["source_rr"][pairs[explained.argmax()]]
 
 
 def eloreta(case: Case) -> Found:

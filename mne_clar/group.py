@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -24,8 +24,12 @@ from .results import verdicts
 from .results.contents import Contents
 from .results.group import ClarGroup
 from .results.study import describe_study
-from .search.people import People, Person
-from .trust.population import fewest_people, find_shared
+from .search.likelihood import Likelihood
+from .search.patterns import likelihood_of
+from .search.select import Selector
+from .search.space import Space
+from .trust.population import Shared, fewest_people, find_shared
+from .trust.radius import TEMPLATE_ERROR, head_error
 
 # These choose the paper's estimators, which know no group.
 NOT_FOR_GROUPS = (
@@ -106,20 +110,18 @@ def fit_group(
         own = replace(checked, n_sources=1, at=None, symmetric=False)
         reduced = _for_each(_reduce, (shared, own, common), members, n_jobs, "Reading")
         # Through: find the places, judging over people.
-        people = _as_one(reduced, common, checked)
-        count, rng = checked.request.n_sources, check_rng(checked.rng)
-        found = find_shared(people, count, checked.alpha, rng)
-        del people, reduced
+        found = _share(reduced, common, checked)
+        del reduced
         # Out: fit each person at those places, and put them together.
-        found = replace(found, locations=common.locations[found.locations])
+        locations = common.locations[found.places.locations]
         own = replace(own, n_sources=None, symmetric=checked.symmetric and "auto")
         fits = _for_each(
-            _fit_at, (shared, own, common, found.locations), members, n_jobs, "Fitting"
+            _fit_at, (shared, own, common, locations), members, n_jobs, "Fitting"
         )
         named = dict(zip((member.name for member in members), fits, strict=True))
         given = np.empty(0, int) if checked.at is None else known
-        study = describe_study(common.grid, found, given, named, checked.settings())
-        verdicts.report_study(study, found.elsewhere)
+        study = describe_study(common, found, given, named, checked.settings())
+        verdicts.report_study(study, found, common.grid.positions[common.locations])
     return ClarGroup(replace(study, warnings=warnings))
 
 
@@ -148,20 +150,28 @@ def _guarded(step: Callable[..., Any], *arguments: Any) -> tuple[Any, dict[str, 
     return result, faults.found
 
 
-def _reduce(
-    shared: Any, options: Options, common: Common, member: Member
-) -> tuple[Person, Array]:
+class _Person(NamedTuple):
+    likelihood: Likelihood
+    reaches: Array  # whether their source space is close to each common location
+    visibility: Array
+    has_meg: bool
+    on_template: bool
+
+
+def _reduce(shared: Any, options: Options, common: Common, member: Member) -> _Person:
     inputs = read_inputs(*member.open(options, shared), False, False, may_be_empty=True)
     problem = pose(inputs, Mends.at_first(inputs)).problem
     locations, close = common.nearest(inputs.grid, problem.allowed)
-    return Person.of(problem, locations), close
+    likelihood = likelihood_of(problem, Selector(problem).weighting, locations)
+    visibility, on_template = problem.space.visibility, inputs.grid.is_template
+    return _Person(
+        likelihood, close, visibility[locations], problem.has_meg, on_template
+    )
 
 
-def _as_one(
-    reduced: list[tuple[Person, Array]], common: Common, options: Options
-) -> People:
-    """Join the people, on the locations that all their source spaces reach."""
-    allowed = np.all([close for _, close in reduced], axis=0)
+def _share(people: list[_Person], common: Common, options: Options) -> Shared:
+    """Search the locations that all the people's source spaces reach."""
+    allowed = np.all([person.reaches for person in people], axis=0)
     if allowed.sum() < (options.request.n_sources or 1):
         raise ValueError("The people's source spaces have too little in common.")
     mirror, given = None, np.empty(0, int)
@@ -171,12 +181,24 @@ def _as_one(
         mirror = find_mirror(common.grid, usable, options.request.n_sources, forced)
     if options.at is not None:
         given = locate_places(common.grid, options.places, common.locations[allowed])
-    return People(
-        [person for person, _ in reduced],
+    likelihoods = [person.likelihood for person in people]
+    space = Space(
         positions=common.grid.positions[common.locations],
         allowed=np.flatnonzero(allowed),
-        mirror=mirror and mirror.within(common.locations),
         given=np.searchsorted(common.locations, given),
+        mirror=mirror and mirror.within(common.locations),
+        room=min(allowed.sum(), *(each.gain.shape[2] for each in likelihoods)),
+        visibility=np.mean([person.visibility for person in people], axis=0),
+    )
+    has_meg = all(person.has_meg for person in people)
+    shift = TEMPLATE_ERROR * any(person.on_template for person in people)
+    return find_shared(
+        likelihoods,
+        space,
+        lambda locations: np.hypot(head_error(space, locations, has_meg), shift),
+        options.request.n_sources,
+        options.alpha,
+        check_rng(options.rng),
     )
 
 

@@ -44,7 +44,9 @@ def localise(
         del posed, found  # one gain at a time
         mends = further
     # Out: judge what was found, and say so.
-    trust = assess(posed.problem, found, posed.grid.is_template)
+    trust = assess(
+        posed.problem, found, posed.grid.is_template, options.request.automatic
+    )
     verdicts.report(posed, found, trust, options.request, options.alpha)
     return posed, found, trust
 
@@ -52,13 +54,15 @@ def localise(
 def choose(posed: Posed, options: Options) -> Selection:
     """Fit the count or the penalty that was given, or else test the count."""
     request = options.request
-    selector = Selector(posed.problem, request.settings)
+    selector = Selector(posed.problem, request)
     if request.automatic:
         found = count_sources(selector, request, options.alpha, check_rng(options.rng))
     else:
         found = selector.select(request)
     if len(posed.problem.given):
-        found = judge_places(found, options.alpha, check_rng(options.rng))
+        found = judge_places(
+            posed.problem, found, options.alpha, check_rng(options.rng)
+        )
     return found
 
 

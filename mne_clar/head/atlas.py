@@ -29,16 +29,31 @@ BEHIND_PONS, COLUMN = -0.035, 0.0035
 
 
 def name_regions(
-    grid: Grid, locations: Array, radius: Array, folder: Path | None, parc: str
-) -> tuple[list[str | None], list[str | None]]:
-    """Name the region of each source, and the main others within its radius."""
-    names = _all_names(grid, folder, parc)
-    nearby: list[str | None] = []
-    for location, reach in zip(locations, radius, strict=True):
+    grid: Grid,
+    locations: Array,
+    radius: Array,
+    maps: Array | None,
+    folder: Path | None,
+    parc: str,
+) -> tuple[list[str | None], Array, list[str | None]]:
+    """Name each source's most probable region, and the main others within its radius.
+
+    ``maps`` hold the probabilities of the locations. Without them, a source's region is
+    that of its location. Returns the names, their probabilities, and the others.
+    """
+    names, shares = _all_names(grid, folder, parc), np.full(len(locations), np.nan)
+    labels, nearby = names[locations].tolist(), list[str | None]()
+    has_name = names.astype(bool)
+    for index, (location, reach) in enumerate(zip(locations, radius, strict=True)):
+        if maps is not None and len(named := np.flatnonzero(maps[index] * has_name)):
+            regions, codes = np.unique(names[named].astype(str), return_inverse=True)
+            masses = np.bincount(codes, maps[index, named])
+            labels[index] = str(regions[masses.argmax()])
+            shares[index] = min(masses.max(), 1.0)
         distances = np.linalg.norm(grid.positions - grid.positions[location], axis=1)
         within = names[distances <= reach]
         counts = Counter(
-            name for name in within if name not in (None, WALL, names[location])
+            name for name in within if name not in (None, WALL, labels[index])
         )
         main = [
             name
@@ -46,7 +61,7 @@ def name_regions(
             if count >= NEARBY_SHARE * len(within)
         ]
         nearby.append(", ".join(main) or None)
-    return names[locations].tolist(), nearby
+    return labels, shares, nearby
 
 
 def check_atlas(grid: Grid, folder: Path | None, parc: str) -> None:

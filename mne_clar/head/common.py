@@ -28,12 +28,15 @@ class Common:
         That source space.
     locations : ndarray of int
         Those that are searched, in increasing order.
+    cortex : ndarray of int
+        Those that they were chosen from.
     is_own : bool
         Whether it is everybody's own; otherwise MNI space leads to theirs.
     """
 
     grid: Grid
     locations: Array
+    cortex: Array
     is_own: bool
 
     @classmethod
@@ -43,7 +46,7 @@ class Common:
         cortex = np.flatnonzero(~medial_wall(grid, subjects_dir if shared else None))
         cells = np.floor(grid.mri_positions[cortex] / STEP)
         kept = np.unique(cells, axis=0, return_index=True)[1]
-        return cls(grid, np.sort(cortex[kept]), shared is not None)
+        return cls(grid, np.sort(cortex[kept]), cortex, shared is not None)
 
     def in_head(self, grid: Grid, locations: Array) -> Array:
         """Take some of these locations to the head frame of a person's ``grid``."""

@@ -15,12 +15,9 @@ from .._utils.types import Array, Seed
 from ..head.grid import Grid
 from ..head.mni import SubjectsDir
 from ..head.places import OwnPlaces, check_places, locate_places
-from ..search.select import Request
+from ..search.select import CANDIDATE_TOL, Request
 from ..solver.methods import MAX_ITER, PRECISION_PENALTY, TOL, Settings
 from .averages import as_averages
-
-# Relocation needs the solver's candidates, not its last digits.
-CANDIDATE_TOL = 1e-2
 
 
 @dataclass(frozen=True, kw_only=True)

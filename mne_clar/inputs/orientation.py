@@ -37,10 +37,11 @@ class Orientations:
         """The solver's columns per location."""
         return (self.frames if self.mixing is None else self.mixing).shape[1]
 
-    def directions(self, locations: Array) -> Array:
-        """Return the moment of each column, shape (n_sources, n_orient, 3)."""
-        frames = self.frames[locations].astype(float)
-        return frames if self.mixing is None else self.mixing[locations] @ frames
+    @property
+    def directions(self) -> Array:
+        """The moment of each column, shape (n_locations, n_orient, 3)."""
+        frames = self.frames.astype(float)
+        return frames if self.mixing is None else self.mixing @ frames
 
     def mix(self, stored: Array, where: Array | slice) -> Array:
         """Combine the forward's columns, shape (n_locations, n_stored, ...)."""

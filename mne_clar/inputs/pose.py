@@ -104,6 +104,7 @@ def pose(inputs: Inputs, mends: Mends) -> Posed:
         gain=gain,
         norms=norms,
         positions=grid.positions,
+        directions=inputs.orientations.directions,
         probes=_turn(probes, noise.rotation),
         axes=sensors.axes,
         types=sensors.types,
@@ -133,7 +134,6 @@ def pose(inputs: Inputs, mends: Mends) -> Posed:
         noise_source=recording.source,
         electrodes=np.reshape([places[name] for name in electrodes], (-1, 3)),
         normals=inputs.orientations.normals,
-        directions=inputs.orientations.directions,
         columns=leadfield.columns,
     )
 

@@ -1,7 +1,7 @@
 """The noise model: from trials to weights over trials, sensors and frequencies."""
 
 from .averages import NoiseOfAverages, draw_trials
-from .chance import draw_noise, measure_chance
+from .chance import draw_noise
 from .model import N_DRAWS, Noise, learn_noise
 from .trials import Trials, weigh_trials
 from .weighting import Weighting
@@ -15,6 +15,5 @@ __all__ = [
     "draw_noise",
     "draw_trials",
     "learn_noise",
-    "measure_chance",
     "weigh_trials",
 ]

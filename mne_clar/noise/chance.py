@@ -22,14 +22,3 @@ def draw_noise(noise: Noise, weighting: Weighting, n_draws: int = N_DRAWS) -> Ar
     draws *= weighting.taper / np.sqrt(min(level, 1.0) or 1.0)
     count = weighting.data.shape[1]
     return np.array([draw @ principal_courses(draw, count) for draw in draws])
-
-
-def measure_chance(draws: Array, fields: Array) -> tuple[float, float]:
-    """Find the most energy that noise has along one of ``fields`` and a course."""
-    seen = (np.hstack(list(draws)).T @ fields).reshape(len(draws), -1, fields.shape[1])
-    along_dipole = (seen**2).sum(axis=1) / np.einsum("nj,nj->j", fields, fields)
-    along_course = (draws**2).sum(axis=1)
-    return (
-        float(along_dipole.max(axis=1).mean()),
-        float(along_course.max(axis=1).mean()),
-    )

@@ -63,15 +63,15 @@ class Noise:
         """Choose weights before any source is known, from a sample of the gain."""
         return first_weighting(self.evidence, probes)
 
-    def weigh(self, fields: Array, previous: Weighting, count: int) -> Weighting:
-        """Choose weights from sources' ``fields``, of which ``count`` will stay."""
+    def weigh(self, fields: Array, previous: Weighting) -> Weighting:
+        """Choose weights from the ``fields`` of rough sources."""
         weights = previous.weights
         filters = np.linalg.pinv(weights[:, None] * fields) * weights
         own_noise = (
             smooth((self.along(filters) ** 2).sum(axis=1, dtype=float))
             / self.trials.n_free
         )
-        return next_weighting(self.evidence, fields, weights, filters, own_noise, count)
+        return next_weighting(self.evidence, fields, weights, filters, own_noise)
 
     def variation(self, direction: Array, weighting: Weighting) -> float:
         """Measure the energy that chance leaves along a whitened direction."""

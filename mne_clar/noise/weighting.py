@@ -15,6 +15,7 @@ MEG_MODEL_ERROR, EEG_MODEL_ERROR = 0.05, 0.025
 AMPLITUDE_ERROR = 0.15
 # Time courses kept beyond three per source; more add nothing but noise to a scan.
 N_COMPONENTS = 12
+N_ROUGH = 3  # of the solver's sources, the strongest; the others are mostly noise
 # A source is expected to have a third of the energy that all explain together.
 RIDGE = 3.0
 
@@ -139,16 +140,15 @@ def next_weighting(
     weights: Array,
     filters: Array,
     own_noise: Array,
-    count: int,
 ) -> Weighting:
     """Choose the weights from what rough sources explain and leave.
 
     ``filters`` measure the sources, and ``own_noise`` is how each then varies between
-    trials at each frequency. Only ``count`` of them will stay.
+    trials at each frequency.
     """
     shape = evidence.responses.shape[1:]
     data, support = _calm_rhythms(evidence, fields, weights, filters, own_noise)
-    fields = fields[:, np.argsort(-support)[:count]]
+    fields = fields[:, np.argsort(-support)[:N_ROUGH]]
     fitted, residual, noise = evidence.regress(fields, data, weights)
     power = smooth((fitted**2).mean(axis=0).reshape(shape)) / noise
     taper = np.sqrt(wiener(power)).ravel()

@@ -12,6 +12,7 @@ from ..head.mni import SubjectsDir, subject_folder
 from ..search.select import Selection
 from ..spaces.posed import Posed
 from ..trust.assessment import Trust
+from ..trust.radius import blur
 from .activity import Activity
 from .filtering import SpatialFilter
 from .sensors import SensorFit, compare_at_sensors
@@ -31,6 +32,8 @@ class Findings:
         The number of epochs in each.
     radius : ndarray, shape (n_sources,) | None
         In m.
+    probability : ndarray, shape (n_sources, n_locations) | None
+        Of each location being that source's, with the head's error.
     partners : ndarray of int, shape (n_sources,) | None
         The index of each source's mirror partner, or -1.
     given : ndarray of int, shape (n_sources,) | None
@@ -49,6 +52,7 @@ class Findings:
     warnings: list[str] | None = None
     settings: dict[str, Any] | None = None
     versions: dict[str, str] | None = None
+    probability: Array | None = None
     partners: Array | None = None
     given: Array | None = None
     n_eyes: int = 0
@@ -144,6 +148,16 @@ def _standard_errors(posed: Posed, rows: Array) -> Array | None:
     return np.sqrt(np.maximum([whole, *variances], 0))
 
 
+def _probability(posed: Posed, found: Selection, floor: Array) -> Array:
+    """Add the head's error to the maps. Sources that outnumber the rank have none."""
+    positions, allowed = posed.problem.positions, posed.problem.allowed
+    if found.places is not None:
+        return blur(found.places.maps, positions, allowed, floor)
+    anywhere = np.zeros((len(floor), len(positions)), np.float32)
+    anywhere[:, allowed] = 1 / len(allowed)
+    return anywhere
+
+
 def describe(
     posed: Posed, found: Selection, trust: Trust, settings: dict[str, Any]
 ) -> Contents:
@@ -184,6 +198,7 @@ def describe(
         conditions=dict(zip(names, moments, strict=False)),
         counts=dict(zip(names, posed.counts.tolist(), strict=False)),
         radius=trust.radius,
+        probability=_probability(posed, found, trust.floor),
         warnings=[],
         trial_weights=posed.weights,
         settings=settings,

@@ -27,8 +27,11 @@ class SparseMethod:
     the method inherits its attributes, and rebuilds it from them.
     """
 
-    def __init__(self, owner: Any, name: str, grid: Grid | None) -> None:
+    def __init__(
+        self, owner: Any, name: str, grid: Grid | None, is_map: bool = False
+    ) -> None:
         self.name, self.grid, self._class = name, grid, type(owner)
+        self.is_map = is_map
         self._owner, self._inherited = weakref.ref(owner), dict[str, Any]()
         weakref.finalize(owner, self._inherit, vars(owner)).atexit = False
 
@@ -42,11 +45,11 @@ class SparseMethod:
         if (owner := self._owner()) is None:
             owner = object.__new__(self._class)
             vars(owner).update(self._inherited)
-            with_sparse_plot(owner, self.grid)
+            with_sparse_plot(owner, self.grid, self.is_map)
         return owner
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return SparseMethod, (self.owner, self.name, self.grid)
+        return SparseMethod, (self.owner, self.name, self.grid, self.is_map)
 
     @property
     def __wrapped__(self) -> Any:
@@ -61,12 +64,13 @@ class SparseMethod:
         method, grid = self.__wrapped__, self.grid
         if self.name in DERIVING:
             result = method(*args, **kwargs)
-            with_sparse_plot(result[0] if isinstance(result, tuple) else result, grid)
+            derived = result[0] if isinstance(result, tuple) else result
+            with_sparse_plot(derived, grid, self.is_map)
             return result
         owner = method.__self__
         given = inspect.signature(method).bind_partial(*args, **kwargs).arguments
         if self.name == "plot":
-            return plot_estimate(owner, grid, given)
+            return plot_estimate(owner, grid, given, self.is_map)
         if self.name == "plot_locations":  # MNE opens at the best fit of all sources
             return method(**{"idx": int(abs(owner.amplitude).argmax())} | given)
         n_parts = len(owner.vertices)
@@ -77,9 +81,12 @@ class SparseMethod:
         return getattr(self._class, self.name)(owner, **given)
 
 
-def with_sparse_plot(owner: Any, grid: Grid | None) -> Any:
-    """Give one of MNE's estimates on ``grid``, or a dipole, the methods above."""
+def with_sparse_plot(owner: Any, grid: Grid | None, is_map: bool = False) -> Any:
+    """Give one of MNE's estimates on ``grid``, or a dipole, the methods above.
+
+    The columns of one that ``is_map`` are the probabilities of sources.
+    """
     for name in ("plot", "plot_locations", *DERIVING, *NEEDING_ALL_POINTS):
         if hasattr(type(owner), name):
-            setattr(owner, name, SparseMethod(owner, name, grid))
+            setattr(owner, name, SparseMethod(owner, name, grid, is_map))
     return owner

@@ -52,6 +52,7 @@ def scene_of(found: Findings, subjects_dir: SubjectsDir = None) -> Scene:
         grid=activity.grid,
         locations=activity.locations,
         radius=found.radius,
+        probability=found.probability,
         partners=partners,
         names=names,
         directions=activity.linear_axes(None),

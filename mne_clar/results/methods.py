@@ -174,15 +174,17 @@ def _model(found: Findings, test: str) -> str:
         pairs = {True: "as mirror pairs", False: "without pairs"}.get(
             found.setting("symmetric"), "singly or as mirror pairs"
         )
+        # Stored results are described as they were made.
+        rule = "criterion" if found.probability is None else "probability model"
         parts.append(
-            f"Dipoles were placed {pairs}, by a criterion that allows for both noise "
-            "and the head model's error"
+            f"Dipoles were placed {pairs}, by a {rule} that allows for both noise and "
+            "the head model's error"
         )
         if isinstance(count := found.setting("n_sources"), int):
             parts.append(f"Their number was set to {count}")
         elif found.setting("lambda_ratio") is None:
             parts.append(
-                f"Their number was chosen by that criterion, and tested at alpha = "
+                f"Their number was chosen by that {rule}, and tested at alpha = "
                 f"{found.setting('alpha'):g} by {test}"
             )
     if found.n_eyes:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
 from .._utils.extras import require
 from .._utils.types import Array
@@ -18,7 +19,7 @@ from ..viz.report import add_section
 from .contents import Findings
 from .estimates import with_sparse_plot
 from .figures import scene_of
-from .nifti import draw_balls
+from .nifti import draw_balls, draw_probabilities
 from .table import readable_rows, source_table
 from .text import html_summary, text_table
 
@@ -140,11 +141,12 @@ class Result:
         -------
         table : pandas.DataFrame
             ``hemi``, ``vertex``, ``head_x``, ``head_y``, ``head_z``, ``mni_x``,
-            ``mni_y``, ``mni_z`` (m), ``label``, ``peak_time`` (s), ``peak_amplitude``
-            (A·m), ``p_value``, ``radius`` (m), ``nearby_labels``, ``partner`` (the
-            number, from 1, of a mirror partner), ``given`` (by ``at``), ``responds``
-            (whether a given place holds a response), and the signed ``peak_amplitude:
-            name`` of each condition. What is not known is missing.
+            ``mni_y``, ``mni_z`` (m), ``label`` (the most probable region on that side),
+            ``peak_time`` (s), ``peak_amplitude`` (A·m), ``p_value``, ``radius`` (m),
+            ``nearby_labels``, ``partner`` (the number, from 1, of a mirror partner),
+            ``given`` (by ``at``), ``responds`` (whether a given place holds a
+            response), ``label_probability``, and the signed ``peak_amplitude: name`` of
+            each condition. What is not known is missing.
         """
         pandas = require("pandas", "table", "to_data_frame")
         self._check_atlas(subjects_dir, parc)
@@ -209,7 +211,8 @@ class Result:
     ) -> Any:
         """Draw the sources on a glass brain, and on MRI slices through each.
 
-        Circles are the radii, and lines the main orientations. It needs no screen.
+        Shades hold 90% of the probability, circles are the radii, and lines the main
+        orientations. It needs no screen.
 
         Parameters
         ----------
@@ -228,27 +231,63 @@ class Result:
         self._in_mni(subjects_dir, "plot_anatomy")
         return panels.show(anatomy.plot_anatomy(scene), show)
 
-    def to_nifti(self, subjects_dir: SubjectsDir = None) -> Any:
-        """Make an image of the radii in MNI space, to open beside fMRI.
+    def probability(self) -> Any:
+        """Map where each source probably is, given the others.
+
+        The maps allow for the noise and for the head model's error. Like the radius,
+        they suppose that the activity is focal. A place that was given has it all.
+
+        Returns
+        -------
+        maps : mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+            On the whole source space, with a column that sums to 1 for each source, in
+            the table's order. Its ``times`` are their numbers, from 1.
+        """
+        maps, grid = self._maps().astype(float), self._contents.activity.grid
+        maps /= maps.sum(axis=1, keepdims=True)
+        estimate = grid.estimate(np.arange(maps.shape[1]), maps.T, 1, 1)
+        return with_sparse_plot(estimate, grid, is_map=True)
+
+    def _maps(self) -> Array:
+        if (maps := self._contents.probability) is None:
+            raise not_stored("the probability maps")
+        if not len(maps):
+            raise ValueError(
+                "No source was found, so there is no map of one. To force some, give "
+                "n_sources as a number."
+            )
+        return maps
+
+    def to_nifti(
+        self, subjects_dir: SubjectsDir = None, *, kind: str = "radius"
+    ) -> Any:
+        """Make an image of the sources in MNI space, to open beside fMRI.
 
         Parameters
         ----------
         subjects_dir : path-like | None
             As in `to_data_frame`.
+        kind : "radius" | "probability"
+            With ``"radius"``, a voxel holds the number, from 1, of the closest source
+            whose radius it is in, or 0. ``"probability"`` gives a 4D image of
+            `probability`, with a volume that sums to 1 for each source.
 
         Returns
         -------
         image : nibabel.Nifti1Image
-            A voxel holds the number, from 1, of the source whose radius it is in, or 0.
-            Where radii overlap, the closest source has it.
+            On the 2 mm grid of FSL and SPM.
         """
-        return draw_balls(
-            self._in_mni(subjects_dir, "to_nifti"), self._stored("radius")
-        )
+        if kind not in ("radius", "probability"):
+            raise ValueError(f'kind must be "radius" or "probability", got {kind!r}.')
+        points = self._in_mni(subjects_dir, "to_nifti")
+        if kind == "probability":
+            return draw_probabilities(points, self._maps())
+        locations = self._contents.activity.locations
+        return draw_balls(points[locations], self._stored("radius"))
 
     def _in_mni(self, subjects_dir: SubjectsDir, purpose: str) -> Array:
-        activity, folder = self._contents.activity, self._contents.folder(subjects_dir)
-        return in_mni(activity.grid, purpose, folder)[activity.locations]
+        grid, folder = self._contents.activity.grid, self._contents.folder(subjects_dir)
+        return in_mni(grid, purpose, folder)
 
 
 def table_of(result: Result) -> dict[str, Any]:

@@ -54,7 +54,9 @@ def compare_at_sensors(
     scatter, locations = posed.scatter, activity.locations
     assert scatter is not None
     columns = posed.columns(locations) * sensors.calibration
-    fields = (np.linalg.pinv(posed.directions(locations)) @ columns).transpose(0, 2, 1)
+    fields = (
+        np.linalg.pinv(posed.problem.directions[activity.locations]) @ columns
+    ).transpose(0, 2, 1)
     n_responses, n_times = len(trials.design), len(activity.times)
     data, fields = sensors.project(trials.responses), sensors.project(fields)
     moments = activity.side_by_side

@@ -8,9 +8,10 @@ import numpy as np
 from scipy.stats import t as student
 
 from .._utils.types import Array
+from ..head.common import Common
 from ..head.grid import Grid
 from ..trust.population import Shared
-from ..trust.radius import LEVEL, TEMPLATE_ERROR
+from ..trust.radius import LEVEL, blur
 from .activity import Activity
 from .contents import Contents, Findings
 
@@ -53,27 +54,30 @@ class Study(Findings):
 
 
 def describe_study(
-    grid: Grid,
+    common: Common,
     found: Shared,
     given: Any,
     people: dict[str, Contents],
     settings: dict[str, Any],
 ) -> Study:
     """Put the people's fits together."""
-    fits = list(people.values())
-    on_template = any(fit.activity.grid.is_template for fit in fits)
-    is_given = np.isin(found.locations, given)
+    fits, grid = list(people.values()), common.grid
+    locations = common.locations[found.places.locations]
+    is_given = np.isin(locations, given)
     showing = np.array([fit.responds for fit in fits])
+    maps = np.zeros((len(locations), len(grid.positions)))
+    maps[:, common.locations] = found.places.maps
     return assemble_study(
         grid,
-        found.locations,
+        locations,
         people,
         _align(grid, fits, showing),
         pvalues=found.pvalues,
-        radius=np.hypot(found.radius, TEMPLATE_ERROR * on_template),
-        partners=found.partners,
+        radius=found.radius,
+        probability=blur(maps, grid.positions, common.cortex, found.floor),
+        partners=found.places.partners,
         given=is_given * (1 + (showing.mean(axis=0) >= 0.5)),
-        n_eyes=found.n_eyes,
+        n_eyes=int(found.places.account.eyes),
         warnings=[],
         settings=settings,
     )

@@ -6,7 +6,9 @@ from typing import Any
 import mne
 import numpy as np
 
+from .._utils.types import Array
 from ..head.atlas import name_regions
+from ..head.grid import Grid
 from .contents import Findings
 
 AXES = "xyz"
@@ -19,17 +21,19 @@ def source_table(
     """Describe the sources in columns, in SI units; what is unknown is NaN or None."""
     activity, grid = contents.activity, contents.activity.grid
     unknown = np.full(len(activity.locations), np.nan)
-    parts, vertices = grid.identify(activity.locations)
+    vertices = grid.identify(activity.locations)[1]
     in_mni = mne.transforms.apply_trans(grid.head_to_mni(folder), activity.positions)
-    # Without MNI space, the ears tell the side better than the MRI's own centre.
-    on_right = np.where(np.isnan(in_mni), activity.positions, in_mni)[:, 0] > 0
-    on_cortex = (parts < 2) & (grid.kind in ("surface", "mixed"))
+    on_right, maps = _on_right(grid, folder), contents.probability
+    if maps is not None:  # a region is on one side, as the source is
+        maps = maps * (on_right == on_right[activity.locations, None])
     radius = unknown if contents.radius is None else contents.radius.copy()
-    labels, nearby = name_regions(grid, activity.locations, radius, folder, parc)
+    labels, shares, nearby = name_regions(
+        grid, activity.locations, radius, maps, folder, parc
+    )
     given = np.zeros(len(unknown), int) if contents.given is None else contents.given
     sizes = np.linalg.norm(activity.side_by_side, axis=1)
     table = {
-        "hemi": [("lh", "rh")[side] for side in np.where(on_cortex, parts, on_right)],
+        "hemi": ["rh" if side else "lh" for side in on_right[activity.locations]],
         "vertex": vertices,
         **{
             f"head_{axis}": x
@@ -45,6 +49,7 @@ def source_table(
         "partner": np.where(contents.paired_with < 0, np.nan, contents.paired_with + 1),
         "given": given > 0,
         "responds": [(None, False, True)[kind] for kind in given],
+        "label_probability": shares,
     }
     for name, moments in contents.conditions.items():
         courses = contents.signed(moments)
@@ -52,6 +57,16 @@ def source_table(
             range(len(courses)), np.abs(courses).argmax(axis=1)
         ]
     return table
+
+
+def _on_right(grid: Grid, folder: Path | None) -> Array:
+    """Tell the side of every location."""
+    in_mni = mne.transforms.apply_trans(grid.head_to_mni(folder), grid.positions)
+    # Without MNI space, the ears tell the side better than the MRI's own centre.
+    on_right = np.where(np.isnan(in_mni), grid.positions, in_mni)[:, 0] > 0
+    parts = grid.identify(np.arange(len(on_right)))[0]
+    on_cortex = (parts < 2) & (grid.kind in ("surface", "mixed"))
+    return np.where(on_cortex, parts == 1, on_right)
 
 
 def readable_rows(table: dict[str, Any]) -> list[list[str]]:
@@ -78,6 +93,12 @@ def readable_rows(table: dict[str, Any]) -> list[list[str]]:
             for kind in table["responds"]
         ],
         "label": [label or "" for label in table["label"]],
+        "probability": [
+            "" if np.isnan(share) or given else f"{share:.0%}"
+            for share, given in zip(
+                table["label_probability"], table["given"], strict=True
+            )
+        ],
         "peak (ms)": [str(round(1e3 * time)) for time in table["peak_time"]],
         "peak (nAm)": [f"{1e9 * size:.1f}" for size in table["peak_amplitude"]],
         **{

@@ -1,15 +1,19 @@
 """What the user must be told about a fit, in plain words and with the cure."""
 
 import numpy as np
+from mne.transforms import apply_trans
 from mne.utils import logger
 
 from .._utils.messages import list_names, warn
 from .._utils.types import Array
+from ..head.grid import Grid
 from ..search.ladder import MAX_SOURCES
 from ..search.select import Request, Selection
 from ..solver.solution import describe_failure
 from ..spaces.posed import Posed
 from ..trust.assessment import LARGE_RADIUS, Trust
+from ..trust.population import Shared
+from ..trust.rivals import Rival
 from .study import Study
 
 MOST_PEOPLE = 0.75
@@ -30,6 +34,7 @@ def report(
     _report_balance(posed.sensors.eeg_scale)
     _report_search(found, request, alpha, len(posed.problem.gain))
     _report_trust(trust)
+    _report_rival(trust.rival, posed.grid, posed.grid.positions)
 
 
 def _report_search(found: Selection, request: Request, alpha: float, rank: int) -> None:
@@ -102,6 +107,25 @@ def _report_radius(radius: Array, more: str) -> None:
         )
 
 
+def _report_rival(rival: Rival | None, grid: Grid, positions: Array) -> None:
+    """Name another account; ``positions`` are those that its locations number."""
+    if rival is None:
+        return
+    points, frame = positions[rival.instead], "head"
+    if np.isfinite(to_mni := grid.head_to_mni()).all():
+        points, frame = apply_trans(to_mni, points), "MNI"
+    places = " and ".join(str(tuple(map(round, 1e3 * each))) for each in points)
+    lacks = (
+        f"source{'s' * (len(rival.lacks) > 1)} {list_names(map(str, rival.lacks + 1))}"
+    )
+    warn(
+        f"Another account is nearly as probable: one without {lacks}"
+        + f", and with {frame} {places} mm instead" * len(points[:1])
+        + ". Report both, or decide by more data, a narrower time window, or what is "
+        "known of the response (n_sources, symmetric, at)."
+    )
+
+
 def _report_balance(eeg_scale: float) -> None:
     """Say how the EEG was scaled against the MEG."""
     message = (
@@ -138,14 +162,16 @@ def report_resamples(converged: list[bool]) -> None:
         )
 
 
-def report_study(study: Study, elsewhere: Array) -> None:
-    """Warn of the eyes, of vague places, and of people who do not fit."""
+def report_study(study: Study, found: Shared, positions: Array) -> None:
+    """Warn of the eyes, of doubtful places, and of people who do not fit."""
+    elsewhere = found.elsewhere
     names, showing = np.array(list(study.people)), study.showing.any(axis=1)
     logger.info(f"Found {study.signs.shape[1]} sources that {len(names)} people share")
     if study.n_eyes:
         warn(EYES)
     assert study.radius is not None
     _report_radius(study.radius, "more people")
+    _report_rival(found.rival, study.activity.grid, positions)
     silent = ~showing & (showing.mean() >= MOST_PEOPLE)
     for odd, fault in (
         (elsewhere, "their response lies mostly elsewhere"),

@@ -8,9 +8,9 @@ from scipy.linalg import eigh
 from .._utils.types import Array
 from ..noise import Weighting
 from .problem import Model, Problem, Sources
-from .scan import MIN_RIDGE
 
 ORIENTATION_SWEEPS = 3
+MIN_RIDGE = 1e-9  # keeps a direction that the sensors cannot see invertible
 # A source gets a further orientation if that explains this many times the noise of
 # one direction, and this share of what its first orientation explains.
 ABOVE_NOISE, MIN_SHARE = 5.0, 0.01

@@ -25,8 +25,8 @@ def eeg_correction(problem: Problem, found: Selection) -> float:
     eeg = weighting.weights[:, None] * (
         problem.axes[is_eeg].T @ (problem.axes[is_eeg] @ columns)
     )
-    assert found.criterion is not None
-    fitted = found.criterion.whitened.hold(found.sources).products
+    fields = weighting.weights[:, None] * found.sources.topographies(problem.gain)
+    fitted = np.linalg.qr(fields)[0].T @ data
     main = np.linalg.svd(fitted, full_matrices=False)[2]
     data = data @ main.T
     # Orientations stay free: only the EEG sees the radial part, at any scale.

@@ -5,153 +5,57 @@ import numpy as np
 from .._utils.jit import kernel
 from .._utils.types import Array
 
-PAIR_STEPS = 4
-
 
 @kernel
-def weighted_blocks(rows: Array, weights: Array, blocks: Array) -> None:
-    """Fill each location's Gram matrix; ``rows`` is the transposed gain."""
-    size = blocks.shape[1]
-    for location in range(len(blocks)):
-        for a in range(size):
+def weighted_grams(rows: Array, weights: Array, grams: Array) -> None:
+    """Fill the lower half of each unit's Gram matrix, under each row of weights."""
+    product = np.empty(rows.shape[2], rows.dtype)
+    for unit in range(len(rows)):
+        for a in range(rows.shape[1]):
             for b in range(a + 1):
-                first, second = rows[location * size + a], rows[location * size + b]
-                total = weights[0] - weights[0]  # zero, in their precision
-                for i in range(len(weights)):
-                    total += weights[i] * first[i] * second[i]
-                blocks[location, a, b] = blocks[location, b, a] = total
+                for i in range(len(product)):
+                    product[i] = rows[unit, a, i] * rows[unit, b, i]
+                for t in range(len(weights)):
+                    total = np.float32(0)
+                    for i in range(len(product)):
+                        total += weights[t, i] * product[i]
+                    grams[unit, a * (a + 1) // 2 + b, t] = total
 
 
 @kernel
-def _top_eigenpair(
-    a: float, b: float, c: float, d: float, e: float, f: float
-) -> tuple[float, float, float, float]:
-    """Solve the positive semi-definite [[a, d, e], [d, b, f], [e, f, c]] directly.
-
-    Returns the top eigenvalue, then its eigenvector at any length.
-    """
-    centre = (a + b + c) / 3
-    a, b, c = a - centre, b - centre, c - centre
-    spread = np.sqrt((a * a + b * b + c * c + 2 * (d * d + e * e + f * f)) / 6)
-    if not spread > 1e-12 * centre:
-        return centre, 1.0, 0.0, 0.0
-    determinant = a * (b * c - f * f) - d * (d * c - f * e) + e * (d * f - b * e)
-    cosine = determinant / (2 * spread * spread * spread)
-    cosine = 1.0 if cosine > 1.0 else (-1.0 if cosine < -1.0 else cosine)
-    shift = 2 * spread * np.cos(np.arccos(cosine) / 3)
-    a, b, c = a - shift, b - shift, c - shift
-    # The eigenvector is any column of the adjugate; take the largest.
-    xx, yy, zz = b * c - f * f, a * c - e * e, a * b - d * d
-    xy, xz, yz = e * f - d * c, d * f - b * e, d * e - a * f
-    if xx >= yy and xx >= zz and xx > 0:
-        return centre + shift, xx, xy, xz
-    if yy >= zz and yy > 0:
-        return centre + shift, xy, yy, yz
-    if zz > 0:
-        return centre + shift, xz, yz, zz
-    return centre + shift, 1.0, 0.0, 0.0
-
-
-@kernel
-def best_orientations(
-    blocks: Array, cross: Array, correlations: Array, scores: Array, axes: Array
+def update_quadratics(
+    grams: Array, products: Array, explained: Array, determinants: Array
 ) -> None:
-    """Fill the most energy that one orientation explains at each location.
+    """Fill what each unit takes off yᵀC⁻¹y, and the factor that it puts on det C.
 
-    That is the top generalised eigenvalue of ``correlations @ correlations.T``
-    against ``blocks - cross @ cross.T``; ``axes`` gets its unit eigenvector.
+    ``products`` holds each column's products with C⁻¹y, then with a basis of what is
+    held: shape (n_units, n_columns, 1 + n_held, n_patterns). The patterns are the
+    innermost loop, so that their small LDLᵀ decompositions run side by side.
     """
-    for j in range(len(blocks)):
-        xx, yx, yy = blocks[j, 0, 0], blocks[j, 1, 0], blocks[j, 1, 1]
-        zx, zy, zz = blocks[j, 2, 0], blocks[j, 2, 1], blocks[j, 2, 2]
-        for k in range(cross.shape[1]):
-            x, y, z = cross[3 * j, k], cross[3 * j + 1, k], cross[3 * j + 2, k]
-            xx, yx, yy = xx - x * x, yx - y * x, yy - y * y
-            zx, zy, zz = zx - z * x, zy - z * y, zz - z * z
-        # The Cholesky factor, with its diagonal inverted.
-        over_x = 1 / np.sqrt(xx)
-        y_on_x, z_on_x = yx * over_x, zx * over_x
-        over_y = 1 / np.sqrt(yy - y_on_x * y_on_x)
-        z_on_y = (zy - z_on_x * y_on_x) * over_y
-        over_z = 1 / np.sqrt(zz - z_on_x * z_on_x - z_on_y * z_on_y)
-
-        xx = yx = yy = zx = zy = zz = 0.0
-        for t in range(correlations.shape[1]):
-            x = correlations[3 * j, t] * over_x
-            y = (correlations[3 * j + 1, t] - y_on_x * x) * over_y
-            z = (correlations[3 * j + 2, t] - z_on_x * x - z_on_y * y) * over_z
-            xx, yx, yy = xx + x * x, yx + y * x, yy + y * y
-            zx, zy, zz = zx + z * x, zy + z * y, zz + z * z
-        scores[j], x, y, z = _top_eigenpair(xx, yy, zz, yx, zx, zy)
-
-        z *= over_z
-        y = (y - z_on_y * z) * over_y
-        x = (x - y_on_x * y - z_on_x * z) * over_x
-        scale = 1 / np.sqrt(x * x + y * y + z * z)
-        axes[j, 0], axes[j, 1], axes[j, 2] = scale * x, scale * y, scale * z
-
-
-@kernel
-def pair_blocks(rows: Array, weights: Array, blocks: Array) -> None:
-    """Fill the products of each even location's columns with those of the next."""
-    size = blocks.shape[1]
-    for p in range(len(blocks)):
+    _, size, width, count = products.shape
+    scaled, lower = np.empty((size, size, count)), np.empty((size, size, count))
+    solved, value = np.empty((size, count)), np.empty(count)
+    inverse = np.empty((size, count))
+    for unit in range(len(grams)):
         for a in range(size):
-            for b in range(size):
-                first, second = rows[2 * p * size + a], rows[(2 * p + 1) * size + b]
-                total = weights[0] - weights[0]
-                for i in range(len(weights)):
-                    total += weights[i] * first[i] * second[i]
-                blocks[p, a, b] = total
-
-
-@kernel
-def best_pairs(
-    blocks: Array,
-    between: Array,
-    others: Array,
-    correlations: Array,
-    scores: Array,
-    axes: Array,
-) -> None:
-    """Fill the energy that each pair explains, turning its members in turn.
-
-    ``others`` are the products of the gain with a basis of the fields that are held.
-    """
-    n_components = correlations.shape[1]
-    own, shared = np.empty((2, 3, 3)), np.empty((3, 3))
-    cross, left = np.empty((3, 1)), np.empty((3, n_components))
-    course, score, axis = np.empty(n_components), np.empty(1), np.empty((1, 3))
-    for p in range(len(between)):
-        for a in range(3):
-            for b in range(3):
-                first, second = blocks[2 * p, a, b], blocks[2 * p + 1, a, b]
-                both = between[p, a, b]
-                for k in range(others.shape[1]):
-                    first -= others[6 * p + a, k] * others[6 * p + b, k]
-                    second -= others[6 * p + 3 + a, k] * others[6 * p + 3 + b, k]
-                    both -= others[6 * p + a, k] * others[6 * p + 3 + b, k]
-                own[0, a, b], own[1, a, b], shared[a, b] = first, second, both
-        cross[:], course[:] = 0.0, 0.0
-        for step in range(PAIR_STEPS):
-            side = step % 2
-            j = 2 * p + side
-            held = 0.0
-            for t in range(n_components):
-                held += course[t] * course[t]
-                for a in range(3):
-                    left[a, t] = correlations[3 * j + a, t] - cross[a, 0] * course[t]
-            best_orientations(own[side : side + 1], cross, left, score, axis)
-            scores[p] = held + score[0]
-            length = 0.0
-            for a in range(3):
-                axes[j, a] = axis[0, a]
-                for b in range(3):
-                    length += axis[0, a] * own[side, a, b] * axis[0, b]
-            cross[:], course[:] = 0.0, 0.0
-            for a in range(3):
-                share = axis[0, a] / np.sqrt(length)
-                for b in range(3):
-                    cross[b, 0] += share * (shared[b, a] if side else shared[a, b])
-                for t in range(n_components):
-                    course[t] += share * correlations[3 * j + a, t]
+            for t in range(count):
+                solved[a, t] = products[unit, a, 0, t]
+            for b in range(a + 1):
+                for t in range(count):
+                    value[t] = grams[unit, a * (a + 1) // 2 + b, t]
+                for k in range(1, width):
+                    for t in range(count):
+                        value[t] -= products[unit, a, k, t] * products[unit, b, k, t]
+                for k in range(b):
+                    for t in range(count):
+                        value[t] -= scaled[a, k, t] * lower[b, k, t]
+                if b < a:
+                    for t in range(count):
+                        scaled[a, b, t] = value[t]
+                        lower[a, b, t] = value[t] * inverse[b, t]
+                        solved[a, t] -= lower[a, b, t] * solved[b, t]
+            for t in range(count):
+                pivot = 1 + max(value[t], 0.0)  # rounding may take it below zero
+                inverse[a, t] = 1 / pivot
+                explained[unit, t] += solved[a, t] ** 2 * inverse[a, t]
+                determinants[unit, t] *= pivot

@@ -1,140 +1,106 @@
-"""The best model for each number of sources, each built on those below it."""
+"""The most probable accounts of each size, each built on those below it."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import product
+from math import inf
 
-import numpy as np
-
-from .descent import Descent
-from .moves import Mover
-from .problem import Model, Sources
+from .ascent import ascend, prune
+from .posterior import Posterior
+from .space import ALIKE, OPPOSITE, PAIR, SINGLE, Account, Kind
 
 MAX_SOURCES = 12
-MAX_SPLITS = 3  # single sources that are tried as a pair; each takes a descent
-MAX_EYES = 2  # fields: blinks, and looking sideways
-# A descent seldom gains more than this, so a start that far behind is given up.
-HOPE = 1.0
-# A source that explains less than this share fits only rounding errors.
-NEGLIGIBLE = 1e-8
+PAIRS = (PAIR, ALIKE, OPPOSITE)
+MAX_SPLITS = 3  # single sources that are tried as a pair; each takes an ascent
+# An ascent seldom gains more log probability, so a start that far behind is given up.
+HOPE = 7.0
 
 
 class Ladder:
-    """Compares models under one weighting.
+    """Compares the accounts of a ``posterior``; ``candidates`` are a solver's."""
 
-    Parameters
-    ----------
-    mover : Mover
-        The moves, and their criterion.
-    rough : Sources
-        The sources that the weighting came from; one more than were wanted.
-    """
+    def __init__(self, posterior: Posterior, candidates: Iterable[int] = ()) -> None:
+        self.posterior, self._space = posterior, posterior.space
+        self._given = Account() + self._space.given
+        self._candidates = self._given + set(candidates).intersection(
+            self._space.allowed.tolist()
+        )
+        self._rungs: list[list[Account]] = []
 
-    def __init__(self, mover: Mover, rough: Sources) -> None:
-        self.mover, self._rough = mover, rough
-        self._criterion, self._problem = mover.criterion, mover.criterion.problem
-        self._rungs: list[list[Model]] = []
-
-    def rivals(self, count: int) -> list[Model]:
-        """List the models of ``count`` sources, the best first; none if none fits."""
-        cost = self._criterion.cost
+    def rivals(self, count: int) -> list[Account]:
+        """List accounts of ``count`` sources, the best first; none if none fits."""
         while len(self._rungs) <= count:
-            models: list[Model] = []
-            for start in sorted(self._starts(len(self._rungs)), key=cost):
-                if not models or cost(start) < min(map(cost, models)) + HOPE:
-                    models.append(Descent(self.mover, start).run())
-            models.sort(key=cost)
-            while models and (other := self._with_other_eyes(models[0])) is not None:
-                models = sorted([*models, other], key=cost)
-                if models[0] is not other:
-                    break
-            self._rungs.append(models)
+            self._rungs.append(self._search(len(self._rungs)))
         return self._rungs[count]
 
-    def finish(self, count: int) -> list[Model]:
-        """List the `rivals` after a look at the whole grid, without idle sources."""
+    def best(self, count: int) -> Account:
+        """Give the first of the `rivals` a look at the whole grid."""
         while not self.rivals(count):  # there is no room for so many
             count -= 1
-        best, *others = self.rivals(count)
-        best, whitened = Descent(self.mover, best).polish(), self._criterion.whitened
-        while len(best.sources) > 1:
-            energies = whitened.contributions(best.sources, best.eyes)
-            energies[np.isin(best.sources.locations, self._problem.given)] = np.inf
-            if energies.min() > NEGLIGIBLE * np.sum(whitened.data**2):
-                break
-            best = best.without(int(energies.argmin()))
-        return [best, *others]
+        return ascend(self.posterior, self.rivals(count)[0], everywhere=True)
 
-    def may_beat(self, model: Model) -> bool:
-        """Tell, without a descent, whether a source or a pair more could pay."""
-        cost, mirror = self._criterion.cost_to_count, self._criterion.mirror
-        if len(model.sources) >= self._problem.room:
-            return False
-        larger = [self.mover.add_source(model)]
-        if mirror is not None and len(model.sources) + 2 <= self._problem.room:
-            larger.append(self.mover.add_pair(model))
-        # Half of the price must be earned before the others make room.
-        misfit = self._criterion.misfit
-        return any(
-            misfit(model) - misfit(each) > cost(each) - cost(model) for each in larger
+    @property
+    def met(self) -> list[Account]:
+        """All the accounts that the search has come to."""
+        return [account for rung in self._rungs for account in rung]
+
+    def may_beat(self, account: Account) -> bool:
+        """Tell, without an ascent, whether a source or a pair more could win."""
+        evidence = self.posterior.log_evidence
+        larger = self._grown([account], SINGLE, *PAIRS) + self._split([account])
+        return max(map(evidence, larger), default=-inf) > evidence(account) - HOPE / 3
+
+    def _search(self, count: int) -> list[Account]:
+        posterior, joint = self.posterior, self.posterior.log_joint
+        found: list[Account] = []
+        for start in sorted(self._starts(count), key=joint, reverse=True):
+            if not found or joint(start) > max(map(joint, found)) - HOPE:
+                found.append(ascend(posterior, start))
+        if found and all(len(person.eyes) for person in posterior.people):
+            best = max(found, key=joint)
+            # A source may be standing in for the eyes, or they for a source.
+            other = replace(best, eyes=not best.eyes)
+            if best.eyes or joint(other) > joint(best) - HOPE:
+                found.append(ascend(posterior, other))
+        found = sorted(set(filter(self._needs_its_eyes, found)))
+        return sorted(found, key=posterior.log_evidence, reverse=True)
+
+    def _needs_its_eyes(self, account: Account) -> bool:
+        """Tell whether its eyes, if any, do better than one more source would."""
+        evidence, without = self.posterior.log_evidence, [replace(account, eyes=False)]
+        return not account.eyes or all(
+            evidence(account) > evidence(each) for each in self._grown(without, SINGLE)
         )
 
-    def _starts(self, count: int) -> list[Model]:
-        """Add a source, or a pair, to the best smaller models."""
-        mover, mirror = self.mover, self._criterion.mirror
-        if count <= len(given := self._problem.given):
-            return [mover.least()] if count == len(given) else []
-        if count > self._problem.room:
-            return []
-        below, starts = self._rungs[count - 1][:1], list[Model]()
-        if mirror is not None and count > 1:
-            starts += map(mover.add_pair, self._rungs[count - 2][:1])
-        if mirror is not None and mirror.forced:
-            if count % 2 and len(mirror.midline):
-                starts += map(mover.add_on_midline, below)
-        elif below:
-            starts.append(mover.add_source(below[0]))
-            locations = below[0].sources.locations
-            if mirror is not None and count > 2:  # one source may stand for a pair
-                single = self._criterion.partners(locations)[0] < 0
-                alone = np.flatnonzero(single & ~np.isin(locations, given))
-                starts += (
-                    mover.add_pair(below[0].without(i)) for i in alone[:MAX_SPLITS]
-                )
-            if count == len(self._rough) - 1:
-                eyes = below[0].eyes
-                pruned = self._criterion.whitened.prune(self._rough, count, eyes)
-                starts.append(Model(pruned, eyes))
-        distinct = {frozenset(each.sources.locations): each for each in starts}
-        return [model for places, model in distinct.items() if len(places) == count]
+    def _grown(self, accounts: list[Account], *kinds: Kind) -> list[Account]:
+        """Add each kind of unit to each account that can take one."""
+        return [
+            self.posterior.add(account, kind)
+            for account, kind in product(accounts, kinds)
+            if len(account) + kind.size <= self._space.room
+            and len(self.posterior.every(kind))
+        ]
 
-    def _with_other_eyes(self, model: Model) -> Model | None:
-        """Propose a field of the eyes fewer, or one more.
+    def _split(self, accounts: list[Account]) -> list[Account]:
+        """Put a pair in the place of a single source, which may stand for one."""
+        fewer = [
+            account - unit
+            for account in accounts
+            for unit in self.posterior.units(account)
+            if len(unit) == 1 and not self.posterior.forced
+        ]
+        return self._grown(fewer[:MAX_SPLITS], *PAIRS)
 
-        The eyes must do better than no field, and than a source in their place: a
-        further one, or the least needed of those that there are.
-        """
-        mover, cost, n_eyes = self.mover, self._criterion.cost, model.eyes.shape[1]
-        whitened = self._criterion.whitened
-        if (
-            not self._problem.eyes.any()
-            or len(model.sources) + n_eyes + 2 > self._problem.room
-        ):
-            return None
-
-        def rival(without: Model) -> float:
-            more = mover.add_source(without)
-            kept = whitened.prune(more.sources, len(without.sources), more.eyes)
-            return min(map(cost, (without, more, Model(kept, more.eyes))))
-
-        for index in range(n_eyes):
-            fewer = replace(model, eyes=np.delete(model.eyes, index, 1))
-            if rival(fewer) < cost(model):
-                return Descent(mover, fewer).run()
-        if n_eyes == MAX_EYES:
-            return None
-        # A source may be standing in for them.
-        for base in (model, *map(model.without, range(len(model.sources)))):
-            trial = mover.add_eyes(base)
-            # The first comparison is part of the second, and only saves its scan.
-            if cost(trial) < cost(base) and cost(trial) < rival(base):
-                return Descent(mover, replace(model, eyes=trial.eyes)).run()
-        return None
+    def _starts(self, count: int) -> list[Account]:
+        posterior = self.posterior
+        if count <= len(self._given):
+            return [self._given] if count == len(self._given) else []
+        below = self._rungs[count - 1][:1]
+        starts = self._grown(self._rungs[count - 2][:1], *PAIRS) if count > 1 else []
+        if count % 2 or not posterior.forced:
+            starts += self._grown(below, SINGLE)
+        starts += self._split(below)
+        for account in [] if posterior.forced else below:
+            first = replace(self._candidates, eyes=account.eyes)
+            starts.append(prune(posterior, first, count))
+        return sorted({account for account in starts if len(account) == count})

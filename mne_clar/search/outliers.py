@@ -19,6 +19,7 @@ ABOVE_NOISE = 50.0  # times the variance of one sample
 ABOVE_CHANCE = 30.0  # times its own variation; a channel that is only noisy has 1
 MIN_SHARE = 0.01  # of the average; less may be an error of calibration
 MIN_FREEDOM = 8  # directions beyond the sources; with fewer, any channel stands out
+N_TRIED, FAINT = 4096, 1e-3  # locations; the share of a direction that is hardly seen
 
 
 def find_outlier(problem: Problem, found: Selection, operator: Array) -> int | None:
@@ -29,7 +30,7 @@ def find_outlier(problem: Problem, found: Selection, operator: Array) -> int | N
     maps the channels to the problem's axes.
     """
     weighting = found.weighting
-    if weighting is None or found.criterion is None:
+    if weighting is None:
         return None
     weights, data = weighting.weights[:, None], weighting.data
     channels = weights * operator
@@ -43,14 +44,24 @@ def find_outlier(problem: Problem, found: Selection, operator: Array) -> int | N
         model = np.c_[fields[:, taken], channels[:, worst]]
         suspect = by_channel[worst] > max(by_source.max(), floor)
         suspect = suspect and _is_locked(problem, weighting, model)
-        if suspect and _stands_alone(problem, weighting, model, worst):
-            whitened, held = found.criterion.whitened, fields[:, taken] / weights
-            given = whitened.hold(found.sources[:0], held)
-            anywhere = whitened.whole.scan(given)[0].max()
-            if by_channel[worst] > anywhere:
-                return worst
+        suspect = suspect and _stands_alone(problem, weighting, model, worst)
+        if suspect and by_channel[worst] > _best_dipole(
+            problem, weighting, model[:, :-1]
+        ):
+            return worst
         taken.append(int(by_source.argmax()))
     return None
+
+
+def _best_dipole(problem: Problem, weighting: Weighting, held: Array) -> float:
+    """Compute the most that any location adds to some whitened fields."""
+    basis, locations = np.linalg.qr(held)[0], problem.space.spread(N_TRIED)
+    rows = problem.columns(locations).T * weighting.weights
+    rows -= rows @ basis @ basis.T
+    blocks = rows.reshape(len(locations), problem.n_orient, -1)
+    seen, grams = blocks @ weighting.data, blocks @ blocks.transpose(0, 2, 1)
+    fitted = np.linalg.pinv(grams, FAINT, hermitian=True) @ seen
+    return float((seen * fitted).sum(axis=(1, 2)).max())
 
 
 def _is_locked(problem: Problem, weighting: Weighting, model: Array) -> bool:

@@ -1,4 +1,4 @@
-"""What the search starts from, and what it moves."""
+"""What the search starts from, and the dipoles that it ends with."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,53 +8,11 @@ import numpy as np
 from .._utils.types import Array
 from ..noise import Noise
 from ..solver.driver import Solver
-from ..solver.groups import group_columns, largest
+from ..solver.groups import group_columns
 from ..solver.methods import METHODS, Settings
 from ..solver.solution import Solution
 from ..solver.statistics import Statistics
-
-
-@dataclass(frozen=True, eq=False)
-class Mirror:
-    """The symmetry of a source space.
-
-    Attributes
-    ----------
-    pairs : ndarray of int, shape (n_pairs, 2)
-        Locations that mirror each other.
-    midline : ndarray of int
-        Locations that are their own mirror image, or nearly.
-    images : ndarray, shape (n_locations, 3)
-        The mirror image of every location, in m.
-    forced : bool
-        Whether all sources must be exact pairs, but for one on the midline.
-    """
-
-    pairs: Array
-    midline: Array
-    images: Array
-    forced: bool
-
-    def holds(self, count: int) -> bool:
-        """Tell whether there is room for ``count`` sources."""
-        n_pairs = len(np.unique(self.pairs[:, 1]))
-        return count // 2 <= n_pairs and count % 2 <= len(self.midline)
-
-    def within(self, listed: Array) -> "Mirror":
-        """Refer to the locations by their place in a sorted list of them all."""
-        pairs, midline = (
-            np.searchsorted(listed, each) for each in (self.pairs, self.midline)
-        )
-        return Mirror(pairs, midline, self.images[listed], self.forced)
-
-    def units(self, locations: Array) -> list[list[int]]:
-        """Group some locations into the exact pairs among them, and the rest."""
-        units, left = [], set(locations.tolist())
-        for pair in self.pairs[np.isin(self.pairs, locations).all(axis=1)].tolist():
-            if left.issuperset(pair):
-                units.append(pair)
-                left -= set(pair)
-        return units + [[location] for location in sorted(left)]
+from .space import Mirror, Space
 
 
 @dataclass(frozen=True)
@@ -72,6 +30,8 @@ class Problem:
         What each location's columns were divided by; infinite if it is silent.
     positions : ndarray, shape (n_locations, 3)
         Where the locations are, in m.
+    directions : ndarray, shape (n_locations, n_orient, 3)
+        The moment of each column before that division, in the head frame.
     probes : ndarray, shape (rank, n_probes)
         A sample of the gain.
     axes : ndarray, shape (n_channels, rank)
@@ -99,6 +59,7 @@ class Problem:
     gain: Array
     norms: Array
     positions: Array
+    directions: Array
     probes: Array
     axes: Array
     types: Array
@@ -121,29 +82,14 @@ class Problem:
         """Whether there is more than EEG."""
         return bool((self.types != "eeg").any())
 
-    @property
-    def room(self) -> int:
-        """The most sources that can be told apart."""
-        return min(len(self.allowed), len(self.gain))
-
-    def spread(self, count: int) -> Array:
-        """Choose at most ``count`` allowed locations from all over the grid."""
-        return self.allowed[:: -(-len(self.allowed) // count)]
-
-    def nearest(self, point: Array, count: int) -> Array:
-        """List the ``count`` allowed locations that are closest to a point."""
-        points, squares = self._allowed_points
-        return self.allowed[largest(2 * (points @ point) - squares, count)]
-
     @cached_property
-    def _allowed_points(self) -> tuple[Array, Array]:
-        points = np.asfortranarray(self.positions[self.allowed], float)
-        return points, (points**2).sum(axis=1)
-
-    def distances(self, location: int) -> Array:
-        """Measure how far each location is from one of them, in m."""
-        offsets = self.positions - self.positions[location]
-        return np.sqrt(np.einsum("ja,ja->j", offsets, offsets))
+    def space(self) -> Space:
+        """Where the sources may be."""
+        room = min(len(self.allowed), len(self.gain))
+        visibility = self.norms / np.median(self.norms[self.allowed])
+        return Space(
+            self.positions, self.allowed, self.given, self.mirror, room, visibility
+        )
 
     def columns(self, locations: Array) -> Array:
         """Return the gain of some locations, in Fortran order."""
@@ -218,7 +164,7 @@ class Sources:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """One account of the data.
+    """The fields that are fitted to the data.
 
     Attributes
     ----------
@@ -230,13 +176,6 @@ class Model:
 
     sources: Sources
     eyes: Array
-
-    def __add__(self, sources: Sources) -> "Model":
-        return Model(self.sources + sources, self.eyes)
-
-    def without(self, *indices: int) -> "Model":
-        """Leave some sources out."""
-        return Model(self.sources.without(*indices), self.eyes)
 
     def topographies(self, gain: Array) -> Array:
         """Compute the field of each source, then list those of the eyes."""

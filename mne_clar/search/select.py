@@ -1,6 +1,6 @@
 """One whole fit on arrays: the solver, then relocation, then the amplitudes."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,17 +11,23 @@ from ..solver.driver import Solver
 from ..solver.methods import Settings
 from ..solver.solution import Solution
 from .amplitudes import Regression, fit_regression
-from .candidates import CoarseGrid
-from .criterion import Criterion, Scale
+from .candidates import coarse_solver
 from .dichotomy import SMALLEST_RATIO, Search, search_lambda
 from .ladder import Ladder
-from .moves import Mover
+from .patterns import likelihood_of
+from .places import Places, locate
+from .posterior import Posterior
 from .problem import Model, Problem, Sources
-from .scan import Whitened
+from .space import Account
 
 # How close two values of λ get before the dichotomy gives up telling them apart.
 EXACT_RESOLUTION, CANDIDATE_RESOLUTION = 1e-4, 2e-2
+# Relocation needs the solver's candidates, not its last digits.
+CANDIDATE_TOL = 1e-2
 CANDIDATES_PER_SOURCE = 4
+N_FIRST = 2  # sources that CLaR is asked for, whatever the count
+# A source that explains less than this share fits only rounding errors.
+NEGLIGIBLE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -62,13 +68,15 @@ class Selection:
         Their time courses, in the problem's units.
     search : Search
         The solver's part.
-    mover : Mover | None
-        The moves and the criterion that chose them; None without sources, or with more
-        than the rank.
+    weighting : Weighting | None
+        The weights of the responses. This and the next three are None without
+        sources, or with more than the rank.
+    ladder : Ladder | None
+        Their posterior, and the accounts that the search came to.
+    places : Places | None
+        Their account, maps and partners.
     regression : Regression | None
-        Their least-squares model; None in the same cases.
-    rivals : list of Model
-        The other models of as many sources that the search came to.
+        Their least-squares model.
     pvalues : ndarray, shape (n_sources,) | None
         If their number was tested, and at places that were given.
     responds : ndarray of bool, shape (n_sources,) | None
@@ -78,9 +86,10 @@ class Selection:
     model: Model
     coef: Array
     search: Search
-    mover: Mover | None = None
+    weighting: Weighting | None = None
+    ladder: Ladder | None = None
+    places: Places | None = None
     regression: Regression | None = None
-    rivals: list[Model] = field(default_factory=list)
     pvalues: Array | None = None
     responds: Array | None = None
 
@@ -90,108 +99,114 @@ class Selection:
         return self.model.sources
 
     @property
-    def criterion(self) -> Criterion | None:
-        """What the sources were chosen by."""
-        return None if self.mover is None else self.mover.criterion
-
-    @property
-    def weighting(self) -> Weighting | None:
-        """The weights of the criterion."""
-        return None if self.criterion is None else self.criterion.whitened.weighting
-
-    @property
     def partners(self) -> Array:
         """The index of each source's mirror partner, or -1."""
-        if self.criterion is None:
-            return np.full(len(self.sources), -1)
-        return self.criterion.named_partners(self.sources.locations)
+        alone = np.full(len(self.sources), -1)
+        return alone if self.places is None else self.places.partners
 
 
 class Selector:
     """Fits one problem for any count; no result depends on the fits before it."""
 
-    def __init__(self, problem: Problem, settings: Settings) -> None:
-        self.problem, self._settings = problem, settings
-        self._searches: dict[tuple[int | None, bool], tuple[Search, Sources]] = {}
-        self._ladders: dict[int, Ladder] = {}
+    def __init__(self, problem: Problem, request: Request | None = None) -> None:
+        self.problem, self._ladders = problem, dict[bytes, Ladder]()
+        self._for_first = Settings(tol=CANDIDATE_TOL)
+        self._settings = self._for_first if request is None else request.settings
+        if request is not None and request.whitened:
+            self._for_first = request.settings
 
-    def ladder(self, request: Request) -> Ladder:
-        """Prepare to compare models, under the weights for the count requested."""
-        candidates = self._candidates(request)[1]
-        count = request.n_sources or len(candidates)
-        if count not in self._ladders:
-            rough = self._coarse.rough_sources(candidates, count)
-            criterion = self._criterion(rough, count)
-            self._ladders[count] = Ladder(Mover(criterion), rough)
-        return self._ladders[count]
+    @cached_property
+    def _first(self) -> tuple[Search, Sources, Weighting]:
+        """CLaR's first sources, and the weights, blind to any, that they came from."""
+        blind = self.problem.noise.weigh_blindly(self.problem.probes)
+        solver, locations = coarse_solver(self.problem, blind, self._for_first)
+        search = _search_candidates(solver, N_FIRST)
+        return search, Sources.from_solution(search.solution).among(locations), blind
 
-    def _criterion(self, rough: Sources, count: int) -> Criterion:
-        problem, fields = self.problem, rough.topographies(self.problem.gain)
-        weighting = problem.noise.weigh(fields, self._coarse.weighting, count)
-        whitened = Whitened(problem, weighting)
-        return Criterion(whitened, Scale.measure(whitened, rough), problem.mirror)
+    @cached_property
+    def weighting(self) -> Weighting:
+        """The weights that those sources call for."""
+        (_, first, blind), problem = self._first, self.problem
+        fields = first.topographies(problem.gain)
+        return problem.noise.weigh(fields, blind) if len(first) else blind
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        """The model of the weighted responses."""
+        likelihood = likelihood_of(self.problem, self.weighting)
+        return Posterior([likelihood], self.problem.space)
+
+    def ladder(self, candidates: Sources | None = None) -> Ladder:
+        """Prepare to compare accounts, by default from CLaR's first sources on."""
+        locations = (self._first[1] if candidates is None else candidates).locations
+        if (key := locations.tobytes()) not in self._ladders:
+            self._ladders[key] = Ladder(self.posterior, locations.tolist())
+        return self._ladders[key]
 
     def select(self, request: Request) -> Selection:
         """Run the solver, relocate its sources, and estimate their amplitudes."""
         problem = self.problem
-        search, sources = self._candidates(request)
-        count = (
-            len(sources)
-            if request.lambda_ratio or not request.refine
-            else request.n_sources
-        )
+        search, sources = self._solve(request)
+        count = request.n_sources
         coef = np.empty((0, problem.n_orient, problem.responses.shape[1]))
         if not request.refine or request.lambda_ratio:
-            coef = self._unweighted(search.solution.active_coef)
-        model, rivals = Model(sources, problem.eyes[:, :0]), list[Model]()
+            count, coef = len(sources), self._unweighted(search.solution.active_coef)
+        model = Model(sources, problem.eyes[:, :0])
         if not count or count > len(problem.gain):
             return Selection(model, coef, search)
+        ladder, account = self.ladder(sources), Account() + sources.locations
         if request.refine:
-            ladder = self.ladder(request)
-            mover, (model, *rivals) = ladder.mover, ladder.finish(count)
-        else:
-            mover = Mover(self._criterion(sources, count))
-        order = np.argsort(model.sources.locations)
+            account = self._without_idle(ladder, count)
+        places = locate(self.posterior, account, move=request.refine)
         if problem.in_given_order:
-            order = order[np.argsort(np.argsort(problem.given))]
-        model = replace(model, sources=model.sources[order])
-        regression = fit_regression(problem, model, mover.criterion.whitened.weighting)
+            places = places.ordered(np.argsort(np.argsort(problem.given)))
+        if request.refine:
+            model = self.posterior.people[0].model(places.locations, account.eyes)
+        # Amplitudes allow for what these sources leave, not what rough ones did.
+        fields = model.sources.topographies(problem.gain)
+        weighting = problem.noise.weigh(fields, self.weighting)
+        regression = fit_regression(problem, model, weighting)
         if request.debias:
             coef = regression.coef(problem.responses)
         elif request.refine:
             coef = self._shrunk_coef(model.sources, search.solution)
-        return Selection(model, coef, search, mover, regression, rivals)
+        return Selection(model, coef, search, weighting, ladder, places, regression)
 
-    @cached_property
-    def _coarse(self) -> CoarseGrid:
-        return CoarseGrid(self.problem, self._settings)
+    def _without_idle(self, ladder: Ladder, count: int) -> Account:
+        """Choose ``count`` sources, or fewer if those leave nothing at all."""
+        best, data = ladder.best(count), self.weighting.data
+        for fewer in ladder.met:
+            if 0 < len(fewer) < len(best):
+                columns = self.problem.columns(np.array(fewer.locations))
+                basis = np.linalg.qr(self.weighting.weights[:, None] * columns)[0]
+                left = data - basis @ (basis.T @ data)
+                exact = np.sum(left**2) < NEGLIGIBLE * np.sum(data**2)
+                if exact and basis.shape[1] < len(basis):
+                    return fewer
+        return best
 
     @cached_property
     def _papers_solver(self) -> Solver:
         return self.problem.make_solver(self._settings)
 
-    def _candidates(self, request: Request) -> tuple[Search, Sources]:
-        if (key := (request.n_sources, request.refine)) not in self._searches:
-            self._searches[key] = self._solve(request)
-        return self._searches[key]
-
     def _solve(self, request: Request) -> tuple[Search, Sources]:
         count = request.n_sources
-        solver, locations = (
-            (self._coarse.solver, self._coarse.locations)
-            if request.whitened
-            else (self._papers_solver, np.arange(len(self.problem.norms)))
-        )
-        solver.restart()
+        if request.whitened and count:
+            return self._first[:2]
+        if request.whitened:
+            blind = self.problem.noise.weigh_blindly(self.problem.probes)
+            solver = coarse_solver(self.problem, blind, self._settings)[0]
+        else:
+            solver = self._papers_solver
+            solver.restart()
         if not count:
             solution = solver.solve(request.lambda_ratio or 1.0)
             search = Search(solution, [(solution.lambda_ratio, len(solution.support))])
         elif request.refine:
-            most = CANDIDATES_PER_SOURCE * (count + 1)
-            search = search_lambda(solver, count, most, CANDIDATE_RESOLUTION)
+            search = _search_candidates(solver, count)
         else:
             search = search_lambda(solver, count, count, EXACT_RESOLUTION)
-        return search, Sources.from_solution(search.solution).among(locations)
+        return search, Sources.from_solution(search.solution)
 
     def _unweighted(self, coef: Array) -> Array:
         """Undo the weights that the paper's problem gives the responses."""
@@ -212,3 +227,8 @@ class Selector:
             ratio /= 2
             solution = solver.solve(ratio)
         return self._unweighted(solution.coef)
+
+
+def _search_candidates(solver: Solver, count: int) -> Search:
+    most = CANDIDATES_PER_SOURCE * (count + 1)
+    return search_lambda(solver, count, most, CANDIDATE_RESOLUTION)

@@ -40,8 +40,6 @@ class Posed:
         Where the forward has the EEG channels, in the head frame.
     normals : ndarray, shape (n_locations, 3)
         In the head frame.
-    directions : callable
-        From locations to the moment of each column, shape (n_sources, n_orient, 3).
     columns : callable
         From locations to their fields, shape (n_sources, n_orient, n_channels).
     """
@@ -58,12 +56,12 @@ class Posed:
     noise_source: str
     electrodes: Array
     normals: Array
-    directions: Callable[[Array], Array]
     columns: Callable[[Array], Array]
 
     def frames(self, locations: Array) -> Array:
         """Return the moment of each of the problem's columns, in A·m."""
-        return self.directions(locations) / self.problem.norms[locations, None, None]
+        problem = self.problem
+        return problem.directions[locations] / problem.norms[locations, None, None]
 
     @property
     def shares(self) -> Array:

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._utils.types import Array
-from ..search.criterion import REACH, Criterion
 from ..search.ladder import Ladder
-from ..search.moves import Mover
+from ..search.posterior import Posterior
 from ..search.problem import Problem
 from ..search.select import Selection
 from .radius import TEMPLATE_ERROR, head_error, spread
+from .rivals import Rival, find_rival
 
 # At this cosine between two fields, each amplitude has ten times the variance.
 ALIKE = 0.95
-SYNCHRONOUS = 0.8  # the cosine between the time courses of dipoles on one patch
+# The cosine between the time courses of dipoles on one patch, and its width (m).
+SYNCHRONOUS, PATCH = 0.8, 0.025
 MUCH_UNEXPLAINED = 1 / 3  # of the response; real ones always leave some
 LARGE_RADIUS = 0.04  # m: a ball that wide spans more than one lobe
 
@@ -35,68 +36,73 @@ class Trust:
         The share of the response, beyond its noise, that the sources leave; 0 unless
         that is much, and significant.
     asymmetric : int | None
-        If the symmetry was forced, and the criterion prefers a model without it: that
-        model's number of sources.
+        If the symmetry was forced, and an account without it is more probable: that
+        account's number of sources.
+    rival : Rival | None
+        An account that is nearly as probable, and that the radii do not cover.
     """
 
     radius: Array
     floor: Array
     twins: Array
-    unexplained: float
-    asymmetric: int | None
+    unexplained: float = 0.0
+    asymmetric: int | None = None
+    rival: Rival | None = None
 
 
-def assess(problem: Problem, found: Selection, on_template: bool) -> Trust:
-    """Measure all that `Trust` holds."""
-    floor = head_error(problem, found.sources.locations)
-    own, shift = np.hypot(spread(problem, found), floor), TEMPLATE_ERROR * on_template
-    trust = Trust(
-        np.hypot(own, shift), np.hypot(floor, shift), np.empty((0, 2), int), 0.0, None
-    )
-    if found.criterion is None:
-        return trust
-    return replace(
-        trust,
-        twins=_twins(found.criterion, found, own),  # a template shifts them all alike
+def assess(
+    problem: Problem, found: Selection, on_template: bool, counted: bool
+) -> Trust:
+    """Measure all that `Trust` holds; ``counted`` if the data chose the count."""
+    space, places, ladder = problem.space, found.places, found.ladder
+    floor = head_error(space, found.sources.locations, problem.has_meg)
+    shift = TEMPLATE_ERROR * on_template
+    if places is None or ladder is None:
+        return Trust(floor + np.inf, np.hypot(floor, shift), np.empty((0, 2), int))
+    own = np.hypot(spread(space, places), floor)
+    radius = np.hypot(own, shift)
+    return Trust(
+        radius=radius,
+        floor=np.hypot(floor, shift),
+        twins=_twins(problem, found, own),  # a template shifts them all alike
         unexplained=_unexplained(problem, found),
-        asymmetric=_asymmetric(found.criterion, found),
+        asymmetric=_asymmetric(ladder.posterior, found),
+        rival=find_rival(ladder, places, radius, counted),
     )
 
 
-def _twins(criterion: Criterion, found: Selection, radius: Array) -> Array:
-    fields, gram = criterion.whitened.normal_equations(found.sources)
-    courses = np.linalg.solve(gram, fields.T @ criterion.whitened.data)
+def _twins(problem: Problem, found: Selection, radius: Array) -> Array:
+    assert found.weighting is not None
+    weights, data = found.weighting.weights[:, None], found.weighting.data
+    fields = weights * found.sources.topographies(problem.gain)
+    gram, courses = fields.T @ fields, np.linalg.pinv(fields) @ data
     likeness, synchrony = (
         np.abs(m) / np.maximum(np.sqrt(np.outer(m.diagonal(), m.diagonal())), 1e-300)
         for m in (gram, courses @ courses.T)
     )
-    positions = criterion.problem.positions[found.sources.locations]
+    positions = problem.positions[found.sources.locations]
     apart = np.linalg.norm(positions[:, None] - positions, axis=2)
     within = apart < np.minimum.outer(radius, radius)
     # Two dipoles on one extended source have one time course, and are close.
-    overlap = apart < np.maximum(np.add.outer(radius, radius), REACH)
+    overlap = apart < np.maximum(np.add.outer(radius, radius), PATCH)
     overlap &= found.partners < 0
     within |= overlap & (synchrony > SYNCHRONOUS)
     within &= apart < LARGE_RADIUS  # beyond it, the radius is the news
     return np.argwhere(np.triu(within | (likeness > ALIKE), 1))
 
 
-def _asymmetric(criterion: Criterion, found: Selection) -> int | None:
-    """Let the criterion choose among models of up to as many sources, unforced."""
-    mirror, count = criterion.mirror, len(found.sources)
+def _asymmetric(forced: Posterior, found: Selection) -> int | None:
+    """Choose among accounts of up to as many sources, unforced."""
+    mirror, count = forced.space.mirror, len(found.sources)
     if mirror is None or not mirror.forced:
         return None
-    free = Criterion(criterion.whitened, criterion.scale, replace(mirror, forced=False))
-    ladder = Ladder(Mover(free), found.sources)
-    fewer = [model for n in range(1, count) for model in ladder.rivals(n)[:1]]
-    as_many = min([found.model, *ladder.rivals(count)], key=free.cost)
-    locations = min([as_many, *fewer], key=free.cost_to_count).sources.locations
-    alone = np.setdiff1d(free.unpaired(locations), mirror.midline)
-    if len(locations) < count:
-        return len(locations)
-    return (
-        count if len(alone) and set(locations) != set(found.sources.locations) else None
-    )
+    space = replace(forced.space, mirror=replace(mirror, forced=False))
+    ladder = Ladder(Posterior(forced.people, space), found.sources.locations.tolist())
+    tried = [account for n in range(count) for account in ladder.rivals(n + 1)[:1]]
+    best = max(tried, key=ladder.posterior.log_evidence)
+    alone = {unit[0] for unit in ladder.posterior.units(best) if len(unit) == 1}
+    alone -= {*mirror.midline, *found.sources.locations}
+    return len(best) if alone or len(best) < count else None
 
 
 def _unexplained(problem: Problem, found: Selection) -> float:

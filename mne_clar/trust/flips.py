@@ -12,11 +12,11 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.fft import idct
+from scipy.linalg.lapack import dtrtri
 
 from .._utils.types import Array
 from ..noise import Trials
 from ..search.problem import Problem
-from ..search.scan import inverse_root
 
 MIN_FLIPS = 200
 FLIPS_PER_ALPHA = 10  # flips beyond the threshold, on average
@@ -53,7 +53,7 @@ class FlipTest:
         wide = batches.reshape(rank, -1)
         moment = (wide @ wide.T).astype(float) / wide.shape[1]
         moment += noise.target + FLOOR * np.trace(moment) * np.eye(rank)
-        inverse = inverse_root(moment)
+        inverse = dtrtri(np.linalg.cholesky(moment), lower=True)[0]
         self._whitener = inverse @ noise.rotation
         self._inverse, self._wide = inverse, wide
         self._probes, self._tried = problem.probes, dict[int, tuple[Array, Array]]()

@@ -4,53 +4,52 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..search.criterion import PRICE, REACH, Criterion
-from ..search.descent import Descent
-from ..search.moves import Mover
-from ..search.problem import Model
+from ..search.ascent import ascend
+from ..search.posterior import Posterior
+from ..search.problem import Problem
 from ..search.select import Selection
+from ..search.space import SINGLE, Account
+from .assessment import PATCH
 from .flips import FlipTest
 
 MAX_FURTHER = 4  # sources elsewhere, whose fields any place would pick up
 
 
-def judge_places(found: Selection, alpha: float, rng: np.random.Generator) -> Selection:
+def judge_places(
+    problem: Problem, found: Selection, alpha: float, rng: np.random.Generator
+) -> Selection:
     """Test each given place against the noise, the head's error and other sources."""
-    assert found.mover is not None
-    criterion = found.mover.criterion
-    problem, count = criterion.problem, len(found.sources)
-    pvalues = np.full(count, np.nan) if found.pvalues is None else found.pvalues.copy()
-    responds, larger = np.zeros(count, bool), _completed(criterion, found.model)
-    test = (
-        FlipTest(problem, alpha, rng)
-        if problem.noise.evidence.variances.any()
-        else None
+    assert found.ladder is not None
+    assert found.places is not None
+    # Without pairs, so that the places' mirror images are not favoured.
+    space, count = replace(problem.space, mirror=None), len(found.sources)
+    (person,) = found.ladder.posterior.people
+    larger = _completed(
+        Posterior([person], space), replace(found.places.account, ties=())
     )
-    for index in np.flatnonzero(np.isin(found.sources.locations, problem.given)):
-        place, all_of = found.sources.locations[index], larger.sources.locations
+    pvalues = np.full(count, np.nan) if found.pvalues is None else found.pvalues.copy()
+    responds, has_noise = np.zeros(count, bool), problem.noise.evidence.variances.any()
+    test = FlipTest(problem, alpha, rng) if has_noise else None
+    for index in np.flatnonzero(np.isin(found.sources.locations, space.given)):
+        place = found.sources.locations[index]
         # What was found close by is the same source, seen from a little aside.
-        same = (problem.distances(place)[all_of] < REACH) & ~np.isin(
-            all_of, problem.given
-        )
-        others = larger.without(*np.flatnonzero(same | (all_of == place)))
-        gain = criterion.misfit(others) - criterion.misfit(
-            found.mover.add_at(others, place)
-        )
+        same = np.setdiff1d(np.flatnonzero(space.distances(place) < PATCH), space.given)
+        others = larger - [place, *same]
         if test is not None:
-            fields = problem.columns(np.array([place]))
-            pvalues[index] = test.pvalue_at(fields, others.topographies(problem.gain))
-        # A place that was not searched for pays half the price.
-        responds[index] = not pvalues[index] > alpha and gain > PRICE / 2
+            model = person.model(np.array(others.locations, int), others.eyes)
+            pvalues[index] = test.pvalue_at(
+                problem.columns(np.array([place])), model.topographies(problem.gain)
+            )
+        likelier = person.hold(others + [place]).value > person.hold(others).value
+        responds[index] = likelier and not pvalues[index] > alpha
     return replace(found, pvalues=pvalues, responds=responds)
 
 
-def _completed(criterion: Criterion, model: Model) -> Model:
-    """Add what is active elsewhere, without favouring the places' mirror images."""
-    mover = Mover(Criterion(criterion.whitened, criterion.scale, None))
-    for _ in range(min(MAX_FURTHER, criterion.problem.room - len(model.sources) - 2)):
-        larger = mover.add_source(model)
-        # The fit's own price is raised by what the given places leave.
-        if criterion.misfit(model) - criterion.misfit(larger) <= PRICE:
+def _completed(posterior: Posterior, account: Account) -> Account:
+    """Add what is active elsewhere."""
+    for _ in range(min(MAX_FURTHER, posterior.space.room - len(account) - 2)):
+        larger = posterior.add(account, SINGLE)
+        if posterior.log_evidence(larger) <= posterior.log_evidence(account):
             break
-        model = Descent(mover, larger).run(thorough=False)
-    return model
+        account = ascend(posterior, larger)
+    return account

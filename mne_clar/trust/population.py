@@ -1,5 +1,6 @@
 """Inference over people: whether a source is there in the population, and where."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,15 +8,19 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from .._utils.types import Array
-from ..noise.chance import N_DRAWS
+from ..noise import N_DRAWS
 from ..search.ladder import Ladder
-from ..search.people import GroupMover, People, noise_scores
-from ..search.problem import Model
+from ..search.likelihood import Likelihood
+from ..search.places import Places, locate
+from ..search.posterior import Posterior
+from ..search.space import SINGLE, Account, Space
 from .count import Significance, climb
-from .radius import LEVEL, head_error
+from .radius import spread
+from .rivals import Rival, find_rival
 
-N_PICKS = N_RESAMPLES = 1000
+N_PICKS, N_RESAMPLES = 1000, 200
 N_SUSPECTS = 3  # people, of whom any one might have made a source alone
+POOLING = 0.5  # N people count as N to the power of 1 minus this
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,21 +29,23 @@ class Shared:
 
     Attributes
     ----------
-    locations, radius, partners : ndarray, shape (n_sources,)
-        As in a fit; the radius lacks the error of a template.
+    places : Places
+        Their locations, partners and maps.
+    radius, floor : ndarray, shape (n_sources,)
+        As in a fit.
     pvalues : ndarray, shape (n_sources,) | None
         If their number was tested.
-    n_eyes : int
-        The fields of the eyes that were fitted in everybody.
+    rival : Rival | None
+        As in a fit.
     elsewhere : ndarray of bool, shape (n_people,)
         Who has a clear response that lies mostly at other places.
     """
 
-    locations: Array
+    places: Places
     radius: Array
-    partners: Array
+    floor: Array
     pvalues: Array | None
-    n_eyes: int
+    rival: Rival | None
     elsewhere: Array
 
 
@@ -48,53 +55,73 @@ def fewest_people(alpha: float) -> int:
 
 
 def find_shared(
-    people: People, count: int | None, alpha: float, rng: np.random.Generator
+    people: list[Likelihood],
+    space: Space,
+    floor_at: Callable[[Array], Array],
+    count: int | None,
+    alpha: float,
+    rng: np.random.Generator,
 ) -> Shared:
-    """Find ``count`` places that the people share, or as many as there are."""
-    mover, pvalues = GroupMover(people), None
-    ladder, criterion = Ladder(mover, people.empty.sources), mover.criterion
+    """Find ``count`` places that the people share, or as many as there are.
+
+    ``floor_at`` gives the part of the radius that is due to the heads.
+    """
+    plain, n_people = Posterior(people, replace(space, mirror=None)), len(people)
+    # Nobody counts for more than the median person does. And what is wrong in all the
+    # heads does not average out, so the evidence grows more slowly than their number.
+    strengths = np.maximum(_best_gains(plain, Account()), 1.0)
+    weights = np.minimum(np.median(strengths) / strengths, 1) / n_people**POOLING
+    ladder, significance = Ladder(Posterior(people, space, weights)), None
     if count is None:
-        shape = (max(N_PICKS, int(10 / alpha)), len(people.persons))
-        picks = rng.integers(1 + N_DRAWS, size=shape)
+        picks = rng.integers(
+            1 + N_DRAWS, size=(max(N_PICKS, int(10 / alpha)), n_people)
+        )
         picks[0] = 0
-        significance = Significance(lambda m: _pvalue(mover, m, picks), alpha)
-        found = len(people.problem.given) or significance.beyond(people.empty) <= alpha
-        model = climb(ladder, significance) if found else people.empty
+        significance = Significance(lambda a: _pvalue(plain, a, picks), alpha)
+        account = climb(ladder, significance)
     else:
-        model = ladder.rivals(count)[0]
-    model = replace(model, sources=model.sources[np.argsort(model.sources.locations)])
-    locations = model.sources.locations
-    if count is None:
-        given = np.isin(locations, people.problem.given)
-        pvalues = np.where(given, np.nan, significance.pvalues(model, people))
-    spreads = [_spread(mover, model, index, rng) for index in range(len(locations))]
-    further = mover.coarse.gains(criterion.hold(model))[0].max(axis=1)
-    explained = criterion.misfits(people.empty) - criterion.misfits(model)
-    prices = np.array([person.scale.price for person in people.persons])
+        account = ladder.best(count)
+    drawn = rng.multinomial(n_people, np.full(n_people, 1 / n_people), N_RESAMPLES)
+    places = locate(ladder.posterior, account, resamples=drawn * weights)
+    floor = floor_at(places.locations)
+    radius = np.hypot(spread(space, places), floor)
+    explained = _values(plain, account) - _values(plain, Account())
+    clear = -plain.prior.per_source
     return Shared(
-        locations=locations,
-        radius=np.hypot(spreads, head_error(people.problem, locations)),
-        partners=criterion.named_partners(locations),
-        pvalues=pvalues,
-        n_eyes=model.eyes.shape[1],
-        elsewhere=further > np.maximum(explained, 1.5 * prices),
+        places=places,
+        radius=radius,
+        floor=floor,
+        pvalues=None
+        if significance is None
+        else significance.of_places(ladder.posterior, places),
+        rival=find_rival(ladder, places, radius, count is None),
+        elsewhere=_best_gains(plain, account) > np.maximum(explained, clear),
     )
 
 
-def _pvalue(mover: GroupMover, model: Model, picks: Array) -> float:
-    """Test whether what a model leaves lies at the same place in different people.
+def _values(posterior: Posterior, account: Account) -> Array:
+    return np.array([held.value for held in posterior.hold(account)])
+
+
+def _best_gains(posterior: Posterior, account: Account) -> Array:
+    """Compute what each person's log likelihood gains by a source of their own."""
+    best = posterior.likelihoods(account, posterior.coarse(SINGLE)[1]).max(axis=1)
+    return best - _values(posterior, account)
+
+
+def _pvalue(posterior: Posterior, account: Account, picks: Array) -> float:
+    """Test whether what an account leaves lies at the same place in different people.
 
     Only the ranks of the places within each person count, so nobody is louder than
     another. Without a shared source, a person's map could as well be any map of their
     noise: ``picks`` chooses one for each person, and its first row the real ones.
     """
-    people, given = mover.criterion.whitened, mover.criterion.hold(model)
     maps = []
-    for person, scanner, held in zip(
-        people.persons, mover.coarse.each, given.each, strict=True
+    for person, scanner in zip(
+        posterior.people, posterior.coarse(SINGLE)[1], strict=True
     ):
-        own = scanner.scan(replace(held, retiming=None))[0]
-        ranks = rankdata([own, *noise_scores(person, scanner, held)], axis=1)
+        versions = [person, *(replace(person, patterns=d) for d in person.draws)]
+        ranks = rankdata([v.scan(scanner, v.hold(account)) for v in versions], axis=1)
         normal = ndtri((ranks - 0.5) / ranks.shape[1])
         maps.append((normal - normal.mean(axis=0)).astype(np.float32))
     sums = sum(own[chosen] for own, chosen in zip(maps, picks.T, strict=True))
@@ -103,33 +130,3 @@ def _pvalue(mover: GroupMover, model: Model, picks: Array) -> float:
         peaks = (sums - maps[suspect][picks[:, suspect]]).max(axis=1)
         pvalues.append(np.mean(peaks >= peaks[0] - 1e-4))
     return float(max(pvalues))
-
-
-def _spread(
-    mover: GroupMover, model: Model, index: int, rng: np.random.Generator
-) -> float:
-    """Find how far a source moves when the people are drawn with replacement."""
-    criterion, location = mover.criterion, model.sources.locations[index]
-    people, partner = (
-        criterion.whitened,
-        criterion.named_partners(model.sources.locations)[index],
-    )
-    count, distances = len(people.persons), criterion.problem.distances(location)
-    weights = (
-        rng.multinomial(count, np.full(count, 1 / count), N_RESAMPLES) * people.weights
-    )
-    # A pair moves as one, and anything else by itself.
-    if paired := partner >= 0:
-        given = criterion.hold(model.without(index, partner))
-        scanners = [mover.coarse_pairs, mover.pairs_near(location)]
-    else:
-        given, scanners = (
-            criterion.hold(model.without(index)),
-            [mover.coarse, mover.near(location)],
-        )
-    gains = np.hstack([each.gains(given, bool(paired))[0] for each in scanners])  # type: ignore[attr-defined]
-    tried = np.concatenate([each.locations for each in scanners]).reshape(
-        gains.shape[1], -1
-    )
-    best = (weights @ np.maximum(gains, 0)).argmax(axis=1)
-    return float(np.quantile(distances[tried].min(axis=1)[best], LEVEL))

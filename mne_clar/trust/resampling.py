@@ -65,12 +65,14 @@ def plan_resamples(
         problem,
         gain=nothing,
         positions=nothing,
+        directions=nothing,
         probes=nothing,
         noise=cast(Noise, None),
     )
     shared = (
         problem.gain,
         problem.positions,
+        problem.directions,
         problem.probes,
         trials.sums,
         light,
@@ -83,6 +85,7 @@ def plan_resamples(
 def refit_resamples(
     gain: Array,
     positions: Array,
+    directions: Array,
     probes: Array,
     sums: Array,
     light: Problem,
@@ -95,12 +98,13 @@ def refit_resamples(
         light,
         gain=np.asfortranarray(gain),
         positions=positions,
+        directions=directions,
         probes=np.ascontiguousarray(probes),
     )
     trials, refits = replace(empty, sums=np.asarray(sums)), []
     for draw in draws:
         drawn = trials.repeat(np.bincount(draw, minlength=len(sums)))
-        found = Selector(_resample(problem, drawn), request.settings).select(request)
+        found = Selector(_resample(problem, drawn), request).select(request)
         refits.append((found.sources, found.coef, found.search.solution.converged))
     return refits
 

@@ -10,12 +10,13 @@ from scipy.ndimage import map_coordinates
 from .._utils.types import Array
 from ..head.template import SUBJECT, template_subjects_dir
 from .outlines import glass_outlines
-from .panels import colour, draw_marks, new_figure
+from .panels import colour, draw_marks, new_figure, probable_region, shade
 from .scene import Scene
 
 # For each view, by the axis that it looks along: the two that it shows.
 PLANES = {"x": [1, 2], "y": [0, 2], "z": [0, 1]}
 LIMITS = np.array([(-85, 85), (-115, 85), (-76, 88)])  # mm
+SLAB = 6.0  # mm: a slice shows the probability within this distance of it
 
 
 def can_draw(scene: Scene) -> bool:
@@ -73,6 +74,8 @@ def draw_glass(figure: Any, scene: Scene) -> None:
 
 
 def _mark(ax: Any, scene: Scene, plane: list[int], shown: list[int], ink: str) -> None:
+    for index in [] if scene.probability is None else shown:
+        _shade(ax, scene, plane, index, SLAB if ink == "white" else np.inf)
     points = scene.points_in_mni[:, plane]
     directions = (scene.directions @ scene.to_mni[:3, :3].T)[:, plane]
     draw_marks(
@@ -82,6 +85,15 @@ def _mark(ax: Any, scene: Scene, plane: list[int], shown: list[int], ink: str) -
     ends = ("L", "R") if plane[0] == 0 else ("P", "A")
     for x, text in zip((0.04, 0.96), ends, strict=True):
         ax.text(x, 0.96, text, color=ink, transform=ax.transAxes, ha="center", va="top")
+
+
+def _shade(ax: Any, scene: Scene, plane: list[int], index: int, depth: float) -> None:
+    """Shade a source's probable region, as far as ``depth`` from the source's slice."""
+    assert scene.probability is not None
+    region, across = probable_region(scene.probability[index]), 3 - sum(plane)
+    points = 1e3 * nib.affines.apply_affine(scene.to_mni, scene.grid.positions[region])
+    near = np.abs(points[:, across] - scene.points_in_mni[index, across]) <= depth
+    shade(ax, points[:, plane], near * scene.probability[index, region], index)
 
 
 def _read_mri(scene: Scene) -> tuple[Array, Array]:

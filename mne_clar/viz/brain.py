@@ -18,6 +18,8 @@ from .panels import (
     draw_nothing,
     draw_time_courses,
     new_figure,
+    probable_region,
+    shade,
     show,
 )
 
@@ -26,27 +28,18 @@ ARROW_LENGTH = 25.0  # mm, for the strongest source
 FACING = 0.3  # the cosine from which a view shows a patch of cortex well
 
 
-def plot_estimate(stc: Any, grid: Grid | None, given: dict[str, Any]) -> Any:
+def plot_estimate(
+    stc: Any, grid: Grid | None, given: dict[str, Any], is_map: bool = False
+) -> Any:
     """Call MNE's ``plot`` with the ``given`` arguments, and ours for the others."""
     sizes = np.abs(stc.data) if stc.data.ndim == 2 else np.linalg.norm(stc.data, axis=1)
     if not sizes.any():
         logger.info("The estimate is empty: there is no source to show")
         return show(draw_nothing(), given.get("show", True))
     if grid is not None and not _has_anatomy(stc, grid, given):
-        return show(_plot_without_anatomy(stc, grid, sizes), given.get("show", True))
-
-    # Each source counts the same, so that the weakest is not lost in a pause.
-    shapes = sizes[sizes.any(axis=1)]
-    shapes = shapes / shapes.max(axis=1, keepdims=True)
-    peak = int(np.argmax(np.sqrt(shapes).sum(axis=0)))
-    weakest, strongest = sizes.max(axis=1)[sizes.any(axis=1)].min(), sizes.max()
-    limits = [0.0, weakest / 3, strongest]
-    signed = stc.data.ndim == 2 and stc.data.min() < 0
-    options: dict[str, Any] = {
-        "clim": {"kind": "value", "pos_lims" if signed else "lims": limits},
-        "initial_time": stc.times[peak]
-        * (1e3 if given.get("time_unit") == "ms" else 1),
-    }
+        draw = _plot_maps_without_anatomy if is_map else _plot_without_anatomy
+        return show(draw(stc, grid, sizes), given.get("show", True))
+    options, marked = (_for_maps if is_map else _for_sources)(stc, sizes, given)
     in_volume = isinstance(stc, mne.VolSourceEstimate | mne.VolVectorSourceEstimate)
     if grid is not None and grid.src is not None:
         if in_volume:  # perhaps the volume part of a mixed estimate
@@ -56,8 +49,36 @@ def plot_estimate(stc: Any, grid: Grid | None, given: dict[str, Any]) -> Any:
     if in_volume:
         return _plot_volume(stc, options | {"mode": "glass_brain"} | given)
     if given.get("backend") == "matplotlib":
-        return _plot_flat(stc, sizes.any(axis=1), options, given)
-    return _plot_cortex(stc, sizes.any(axis=1), options, given)
+        return _plot_flat(stc, marked, options, given)
+    return _plot_cortex(stc, marked, options, given)
+
+
+def _for_sources(
+    stc: Any, sizes: Array, given: dict[str, Any]
+) -> tuple[dict[str, Any], Array]:
+    """Choose the limits and the time, and the rows to mark."""
+    active = sizes.max(axis=1) > 0
+    # Each source counts the same, so that the weakest is not lost in a pause.
+    peaks = sizes[active].max(axis=1, keepdims=True)
+    time = stc.times[np.sqrt(sizes[active] / peaks).sum(axis=0).argmax()]
+    limits = [0.0, peaks.min() / 3, peaks.max()]
+    signed = stc.data.ndim == 2 and stc.data.min() < 0
+    return {
+        "clim": {"kind": "value", "pos_lims" if signed else "lims": limits},
+        "initial_time": time * (1e3 if given.get("time_unit") == "ms" else 1),
+    }, active
+
+
+def _for_maps(
+    stc: Any, sizes: Array, given: dict[str, Any]
+) -> tuple[dict[str, Any], Array]:
+    """Do so for maps: from the edge of the widest region, to the highest peak."""
+    edge = min(own[probable_region(own)[-1]] for own in sizes.T[sizes.any(axis=0)])
+    limits = [edge / 3, 2 * edge / 3, sizes.max()]
+    options = {"clim": {"kind": "value", "lims": limits}, "initial_time": stc.times[0]}
+    if hasattr(stc, "lh_vertno") or hasattr(stc, "surface"):
+        options["time_label"] = "Source %d"
+    return options, np.isin(range(len(sizes)), sizes.argmax(axis=0))
 
 
 def _has_anatomy(stc: Any, grid: Grid, given: dict[str, Any]) -> bool:
@@ -78,6 +99,20 @@ def _plot_without_anatomy(stc: Any, grid: Grid, sizes: Array) -> Any:
     draw_time_courses(
         axes["t"], stc.times, stc.data if stc.data.ndim == 2 else sizes, names
     )
+    return figure
+
+
+def _plot_maps_without_anatomy(stc: Any, grid: Grid, sizes: Array) -> Any:
+    figure = new_figure((9, 3.4))
+    draw_cloud(axes := figure.subplots(1, 3), grid.positions)
+    points = 1e3 * grid.positions[grid.locate(stc.vertices)]
+    for ax, (x, y, *_) in zip(axes, VIEWS.values(), strict=True):
+        ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())  # which an image would change
+        ax.lines[0].set_zorder(0)
+        for number, masses in zip(stc.times, sizes.T, strict=True):
+            region, index = probable_region(masses), round(number) - 1
+            shade(ax, points[region][:, [x, y]], masses[region], index)
+            draw_dot(ax, points[region[0], [x, y]], index)
     return figure
 
 

@@ -18,6 +18,7 @@ VIEWS = {
 MAX_OUTLINE_POINTS = 6000
 MAX_LEGEND = 12
 ARROW, MAX_CIRCLE = 22.0, 60.0  # mm
+REGION, BLUR = 0.9, 2.5  # the probability that is shaded; mm, to join its locations
 # Matplotlib's ten, but for the grey, and three more.
 COLOURS = (
     *(f"C{i}" for i in (0, 1, 2, 3, 4, 5, 6, 8, 9)),
@@ -94,6 +95,28 @@ def draw_dot(ax: Any, point: Array, index: int, size: float = 12) -> None:
             size=8,
             zorder=5,
         )
+
+
+def probable_region(masses: Array) -> Array:
+    """List the fewest locations that hold `REGION` of a map."""
+    order = np.argsort(-masses)
+    return order[: np.searchsorted(masses[order].cumsum(), REGION * masses.sum()) + 1]
+
+
+def shade(ax: Any, points: Array, masses: Array, index: int) -> None:
+    """Shade around ``points`` in a plane (mm): the more probable, the deeper."""
+    from matplotlib.colors import to_rgba
+    from scipy.ndimage import gaussian_filter
+
+    if not masses.any():
+        return
+    low, high = points.min(axis=0) - 3 * BLUR, points.max(axis=0) + 3 * BLUR
+    edges = [np.arange(start, stop + 1) for start, stop in zip(low, high, strict=True)]
+    density = gaussian_filter(np.histogramdd(points, edges, weights=masses)[0], BLUR)
+    picture = np.tile(to_rgba(colour(index)), (*density.T.shape, 1))
+    picture[..., 3] = 0.75 * np.sqrt(density.T / density.max())
+    extent = [end for axis in edges for end in axis[[0, -1]]]
+    ax.imshow(picture, origin="lower", extent=extent, zorder=1)
 
 
 def draw_marks(

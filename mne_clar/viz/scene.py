@@ -21,6 +21,8 @@ class Scene:
         Where the sources are in it.
     radius : ndarray, shape (n_sources,) | None
         Their radii.
+    probability : ndarray, shape (n_sources, n_locations) | None
+        Their maps.
     partners : ndarray of int, shape (n_sources,)
         The index of each one's mirror partner, or -1.
     names : list of str
@@ -42,6 +44,7 @@ class Scene:
     grid: Grid
     locations: Array
     radius: Array | None
+    probability: Array | None
     partners: Array
     names: list[str]
     directions: Array

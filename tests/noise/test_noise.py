@@ -135,7 +135,7 @@ def test_a_rhythm_is_turned_down_and_a_response_is_not(rng):
         data = fields[:, :1] * np.sin(0.3 * times) + fields[:, 1:] * rhythm
         noise = learn(data + rng.standard_normal(data.shape), np.eye(30))
         turned = noise.rotation.T @ fields
-        weighting = noise.weigh(turned, noise.weigh_blindly(np.eye(30)), 1)
+        weighting = noise.weigh(turned, noise.weigh_blindly(np.eye(30)))
         filters = np.linalg.pinv(weighting.weights[:, None] * turned)
         plain = weighting.weights[:, None] * noise.evidence.flat @ weighting.courses
         ratios.append(

@@ -132,3 +132,26 @@ def test_a_group_of_version_1_with_fits_of_version_2():
     assert table["responds"].all()
     assert 1e9 * table["peak_amplitude"].values == pytest.approx([116.8, 134.5], 1e-3)
     assert "2 of the places were given" in group.fits["Åsa"].methods()
+
+
+def test_version_2_keeps_its_labels_and_says_that_it_has_no_maps(tmp_path):
+    folder = STORED / "version-2"
+    with gzip.open(folder / "objects.pickle.gz") as file:
+        pickled = pickle.load(file)
+    pickled["fit"].save(tmp_path / "again")
+    expected = pd.read_csv(folder / "table.csv").drop(columns="responds")
+    for fit in (read_clar(folder), pickled["fit"], read_clar(tmp_path / "again")):
+        table = fit.to_data_frame()
+        pd.testing.assert_frame_equal(
+            table[expected.columns], expected, check_dtype=False
+        )
+        assert table["label_probability"].isna().all()
+        assert "by a criterion" in fit.methods()
+        assert_same(fit.stc, pickled["stc"])
+    assert len(fit.plot_anatomy().axes) == 9
+
+
+@pytest.mark.parametrize("name", ["unversioned", "version-1", "version-2", "group-1"])
+def test_earlier_results_have_no_probability(name):
+    with pytest.raises(ValueError, match="earlier release, which did not store"):
+        read_clar(STORED / name).probability()

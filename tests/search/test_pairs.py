@@ -9,7 +9,6 @@ from planting import AUDITORY, plant, positions_of
 from scipy.spatial.distance import cdist
 
 from mne_clar import apply_clar, bootstrap_clar, fit_clar
-from mne_clar.search.scan import Given, Scanner
 
 PAIR = [(-0.052, -0.022, 0.008), (0.052, -0.022, 0.008)]  # MNI
 BACK = [(-0.035, -0.080, 0.010), (0.035, -0.080, 0.010)]
@@ -75,26 +74,6 @@ def test_one_hemisphere_is_refused(mags, fixed):
         apply_clar(
             mags, mne.forward.restrict_forward_to_label(fixed, right), 2, symmetric=True
         )
-
-
-@pytest.mark.parametrize("n_orient", [1, 3])
-def test_a_pairs_score_is_what_least_squares_explains(n_orient, rng):
-    gain, data = (
-        np.asfortranarray(rng.standard_normal((15, 9 * n_orient))),
-        rng.standard_normal((15, 6)),
-    )
-    weights = rng.uniform(1, 2, 15)
-    other = weights[:, None] * gain[:, -1:]
-    basis, gain = other / np.linalg.norm(other), gain[:, : 8 * n_orient]
-    scanner = Scanner.build(np.arange(8), gain, np.full(8, 1e-12), weights, data)
-    scores, options = scanner.scan_pairs(Given(basis, basis.T @ data, np.array([8])))
-    for pair, score in enumerate(scores):
-        fields = weights[:, None] * options[2 * pair : 2 * pair + 2].topographies(gain)
-        before, after = (
-            np.linalg.lstsq(model, data, rcond=None)[1].sum()
-            for model in (other, np.c_[other, fields])
-        )
-        assert score == pytest.approx(before - after)
 
 
 def planted_in_mni(info, forward, in_mni, amplitudes=5e-8, **options):

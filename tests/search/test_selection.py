@@ -1,14 +1,11 @@
 from types import SimpleNamespace
 
 import numpy as np
-import pytest
 import references as ref
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.linalg import eigh
 
 from mne_clar.search.dichotomy import search_lambda
-from mne_clar.search.scan import Given, Scanner
 from mne_clar.solver.arrays import make_solver
 from mne_clar.solver.methods import Settings
 from mne_clar.solver.solution import Solution
@@ -43,20 +40,3 @@ def test_two_sources_that_enter_together():
     X, Y = np.eye(4), np.diag([1.0, 1.0, 0.2, 0.1])
     search = search_lambda(make_solver(X, Y, 1, Settings("mtl")), 1, 1, 1e-4)
     assert list(search.solution.support) in ([0], [1])
-
-
-def test_scan_of_free_orientations_against_scipy(rng):
-    gain = np.asfortranarray(rng.standard_normal((15, 30)))
-    data = rng.standard_normal((15, 6))
-    basis = gain[:, [1]] / np.linalg.norm(gain[:, 1])
-    scanner = Scanner.build(np.arange(10), gain, np.full(10, 1e-12), np.ones(15), data)
-    scores, options = scanner.scan(Given(basis, basis.T @ data, np.array([0])))
-    away = np.eye(15) - gain[:, [1]] @ np.linalg.pinv(gain[:, [1]])
-    for location in range(1, 10):
-        block = away @ gain[:, 3 * location : 3 * location + 3]
-        values, axes = eigh(block.T @ data @ data.T @ block, block.T @ block)
-        assert scores[location] == pytest.approx(values[-1])
-        cosine = (
-            options.orientations[location] @ axes[:, -1] / np.linalg.norm(axes[:, -1])
-        )
-        assert abs(cosine) == pytest.approx(1)

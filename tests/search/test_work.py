@@ -7,7 +7,7 @@ import pytest
 from planting import gain_of
 
 from mne_clar import apply_clar, solve
-from mne_clar.search import scan
+from mne_clar.search.likelihood import Likelihood
 from mne_clar.solver import driver
 
 
@@ -18,7 +18,9 @@ def spies():
         patch.object(
             driver, "correlation_norms", wraps=driver.correlation_norms
         ) as checks,
-        patch.object(scan, "correlate", wraps=scan.correlate) as scans,
+        patch.object(
+            Likelihood, "scan", autospec=True, side_effect=Likelihood.scan
+        ) as scans,
     ):
         yield eigh, checks, scans
 
@@ -41,7 +43,7 @@ def test_whole_search(epochs, make_forward, loose, spies):
     free = make_forward(epochs.info, "ico4")
     apply_clar(epochs, free, 2, loose=loose)
     assert sum(matrix.shape[-1] > 300 for matrix in first_arguments(eigh)) == 1
-    gains = first_arguments(checks) + first_arguments(scans)
-    whole = [gain for gain in gains if gain.shape[1] >= free["nsource"]]
-    assert len(whole) <= 4
-    assert all(gain.dtype == np.float32 for gain in whole)
+    assert all(gain.shape[1] < free["nsource"] for gain in first_arguments(checks))
+    rows = [call.args[1][0] for call in scans.call_args_list]
+    assert sum(map(len, rows)) < 20 * free["nsource"]
+    assert all(each.dtype == np.float32 and each.shape[2] <= 80 for each in rows)

@@ -18,7 +18,7 @@ def test_a_clean_fit_has_the_floor_and_no_warning(fit, epochs, fixed):
         1e3 * np.sort(cdist([d.pos[0] for d in fit.dipoles], fixed["source_rr"]))[:, 4]
     )
     assert_allclose(fit.radius, np.hypot(9, steps))
-    assert_allclose(fit_clar(epochs, fixed, 2, picks="eeg").radius, np.hypot(14, steps))
+    assert_allclose(fit_clar(epochs, fixed, 2, picks="eeg").radius, np.hypot(11, steps))
     assert_allclose(1e3 * fit.to_data_frame()["radius"], fit.radius)
     assert_allclose(
         fit.dipoles[1].conf["vol"], 4 / 3 * np.pi * (fit.radius[1] / 1e3) ** 3

@@ -9,6 +9,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..._utils.types import Array
 from ...head.grid import Grid, rebuild_spaces, summarise_spaces
 from ...search.amplitudes import Regression
 from ..activity import Activity
@@ -26,7 +27,7 @@ from .files import (
 )
 from .npz import Npz, open_npz, write_npz
 
-FORMAT, VERSION = "mne-clar fit", 2
+FORMAT, VERSION = "mne-clar fit", 3
 # Nothing else in a fit bounds these: a source space at 1 mm has 2 million points.
 MAX_LOCATIONS, MAX_EPOCHS = 2**25, 2**24
 
@@ -55,6 +56,7 @@ def write_archive(prefix: Path, contents: Contents) -> None:
         "tstep": float(activity.tstep),
         "n_eyes": contents.n_eyes,
         "has_errors": contents.errors is not None,
+        "has_probability": contents.probability is not None,
         "noise": contents.noise_source,
     }
     arrays = {
@@ -65,6 +67,7 @@ def write_archive(prefix: Path, contents: Contents) -> None:
         "condition_moments": np.array(list(contents.conditions.values())),
         "pvalues": contents.pvalues,
         "radius": contents.radius,
+        "probability": contents.probability,
         "partners": contents.paired_with,
         "given": contents.given,
         "errors": contents.errors,
@@ -119,6 +122,13 @@ def read_grid(archive: Npz) -> Grid:
         if "mri_to_mni" in archive
         else None,
     )
+
+
+def read_probability(archive: Npz, count: int, grid: Grid) -> Array | None:
+    """Read the maps of ``count`` sources, which earlier versions lack."""
+    if not archive.header.get("has_probability"):
+        return None
+    return archive.read("probability", "f", count, len(grid.positions))
 
 
 def read_archive(prefix: Path) -> Contents:
@@ -192,6 +202,7 @@ def _unpack(
         conditions=dict(zip(names, by_condition, strict=True)),
         counts=dict(header["counts"]),
         radius=read("radius", "f", k),
+        probability=read_probability(archive, k, grid),
         warnings=list(header["warnings"]),
         trial_weights=read("trial_weights", "f", range(MAX_EPOCHS)),
         settings=settings,

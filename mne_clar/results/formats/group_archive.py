@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from ..study import Study, assemble_study
-from .archive import read_archive, read_grid, store_grid
+from .archive import read_archive, read_grid, read_probability, store_grid
 from .files import ARCHIVE, check_files, digest, list_files
 from .npz import open_npz, write_npz
 
-FORMAT, VERSION = "mne-clar group", 1
+FORMAT, VERSION = "mne-clar group", 2
 GROUP_ARCHIVE, PEOPLE = "-group.npz", "-people"
 
 
@@ -33,12 +33,14 @@ def write_group_archive(prefix: Path, study: Study) -> None:
         "settings": study.settings,
         "n_eyes": study.n_eyes,
         "tested": study.pvalues is not None,
+        "has_probability": study.probability is not None,
     }
     arrays = {
         "locations": study.activity.locations,
         "signs": study.signs,
         "pvalues": study.pvalues,
         "radius": study.radius,
+        "probability": study.probability,
         "partners": study.partners,
         "given": study.given,
     }
@@ -70,6 +72,7 @@ def read_group_archive(prefix: Path) -> Study:
             read("signs", "f", len(people), k),
             pvalues=read("pvalues", "f", k) if header["tested"] else None,
             radius=read("radius", "f", k),
+            probability=read_probability(archive, k, grid),
             partners=read("partners", "i", k),
             given=read("given", "i", k),
             n_eyes=int(header["n_eyes"]),

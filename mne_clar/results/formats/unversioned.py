@@ -138,6 +138,7 @@ def _later_columns(count: int) -> dict[str, Any]:
         "partner": np.full(count, np.nan),
         "given": np.zeros(count, bool),
         "responds": [None] * count,
+        "label_probability": np.full(count, np.nan),
     }
 
 

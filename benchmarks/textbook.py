@@ -1,0 +1,125 @@
+"""The default call on real responses: how close it comes, and how steady it is."""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
+
+import mne
+import numpy as np
+from mne.transforms import apply_trans
+
+from mne_clar import fit_clar
+from mne_clar._utils.types import Array
+from mne_clar.datasets import template_forward
+from recordings import eeg, studies
+
+from .accuracy import NOTHING_FOUND, errors
+from .page import table
+from .peers import mirror_pair
+from .running import FIRST_SEED, spread
+from .trust import places
+
+Window = tuple[float | None, float | None]
+Solver = Callable[[Any, mne.Forward, Window], Array]
+FAR = 20.0  # mm
+N_TUNED = 10  # of each study's clear people, who were in view while tuning
+
+
+def _default(data: Any, forward: mne.Forward, window: Window) -> Array:
+    return places(fit_clar(data, forward, tmin=window[0], tmax=window[1]))
+
+
+def _plain_pair(data: Any, forward: mne.Forward, window: Window) -> Array:
+    evoked = data.copy() if isinstance(data, mne.Evoked) else data.average()
+    return mirror_pair(evoked.crop(*window), forward)
+
+
+SOLVERS: dict[str, Solver] = {"`fit_clar`": _default, "plain pair": _plain_pair}
+
+
+@cache
+def _forward(study: str) -> mne.Forward:
+    return template_forward(next(iter(studies.responses(study).values())).info)
+
+
+def _response(study: str, person: Any) -> tuple[Any, mne.Forward, Window, Array]:
+    """Give the data, their head, the window, and the textbook's places in MNI space."""
+    if study == "pictures":
+        return eeg.pictures(person), eeg.forward(study), eeg.N1, eeg.N1_PLACES
+    people, known = studies.responses(study), studies.STUDIES[study]
+    data = people[person] if person else mne.grand_average(list(people.values()))
+    return data, _forward(study), known.window, known.places
+
+
+def _small_changes(data: Any, window: Any) -> Iterator[tuple[Any, Window]]:
+    """Leave out 5% of the channels; widen the window; leave out 10% of the trials."""
+    rng, fewer = np.random.default_rng(FIRST_SEED), data.copy()
+    count = -(-len(data.ch_names) // 20)
+    fewer.info["bads"] += rng.permutation(data.ch_names)[:count].tolist()
+    yield fewer, window
+    yield data, tuple(window + np.ptp(window) * np.array([-0.1, 0.1]))
+    if isinstance(data, mne.BaseEpochs):
+        yield data.copy().drop(rng.permutation(len(data))[: len(data) // 10]), window
+
+
+def _move(first: Array, second: Array) -> float:
+    if not len(second):
+        return NOTHING_FOUND
+    return max(errors(first, second).max(), errors(second, first).max())
+
+
+def _judge(solver: str, study: str, person: Any) -> dict[str, list[float]]:
+    data, forward, window, in_mni = _response(study, person)
+    solve, truth = SOLVERS[solver], apply_trans(forward["mri_head_t"], in_mni)
+    found, whole = (solve(data, forward, each) for each in (window, (None, None)))
+    changes = _small_changes(data, window) if len(found) else ()
+    return {
+        "window": [errors(truth, found).mean()],
+        "whole": [errors(truth, whole).mean()],
+        "count": [len(found)],
+        "whole count": [len(whole)],
+        "moves": [_move(found, solve(d, forward, w)) for d, w in changes],
+    }
+
+
+def _row(name: str, solver: str, runs: list[dict[str, list[float]]]) -> list[str]:
+    got = {key: np.concatenate([run[key] for run in runs]) for key in runs[0]}
+    return [
+        f"{name} ({len(runs)})",
+        solver,
+        f"{got['window'].mean():.0f} ({got['count'].mean():.1f})",
+        f"{got['whole'].mean():.0f} ({got['whole count'].mean():.1f})",
+        f"{np.mean(got['count'] == 0):.0%}",
+        f"{np.median(got['moves']):.0f}",
+        f"{np.mean(got['moves'] > FAR):.0%}",
+    ]
+
+
+def _held_out(study: str) -> list[tuple[str, str]]:
+    people, window = studies.responses(study), studies.STUDIES[study].window
+    clear = [name for name in people if studies.stands_out(people[name], window)]
+    return [(study, name) for name in clear[N_TUNED:]]
+
+
+def real_responses() -> dict[str, str]:
+    """Fit with no count given, beside a mirror pair by plain least squares."""
+    groups = {
+        "Visual N1, with trials": [("pictures", n) for n in range(eeg.N_PEOPLE)],
+        "Grand averages": [(study, None) for study in studies.STUDIES],
+        "People's averages, held out": sum(map(_held_out, studies.STUDIES), []),
+    }
+    rows = [
+        _row(name, solver, spread(_judge, [(solver, *task) for task in tasks]))
+        for name, tasks in groups.items()
+        for solver in SOLVERS
+    ]
+    header = [
+        "Responses",
+        "Solver",
+        "In the window: mm (sources)",
+        "Whole epoch: mm (sources)",
+        "No source",
+        "Small changes: median move (mm)",
+        f"Moves over {FAR:.0f} mm",
+    ]
+    return {"textbook": table(header, rows)}
