@@ -95,7 +95,11 @@ def pose(inputs: Inputs, mends: Mends) -> Posed:
         # A source space that is nothing but wall was chosen so on purpose.
         if (cortex := allowed & ~medial_wall(grid, options.subjects_dir)).any():
             allowed = cortex
-        eyes = calibrated @ eye_fields(leadfield)
+        # What ICA has left of them stays small.
+        fields = eye_fields(leadfield)
+        whole = sensors.project(sensors.calibration[:, None] * fields)
+        sizes = np.linalg.norm(whole / sensors.scales[:, None], axis=0)
+        eyes = calibrated @ fields / np.where(sizes > 0, sizes, 1)
     check_count_fits(request.n_sources or 1, len(gain), int(allowed.sum()))
     if request.refine and options.symmetric:
         forced = options.symmetric != "auto"

@@ -31,6 +31,7 @@ class ClarBootstrap:
     radius : ndarray, shape (n_sources,)
         The distance from each source, in mm, that holds 95% of its resamples, added in
         squares to the error of the grid and the head model, which they cannot show.
+        It is at least the radius of the fit.
     times : ndarray, shape (n_times,)
         In s.
     courses : ndarray, shape (n_sources, n_times)
@@ -59,9 +60,9 @@ class ClarBootstrap:
         )
         self.fit, self.n_resamples = ClarFit(contents), len(distances)
         self.times, self.courses = activity.times.copy(), activity.courses
-        self.radius = 1e3 * np.hypot(
-            np.quantile(distances, LEVEL, axis=0, method="higher"), floor
-        )
+        moves = np.quantile(distances, LEVEL, axis=0, method="higher")
+        # Every resample feels the same pull of the prior, so they can agree too well.
+        self.radius = np.maximum(1e3 * np.hypot(moves, floor), self.fit.radius)
         parts, limits = (
             np.array(np.split(courses, len(shares), axis=2)),
             [(1 - LEVEL) / 2, (1 + LEVEL) / 2],

@@ -58,8 +58,6 @@ def _report_search(found: Selection, request: Request, alpha: float, rank: int) 
             "activity may not be sparse: shorten the time window, or use a "
             "distributed method such as dSPM."
         )
-    if found.model.eyes.size:
-        warn(EYES)
     if found.pvalues is not None and count == 0:
         logger.info(f"No evoked source at alpha={alpha:g}: the estimate is empty")
     else:
@@ -71,6 +69,8 @@ def _report_search(found: Selection, request: Request, alpha: float, rank: int) 
 
 def _report_trust(trust: Trust) -> None:
     """Warn of what makes the sources doubtful."""
+    if trust.eyes:
+        warn(EYES)
     if trust.unexplained:
         warn(
             f"The sources leave {trust.unexplained:.0%} of the response unexplained, "

@@ -10,8 +10,10 @@ from .kernels import update_quadratics, weighted_grams
 from .problem import Model, Sources
 from .space import Account
 
+# The Student's degrees of freedom: so few that the data set each pattern's scale.
+TAILS = 10.0
 # The log likelihood is divided by this, since no covariance is right in every detail.
-TEMPER = 1.3
+TEMPER = 1.2
 # A source is silent in some patterns, so only this share of its volume counts.
 OCCAM = 0.85
 # Less than this share of a pattern's misfit without sources may be left by any head.
@@ -95,10 +97,12 @@ class Likelihood:
     def _least(self) -> Array:
         """The scale of the prior on each pattern's unknown factor."""
         whole = (self.patterns**2 * self.precisions).sum(axis=1)
-        return LEAST_MISFIT * np.maximum(whole, 1.0)
+        return TAILS + LEAST_MISFIT * whole
 
     def _density(self, misfits: Array, volumes: Array) -> Array:
-        tails = self.gain.shape[2] * np.log(np.maximum(misfits, 0) + self._least)
+        tails = (self.gain.shape[2] + TAILS) * np.log(
+            np.maximum(misfits, 0) + self._least
+        )
         return -np.einsum("...t->...", tails + OCCAM * volumes) / (2 * TEMPER)
 
     def hold(self, account: Account) -> Held:

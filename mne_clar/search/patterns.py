@@ -10,7 +10,7 @@ from .problem import Problem
 
 # docs/method.md says how these were set. Variances, as shares of a pattern's own power:
 # of one source, of the rest of the brain, and of the head model's error.
-SOURCE, BACKGROUND, HEAD_ERROR = 0.35, 0.03, 0.007
+SOURCE, BACKGROUND, HEAD_ERROR = 0.3, 0.03, 0.007
 # What the rest of the brain adds to every pattern, as a share of the strongest.
 CROWD = 0.005
 N_PATTERNS = 6
@@ -34,9 +34,10 @@ def likelihood_of(
     fields *= weights[:, None] / np.linalg.norm(fields)
     # Real eyes move in most trials, so the noise leans towards their true fields.
     variances = problem.noise.evidence.variances
-    eyes = np.hstack([problem.eyes, np.sqrt(variances)[:, None] * problem.eyes])
-    eyes = eyes[:, eyes.any(axis=0)]
-    eyes /= np.sqrt(3) * np.linalg.norm(eyes, axis=0)
+    eyes = problem.eyes[:, problem.eyes.any(axis=0)]
+    learnt = np.sqrt(variances)[:, None] * eyes if variances.any() else eyes
+    sizes = np.linalg.norm(eyes, axis=0) / np.linalg.norm(learnt, axis=0)
+    eyes = np.c_[eyes, sizes * learnt] / np.sqrt(3)
     # The eyes are kept in view, at about the weight of one direction of the brain.
     both = np.c_[fields, weights[:, None] * eyes / np.sqrt(MAX_RANK)]
     spans, axes = (each[..., -MAX_RANK:] for each in np.linalg.eigh(both @ both.T))
@@ -89,7 +90,7 @@ def _patterns(
     # A principal course has more noise than one that was chosen blindly, and nearly as
     # much as the one that noise alone would choose.
     most = energies[1:, -1].mean() / (noise @ focus)
-    levels = most * np.maximum(usual / most, 1e-12) ** 0.25
+    levels = most * np.maximum(usual / most, 1e-12) ** (1 / 3)
     patterns = (data @ turns / np.sqrt(levels)).transpose(0, 2, 1)
     excess = np.maximum((patterns[0] ** 2 - noise) @ focus, LEAST_POWER * noise @ focus)
     return patterns, excess / (brain @ focus)

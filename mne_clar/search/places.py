@@ -13,7 +13,7 @@ from .space import PAIR, Account
 WINDOW = 0.04
 # A probable location wins over a closer one within about this distance (m) of the
 # mean, since the closest may face the wrong way.
-SLACK = 0.002
+SLACK = 0.003
 
 
 @dataclass(frozen=True, eq=False)

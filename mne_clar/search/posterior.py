@@ -72,7 +72,8 @@ class Posterior:
 
     def log_evidence(self, account: Account) -> float:
         """Do so for all accounts like this one, wherever their sources are."""
-        return self.log_joint(account) + self._log_volume(account)
+        breadth = self._log_volume(account) - self.prior.crowding(account)
+        return self.log_joint(account) + breadth
 
     @_remembered(4096)
     def _log_volume(self, account: Account) -> float:

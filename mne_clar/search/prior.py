@@ -1,14 +1,15 @@
 """How probable an account is before the data: sources arise singly or in pairs."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
 
 from .._utils.types import Array
 from .space import ALIKE, OPPOSITE, PAIR, SINGLE, Account, Kind, Space
 
 # The log odds for one more unit of each kind, anywhere. Bilateral responses are mostly
 # mirror images, and their differences between left and right the opposite.
-LOG_ODDS = {SINGLE: -4.0, PAIR: -3.0, OPPOSITE: -3.0, ALIKE: -2.0}
+LOG_ODDS = {SINGLE: -4.0, PAIR: -4.0, OPPOSITE: -3.0, ALIKE: -2.0}
+LOG_EYES = -5.5
 # The standard deviation (m), along each axis, of a partner around the mirror image.
 ASYMMETRY = 0.005
 # Two dipoles closer than this (m) are the edges of one source on the midline.
@@ -16,7 +17,9 @@ MIN_APART = 0.04
 # A response that is recorded comes from where the sensors see well: the odds of a
 # location go with this power of its gain, up to the median gain.
 DEPTH = 3.0
-LOG_EYES = -5.0
+# Two dipoles within about this distance (m) are mostly one source that the grid lacks,
+# so their log odds fall, by up to that much.
+CORE, REPULSION = 0.017, 10.0
 NEVER = -1e3
 
 
@@ -62,6 +65,11 @@ class Prior:
         first, second = self._space.positions[pairs.T]
         bonus = LOG_ODDS[Kind(2, tie)] + self._tied
         return np.where(_lengths(first - second) > MIN_APART, bonus, NEVER)
+
+    def crowding(self, account: Account) -> float:
+        """Compute what its sources lose for being close. It must not move them."""
+        points = self._space.positions[list(account.locations)]
+        return REPULSION * float(_closeness(pdist(points), CORE).sum())
 
     def partners(self, account: Account) -> dict[int, int]:
         """Name the partner of each source that has one."""
@@ -119,5 +127,5 @@ def _lengths(vectors: Array) -> Array:
     return np.sqrt(np.einsum("...a,...a->...", vectors, vectors))
 
 
-def _closeness(offsets: Array) -> Array:
-    return np.exp(-0.5 * (offsets / ASYMMETRY) ** 2)
+def _closeness(offsets: Array, width: float = ASYMMETRY) -> Array:
+    return np.exp(-0.5 * (offsets / width) ** 2)

@@ -47,7 +47,8 @@ class Problem:
     mirror : Mirror | None
         If sources may come in pairs.
     eyes : ndarray, shape (rank, n_eye_fields)
-        The span of the fields that the eyes can have; perhaps empty.
+        The fields that the eyes can have, of unit norm in data of full rank; perhaps
+        none.
     allowed : ndarray of int
         The locations that the search may use.
     given : ndarray of int

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._utils.types import Array
 from ..search.ladder import Ladder
+from ..search.likelihood import LEAST_MISFIT
 from ..search.posterior import Posterior
 from ..search.problem import Problem
 from ..search.select import Selection
@@ -38,6 +39,8 @@ class Trust:
     asymmetric : int | None
         If the symmetry was forced, and an account without it is more probable: that
         account's number of sources.
+    eyes : bool
+        Whether the eyes were fitted, and hold more than a head's error might.
     rival : Rival | None
         An account that is nearly as probable, and that the radii do not cover.
     """
@@ -45,6 +48,7 @@ class Trust:
     radius: Array
     floor: Array
     twins: Array
+    eyes: bool
     unexplained: float = 0.0
     asymmetric: int | None = None
     rival: Rival | None = None
@@ -58,13 +62,19 @@ def assess(
     floor = head_error(space, found.sources.locations, problem.has_meg)
     shift = TEMPLATE_ERROR * on_template
     if places is None or ladder is None:
-        return Trust(floor + np.inf, np.hypot(floor, shift), np.empty((0, 2), int))
+        return Trust(
+            floor + np.inf,
+            np.hypot(floor, shift),
+            np.empty((0, 2), int),
+            found.model.eyes.size > 0,
+        )
     own = np.hypot(spread(space, places), floor)
     radius = np.hypot(own, shift)
     return Trust(
         radius=radius,
         floor=np.hypot(floor, shift),
         twins=_twins(problem, found, own),  # a template shifts them all alike
+        eyes=_eyes_share(problem, found) > LEAST_MISFIT,
         unexplained=_unexplained(problem, found),
         asymmetric=_asymmetric(ladder.posterior, found),
         rival=find_rival(ladder, places, radius, counted),
@@ -89,6 +99,26 @@ def _twins(problem: Problem, found: Selection, radius: Array) -> Array:
     within |= overlap & (synchrony > SYNCHRONOUS)
     within &= apart < LARGE_RADIUS  # beyond it, the radius is the news
     return np.argwhere(np.triu(within | (likeness > ALIKE), 1))
+
+
+def _eyes_share(problem: Problem, found: Selection) -> float:
+    """Measure the eyes' part of the fit, beyond the sources' time courses.
+
+    Removing them by ICA leaves a field like theirs, which follows the sources.
+    """
+    assert found.regression is not None
+    regression, first = found.regression, -found.model.eyes.shape[1]
+    if not first:
+        return 0.0
+    fields, data = (
+        regression.plain_fields,
+        regression.weights[:, None] * problem.responses,
+    )
+    courses = np.linalg.pinv(regression.fields) @ data
+    shared = np.linalg.qr(courses[:first].T)[0]
+    own = fields[:, first:] @ (courses[first:] - courses[first:] @ shared @ shared.T)
+    whole = fields @ courses
+    return float(np.sum(own**2) / np.sum(whole**2))
 
 
 def _asymmetric(forced: Posterior, found: Selection) -> int | None:

@@ -92,8 +92,8 @@ def climb(ladder: Ladder, significance: Significance) -> Account:
     if not n_given and significance.beyond(Account()) > significance.alpha:
         return Account()
     # A significant response is not nothing, whatever the prior says.
-    least = ladder.rivals(n_given)
-    evidence, best = posterior.log_evidence, min(least, key=Account().__eq__)
+    evidence = posterior.log_evidence
+    best = min(ladder.rivals(n_given), key=Account().__eq__)
     for count in range(n_given + 1, MAX_SOURCES + 1):
         if count > len(best) + 2 or (count > 2 and not ladder.may_beat(best)):
             break

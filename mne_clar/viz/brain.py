@@ -77,7 +77,7 @@ def _for_maps(
     limits = [edge / 3, 2 * edge / 3, sizes.max()]
     options = {"clim": {"kind": "value", "lims": limits}, "initial_time": stc.times[0]}
     if hasattr(stc, "lh_vertno") or hasattr(stc, "surface"):
-        options["time_label"] = "Source %d"
+        options |= {"time_label": "Source %d", "show_traces": False}
     return options, np.isin(range(len(sizes)), sizes.argmax(axis=0))
 
 

@@ -62,11 +62,22 @@ def test_the_places_the_means_and_the_measures(group):
         group.measures(60, 73)
 
 
+def test_the_maps_are_in_the_tables_order(group, free):
+    maps = group.probability()
+    assert maps.data.shape == (free["nsource"], 2)
+    assert_allclose(maps.data.sum(axis=0), 1)
+    places = group.to_data_frame()[["head_x", "head_y", "head_z"]].to_numpy()
+    assert_allclose(maps.data.T @ free["source_rr"], places, atol=0.008)
+    assert (maps.data.max(axis=0) < 0.9).all()
+    assert group.to_nifti(kind="probability").shape[3] == 2
+
+
 def test_it_is_saved_whole_and_never_overwritten(group, tmp_path):
     group.save(tmp_path / "s")
     twin = read_clar(tmp_path / "s")
     assert (repr(twin), twin.methods()) == (repr(group), group.methods())
     pd.testing.assert_frame_equal(twin.measures(), group.measures())
+    assert_allclose(twin.probability().data, group.probability().data)
     assert_allclose(twin.bands["b"], group.bands["b"])
     with pytest.raises(FileExistsError):
         group.save(tmp_path / "s")

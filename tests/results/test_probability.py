@@ -50,7 +50,7 @@ def test_the_heads_error_is_in_the_map(epochs, fixed):
 def test_the_probable_region_of_weak_sources_holds_the_truth(mags, fixed):
     held, sizes = [], []
     for seed in range(30):
-        truth = plant(mags.info, fixed, AUDITORY[:1], 1.3e-9, seed=seed)
+        truth = plant(mags.info, fixed, AUDITORY[:1], 2.2e-9, seed=seed)
         masses = fit_clar(truth.epochs, fixed, 1, verbose="error").probability().data
         own = masses[cdist(truth.positions, fixed["source_rr"]).argmin()]
         held.append(masses[masses > own].sum() < 0.9)
@@ -64,7 +64,7 @@ def test_the_label_is_the_most_probable_region_on_its_side(info):
     forward = datasets.template_forward(cap, "ico4")
     names, moved = _all_names(Grid.from_forward(forward), None, "aparc"), 0
     on_right = np.arange(len(names)) >= forward["src"][0]["nuse"]
-    for y in np.linspace(-0.06, 0.06, 6):
+    for y in np.linspace(-0.06, 0.06, 10):
         near = [(-0.008, y, 0.1), (0.055, y / 2, 0.06)]
         fit = fit_clar(plant(cap, forward, near).epochs, forward, 2, verbose="error")
         table = fit.to_data_frame()

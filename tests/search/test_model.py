@@ -14,6 +14,7 @@ from scipy.stats import multivariate_t
 from mne_clar.noise import Trials, learn_noise
 from mne_clar.search import likelihood, patterns, prior
 from mne_clar.search.ladder import Ladder
+from mne_clar.search.likelihood import TAILS
 from mne_clar.search.places import locate
 from mne_clar.search.posterior import Posterior
 from mne_clar.search.problem import Problem
@@ -83,8 +84,8 @@ def by_the_manual(problem, person, account):
         field = np.sqrt(top) * pattern @ np.linalg.inv(turn)
         empty = noise + top * patterns.CROWD * brain + power * error
         scale = likelihood.LEAST_MISFIT * field @ np.linalg.solve(empty, field)
-        shape = (empty + power * patterns.SOURCE * sources) * scale / 1e-6
-        total += multivariate_t(shape=shape, df=1e-6).logpdf(field)
+        shape = (empty + power * patterns.SOURCE * sources) * (1 + scale / TAILS)
+        total += multivariate_t(shape=shape, df=TAILS).logpdf(field)
         total += (1 - likelihood.OCCAM) * np.linalg.slogdet(shape)[1] / 2
     return total / likelihood.TEMPER
 
@@ -138,7 +139,8 @@ def test_an_idle_source_does_not_let_its_neighbour_roam():
     ladder = Selector(small_problem(3, active=(3, 3))).ladder()
     posterior = ladder.posterior
     every = [posterior.log_joint(Account(b)) for b in combinations(range(2 * HALF), 2)]
-    evidence = posterior.log_evidence(ladder.best(2))
+    best = ladder.best(2)
+    evidence = posterior.log_evidence(best) + posterior.prior.crowding(best)
     assert evidence == pytest.approx(logsumexp(every), abs=0.5)
 
 

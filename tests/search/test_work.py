@@ -42,7 +42,8 @@ def test_whole_search(epochs, make_forward, loose, spies):
     eigh, checks, scans = spies
     free = make_forward(epochs.info, "ico4")
     apply_clar(epochs, free, 2, loose=loose)
-    assert sum(matrix.shape[-1] > 300 for matrix in first_arguments(eigh)) == 1
+    # One for the noise, and one for the directions that the brain has.
+    assert sum(matrix.shape[-1] > 300 for matrix in first_arguments(eigh)) == 2
     assert all(gain.shape[1] < free["nsource"] for gain in first_arguments(checks))
     rows = [call.args[1][0] for call in scans.call_args_list]
     assert sum(map(len, rows)) < 20 * free["nsource"]

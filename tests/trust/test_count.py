@@ -50,7 +50,8 @@ def test_pvalues_are_uniform_on_coloured_noise(mags, fixed):
             lfilter([1], [1, -0.7], noise.epochs.get_data()), mags.info
         )
         epochs.apply_baseline((None, None))
-        reported += len(apply_clar(epochs, fixed, alpha=0.2, rng=seed).data) > 0
+        fit = fit_clar(epochs, fixed, alpha=0.2, rng=seed, verbose="error")
+        reported += bool(fit.dipoles) or any("The eyes" in w for w in fit.warnings)
     low, high = binom.interval(0.99, 200, 0.2)
     assert low <= reported <= high
 

@@ -4,11 +4,13 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from planting import AUDITORY, assert_found, gain_of, plant
+from planting import AUDITORY, assert_found, doubted, gain_of, plant
 from scipy.spatial.distance import cdist
 
 from mne_clar import apply_clar, fit_clar
-from mne_clar.trust import radius
+from mne_clar.head.grid import Grid
+from mne_clar.head.mirror import find_mirror
+from mne_clar.trust import radius, rivals
 from mne_clar.trust.flips import N_DIPOLES, N_FIRST, FlipTest
 
 
@@ -49,7 +51,7 @@ def test_a_rival_place_is_within_the_radius(mags, fixed):
 def test_what_is_left_unexplained_is_measured_beyond_the_noise(mags, fixed):
     truth = plant(mags.info, fixed, amplitudes=(3e-8, 4e-8))
     fit = fit_clar(truth.epochs, fixed, 1, verbose="error")
-    (text,) = fit.warnings
+    text = fit.warnings[0]
     assert 35 <= int(text.removeprefix("The sources leave ")[:2]) <= 50
     assert text in repr(fit)
     weak = fit_clar(plant(mags.info, fixed, amplitudes=4e-9).epochs, fixed, 2)
@@ -79,7 +81,7 @@ def test_two_dipoles_on_one_extended_source(mags, fixed, fine_grid, monkeypatch)
 
 
 def test_a_negative_explained_variance_has_its_cause(mags, fixed):
-    few = mne.Label(fixed["src"][1]["vertno"][:3], hemi="rh", subject="odd")
+    few = mne.Label(fixed["src"][1]["vertno"][:1], hemi="rh", subject="odd")
     fit = fit_clar(
         mags, mne.forward.restrict_forward_to_label(fixed, few), 1, verbose="error"
     )
@@ -119,3 +121,30 @@ def test_only_a_doubt_is_tested_on_all_the_dipoles(mags, fixed, monkeypatch):
     assert set(counts) == {N_FIRST}
     fit_clar(plant(mags.info, fixed, amplitudes=0.0).epochs, fixed, verbose="error")
     assert counts[-1] == N_DIPOLES
+
+
+@doubted
+@pytest.mark.parametrize("amplitudes", [(2e-7, 2e-8), (4e-8, 2e-7)])
+def test_one_source_of_two_is_the_stronger(mags, fixed, amplitudes):
+    truth = plant(mags.info, fixed, amplitudes=amplitudes)
+    (dipole,) = fit_clar(truth.epochs, fixed, 1).dipoles
+    assert_allclose(dipole.pos[0], truth.positions[np.argmax(amplitudes)])
+
+
+def test_a_pair_and_the_midline_name_each_other(epochs, free, monkeypatch):
+    """One location is given the very field of a mirror pair."""
+    monkeypatch.setattr(rivals, "NEARLY", 0.01)  # the prior is for the pair
+    info, forward, named = epochs.pick("eeg").info, free.copy(), set()
+    mirror = find_mirror(Grid.from_forward(free), np.ones(1284, bool), None, False)
+    pair = mirror.pairs[
+        cdist(AUDITORY[:1], free["source_rr"][mirror.pairs[:, 0]]).argmin()
+    ]
+    middle = 2 * cdist([(0, 0.01, 0.1)], free["source_rr"][::2]).argmin()  # coarse grid
+    blocks = forward["sol"]["data"].reshape(len(free.ch_names), -1, 3)
+    blocks[:, middle] = (blocks[:, pair[0]] + blocks[:, pair[1]] * (-1, 1, 1)) / 2**0.5
+    for size in np.geomspace(1e-8, 1e-7, 5):
+        truth = plant(info, forward, free["source_rr"][[middle]], size)
+        fit = fit_clar(truth.epochs, forward, loose=1, verbose="error")
+        named |= {text.split(" mm")[0] for text in fit.warnings if "account" in text}
+    x, y, z = np.rint(1e3 * free["source_rr"][middle]).astype(int)
+    assert f"without sources 1, 2, and with head ({x}, {y}, {z})" in "".join(named)

@@ -37,6 +37,16 @@ def test_a_left_source_is_drawn_by_the_l_and_its_circle_whole(left):
         assert ax.get_xlim()[0] < place[0] - circle.radius
 
 
+def test_the_probable_region_is_shaded_around_the_source(left):
+    fit, place = left
+    above = fit.plot_anatomy().axes[2]
+    (shade,) = above.images
+    opacity = shade.get_array()[..., 3]
+    row, column = np.unravel_index(opacity.argmax(), opacity.shape)
+    assert_allclose(np.add([column, row], shade.get_extent()[::2]), place[:2], atol=3)
+    assert np.ptp(shade.get_extent()[:2]) < 2 * fit.radius[0] + 20
+
+
 def test_the_slices_are_of_the_persons_mri(left, tmp_path):
     fit, place = left
     image = nib.load(fit.settings["subjects_dir"] + "/odd/mri/T1.mgz")
