@@ -15,6 +15,9 @@ SOURCE, BACKGROUND, HEAD_ERROR = 0.3, 0.03, 0.007
 CROWD = 0.005
 N_PATTERNS = 6
 LEAST_POWER = 0.1  # of a pattern, against its noise
+# A principal course has more noise than one that was chosen blindly, and less than the
+# one that noise alone would choose. This is the former's weight in a geometric mean.
+BLIND = 1 / 3
 # Beyond this many directions a gain holds little that would tell two places apart.
 MAX_RANK = 80
 # Of those, one counts in full from this share of the brain's mean power.
@@ -27,17 +30,10 @@ def likelihood_of(
 ) -> Likelihood:
     """Model one person's responses, with sources at some of their ``locations``."""
     rank, weights = len(problem.gain), weighting.weights
+    variances, eyes = problem.noise.evidence.variances, _eye_columns(problem)
     sample = problem.space.spread(N_SAMPLED // problem.n_orient)
-    fields = problem.columns(sample) * np.repeat(
-        problem.norms[sample], problem.n_orient
-    )
+    fields = problem.columns(sample) * problem.norms[sample].repeat(problem.n_orient)
     fields *= weights[:, None] / np.linalg.norm(fields)
-    # Real eyes move in most trials, so the noise leans towards their true fields.
-    variances = problem.noise.evidence.variances
-    eyes = problem.eyes[:, problem.eyes.any(axis=0)]
-    learnt = np.sqrt(variances)[:, None] * eyes if variances.any() else eyes
-    sizes = np.linalg.norm(eyes, axis=0) / np.linalg.norm(learnt, axis=0)
-    eyes = np.c_[eyes, sizes * learnt] / np.sqrt(3)
     # The eyes are kept in view, at about the weight of one direction of the brain.
     both = np.c_[fields, weights[:, None] * eyes / np.sqrt(MAX_RANK)]
     spans, axes = (each[..., -MAX_RANK:] for each in np.linalg.eigh(both @ both.T))
@@ -70,6 +66,18 @@ def likelihood_of(
     )
 
 
+def _eye_columns(problem: Problem) -> Array:
+    """List the modelled fields of the eyes, and the same as the noise bends them.
+
+    Real eyes move in most trials, so the noise leans towards their true fields.
+    """
+    variances = problem.noise.evidence.variances
+    eyes = problem.eyes[:, problem.eyes.any(axis=0)]
+    learnt = np.sqrt(variances)[:, None] * eyes if variances.any() else eyes
+    sizes = np.linalg.norm(eyes, axis=0) / np.linalg.norm(learnt, axis=0)
+    return np.c_[eyes, sizes * learnt] / np.sqrt(3)
+
+
 def _patterns(
     problem: Problem, weighting: Weighting, axes: Array, brain: Array, noise: Array
 ) -> tuple[Array, Array]:
@@ -87,10 +95,8 @@ def _patterns(
     usual = np.ones(turns.shape[2])
     if problem.noise.evidence.variances.any():
         usual = ((weighting.courses @ turns[0]) ** 2).sum(axis=0)
-    # A principal course has more noise than one that was chosen blindly, and nearly as
-    # much as the one that noise alone would choose.
     most = energies[1:, -1].mean() / (noise @ focus)
-    levels = most * np.maximum(usual / most, 1e-12) ** (1 / 3)
+    levels = most * np.maximum(usual / most, 1e-12) ** BLIND
     patterns = (data @ turns / np.sqrt(levels)).transpose(0, 2, 1)
     excess = np.maximum((patterns[0] ** 2 - noise) @ focus, LEAST_POWER * noise @ focus)
     return patterns, excess / (brain @ focus)

@@ -143,8 +143,12 @@ class Selector:
             self._ladders[key] = Ladder(self.posterior, locations.tolist())
         return self._ladders[key]
 
-    def select(self, request: Request) -> Selection:
-        """Run the solver, relocate its sources, and estimate their amplitudes."""
+    def select(self, request: Request, chosen: Account | None = None) -> Selection:
+        """Run the solver, relocate its sources, and estimate their amplitudes.
+
+        An account that was ``chosen`` from CLaR's first sources on is not searched for
+        again.
+        """
         problem = self.problem
         search, sources = self._solve(request)
         count = request.n_sources
@@ -155,7 +159,9 @@ class Selector:
         if not count or count > len(problem.gain):
             return Selection(model, coef, search)
         ladder, account = self.ladder(sources), Account() + sources.locations
-        if request.refine:
+        if request.whitened and chosen is not None:
+            account = chosen
+        elif request.refine:
             account = self._without_idle(ladder, count)
         places = locate(self.posterior, account, move=request.refine)
         if problem.in_given_order:

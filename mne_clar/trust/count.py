@@ -47,9 +47,18 @@ class Significance:
         """Tell whether all the sources that were not given are significant."""
         return all(p <= self.alpha for p in self.pvalues(posterior, account).values())
 
-    def of_places(self, posterior: Posterior, places: Places) -> Array:
-        """List the `pvalues` in the order of the sources; NaN at given places."""
-        pvalues = self.pvalues(posterior, places.account)
+    def of_places(
+        self, posterior: Posterior, places: Places | None, account: Account
+    ) -> Array:
+        """List an account's `pvalues` for its ``places``; NaN at given ones.
+
+        Another estimator's places have no test of their own, and get the largest.
+        """
+        pvalues = self.pvalues(posterior, account)
+        if places is None:
+            return np.empty(0)
+        if places.account != account:
+            return np.full(len(places.origins), max(pvalues.values(), default=np.nan))
         return np.array([pvalues.get(each, np.nan) for each in places.origins])
 
 
@@ -75,14 +84,8 @@ def count_sources(
             model = selector.posterior.people[0].model(np.empty(0, int), True)
             empty = replace(empty, model=model)
         return replace(empty, pvalues=np.empty(0))
-    found = selector.select(replace(request, n_sources=len(account)))
-    if found.places is not None and found.places.account == account:
-        pvalues = significance.of_places(selector.posterior, found.places)
-    else:  # another estimator's places have no test of their own
-        least = max(
-            significance.pvalues(selector.posterior, account).values(), default=np.nan
-        )
-        pvalues = np.full(len(found.sources), least)
+    found = selector.select(replace(request, n_sources=len(account)), account)
+    pvalues = significance.of_places(selector.posterior, found.places, account)
     return replace(found, pvalues=pvalues)
 
 
@@ -95,6 +98,7 @@ def climb(ladder: Ladder, significance: Significance) -> Account:
     evidence = posterior.log_evidence
     best = min(ladder.rivals(n_given), key=Account().__eq__)
     for count in range(n_given + 1, MAX_SOURCES + 1):
+        # A pair adds two at once; and one source or pair is always tried.
         if count > len(best) + 2 or (count > 2 and not ladder.may_beat(best)):
             break
         for account in ladder.rivals(count)[:1]:

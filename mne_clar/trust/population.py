@@ -20,7 +20,6 @@ from .rivals import Rival, find_rival
 
 N_PICKS, N_RESAMPLES = 1000, 200
 N_SUSPECTS = 3  # people, of whom any one might have made a source alone
-POOLING = 0.5  # N people count as N to the power of 1 minus this
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +67,9 @@ def find_shared(
     """
     plain, n_people = Posterior(people, replace(space, mirror=None)), len(people)
     # Nobody counts for more than the median person does. And what is wrong in all the
-    # heads does not average out, so the evidence grows more slowly than their number.
+    # heads does not average out, so the evidence grows with the root of their number.
     strengths = np.maximum(_best_gains(plain, Account()), 1.0)
-    weights = np.minimum(np.median(strengths) / strengths, 1) / n_people**POOLING
+    weights = np.minimum(np.median(strengths) / strengths, 1) / np.sqrt(n_people)
     ladder, significance = Ladder(Posterior(people, space, weights)), None
     if count is None:
         picks = rng.integers(
@@ -93,7 +92,7 @@ def find_shared(
         floor=floor,
         pvalues=None
         if significance is None
-        else significance.of_places(ladder.posterior, places),
+        else significance.of_places(ladder.posterior, places, account),
         rival=find_rival(ladder, places, radius, count is None),
         elsewhere=_best_gains(plain, account) > np.maximum(explained, clear),
     )

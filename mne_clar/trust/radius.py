@@ -13,7 +13,7 @@ LEVEL = 0.95
 # MEG it is mostly the coregistration; EEG adds the skull and the electrodes' places.
 MEG_ERROR, EEG_ERROR = 0.009, 0.011
 # A template adds how far the sensors are from where the person's own MRI would put
-# them in MNI space: 20 mm in the one head that has both.
+# them in MNI space: so far in the one head that has both.
 TEMPLATE_ERROR = 0.020
 MAX_GRID_STEP = 0.02  # m; sparser locations are chosen candidates, not a grid
 SPREADS = 7.81**0.5  # standard deviations along each axis, in the ball of that level
