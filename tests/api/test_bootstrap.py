@@ -59,7 +59,10 @@ def test_signs_are_matched_across_opposite_banks(mags, fixed):
     twins = fixed.copy()
     gain = twins["sol"]["data"]
     index = np.flatnonzero((twins["source_rr"] == truth.positions).all(axis=1))[0]
-    gain[:, index + 1] = -gain[:, index] * np.linspace(0.9999, 1.0001, len(gain))
+    errors = 0.003 * np.random.default_rng(0).standard_normal(len(gain))
+    gain[:, [index, index + 1]] = gain[:, [index]] * np.c_[1 + errors, errors - 1]
+    for key in ("source_rr", "source_nn"):
+        twins[key][index + 1] = twins[key][index]
     result = bootstrap_clar(truth.epochs, twins, 1, 40)
     assert len(result.stc.data) == 2
     assert np.ptp(result.band, axis=0).max() < 2e-8
