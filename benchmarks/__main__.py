@@ -39,6 +39,7 @@ PARTS = {
     "brains": responses.simulated,
     "forced": responses.forced_pairs,
     "averages": averages.averages,
+    "real-noise": averages.in_real_noise,
     "groups": groups.accuracy,
     "labs": partial(accuracy.labs, DOCS / "images"),
     "real": accuracy.real,

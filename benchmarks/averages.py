@@ -10,19 +10,22 @@ from mne.transforms import apply_trans
 from mne_clar import fit_clar
 from mne_clar._utils.types import Array
 from mne_clar.datasets import template_forward
-from recordings import sample
+from recordings import eeg, sample, studies
 from recordings.folder import data_file
 
 from .accuracy import errors, solver_table
 from .brains import Brain, simulate_brain
 from .page import table
 from .peers import mxne
+from .people import background
 from .running import FIRST_SEED, spread
 from .scenarios import Case
+from .textbook import held_out, study_forward
 from .trust import places
 
 N_SEEDS, N_NULLS = 20, 100
 SOLVERS = ["ours, baseline", "ours, `noise_cov`", "rap_music", "mixed_norm"]
+COVARIANCES = ["None", "Own baseline", "Its diagonal", "Ad hoc", "Of two epochs"]
 # The window (s), and the textbook's places in MNI space (m).
 REAL = {
     "median": ((0.026, 0.035), [(-0.040, -0.026, 0.054)]),
@@ -89,6 +92,44 @@ def _sample(condition: str) -> list[str]:
         ", ".join(f"{radius:.0f}" for radius in fit.radius),
         apart,
     ]
+
+
+def _real_noise(person: int, seed: int) -> list[bool]:
+    """Fit an average of a person's background with each kind of covariance."""
+    rng, info = np.random.default_rng([person, seed]), eeg.pictures(person).info
+    trials = rng.permutation(background(person, rng))
+    trials = trials[: rng.integers(25, len(trials))]
+    start = -rng.choice([0.1, 0.15, 0.2])
+    epochs = mne.EpochsArray(trials, info, tmin=start, baseline=(None, 0))
+    own, few = (mne.compute_covariance(e, tmax=0) for e in (epochs, epochs[:2]))
+    kinds = [None, own, own.copy().as_diag(), mne.make_ad_hoc_cov(info), few]
+    window = {"tmin": 0.08, "tmax": 0.14} if seed % 2 else {}
+    forward = eeg.forward("pictures")
+    fits = (fit_clar(epochs.average(), forward, noise_cov=c, **window) for c in kinds)
+    return [bool(fit.dipoles) for fit in fits]
+
+
+def _radius(study: str, person: str) -> Array:
+    evoked, known = studies.responses(study)[person], studies.STUDIES[study]
+    tmin, tmax = known.window
+    return fit_clar(evoked, study_forward(study), 2, tmin=tmin, tmax=tmax).radius
+
+
+def in_real_noise() -> dict[str, str]:
+    """Count false alarms in averages of real EEG noise, and vague real sources."""
+    seeds = range(FIRST_SEED, FIRST_SEED + N_SEEDS)
+    tasks = [(person, seed) for person in range(eeg.N_PEOPLE) for seed in seeds]
+    shares = [f"{each:.1%}" for each in np.mean(spread(_real_noise, tasks), axis=0)]
+    people = [each for study in studies.STUDIES for each in held_out(study)]
+    radii = np.concatenate(spread(_radius, people))
+    return {
+        "real noise": table(
+            ["Covariance", *COVARIANCES], [[f"Of {len(tasks)}, with a source", *shares]]
+        )
+        + f"\n\nWith two sources in the window of {len(people)} held-out people's real "
+        f"averages, the median radius is {np.median(radii):.0f} mm, and "
+        f"{np.mean(radii > 60):.0%} are over 60 mm."
+    }
 
 
 def averages() -> dict[str, str]:

@@ -38,7 +38,8 @@ SOLVERS: dict[str, Solver] = {"`fit_clar`": _default, "plain pair": _plain_pair}
 
 
 @cache
-def _forward(study: str) -> mne.Forward:
+def study_forward(study: str) -> mne.Forward:
+    """Put a study's cap on the template."""
     return template_forward(next(iter(studies.responses(study).values())).info)
 
 
@@ -48,7 +49,7 @@ def _response(study: str, person: Any) -> tuple[Any, mne.Forward, Window, Array]
         return eeg.pictures(person), eeg.forward(study), eeg.N1, eeg.N1_PLACES
     people, known = studies.responses(study), studies.STUDIES[study]
     data = people[person] if person else mne.grand_average(list(people.values()))
-    return data, _forward(study), known.window, known.places
+    return data, study_forward(study), known.window, known.places
 
 
 def _small_changes(data: Any, window: Any) -> Iterator[tuple[Any, Window]]:
@@ -95,7 +96,8 @@ def _row(name: str, solver: str, runs: list[dict[str, list[float]]]) -> list[str
     ]
 
 
-def _held_out(study: str) -> list[tuple[str, str]]:
+def held_out(study: str) -> list[tuple[str, str]]:
+    """List the clear people who were not in view while tuning."""
     people, window = studies.responses(study), studies.STUDIES[study].window
     clear = [name for name in people if studies.stands_out(people[name], window)]
     return [(study, name) for name in clear[N_TUNED:]]
@@ -106,7 +108,7 @@ def real_responses() -> dict[str, str]:
     groups = {
         "Visual N1, with trials": [("pictures", n) for n in range(eeg.N_PEOPLE)],
         "Grand averages": [(study, None) for study in studies.STUDIES],
-        "People's averages, held out": sum(map(_held_out, studies.STUDIES), []),
+        "People's averages, held out": sum(map(held_out, studies.STUDIES), []),
     }
     rows = [
         _row(name, solver, spread(_judge, [(solver, *task) for task in tasks]))

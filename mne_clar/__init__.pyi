@@ -2,6 +2,7 @@ from . import datasets
 from .api import apply_clar, bootstrap_clar, fit_clar
 from .group import fit_group
 from .head.electrode_files.reader import read_electrodes
+from .inputs.average_files.reader import read_averages
 from .results.bootstrap import ClarBootstrap
 from .results.fit import ClarFit
 from .results.group import ClarGroup
@@ -21,6 +22,7 @@ __all__ = [
     "datasets",
     "fit_clar",
     "fit_group",
+    "read_averages",
     "read_clar",
     "read_electrodes",
     "solve",

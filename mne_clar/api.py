@@ -44,8 +44,9 @@ _PARAMETERS = """Parameters
         Places that are known, in MNI space, in m. By default only they are fitted; with
         a larger ``n_sources`` or ``"auto"``, more are searched for beside them.
     noise_cov : mne.Covariance | None
-        For averages: the noise of one trial, which ``nave`` scales. By default it comes
-        from the time before the event. With epochs it is refused.
+        For averages: the noise of one trial, which ``nave`` scales. It counts as far as
+        the average bears it out; the rest, or all, is learnt from the average and its
+        baseline. With epochs it is refused.
     lambda_ratio : float | None
         The penalty as λ / λ_max, in (0, 1], instead of ``n_sources``.
     method : str

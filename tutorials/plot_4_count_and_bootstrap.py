@@ -48,6 +48,15 @@ print(forced)
 forced.plot()
 
 # %%
+# The probability
+# ---------------
+# Each source has a map of where it may be, which sums to 1. The table's ``label`` is
+# the region that holds most of it.
+
+print(fit.to_data_frame()[["hemi", "label", "label_probability"]])
+maps = fit.probability().plot(subjects_dir=datasets.template_subjects_dir())
+
+# %%
 # The bootstrap
 # -------------
 # The whole fit is repeated on trials drawn with replacement. Each source gets a

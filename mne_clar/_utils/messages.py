@@ -23,6 +23,14 @@ def warn(message: str) -> None:
         )
 
 
+def explain(message: str) -> None:
+    """Log why a result is as it is, and keep that with its warnings."""
+    for collected in _COLLECTORS.get():
+        collected.append(message)
+    if not _QUIET.get():
+        mne.utils.logger.warning(message)
+
+
 @contextmanager
 def collect_warnings(quietly: bool = False) -> Iterator[list[str]]:
     """List what `warn` is given, whatever the filters and the logging level.

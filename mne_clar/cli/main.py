@@ -55,7 +55,11 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     fit = commands.add_parser("fit", help="localise the sources of one recording")
     add = fit.add_argument
-    add("epochs", type=_path, help="-epo.fif, -ave.fif, or EEGLAB's .set")
+    add(
+        "epochs",
+        type=_path,
+        help="epochs or averages: .fif, .set, .erp, .vhdr, .mat, .avr or .mul",
+    )
     add("forward", type=_path, nargs="?", help="-fwd.fif; default: the template head")
     _add_model(fit)
     add(

@@ -1,19 +1,25 @@
 """Evoked responses as a recording, with the noise of a covariance or of a baseline."""
 
+import re
 from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
+from mne.utils import logger
 
 from .._utils.messages import list_names
 from .._utils.types import Array
 from ..noise import NoiseOfAverages, Trials
+from ..noise.averages import MIN_SAMPLES
 from ..spaces.matching import check_same_sensors
 from ..spaces.reading import iter_trials
 from .conditions import Design
 from .recording import Recording, refuse_zero
 
-MIN_BEFORE = 8  # samples: each half then has a few cosines to predict the other's
+DERIVED = re.compile(r"\s[-−–+]\s|minus|diff", re.IGNORECASE)
+SLACK = 1e-6  # s; files keep times in single precision
+ROUNDING = 1e-3  # of an average that was saved as text; noise leaves far more
 
 
 def as_averages(data: Any) -> list[mne.Evoked]:
@@ -58,18 +64,61 @@ def choose_averages(averages: list[mne.Evoked], names: list[str]) -> list[mne.Ev
     return chosen
 
 
+def own_conditions(averages: list[mne.Evoked]) -> list[mne.Evoked]:
+    """Leave out those that are made of two or more others, as a difference wave is."""
+    kept = list(averages)
+    if len({each.data.shape for each in kept}) > 1:
+        return kept  # which is refused later
+    # Of a, b and a − b, any is made of the other two. Names tell, or else the order.
+    for each in sorted(kept[::-1], key=lambda e: not DERIVED.search(e.comment or "")):
+        others = [other for other in kept if other is not each]
+        if len(others) > 1 and _is_made_of(each.data, [o.data for o in others]):
+            logger.info(f"{each.comment!r} is made of other averages, and is left out")
+            kept = others
+    return kept
+
+
+def _is_made_of(data: Array, parts: list[Array]) -> bool:
+    sizes = np.abs(data).max(
+        axis=1, keepdims=True
+    )  # channel types have their own units
+    target, *columns = (
+        np.nan_to_num(each / np.where(sizes > 0, sizes, np.inf)).ravel()
+        for each in (data, *parts)
+    )
+    weights = np.linalg.lstsq(np.transpose(columns), target, rcond=None)[0]
+    left = np.linalg.norm(target - weights @ columns)
+    return bool(
+        left < ROUNDING * np.linalg.norm(target) and np.sum(abs(weights) > ROUNDING) > 1
+    )
+
+
 def common_info(
     averages: list[mne.Evoked], noise_cov: mne.Covariance | None
 ) -> mne.Info:
-    """Mark as bad what is so in any of the averages, or in the covariance."""
+    """Mark as bad what is so in any of them; add the covariance's projectors."""
     info = averages[0].info.copy()
+    if noise_cov is not None and (more := _further_projectors(noise_cov, info)):
+        carrier = mne.EvokedArray(np.zeros((info["nchan"], 1)), info, verbose="error")
+        info = carrier.add_proj(more, verbose="error").info
     marked = {name for each in averages for name in each.info["bads"]}
     marked |= set(noise_cov["bads"] if noise_cov else [])
     info["bads"] = [name for name in info.ch_names if name in marked]
     return info
 
 
-def read_averages(
+def _further_projectors(noise_cov: mne.Covariance, info: mne.Info) -> list[Any]:
+    """List those that the data lack. The EEG's reference is removed in any case."""
+    known = [projector["data"]["data"] for projector in info["projs"]]
+    return [
+        projector
+        for projector in noise_cov["projs"]
+        if projector["kind"] != FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
+        and not any(np.array_equal(projector["data"]["data"], each) for each in known)
+    ]
+
+
+def as_recording(
     averages: list[mne.Evoked],
     picks: Array,
     window: slice,
@@ -91,21 +140,27 @@ def read_averages(
     given = None
     if noise_cov is not None:
         given = _pick_covariance(noise_cov, [first.ch_names[i] for i in picks])
-    before = np.sqrt(counts)[:, None, None] * data[..., first.times < 0]
-    known = NoiseOfAverages(given, before, _baseline(first, context), _band(first.info))
-    scatter = np.zeros((len(picks), len(picks)))
-    # A diagonal covariance, or a short baseline, would hide the rank of the data.
-    noise = scatter if given is None or noise_cov["diag"] else given  # type: ignore[index]
-    if given is not None:
-        scatter = given
-    elif before.shape[2] >= MIN_BEFORE and np.ptp(before, axis=2).any():
-        scatter = np.atleast_2d(np.cov(np.hstack(before)))
-    else:
-        return Recording(trials, np.ones(len(counts)), counts, noise, scatter, "none")
-    source = "baseline" if given is None else "covariance"
-    return Recording(
-        trials, np.ones(len(counts)), counts, noise, scatter, source, known
+    inside = _quiet_samples(first, window)
+    if not np.diff(data[..., inside]).any():  # as in a simulation
+        inside = inside[:0]
+    quiet = np.sqrt(counts)[:, None, None] * data[..., inside]
+    weights, nothing = np.ones(len(counts)), np.zeros((len(picks), len(picks)))
+    if given is None and not quiet.size:
+        return Recording(trials, weights, counts, nothing, nothing, "none")
+    known = NoiseOfAverages(
+        covariance=given,
+        quiet=quiet,
+        delays=_delays(np.arange(window.start, window.stop), inside),
+        centred=_centred(first, context),
+        sfreq=first.info["sfreq"],
+        band=_band(first.info),
     )
+    if given is None:
+        scatter = np.atleast_2d(np.cov(np.hstack(quiet)))
+        return Recording(trials, weights, counts, nothing, scatter, "baseline", known)
+    # A diagonal covariance would hide the rank of the data.
+    noise = nothing if noise_cov["diag"] else given  # type: ignore[index]
+    return Recording(trials, weights, counts, noise, given, "covariance", known)
 
 
 def _pick_covariance(noise_cov: mne.Covariance, names: list[str]) -> Array:
@@ -128,16 +183,46 @@ def _pick_covariance(noise_cov: mne.Covariance, names: list[str]) -> Array:
     return matrix
 
 
-def _baseline(evoked: mne.Evoked, context: slice) -> slice | None:
+def _between(times: Array, start: float | None, stop: float | None) -> Array:
+    start, stop = -np.inf if start is None else start, np.inf if stop is None else stop
+    return np.flatnonzero((times >= start - SLACK) & (times <= stop + SLACK))
+
+
+def _is_centred(evoked: mne.Evoked, samples: Array) -> bool:
+    part = evoked.data[:, samples]
+    return len(samples) > 1 and bool(
+        np.nanmedian(np.abs(part.mean(axis=1)) - 0.1 * part.std(axis=1)) <= 0
+    )
+
+
+def _centred(evoked: mne.Evoked, context: slice) -> slice | None:
     """Find the samples of the ``context`` whose mean is zero; files may not say."""
-    times = evoked.times[context]
-    start, stop = evoked.baseline or (-np.inf, 0)
-    inside = np.flatnonzero((times >= start) & (times <= stop))
-    if len(inside) < 2:
-        return None
-    part = evoked.data[:, context][:, inside]
-    centred = np.nanmedian(np.abs(part.mean(axis=1)) - 0.1 * part.std(axis=1)) < 0
+    inside = _between(evoked.times[context], *(evoked.baseline or (None, 0)))
+    centred = _is_centred(evoked, context.start + inside)
     return slice(inside[0], inside[-1] + 1) if centred else None
+
+
+def _quiet_samples(evoked: mne.Evoked, window: slice) -> Array:
+    """Take the average's own baseline, or else what precedes the event and window."""
+    times = evoked.times
+    before = np.flatnonzero(times < -SLACK)
+    choices = [before[: window.start], before]
+    if evoked.baseline is not None:
+        own = _between(times, *evoked.baseline)
+        early = evoked.baseline[1] <= SLACK
+        # Removing the mean of the whole names no baseline, and shift_time leaves a
+        # stale one.
+        stale = not (early or _is_centred(evoked, own)) and len(before) >= MIN_SAMPLES
+        if len(own) < len(times) and not stale:
+            until = _between(times, None, evoked.baseline[1])
+            choices = [own, until] if early else [own, *choices]
+    return next((each for each in choices if len(each) >= MIN_SAMPLES), before[:0])
+
+
+def _delays(samples: Array, quiet: Array) -> Array:
+    if not len(quiet):
+        return np.zeros(len(samples))
+    return np.abs(samples - np.clip(samples, quiet[0], quiet[-1])) / len(quiet)
 
 
 def _band(info: mne.Info) -> float:

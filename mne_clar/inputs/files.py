@@ -8,26 +8,25 @@ from typing import Any
 import mne
 
 from .._utils.files import check_complete
+from .average_files.eeglab import holds_trials
+from .average_files.reader import READERS, read_averages
 from .eeglab import read_eeglab
 
 
 def read_recording(
     path: Path, lazily: bool = False
 ) -> mne.BaseEpochs | list[mne.Evoked]:
-    """Read FIF or EEGLAB epochs, or all the averages of a FIF file."""
-    if path.suffix.lower() == ".set":
+    """Read FIF or EEGLAB epochs, or all the averages of any file that has some."""
+    ending = path.suffix.lower()
+    if ending == ".set" and _read(lambda p, verbose: holds_trials(p), path, "epochs"):
         return _read(read_eeglab, path, "epochs")
+    if ending in READERS:
+        return read_averages(path)
     try:
         return _read(partial(mne.read_epochs, preload=not lazily), path, "epochs")
     except ValueError:
-        if (kind := _holds(path)) == "evoked":
-            read = _read(mne.read_evokeds, path, "averages")
-            return [each for each in read if each.kind == "average"] or read
-        if kind == "raw":
-            raise ValueError(
-                f"{path} holds a raw recording. Cut it into trials with mne.Epochs, "
-                "and give those (-epo.fif)."
-            ) from None
+        if _holds(path) in ("evoked", "raw"):  # a raw recording is refused by name
+            return read_averages(path)
         raise
 
 

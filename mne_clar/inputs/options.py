@@ -17,7 +17,7 @@ from ..head.mni import SubjectsDir
 from ..head.places import OwnPlaces, check_places, locate_places
 from ..search.select import CANDIDATE_TOL, Request
 from ..solver.methods import MAX_ITER, PRECISION_PENALTY, TOL, Settings
-from .averages import as_averages
+from .averages import as_averages, own_conditions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,7 +142,9 @@ class Options:
                 f"The averages are named by their comments, which repeat: "
                 f"{comments!r}. Give each its own; for several people, use fit_group."
             )
-        return replace(self, conditions=comments)
+        return replace(
+            self, conditions=[e.comment or "" for e in own_conditions(averages)]
+        )
 
     @cached_property
     def names(self) -> list[str]:

@@ -10,7 +10,7 @@ from .._utils.types import Array
 from ..head.atlas import medial_wall
 from ..head.mirror import find_mirror
 from ..head.places import OwnPlaces
-from ..noise import draw_trials, learn_noise
+from ..noise import Agreement, learn_from_averages, learn_noise
 from ..search.balance import eeg_correction
 from ..search.outliers import find_outlier
 from ..search.problem import Problem
@@ -77,10 +77,10 @@ def pose(inputs: Inputs, mends: Mends) -> Posed:
     sensors, leadfield, probes = _project(inputs, recording, mends)
     trials, operator = recording.trials, sensors.operator
     space = (probes, sensors.axes, sensors.types)
-    if recording.known is not None:
-        trials = draw_trials(trials, recording.known, operator, *space)
-        operator = np.eye(len(operator))
-    noise = learn_noise(trials, operator, *space)
+    if recording.known is None:
+        noise = learn_noise(trials, operator, *space)
+    else:
+        noise = learn_from_averages(trials, recording.known, operator, *space)
     sensors = sensors.rotated(noise.rotation)
     if mends.eeg_scale is None and not inputs.baselined:
         whitener = noise.evidence.whitener(0.0)[:, None] * sensors.operator
@@ -130,7 +130,7 @@ def pose(inputs: Inputs, mends: Mends) -> Posed:
         sensors=sensors,
         grid=grid,
         trials=recording.trials,
-        scatter=recording.scatter,
+        scatter=_measured_scatter(recording, noise.agreement),
         times=inputs.times,
         counts=recording.counts,
         weights=recording.weights,
@@ -169,13 +169,25 @@ def _project(
     return sensors, leadfield, unit_probes(probes, inputs.orientations.n_orient)
 
 
+def _measured_scatter(recording: Recording, agreement: Agreement) -> Array | None:
+    """Keep of a given covariance as much as the average bears out."""
+    known = recording.known
+    if known is None or known.covariance is None:
+        return recording.scatter
+    scaled = agreement.level * known.covariance
+    if not known.quiet.size:
+        return scaled
+    shown = np.cov(np.concatenate(known.quiet, axis=1))
+    return agreement.share * scaled + (1 - agreement.share) * shown
+
+
 def _turn(probes: Array, axes: Array) -> Array:
     """Take probes to other axes, in the single precision that forwards have."""
     return (axes.T.astype(np.float32) @ probes.astype(np.float32)).astype(float)
 
 
 def _unit_mismatch(recording: Recording, row_norms: Array, is_eeg: Array) -> float:
-    levels = np.sqrt(recording.noise.diagonal()) / row_norms
+    levels = np.sqrt(recording.variances) / row_norms
     if is_eeg.all() or not is_eeg.any() or not np.median(levels[~is_eeg]):
         return 1.0
     ratio = float(np.median(levels[is_eeg]) / np.median(levels[~is_eeg]))

@@ -155,7 +155,7 @@ def _refuse_empty_average(recording: Recording) -> None:
     """Refuse trials from which their average was removed."""
     powers, noises = (
         (recording.trials.responses**2).mean(axis=1),
-        recording.noise.diagonal(),
+        recording.variances,
     )
     if (
         powers <= EMPTY_AVERAGE * noises / recording.counts.sum()
@@ -170,9 +170,7 @@ def _refuse_empty_average(recording: Recording) -> None:
 def _warn_about_units(recording: Recording, types: Array) -> None:
     """Warn about sizes that no recording has in SI units."""
     trials = recording.trials
-    variances = recording.noise.diagonal() + np.concatenate(trials.means, axis=1).var(
-        axis=1
-    )
+    variances = recording.variances + np.concatenate(trials.means, axis=1).var(axis=1)
     for kind in sorted(set(types)):
         level, (lowest, highest) = (
             np.sqrt(np.median(variances[types == kind])),

@@ -14,7 +14,7 @@ from ..head.grid import Grid
 from ..spaces.matching import check_same_sensors, projection_vectors
 from ..spaces.reading import time_window
 from ..trust.flips import count_draws
-from .averages import as_averages, choose_averages, common_info, read_averages
+from .averages import as_averages, as_recording, choose_averages, common_info
 from .channels import forward_rows, pick_channels
 from .conditions import Design, choose_design, select
 from .gain import N_PROBES
@@ -160,7 +160,7 @@ def read_inputs(
     samples = (match.window, match.context, match.design)
     names = [info.ch_names[i] for i in picks]
     if averages:
-        recording = read_averages(averages, picks, *samples, options.noise_cov)
+        recording = as_recording(averages, picks, *samples, options.noise_cov)
         events = {each.comment or "average": round(each.nave) for each in averages}
     else:
         with_scatter |= request.needs_scatter

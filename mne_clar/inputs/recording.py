@@ -59,8 +59,15 @@ class Recording:
             trials=self.trials.pick(channels),
             noise=self.noise[block],
             scatter=None if self.scatter is None else self.scatter[block],
-            known=self.known and self.known.pick(channels),
+            known=self.known and self.known.mapped(np.eye(len(self.noise))[channels]),
         )
+
+    @property
+    def variances(self) -> Array:
+        """Those of the channels' noise; of an average, which claims may not scale."""
+        if self.source == "trials":
+            return self.noise.diagonal()
+        return np.concatenate(self.trials.means, axis=1).var(axis=1)
 
     def statistics(self) -> Statistics:
         """Return what the paper's estimators see, weighting each response."""

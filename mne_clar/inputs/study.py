@@ -119,7 +119,7 @@ def _name_all(recordings: Sequence[Any]) -> list[str]:
     paths = [Path(each) for each in recordings]
     if len({path.resolve() for path in paths}) < len(paths):
         raise ValueError("A file is listed twice, which would count one person as two.")
-    stems = [re.sub(r"([-_](epo|ave))?\.(fif|set)(\.gz)?$", "", p.name) for p in paths]
+    stems = [re.sub(r"([-_](epo|ave))?\.\w+(\.gz)?$", "", p.name) for p in paths]
     return stems if len(set(stems)) == len(stems) else list(map(str, paths))
 
 

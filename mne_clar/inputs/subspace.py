@@ -99,7 +99,15 @@ def data_axes(
             noise + mean @ mean.T / mean.shape[1], removed, types, rank
         )
     everything = np.linalg.qr(removed, "complete")[0][:, removed.shape[1] :]
-    if rank == "full" or _is_full(noise, removed):
+    if rank == "full":
+        return everything
+    if recording.known is not None:
+        # The average may have been cleaned after its covariance was computed.
+        values, axes = _decompose(np.cov(mean, bias=True), removed)
+        kept = _find_cliff(values, MIN_NOISELESS_RANK)
+        if kept < min(len(values), recording.known.band * mean.shape[1] / 2):
+            return axes[:, :kept]
+    if _is_full(noise, removed):
         return everything
     if np.trace(noise) < 1e-20 * power:  # identical trials, but for rounding
         values, axes = _decompose(mean @ mean.T, removed)

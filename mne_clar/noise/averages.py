@@ -1,8 +1,9 @@
 """The noise of an average, as trials that could have given it.
 
 The rest of a fit then treats them as it treats real ones. Across the sensors the noise
-is that of a covariance, or of the time before the event. In time it has the spectrum
-that the average itself shows once its strongest patterns are set aside.
+is the mixture of shapes that predicts the average's baseline best; a given covariance
+is one of them. Its level and spectrum are what the average shows once its strongest
+patterns are set aside, up to a limit that the baseline sets.
 """
 
 from dataclasses import dataclass, replace
@@ -11,16 +12,17 @@ import numpy as np
 from scipy.fft import dct, idct
 
 from .._utils.types import Array
-from .covariance import sensor_noise, shrinkage_target
-from .spectra import SPECTRUM_FLOOR, smooth
+from .covariance import sensor_noise
+from .mixture import fit_mixture, halved_scatter
+from .spectra import SPECTRUM_FLOOR
 from .trials import Trials
 
 N_DRAWN = 48  # batches, shared by the conditions
 N_PATTERNS = 6  # that may be signal, if there are four times as many to tell them from
-# Some dipole always has more noise than its estimate says, most of all if that is from
-# the few samples of a baseline. So much more is drawn, which holds false alarms near
-# 5% between simulated and real noise; see docs/benchmarks.md.
-COVARIANCE_MARGIN, BASELINE_MARGIN = 1.3, 2.8
+MIN_SAMPLES = 8  # each half then has a few cosines to predict the other's
+# At no frequency is the noise more than this many times the baseline's. Without the
+# limit, smooth responses pass for noise; docs/method.md has the measurement.
+MOST_GROWTH = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,92 +32,133 @@ class NoiseOfAverages:
     Attributes
     ----------
     covariance : ndarray, shape (n_channels, n_channels) | None
-        That of one trial, if it was given.
-    before : ndarray, shape (n_conditions, n_channels, n_before)
-        Otherwise the samples before the event, scaled to one trial.
-    baseline : slice | None
+        What was given as that of one trial.
+    quiet : ndarray, shape (n_conditions, n_channels, n_quiet)
+        The baseline, scaled to one trial; perhaps it has no samples.
+    delays : ndarray, shape (n_times,)
+        How far each sample of the window is from it, in lengths of the baseline.
+    centred : slice | None
         The samples whose mean was removed, if that is known.
-    band : float
-        The share of the frequencies that the filters left.
+    sfreq, band : float
+        The sampling rate, and the share of the frequencies that the filters left.
     """
 
     covariance: Array | None
-    before: Array
-    baseline: slice | None
+    quiet: Array
+    delays: Array
+    centred: slice | None
+    sfreq: float
     band: float
 
-    def pick(self, channels: Array) -> "NoiseOfAverages":
-        """Keep some of the channels."""
+    def mapped(self, operator: Array) -> "NoiseOfAverages":
+        """Take it to other channels, or to the space of the fit."""
         given = self.covariance
-        given = None if given is None else given[np.ix_(channels, channels)]
-        return replace(self, covariance=given, before=self.before[:, channels])
+        given = None if given is None else operator @ given @ operator.T
+        return replace(self, covariance=given, quiet=operator @ self.quiet)
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """How a given covariance compares with the noise that the average shows.
+
+    Attributes
+    ----------
+    share : float
+        Of that noise's power, the part that has its shape; 0 if none was given.
+    level : float
+        That power, against what the covariance and ``nave`` predict.
+    lacking : int
+        The number of the data's directions in which it has no noise.
+    """
+
+    share: float = 0.0
+    level: float = 1.0
+    lacking: int = 0
 
 
 def draw_trials(
-    averages: Trials,
-    known: NoiseOfAverages,
-    operator: Array,
-    probes: Array,
-    axes: Array,
-    types: Array,
-) -> Trials:
-    """Draw batches in the space of the fit, whose averages are exactly those given.
+    averages: Trials, known: NoiseOfAverages, probes: Array, axes: Array, types: Array
+) -> tuple[Trials, Agreement]:
+    """Draw batches whose averages are exactly those given; always the same ones.
 
-    The arguments are as in `learn_noise`. The draws are always the same.
+    All is in the space of the fit, and the last arguments are as in `learn_noise`.
     """
-    if known.covariance is None:
-        covariance = _from_before(operator @ known.before, probes, axes, types)
-    else:
-        covariance = operator @ known.covariance @ operator.T
-    variances, directions = np.linalg.eigh(covariance)
-    roots = np.sqrt(np.maximum(variances, 1e-6 * variances.mean()))
-    means, totals = operator @ averages.means, averages.totals
-    white = (directions / roots).T @ means * np.sqrt(totals)[:, None, None]
-    spectrum = _spectrum(
-        dct(white, norm="ortho"), known.band, known.covariance is not None
-    )
-    spectrum *= BASELINE_MARGIN if known.covariance is None else COVARIANCE_MARGIN
-
+    means, totals = averages.means, averages.totals
+    scaled = means * np.sqrt(totals)[:, None, None]
+    root, spectrum, agreement = _measure(scaled, known, probes, axes, types)
     count, rng = max(N_DRAWN // len(means), 16), np.random.default_rng(0)
     noise = rng.standard_normal((len(means), count, *means.shape[1:]), np.float32)
     noise = idct(noise * np.sqrt(spectrum, dtype=np.float32), norm="ortho")
-    if known.baseline is not None:
-        noise -= noise[..., known.baseline].mean(axis=-1, keepdims=True)
+    if known.centred is not None:
+        noise -= noise[..., known.centred].mean(axis=-1, keepdims=True)
     noise -= noise.mean(axis=1, keepdims=True)
     weights = (totals / count)[:, None, None, None]
-    noise = np.sqrt(weights * count / (count - 1)) * (directions * roots @ noise)
-    return replace(
+    noise = np.sqrt(weights * count / (count - 1)) * (root @ noise)
+    trials = replace(
         averages,
         sums=np.concatenate(weights * means[:, None] + noise),
         weights=np.repeat(totals / count, count),
         groups=np.repeat(np.arange(len(means)), count),
     )
+    return trials, agreement
 
 
-def _from_before(before: Array, probes: Array, axes: Array, types: Array) -> Array:
-    """Shrink the scatter of a baseline, by what odd cosines say of even ones."""
-    cosines = dct(before, norm="ortho")[..., 1:]
-    power = (cosines**2).mean(axis=(0, 1))
-    cosines /= np.sqrt(np.maximum(smooth(power), SPECTRUM_FLOOR * power.mean()))
-    first, second = (
-        half @ half.T for half in (np.hstack(cosines[..., i::2]) for i in (0, 1))
-    )
-    scatter = (first + second) / 2
-    noise = sensor_noise(scatter, axes, types)
-    return scatter + shrinkage_target(first, second, probes @ probes.T, noise)
+def _measure(
+    scaled: Array, known: NoiseOfAverages, probes: Array, axes: Array, types: Array
+) -> tuple[Array, Array, Agreement]:
+    """Find a root of the noise across sensors, and the spectrum that goes with it."""
+    given, quiet, n_samples = known.covariance, known.quiet, scaled.shape[2]
+    samples = quiet if quiet.size else scaled
+    if samples.shape[2] < MIN_SAMPLES or not np.ptp(samples, axis=2).any():
+        assert given is not None  # which there is nothing to check with
+        live = np.arange(n_samples) < known.band * n_samples
+        return _roots(given)[0], live / live.mean(), Agreement(1.0)
+    halves = halved_scatter(samples)
+    shapes = [sensor_noise(halves.sum(axis=0), axes, types), probes @ probes.T]
+    shapes += [] if given is None else [given]
+    covariance, shares = fit_mixture(halves, shapes, own=quiet.size > 0)
+    # What few samples say of the shape is too sharp for smooth responses.
+    unknown = np.trace(covariance) * (1 - shares[2:].sum())
+    covariance += unknown * sum(shape / np.trace(shape) for shape in shapes[:2])
+    root, whitener = _roots(covariance)
+    spectrum = _spectrum(dct(whitener @ scaled, norm="ortho"), known.band)
+    if quiet.size:
+        spectrum = np.minimum(
+            spectrum, MOST_GROWTH * _extend(whitener @ quiet, n_samples)
+        )
+    if given is None:
+        return root, spectrum, Agreement()
+    power = spectrum.mean() * np.trace(covariance)
+    if quiet.size:
+        power = quiet.var(axis=2).sum(axis=1).mean()
+    variances = np.linalg.eigvalsh(given)
+    lacking = int(np.sum(variances < 1e-10 * variances.max()))
+    level = power / np.trace(given)
+    return root, spectrum, Agreement(shares[-1], level, lacking)
 
 
-def _spectrum(white: Array, band: float, absolute: bool) -> Array:
-    """Measure the noise at each frequency of whitened cosines.
+def _extend(quiet: Array, n_samples: int) -> Array:
+    """Predict the power of longer cosines from a baseline; below its own, as 1/f."""
+    powers = (dct(quiet, norm="ortho")[..., 1:] ** 2).mean(axis=(0, 1))
+    cycles = np.maximum(np.arange(n_samples), 0.5) * quiet.shape[2] / n_samples
+    return np.interp(cycles, 1 + np.arange(len(powers)), powers) / np.minimum(cycles, 1)
 
-    If their scale is ``absolute``, the noise has at least the variance 1.
-    """
+
+def _roots(covariance: Array) -> tuple[Array, Array]:
+    """Give a root of a covariance, and its inverse."""
+    variances, directions = np.linalg.eigh(covariance)
+    roots = np.sqrt(np.maximum(variances, 1e-6 * variances.mean()))
+    return directions * roots, (directions / roots).T
+
+
+def _spectrum(white: Array, band: float) -> Array:
+    """Measure the noise at each frequency of whitened cosines."""
     total = (white**2).mean(axis=(0, 1))
     live = total >= SPECTRUM_FLOOR * np.median(
         total[: max(round(band * len(total)), 1)]
     )
     count = min(N_PATTERNS, white.shape[1] // 4, len(white) * live.sum() // 4)
-    spectrum = np.zeros_like(total) if absolute else total
+    spectrum = total
     if count > 1 and total[live].all():
         left, even = np.empty_like(total), np.arange(len(total)) % 2 == 0
         for own in (even, ~even):
@@ -127,5 +170,4 @@ def _spectrum(white: Array, band: float, absolute: bool) -> Array:
         left = np.maximum(left, 1e-12 * total)
         # They still hold some noise, as the frequencies without a signal show.
         spectrum = left * np.median(total[live] / left[live])
-    lacking = max(1 - spectrum.mean(), 0) * absolute
-    return spectrum + lacking / band * (np.arange(len(total)) < band * len(total))
+    return spectrum

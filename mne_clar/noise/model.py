@@ -1,11 +1,12 @@
 """`learn_noise`: all that the trials say about their noise."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._utils.types import Array
+from .averages import Agreement, NoiseOfAverages, draw_trials
 from .covariance import sensor_noise, shrinkage_target, split_scatter
 from .spectra import Spectra, smooth, to_spectra
 from .trials import Trials
@@ -30,6 +31,10 @@ class Noise:
         What shrinkage added to their scatter.
     trials : Trials
         The weights, conditions and design of the batches, without their data.
+    known : NoiseOfAverages | None
+        If they were drawn for averages: what from, on the principal axes.
+    agreement : Agreement
+        Then, how far a given covariance held.
     """
 
     rotation: Array
@@ -37,6 +42,8 @@ class Noise:
     spectra: Spectra
     target: Array
     trials: Trials
+    known: NoiseOfAverages | None = None
+    agreement: Agreement = field(default_factory=Agreement)
 
     @cached_property
     def flipped(self) -> Array:
@@ -133,6 +140,17 @@ def learn_noise(
         float(trials.weights.sum()),
     )
     return Noise(rotation, evidence, spectra, target, replace(trials, sums=np.empty(0)))
+
+
+def learn_from_averages(
+    averages: Trials, known: NoiseOfAverages, operator: Array, *space: Array
+) -> Noise:
+    """Do as `learn_noise`, on trials that could have given the averages."""
+    known = known.mapped(operator)
+    averages = replace(averages, sums=operator @ averages.sums)
+    trials, agreement = draw_trials(averages, known, *space)
+    noise = learn_noise(trials, np.eye(len(operator)), *space)
+    return replace(noise, known=known.mapped(noise.rotation.T), agreement=agreement)
 
 
 def _filter(spectra: Spectra, filters: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from .._utils.messages import list_names
 from .contents import Contents, Findings
 from .study import Study
-from .text import NOISE_SOURCES
+from .text import noise_of
 
 SENSORS = {"mag": "magnetometers", "grad": "gradiometers", "eeg": "EEG channels"}
 REFERENCES = {
@@ -126,7 +126,7 @@ def _head(fits: list[Contents]) -> str:
 
 
 def _noise(fits: list[Contents]) -> str:
-    return " or ".join(sorted({NOISE_SOURCES[fit.noise_source] for fit in fits}))
+    return " or ".join(sorted(set(map(noise_of, fits))))
 
 
 def _estimator(fit: Contents) -> list[str]:
@@ -153,6 +153,7 @@ def _estimator(fit: Contents) -> list[str]:
         "single trials"
         if fit.noise_source == "trials"
         else "trials drawn from that noise"
+        + ", or against any baseline" * (fit.probability is not None)
     )
     places = "Candidate places" if searched else "No place"
     return [

@@ -7,10 +7,21 @@ from .study import Study
 
 NOISE_SOURCES = {
     "trials": "learnt from the single trials",
-    "covariance": "taken from a given covariance",
-    "baseline": "learnt from the time before the event",
+    "covariance": "taken from a given covariance, as far as the average bore it out",
+    "baseline": "learnt from the average and its baseline",
     "none": "not known",
 }
+# Stored fits without maps are described as they were made.
+EARLIER_NOISE_SOURCES = NOISE_SOURCES | {
+    "covariance": "taken from a given covariance",
+    "baseline": "learnt from the time before the event",
+}
+
+
+def noise_of(fit: Contents) -> str:
+    """Say where the noise was known from."""
+    sources = EARLIER_NOISE_SOURCES if fit.probability is None else NOISE_SOURCES
+    return sources[fit.noise_source]
 
 
 def text_table(rows: list[list[str]]) -> str:
@@ -31,7 +42,7 @@ def list_facts(contents: Contents) -> dict[str, str]:
         ).join(conditions or contents.events),
         "Data": f"{n_epochs} epochs, {len(evoked.ch_names)} channels, {times[0]:.0f} "
         f"to {times[-1]:.0f} ms",
-        "Noise": NOISE_SOURCES[contents.noise_source],
+        "Noise": noise_of(contents),
         "Method": f"{contents.method}, lambda_ratio={contents.lambda_ratio:.3g}, "
         + ("converged" if contents.converged else "NOT converged"),
         "Sources": str(len(contents.activity.locations) or "none")

@@ -4,9 +4,10 @@ import numpy as np
 from mne.transforms import apply_trans
 from mne.utils import logger
 
-from .._utils.messages import list_names, warn
+from .._utils.messages import explain, list_names, warn
 from .._utils.types import Array
 from ..head.grid import Grid
+from ..noise import Noise
 from ..search.ladder import MAX_SOURCES
 from ..search.select import Request, Selection
 from ..solver.solution import describe_failure
@@ -15,6 +16,7 @@ from ..trust.assessment import LARGE_RADIUS, Trust
 from ..trust.population import Shared
 from ..trust.rivals import Rival
 from .study import Study
+from .text import NOISE_SOURCES
 
 MOST_PEOPLE = 0.75
 EYES = (
@@ -25,6 +27,9 @@ EYES = (
 )
 # A wrong skull scales the EEG by less than this.
 PLAUSIBLE_SCALE = 3.0
+# A recording's own covariance has over 0.8 of the shape of its average's noise, and
+# predicts its power within a factor of 4; a diagonal one has about 0.1.
+LEAST_SHARE, PLAUSIBLE_LEVEL = 0.25, 9.0
 
 
 def report(
@@ -32,12 +37,15 @@ def report(
 ) -> None:
     """Say what was found, and what speaks against it."""
     _report_balance(posed.sensors.eeg_scale)
-    _report_search(found, request, alpha, len(posed.problem.gain))
+    _report_covariance(posed.problem.noise)
+    _report_search(found, request, len(posed.problem.gain))
+    if request.automatic and not len(found.sources):
+        _report_nothing(posed.noise_source, bool(found.model.eyes.size), alpha)
     _report_trust(trust)
     _report_rival(trust.rival, posed.grid, posed.grid.positions)
 
 
-def _report_search(found: Selection, request: Request, alpha: float, rank: int) -> None:
+def _report_search(found: Selection, request: Request, rank: int) -> None:
     """Say what was found, and where that is not what was asked for."""
     solution, count = found.search.solution, len(found.sources)
     if not solution.converged:
@@ -58,12 +66,53 @@ def _report_search(found: Selection, request: Request, alpha: float, rank: int) 
             "activity may not be sparse: shorten the time window, or use a "
             "distributed method such as dSPM."
         )
-    if found.pvalues is not None and count == 0:
-        logger.info(f"No evoked source at alpha={alpha:g}: the estimate is empty")
-    else:
-        logger.info(
-            f"Found {count} source{'s' * (count != 1)} "
-            f"(lambda_ratio={solution.lambda_ratio:.3g})"
+    logger.info(
+        f"Found {count} source{'s' * (count != 1)} "
+        f"(lambda_ratio={solution.lambda_ratio:.3g})"
+    )
+
+
+def _report_nothing(noise_source: str, eyes: bool, alpha: float) -> None:
+    """Say why the estimate is empty."""
+    explain(
+        f"No evoked source: nothing {'but the eyes ' * eyes}stands out at "
+        f"alpha={alpha:g} from the noise, which was {NOISE_SOURCES[noise_source]}. "
+        "Narrow tmin and tmax to the response, "
+        + ("use more epochs" if noise_source == "trials" else "fit the single trials")
+        + ", or force a fit with n_sources and heed its radius."
+    )
+
+
+def _report_covariance(noise: Noise) -> None:
+    """Say where a given covariance is not the noise that the average shows."""
+    if noise.known is None:
+        return
+    agreement, faults = noise.agreement, []
+    if not 1 / PLAUSIBLE_LEVEL < agreement.level < PLAUSIBLE_LEVEL:
+        faults.append(
+            f"it has {agreement.level:.2g} times the power that they predict (check "
+            "the units, and that nave counts the trials)"
+        )
+    # Without a baseline, the response itself takes a share.
+    if (
+        noise.known.covariance is not None
+        and agreement.share < LEAST_SHARE
+        and noise.known.quiet.size
+    ):
+        faults.append(
+            f"only {agreement.share:.0%} of it has that pattern across the sensors, as "
+            "with a diagonal or an empty-room covariance"
+        )
+    if agreement.lacking:
+        faults.append(
+            f"it fills {agreement.lacking} directions that the covariance lacks, for "
+            "too few samples or other cleaning"
+        )
+    if faults:
+        warn(
+            "The average's noise does not agree with noise_cov and nave: "
+            f"{'; '.join(faults)}. The noise was taken from the average where they "
+            "differ. A covariance of these very epochs' baseline gives surer places."
         )
 
 
@@ -167,6 +216,12 @@ def report_study(study: Study, found: Shared, positions: Array) -> None:
     elsewhere = found.elsewhere
     names, showing = np.array(list(study.people)), study.showing.any(axis=1)
     logger.info(f"Found {study.signs.shape[1]} sources that {len(names)} people share")
+    if not study.signs.size:
+        explain(
+            "No shared source: over the people, nothing stands out from chance at "
+            f"alpha={study.setting('alpha'):g}. Narrow tmin and tmax to the response, "
+            "check that it shows in the grand average, or give n_sources or at."
+        )
     if study.n_eyes:
         warn(EYES)
     assert study.radius is not None

@@ -13,6 +13,8 @@ from .problem import Problem
 SOURCE, BACKGROUND, HEAD_ERROR = 0.3, 0.03, 0.007
 # What the rest of the brain adds to every pattern, as a share of the strongest.
 CROWD = 0.005
+# The head's error where the noise's shape was learnt from an average alone.
+AVERAGE_ERROR = 0.05
 N_PATTERNS = 6
 LEAST_POWER = 0.1  # of a pattern, against its noise
 # A principal course has more noise than one that was chosen blindly, and less than the
@@ -43,7 +45,9 @@ def likelihood_of(
     noise = (basis.T * (variances if variances.any() else weights**-2.0)) @ basis
     patterns, powers = _patterns(problem, weighting, axes, spans, noise.diagonal())
     noise += CROWD * powers.max() * brain
-    error = BACKGROUND * brain + HEAD_ERROR / rank * basis.T @ basis
+    guessed = (problem.noise.known is not None) * (1 - problem.noise.agreement.share)
+    misfit = HEAD_ERROR + guessed * (AVERAGE_ERROR - HEAD_ERROR)
+    error = BACKGROUND * brain + misfit / rank * basis.T @ basis
     # One rotation makes noise + power * error diagonal, whatever the power.
     shares, turn = eigh(noise, noise + powers.max() * error)
     shares, relative = np.clip(shares, 1e-12, 1), powers / powers.max()

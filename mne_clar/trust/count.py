@@ -12,7 +12,7 @@ from ..search.places import Places
 from ..search.posterior import Posterior, Unit
 from ..search.select import Request, Selection, Selector
 from ..search.space import Account
-from .flips import FlipTest
+from .averages import choose_test
 
 
 class Significance:
@@ -66,7 +66,7 @@ def count_sources(
     selector: Selector, request: Request, alpha: float, rng: np.random.Generator
 ) -> Selection:
     """Fit as many sources as the data hold, at most `MAX_SOURCES`."""
-    problem, test = selector.problem, FlipTest(selector.problem, alpha, rng)
+    problem, test = selector.problem, choose_test(selector.problem, alpha, rng)
 
     def beyond(account: Account) -> float:
         if account == Account():  # which needs no search

@@ -1,5 +1,7 @@
 """Evoked responses, with the noise of a covariance, of a baseline, or of neither."""
 
+import re
+
 import mne
 import numpy as np
 import pytest
@@ -29,7 +31,7 @@ def test_an_average_is_fitted_and_saved(mags, fixed, source, count, tmp_path):
     assert fit.to_data_frame()["partner"].tolist() == [2, 1]
     np.testing.assert_array_equal(evoked.data, before)
     fit.save(tmp_path / "a")
-    assert ("before the event" in read_clar(tmp_path / "a").methods()) == (cov is None)
+    assert ("its baseline" in read_clar(tmp_path / "a").methods()) == (cov is None)
 
 
 @pytest.mark.parametrize("with_covariance", [True, False])
@@ -42,11 +44,90 @@ def test_noise_is_seldom_a_source(mags, fixed, with_covariance):
     assert found <= 3
 
 
-def test_nave_scales_the_covariance(mags, fixed):
-    _, cov, truth = averaged(mags.info, fixed, (1e-9, 1e-9))
-    for nave, count in ((1, 0), (10**4, 2)):
-        evoked = mne.EvokedArray(truth.fields.T @ truth.courses, mags.info, nave=nave)
-        assert len(apply_clar(evoked, fixed, noise_cov=cov).data) == count
+def as_covariance(matrix, info, projs=()):
+    return mne.Covariance(matrix, info.ch_names, [], list(projs), 10**4)
+
+
+@pytest.mark.parametrize("fault", ["nave", "unit", "room", "few samples"])
+def test_a_wrong_covariance_is_named_and_mended(mags, fixed, fault):
+    evoked, cov, truth = averaged(mags.info, fixed)
+    right = fit_clar(evoked, fixed, tmin=0, noise_cov=cov)
+    assert not any("noise_cov" in text for text in right.warnings)
+    matrix, cause = truth.cov, "times the power"
+    if fault == "nave":
+        evoked.nave = 1
+    elif fault == "unit":
+        matrix = matrix * 1e30
+    elif fault == "room":
+        matrix, cause = np.eye(len(matrix)) * matrix.trace() / len(matrix), "empty-room"
+    else:
+        rng = np.random.default_rng(0)
+        samples = rng.multivariate_normal(np.zeros(len(matrix)), matrix, 30)
+        matrix, cause = np.cov(samples.T), "covariance lacks"
+    with pytest.warns(RuntimeWarning, match=f"noise_cov and nave: .*{cause}"):
+        fit = fit_clar(evoked, fixed, tmin=0, noise_cov=as_covariance(matrix, mags))
+    assert_found(fit.stc, fixed, truth)
+    ratios = fit._contents.errors / right._contents.errors
+    assert 0.5 < ratios.min() <= ratios.max() < 2
+
+
+def test_a_diagonal_covariance_makes_no_sources_of_noise(mags, fixed):
+    found = 0
+    for seed in range(10):
+        evoked, cov, _ = averaged(mags.info, fixed, 0.0, seed)
+        stc = apply_clar(evoked, fixed, noise_cov=cov.as_diag(), verbose="error")
+        found += len(stc.data) > 0
+    assert found <= 2
+
+
+def test_the_covariances_projectors_are_applied(mags, fixed):
+    evoked, cov, truth = averaged(mags.info, fixed)
+    vectors = np.linalg.eigh(truth.cov)[1][:, -2:]
+    projs = [
+        mne.Projection(
+            data=dict(
+                nrow=1,
+                ncol=len(vector),
+                row_names=None,
+                col_names=mags.ch_names,
+                data=vector[None],
+            ),
+            desc=f"noise {number}",
+        )
+        for number, vector in enumerate(vectors.T)
+    ]
+    outside = np.eye(len(vectors)) - vectors @ vectors.T
+    cov = as_covariance(outside @ truth.cov @ outside, mags, projs)
+    fit = fit_clar(evoked, fixed, tmin=0, noise_cov=cov)
+    assert_same(
+        fit.stc, apply_clar(evoked.add_proj(projs), fixed, tmin=0, noise_cov=cov)
+    )
+    assert not any("noise_cov" in text for text in fit.warnings)
+
+
+def test_an_average_that_was_cleaned_after_its_covariance(mags, fixed):
+    _, cov, truth = averaged(mags.info, fixed)
+    before = plant(mags.info, fixed, amplitudes=0.0, n_times=300, seed=9)
+    data = np.hstack([each.epochs.average().data for each in (before, truth)])
+    # Each true field loses much, as when ICA takes a component too many.
+    removed = np.linalg.qr(np.roll(truth.fields, 1, axis=1).T + truth.fields.T)[0]
+    data -= removed @ (removed.T @ data)
+    cleaned = mne.EvokedArray(data, mags.info, -300 / mags.info["sfreq"], nave=40)
+    assert_found(apply_clar(cleaned, fixed, 2, tmin=0, noise_cov=cov), fixed, truth)
+
+
+def test_a_response_before_time_zero_is_not_taken_for_noise(mags, fixed):
+    evoked, _, truth = averaged(mags.info, fixed)
+    shift = evoked.times[-1]
+    evoked.shift_time(-shift).apply_baseline((None, -shift))
+    assert_found(apply_clar(evoked, fixed), fixed, truth)
+
+
+def test_no_source_says_why(mags, fixed):
+    evoked = averaged(mags.info, fixed, 0.0)[0]
+    fit = fit_clar(evoked, fixed)
+    assert not fit.dipoles
+    assert re.match("No evoked source.*baseline.*n_sources", fit.warnings[0])
 
 
 def test_a_list_is_conditions_by_their_comments(mags, fixed):

@@ -1,0 +1,1 @@
+"""Averages as other programs save them: one small reader for each format."""
