@@ -20,6 +20,7 @@ from . import (
     scaling,
     speed,
     startup,
+    studies,
     textbook,
     trust,
 )
@@ -41,6 +42,7 @@ PARTS = {
     "averages": averages.averages,
     "real-noise": averages.in_real_noise,
     "groups": groups.accuracy,
+    "studies": studies.in_real_eeg,
     "labs": partial(accuracy.labs, DOCS / "images"),
     "real": accuracy.real,
     "same-head": accuracy.same_head,

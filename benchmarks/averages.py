@@ -117,7 +117,7 @@ def _radius(study: str, person: str) -> Array:
 
 def in_real_noise() -> dict[str, str]:
     """Count false alarms in averages of real EEG noise, and vague real sources."""
-    seeds = range(FIRST_SEED, FIRST_SEED + N_SEEDS)
+    seeds = range(2 * FIRST_SEED, 2 * FIRST_SEED + N_SEEDS)  # the first set a margin
     tasks = [(person, seed) for person in range(eeg.N_PEOPLE) for seed in seeds]
     shares = [f"{each:.1%}" for each in np.mean(spread(_real_noise, tasks), axis=0)]
     people = [each for study in studies.STUDIES for each in held_out(study)]

@@ -26,7 +26,8 @@ SIZES = (10, 100)
 LOUD = Brain(singles=1, amplitudes=(200, 300))
 
 
-def _in_mni(group: ClarGroup) -> Array:
+def in_mni(group: ClarGroup) -> Array:
+    """List the places of a group, in m."""
     return group.to_data_frame()[["mni_x", "mni_y", "mni_z"]].to_numpy()
 
 
@@ -37,7 +38,7 @@ def _study(seed: int) -> list[float]:
         epochs.events[::2, 2], epochs.event_id = 2, {"a": 1, "b": 2}
     count = len(fit_group(people, template()).radius)
     group = fit_group(people, template(), len(truth))
-    _, found, apart = matched(truth, _in_mni(group))
+    _, found, apart = matched(truth, in_mni(group))
     both = fit_group(people, template(), len(truth), conditions=["a", "b"])
     sizes = both.measures(0.07, 0.18).pivot_table(
         "mean_amplitude", "person", ["condition", "source"]
@@ -64,7 +65,7 @@ def _n1(n_sources: int | None) -> list[str]:
     group = fit_group(people, eeg.forward("pictures"), n_sources, tmin=tmin, tmax=tmax)
     return [
         f"Real N1 of ten people, `n_sources={n_sources}`: left and right",
-        "{:.0f} and {:.0f} mm".format(*errors(eeg.N1_PLACES, _in_mni(group)))
+        "{:.0f} and {:.0f} mm".format(*errors(eeg.N1_PLACES, in_mni(group)))
         + f", among {len(group.radius)} sources",
     ]
 

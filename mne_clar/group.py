@@ -1,5 +1,6 @@
 """`fit_group`: the same sources in everybody, and the steps that find them."""
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -19,16 +20,19 @@ from .head.places import OwnPlaces, locate_places
 from .inputs.options import Options
 from .inputs.pose import Mends, pose
 from .inputs.read import read_inputs
-from .inputs.study import Faults, Member, check_members, list_members
+from .inputs.study.checks import Overview, check_members
+from .inputs.study.listing import list_members
+from .inputs.study.members import Faults, Member, anchored
+from .inputs.study.participants import read_participants
 from .results import verdicts
 from .results.contents import Contents
 from .results.group import ClarGroup
 from .results.study import describe_study
-from .search.likelihood import Likelihood
 from .search.patterns import likelihood_of
 from .search.select import Selector
 from .search.space import Space
-from .trust.population import Shared, fewest_people, find_shared
+from .trust.people import Witness, check_testable, fewest_people, in_bins
+from .trust.population import Shared, find_shared
 from .trust.radius import TEMPLATE_ERROR, head_error
 
 # These choose the paper's estimators, which know no group.
@@ -46,6 +50,7 @@ def fit_group(
     noise_cov: Any = None,
     montage: Any = None,
     entities: Mapping[str, Any] | None = None,
+    participants: str | os.PathLike[str] | None = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
     **options: Any,
@@ -58,8 +63,9 @@ def fit_group(
     Parameters
     ----------
     recordings : dict | list | path-like
-        For each person: Epochs, an Evoked, a list of Evoked, or the path of a file. Or
-        a folder of MNE-BIDS-Pipeline's derivatives. Files are read one at a time.
+        For each person: Epochs, an Evoked, a list of Evoked, the path of a file, or a
+        list of their runs. Or a folder of MNE-BIDS-Pipeline's derivatives. Files are
+        read one person at a time.
     fwd : None | mne.Forward | path-like | dict | list
         None for the template head, one forward for all, or one for each person. Heads
         that differ need ``subjects_dir``, for the way to MNI space.
@@ -72,6 +78,9 @@ def fit_group(
     entities : dict | None
         Chooses within a BIDS folder: ``task``, ``session``, ``run``, ``acquisition``,
         ``recording``, ``space``, ``processing``, and a list of ``subjects``.
+    participants : path-like | None
+        A ``participants.tsv``, whose columns join the measures. By default, the one
+        that lies in a folder above the files.
     n_jobs : int | None
         How many people to work on at once, through joblib.
     verbose : bool | str | int | None
@@ -89,26 +98,28 @@ def fit_group(
         raise TypeError(f"fit_group takes no {refused[0]!r}; that is for fit_clar.")
     check_n_jobs(n_jobs)
     checked = Options.of("fit_group", n_sources, options)
-    members, shared = list_members(recordings, fwd, noise_cov, montage, entities)
-    if checked.request.automatic and len(members) < (
-        fewest := fewest_people(checked.alpha)
-    ):
-        raise ValueError(
-            f"Testing the count needs at least {fewest} people at "
-            f"alpha={checked.alpha:g}, and there are {len(members)}. Give n_sources as "
-            "a number."
-        )
     with collect_warnings() as warnings:
         # In: check everybody, then keep a little of each, on the same locations.
-        grid, names = check_members(members, shared, checked)
-        if names and not checked.names:
-            checked = replace(checked, conditions=names)
-        common = Common.of(grid, checked.subjects_dir)
+        members, shared = list_members(recordings, fwd, noise_cov, montage, entities)
+        _check_enough(len(members), checked)
+        traits = read_participants(members, participants)
+        overview = check_members(members, shared, checked)
+        if overview.conditions and not checked.names:
+            checked = replace(checked, conditions=overview.conditions)
+        common = Common.of(overview.grid, checked.subjects_dir)
         if checked.at is not None:
             known = locate_places(common.grid, checked.places, None)
             common = replace(common, locations=np.union1d(common.locations, known))
-        own = replace(checked, n_sources=1, at=None, symmetric=False)
-        reduced = _for_each(_reduce, (shared, own, common), members, n_jobs, "Reading")
+        own = _for_workers(checked, overview)
+        # Each person's own test takes memory, so it is kept only if it will be run.
+        keep = overview.has_averages and checked.request.automatic
+        reduced = _for_each(
+            _reduce,
+            (shared, own, common, overview.span, keep),
+            members,
+            n_jobs,
+            "Reading",
+        )
         # Through: find the places, judging over people.
         found = _share(reduced, common, checked)
         del reduced
@@ -121,8 +132,31 @@ def fit_group(
         named = dict(zip((member.name for member in members), fits, strict=True))
         given = np.empty(0, int) if checked.at is None else known
         study = describe_study(common, found, given, named, checked.settings())
+        study = replace(study, participants=traits)
         verdicts.report_study(study, found, common.grid.positions[common.locations])
     return ClarGroup(replace(study, warnings=warnings))
+
+
+def _check_enough(n_people: int, options: Options) -> None:
+    if options.request.automatic and n_people < (least := fewest_people(options.alpha)):
+        raise ValueError(
+            f"Testing the count needs at least {least} people at "
+            f"alpha={options.alpha:g}, and there are {n_people}. Give n_sources as a "
+            "number."
+        )
+
+
+def _for_workers(options: Options, overview: Overview) -> Options:
+    """Leave nothing to a worker's own folder, environment or state of a generator."""
+    root, rng = anchored(options.subjects_dir), options.rng
+    if root is None and (usual := anchored(mne.get_config("SUBJECTS_DIR"))):
+        has_all = all((usual / str(each)).is_dir() for each in overview.subjects)
+        root = usual if has_all and usual.is_dir() else None
+    if isinstance(rng, np.random.Generator | np.random.RandomState):
+        rng = int(check_rng(rng).integers(2**32))
+    return replace(
+        options, n_sources=1, at=None, symmetric=False, subjects_dir=root, rng=rng
+    )
 
 
 def _for_each(
@@ -151,21 +185,41 @@ def _guarded(step: Callable[..., Any], *arguments: Any) -> tuple[Any, dict[str, 
 
 
 class _Person(NamedTuple):
-    likelihood: Likelihood
+    witness: Witness
     reaches: Array  # whether their source space is close to each common location
     visibility: Array
     has_meg: bool
     on_template: bool
 
 
-def _reduce(shared: Any, options: Options, common: Common, member: Member) -> _Person:
+def _reduce(
+    shared: Any,
+    options: Options,
+    common: Common,
+    span: tuple[float, float],
+    keep: bool,
+    member: Member,
+) -> _Person:
     inputs = read_inputs(*member.open(options, shared), False, False, may_be_empty=True)
     problem = pose(inputs, Mends.at_first(inputs)).problem
     locations, close = common.nearest(inputs.grid, problem.allowed)
     likelihood = likelihood_of(problem, Selector(problem).weighting, locations)
     visibility, on_template = problem.space.visibility, inputs.grid.is_template
+    bins = likelihood.turn.T @ in_bins(problem.responses, inputs.times, span)
+    nothing, gain = np.empty(0), problem.columns(locations if keep else locations[:0])
+    light = replace(
+        problem,
+        gain=gain.astype(np.float32),
+        positions=nothing,
+        directions=nothing,
+        mirror=None,
+    )
     return _Person(
-        likelihood, close, visibility[locations], problem.has_meg, on_template
+        Witness(likelihood, bins, light if keep else None),
+        close,
+        visibility[locations],
+        problem.has_meg,
+        on_template,
     )
 
 
@@ -181,19 +235,21 @@ def _share(people: list[_Person], common: Common, options: Options) -> Shared:
         mirror = find_mirror(common.grid, usable, options.request.n_sources, forced)
     if options.at is not None:
         given = locate_places(common.grid, options.places, common.locations[allowed])
-    likelihoods = [person.likelihood for person in people]
+    witnesses = [person.witness for person in people]
     space = Space(
         positions=common.grid.positions[common.locations],
         allowed=np.flatnonzero(allowed),
         given=np.searchsorted(common.locations, given),
         mirror=mirror and mirror.within(common.locations),
-        room=min(allowed.sum(), *(each.gain.shape[2] for each in likelihoods)),
+        room=min(allowed.sum(), *(w.likelihood.gain.shape[2] for w in witnesses)),
         visibility=np.mean([person.visibility for person in people], axis=0),
     )
+    if options.request.automatic:
+        check_testable(witnesses, options.alpha)
     has_meg = all(person.has_meg for person in people)
     shift = TEMPLATE_ERROR * any(person.on_template for person in people)
     return find_shared(
-        likelihoods,
+        witnesses,
         space,
         lambda locations: np.hypot(head_error(space, locations, has_meg), shift),
         options.request.n_sources,

@@ -1,21 +1,21 @@
 """
-A study, from files to a paired test
-====================================
+A study, from files to its tests
+================================
 
 The same sources in everybody, and a number per person and condition to test.
 """
 
 # %%
-# With your own study you have the files already. Here eight people hear tones, in EEG
-# without an MRI. Their auditory sources lie a few millimetres apart, and attention
-# makes the left one stronger.
+# With your own study you have the files already. Here twelve people hear tones, in EEG
+# without an MRI. Attention makes their left auditory source stronger. Every second
+# person is a patient, with weaker responses.
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import mne
 import numpy as np
-from scipy.stats import ttest_rel
+from scipy.stats import ttest_ind, ttest_rel
 
 import mne_clar
 from mne_clar import datasets
@@ -25,14 +25,18 @@ folder, rng = TemporaryDirectory(), np.random.default_rng(0)
 cap = mne.channels.make_standard_montage("biosemi32").ch_names
 info = mne.create_info(cap, 150.0, "eeg")
 auditory = np.array([(-0.050, -0.022, 0.008), (0.050, -0.022, 0.008)])
+lines = ["participant_id\tgroup"]
 
-for person in range(1, 9):
-    sizes = 1e-9 * np.repeat([(60, 40), (35, 40)], 30, axis=0) * rng.uniform(0.7, 1.3)
-    places = rng.normal(auditory, 0.004)
-    epochs, _ = datasets.simulate_recording(info, places, sizes, rng=rng)
+for person in range(1, 13):
+    # The left fold faces downwards, so a negative size makes both point upwards.
+    sizes = 1e-9 * np.repeat([(-60, 40), (-35, 40)], 30, axis=0) * rng.uniform(0.8, 1.2)
+    sizes *= 0.6 if person % 2 else 1.0
+    lines.append(f"sub-{person:02}\t{'patient' if person % 2 else 'control'}")
+    epochs, _ = datasets.simulate_recording(info, auditory, sizes, rng=rng)
     epochs.events[30:, 2] = 2
     epochs.event_id = {"attended": 1, "ignored": 2}
     epochs.save(f"{folder.name}/sub-{person:02}-epo.fif")
+Path(folder.name, "participants.tsv").write_text("\n".join(lines))
 
 # %%
 # Fit them together
@@ -44,6 +48,14 @@ files = sorted(Path(folder.name).glob("*-epo.fif"))
 group = mne_clar.fit_group(files, conditions=["attended", "ignored"], tmin=0)
 print(group)
 group.plot()
+
+# %%
+# For the paper
+# -------------
+# ``group.report()`` has all this and a page per person, and ``group.save`` keeps it.
+
+group.plot_anatomy()
+print(group.methods())
 
 # %%
 # Test the difference
@@ -59,10 +71,14 @@ for (source, hemi), rows in table.groupby(["source", "hemi"]):
     print(f"    t({test.df}) = {test.statistic:.1f}, p = {test.pvalue:.2g}")
 
 # %%
-# For the paper
-# -------------
-# ``group.report()`` has all this and a page per person, and ``group.save`` keeps it.
+# Compare patients with controls
+# ------------------------------
+# The table has the columns of the ``participants.tsv`` that lay beside the files. Signs
+# go by the direction of each dipole, so they know nothing of who is a patient.
 
-group.plot_anatomy()
-print(group.methods())
+for (source, hemi), rows in table.groupby(["source", "hemi"]):
+    sizes = 1e9 * rows.groupby(["group", "person"])["mean_amplitude"].mean()
+    test = ttest_ind(sizes["patient"], sizes["control"])
+    means = sizes.groupby("group").mean().round(1).to_dict()
+    print(f"Source {source} ({hemi}): {means} nAm, p = {test.pvalue:.2g}")
 folder.cleanup()

@@ -14,6 +14,7 @@ from ..inputs.options import Options
 from ..inputs.read import check_conditions, one_condition
 from ..results.fit import ClarFit
 from ..results.formats.files import file_names
+from ..results.formats.group_archive import refuse_group
 from ..results.result import add_result, table_of
 from ..viz.report import new_report
 from .shared import (
@@ -34,6 +35,7 @@ def run(arguments: Namespace) -> None:
     )
     if arguments.forward is None:
         options = replace(options, subjects_dir=None)  # the template has its own
+    refuse_group(out / PREFIX)
     refuse_existing(
         out, file_names(out, PREFIX) + EXTRAS, arguments.overwrite, "--overwrite"
     )

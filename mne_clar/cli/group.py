@@ -7,9 +7,9 @@ from pathlib import Path
 from .._utils.files import refuse_existing, staged_files
 from .._utils.messages import showing_progress
 from ..group import fit_group
-from ..inputs.bids import ENTITIES
+from ..inputs.study.bids import ENTITIES
 from ..results.formats.files import write_csv
-from ..results.group import CIRCULAR, group_names, measures_of
+from ..results.group import CIRCULAR, group_names, is_circular, measures_of
 from ..results.result import table_of
 from .shared import (
     EXTRAS,
@@ -45,6 +45,7 @@ def run(arguments: Namespace) -> None:
             forward[0] if forward and len(forward) == 1 else forward,
             montage=arguments.montage,
             entities={key: value for key, value in chosen.items() if value},
+            participants=arguments.participants,
             n_jobs=arguments.n_jobs,
             **options,
         )
@@ -55,7 +56,7 @@ def run(arguments: Namespace) -> None:
         write_csv(draft / MEASURES, measures_of(group))
         write_picture(draft, group.plot(show=False))
         write_extras(draft, group, table, report)
-    if arguments.contrast:
+    if is_circular(group):
         print(f"mne-clar: note: {CIRCULAR}", file=sys.stderr)
     print_table(table)
     print(f"{len(group.fits)} people: {', '.join(group.fits)}. Results are in {out}")

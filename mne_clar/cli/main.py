@@ -84,6 +84,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--subjects", nargs="+", metavar="LABEL", help="in a BIDS folder; default: all")
     for entity in ENTITIES:
         add(f"--{entity}", metavar="LABEL", help="chooses within a BIDS folder")
+    add("--participants", type=_path, metavar="FILE", help="a participants.tsv")
     add("--n-jobs", type=int, metavar="N", help="people at once; -1 for all cores")
 
     demo = commands.add_parser("demo", help="find a simulated bilateral response")

@@ -30,7 +30,10 @@ def subject_folder(
     folder = Path(root).expanduser() / subject
     if folder.is_dir():
         return folder
-    if subjects_dir is not None:
+    # A template that is not there is the one that comes with the package.
+    if subjects_dir is not None and not (
+        subject in TEMPLATES and folder.parent.is_dir()
+    ):
         raise FileNotFoundError(
             f"The forward's subject {subject!r} is not in {root}. Give the folder "
             "that holds the FreeSurfer subjects as the subjects directory."

@@ -14,6 +14,8 @@ from .recording import Recording
 # The rank ends at a fall of the singular values by CLIFF, to below NEGLIGIBLE.
 CLIFF, NEGLIGIBLE = 30.0, 1e-4
 ROUNDING = 1e-7
+# Beyond this share of its independent samples, they may be what ends an average's rank.
+SAMPLED = 0.8
 # A dipole has six parameters, so within fewer directions any place would fit. Data of
 # so low a rank are taken at face value, as are noiseless simulations of a few sources.
 MIN_RANK, MIN_NOISELESS_RANK = 7, 10
@@ -105,7 +107,7 @@ def data_axes(
         # The average may have been cleaned after its covariance was computed.
         values, axes = _decompose(np.cov(mean, bias=True), removed)
         kept = _find_cliff(values, MIN_NOISELESS_RANK)
-        if kept < min(len(values), recording.known.band * mean.shape[1] / 2):
+        if kept < min(len(values), recording.known.band * mean.shape[1] * SAMPLED):
             return axes[:, :kept]
     if _is_full(noise, removed):
         return everything

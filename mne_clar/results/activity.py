@@ -37,6 +37,8 @@ class Activity:
     by_condition : ndarray, shape (n_conditions, n_sources, 3, n_times) | None
         If several conditions were fitted, their moments, of which ``moments`` is
         the mean.
+    directions : ndarray, shape (n_sources, 3) | None
+        The `axes`, each on the side that counts as positive. Earlier releases lack it.
     """
 
     grid: Grid
@@ -47,6 +49,7 @@ class Activity:
     times: Array
     tstep: float
     by_condition: Array | None = None
+    directions: Array | None = None
 
     @classmethod
     def of(cls, posed: Posed, locations: Array, coef: Array) -> "Activity":
@@ -90,12 +93,12 @@ class Activity:
         )
 
     def linear_axes(self, pick_ori: str | None) -> Array:
-        """Return the fixed direction along which each source is measured.
-
-        Where the estimate holds magnitudes, it is the one that makes the peak positive.
-        """
+        """Return the fixed direction along which each source is measured."""
         if self.fixed or pick_ori == "normal":
             return self.normals
+        if self.directions is not None:
+            return self.directions
+        # Stored results keep their signs, which made the peak positive.
         courses = np.einsum("ka,kat->kt", self.axes, self.side_by_side)
         peaks = np.take_along_axis(courses, np.abs(courses).argmax(axis=1)[:, None], 1)
         return np.where(peaks < 0, -self.axes, self.axes)

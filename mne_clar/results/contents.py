@@ -16,6 +16,7 @@ from ..trust.radius import blur
 from .activity import Activity
 from .filtering import SpatialFilter
 from .sensors import SensorFit, compare_at_sensors
+from .signs import orient
 
 PACKAGES = ("mne-clar", "mne", "numpy", "scipy", "numba")
 
@@ -164,6 +165,8 @@ def describe(
     """Take what was found back to the sensors, and to physical units."""
     locations, sensors, trials = found.sources.locations, posed.sensors, posed.trials
     activity, regression = Activity.of(posed, locations, found.coef), found.regression
+    directions = orient(activity.axes, activity.positions, found.partners)
+    activity = replace(activity, directions=directions)
     names = settings["contrast"] or settings["conditions"] or []
     weights = regression.weights if regression else np.ones(sensors.axes.shape[1])
     at_sensors = compare_at_sensors(posed, activity, weights, names)

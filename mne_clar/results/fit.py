@@ -18,6 +18,7 @@ from .estimates import with_sparse_plot
 from .figures import plot_fit, report_figures
 from .formats.archive import write_archive
 from .formats.files import file_names, marked, write_fit
+from .formats.group_archive import refuse_group
 from .methods import describe_fit
 from .result import Result, check_prefix
 from .text import list_facts
@@ -129,8 +130,8 @@ class ClarFit(Result):
 
         It is one fixed linear filter, the same at every time, so conditions and
         difference waves can be compared. Where ``stc`` holds magnitudes, each source
-        is measured along its main direction, signed so that the fitted peak is
-        positive. Missing or bad channels, other projectors and another EEG reference
+        is measured along its main direction, with the sign of ``stcs``.
+        Missing or bad channels, other projectors and another EEG reference
         are allowed for.
 
         Parameters
@@ -195,6 +196,7 @@ class ClarFit(Result):
             The files written.
         """
         path = check_prefix(prefix)
+        refuse_group(path)
         names = file_names(path.parent, path.name, self._n_conditions())
         refuse_existing(path.parent, names, overwrite, "overwrite=True")
         with staged_files(path.parent, names) as draft:

@@ -35,7 +35,7 @@ from .text import list_group_facts
 class ClarGroup(Result):
     """The result of `fit_group` or `read_clar`, which are the ways to make one.
 
-    Its estimates and amplitudes are means over the people, with their signs aligned.
+    Its estimates and amplitudes are means over the people, signed by direction.
     """
 
     _contents: Study
@@ -105,8 +105,9 @@ class ClarGroup(Result):
         """List the numbers to test: one row per person, source and condition.
 
         A difference in ``mean_amplitude`` between conditions can be tested here if the
-        group was fitted with ``conditions``: the places and the signs then know nothing
-        of which condition is larger. With ``contrast`` they do, and this warns.
+        group was fitted with ``conditions``: the places then know nothing of which
+        condition is larger. With ``contrast`` they do, and this warns. Signs go by the
+        direction of the moment, so sides and groups of people can be compared too.
 
         Parameters
         ----------
@@ -119,9 +120,10 @@ class ClarGroup(Result):
             ``person``, ``source`` (from 1), ``hemi``, ``label``, ``condition``,
             ``n_epochs``, ``mean_amplitude`` and the signed ``peak_amplitude`` (A·m),
             its latency ``peak_time`` (s), and whether the person ``responds`` there.
+            Then the columns of a ``participants.tsv``.
         """
         pandas = require("pandas", "table", "measures")
-        if self._contents.contrast:
+        if is_circular(self):
             warn(CIRCULAR)
         return pandas.DataFrame(self._measures(tmin, tmax))
 
@@ -205,10 +207,16 @@ class ClarGroup(Result):
 
 
 CIRCULAR = (
-    "These sources and their signs were chosen for this very contrast, so testing it "
+    "These sources were chosen for this very contrast, so testing it "
     "on these measures is circular. Fit with conditions= instead of contrast=, or at= "
     "places that other data gave."
 )
+
+
+def is_circular(group: ClarGroup) -> bool:
+    """Tell whether a contrast chose any of the places."""
+    study = group._contents
+    return bool(study.contrast) and not np.all(study.given)
 
 
 def measures_of(group: ClarGroup) -> dict[str, list[Any]]:

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from .._utils.messages import list_names
+from ..trust.people import fewest_to_flip
 from .contents import Contents, Findings
 from .study import Study
 from .text import noise_of
@@ -41,6 +42,14 @@ def describe_fit(fit: Contents) -> str:
 def describe_group(study: Study) -> str:
     """Describe a group's fit."""
     fits = list(study.people.values())
+    searched = not np.all(study.given)
+    signs = (
+        "Signs were aligned by time course among people who showed a source by "
+        "themselves, and by orientation otherwise"
+        if study.probability is None
+        else "Signs were defined by the direction of each person's dipole, mirrored "
+        "across pairs"
+    )
     sentences = [
         f"The data of {len(fits)} people were {_amount(fits)} each, on "
         f"{_sensors(fits)}, {_window(study)}",
@@ -50,17 +59,27 @@ def describe_group(study: Study) -> str:
         "The group model is the package's addition to the CLaR estimator (Bertrand et "
         "al., 2019), which has none: dipoles share their places across people, and "
         "each person has their own orientations and time courses",
-        _model(
-            study,
-            "exchanging each person's map of ranks with maps of their noise, with "
-            "each of the strongest left out in turn",
-        ),
-        "Signs were aligned by time course among people who showed a source by "
-        "themselves, and by orientation otherwise",
-        _outcome(study)
-        + "; the radii come from resampling people" * bool(study.signs.size),
+        _model(study, _group_test(study)),
+        signs * bool(study.signs.size),
+        _outcome(study) + "; the radii come from resampling people" * searched,
     ]
     return _paragraph(study, sentences)
+
+
+def _group_test(study: Study) -> str:
+    text = (
+        "exchanging each person's map of ranks with maps of their noise, with each of "
+        "the strongest left out in turn"
+    )
+    if study.probability is None:
+        return text
+    if any(fit.noise_source != "trials" for fit in study.people.values()):
+        text = "counting the people, beyond any one, whose own test rejected"
+    if len(study.people) < fewest_to_flip(study.setting("alpha")):
+        return text
+    return (
+        f"two tests, at half of it each: flipping the signs of whole people, and {text}"
+    )
 
 
 def _paragraph(found: Findings, sentences: list[str]) -> str:
@@ -108,7 +127,12 @@ def _design(found: Findings) -> str:
         return f"The difference {found.contrast} was fitted"
     if len(found.conditions) > 1:
         return f"The conditions {list_names(found.conditions, 99)} shared their sources"
-    return ""
+    names = list(found.conditions) or getattr(found, "events", [])
+    if len(names) > 1:
+        return f"The events {list_names(names, 99)} were pooled"
+    # These are MNE's and our names for what has none.
+    named = names and names[0] not in ("1", "average")
+    return f"The condition {names[0]} was fitted" if named else ""
 
 
 def _head(fits: list[Contents]) -> str:
@@ -167,7 +191,9 @@ def _estimator(fit: Contents) -> list[str]:
 def _model(found: Findings, test: str) -> str:
     given = 0 if found.given is None else np.count_nonzero(found.given)
     parts = [f"{given} of the places were given in advance"] * bool(given)
-    if (
+    if found.setting("at") == []:
+        parts = ["The places were those of a group fit, which these data were part of"]
+    elif (
         not given
         or given < len(found.activity.locations)
         or found.setting("n_sources") == "auto"

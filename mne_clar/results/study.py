@@ -1,6 +1,6 @@
 """All that a group holds: its places, its people, and their time courses in common."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import mne
@@ -14,6 +14,7 @@ from ..trust.population import Shared
 from ..trust.radius import LEVEL, blur
 from .activity import Activity
 from .contents import Contents, Findings
+from .signs import align
 
 MEASURES = [
     "person",
@@ -38,19 +39,28 @@ class Study(Findings):
     people : dict of Contents
         Each person's fit at the sources.
     signs : ndarray, shape (n_people, n_sources)
-        The factors, 1 or -1, that align their time courses.
+        The factors, 1 or -1, with which their time courses enter the means.
     bands : dict of ndarray, shape (2, n_sources, n_times)
         The 95% interval of the mean: under "", and for each condition.
+    participants : dict of list
+        What is known of each person, by column.
     """
 
     people: dict[str, Contents]
     signs: Array
     bands: dict[str, Array]
+    participants: dict[str, list[Any]] = field(default_factory=dict)
 
     @property
     def showing(self) -> Array:
         """Who shows which source by themselves, shape (n_people, n_sources)."""
         return np.array([fit.responds for fit in self.people.values()])
+
+    @property
+    def agreement(self) -> Array:
+        """Each person's cosine with the people's common axis, of the same shape."""
+        axes = _axes(self.activity.grid, list(self.people.values()))
+        return align(axes, self.activity.positions, self.paired_with)[1]
 
 
 def describe_study(
@@ -67,11 +77,15 @@ def describe_study(
     showing = np.array([fit.responds for fit in fits])
     maps = np.zeros((len(locations), len(grid.positions)))
     maps[:, common.locations] = found.places.maps
+    sides = align(_axes(grid, fits), grid.positions[locations], found.places.partners)[
+        0
+    ]
+    turned, signs = zip(*map(_signed, fits, sides), strict=True)
     return assemble_study(
         grid,
         locations,
-        people,
-        _align(grid, fits, showing),
+        dict(zip(people, turned, strict=True)),
+        np.array(signs),
         pvalues=found.pvalues,
         radius=found.radius,
         probability=blur(maps, grid.positions, common.cortex, found.floor),
@@ -164,34 +178,20 @@ def _axes(grid: Grid, fits: list[Contents]) -> Array:
     return np.array(turned)
 
 
-def _align(grid: Grid, fits: list[Contents], showing: Array) -> Array:
-    """Choose each person's sign, which their folds make arbitrary.
-
-    Matching time courses would line noise up into an effect. So only people who show a
-    source by themselves are matched, on all conditions together, which says nothing
-    about their difference. The others go by the direction of their dipole.
-    """
-    times = _common_times(fits)[0]
-    courses = np.array([courses_at(fit, "", times) for fit in fits])
-    axes, signs = _axes(grid, fits), np.ones(showing.shape)
-    for index, clear in enumerate(showing.T):
-        direction = np.linalg.svd(axes[:, index], full_matrices=False)[2][0]
-        if clear.any():
-            own = courses[clear, index]
-            own = own / np.maximum(np.linalg.norm(own, axis=1, keepdims=True), 1e-300)
-            shape = np.linalg.svd(own, full_matrices=False)[2][0]
-            shape *= np.sign(shape[np.abs(shape).argmax()])
-            signs[clear, index] = np.where(own @ shape < 0, -1, 1)
-            direction = signs[clear, index] @ axes[clear, index]
-        signs[~clear, index] = np.where(axes[~clear, index] @ direction < 0, -1, 1)
-    return signs
+def _signed(fit: Contents, signs: Array) -> tuple[Contents, Array]:
+    """Turn a person's directions; return the signs that are left to apply."""
+    activity = fit.activity
+    if activity.fixed:  # their estimates follow their normals, as in MNE
+        return fit, signs
+    turned = replace(activity, directions=signs[:, None] * activity.linear_axes(None))
+    return replace(fit, activity=turned), np.ones_like(signs)
 
 
 def measure(
     study: Study, labels: dict[str, Any], tmin: float, tmax: float
 ) -> dict[str, list[Any]]:
     """List each person's amplitudes in a window, for each source and condition."""
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for (person, fit), signs in zip(study.people.items(), study.signs, strict=True):
         times, slack = fit.activity.times, fit.activity.tstep / 2
         inside = (times >= tmin - slack) & (times <= tmax + slack)
@@ -213,4 +213,10 @@ def measure(
                         fit.responds[index],
                     )
                 )
-    return {name: [row[i] for row in rows] for i, name in enumerate(MEASURES)}
+    table = {name: [row[i] for row in rows] for i, name in enumerate(MEASURES)}
+    for name, values in study.participants.items():
+        own = dict(zip(study.people, values, strict=True))
+        while name in table:
+            name = f"participant_{name}"
+        table[name] = [own[person] for person in table["person"]]
+    return table

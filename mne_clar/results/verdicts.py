@@ -19,6 +19,9 @@ from .study import Study
 from .text import NOISE_SOURCES
 
 MOST_PEOPLE = 0.75
+# The mean cosine of people's dipoles with their common axis. Those that point every
+# way within a plane have 0.64.
+ALIGNED = 0.7
 EYES = (
     "The eyes move or blink in step with the event. Their field was fitted "
     "apart, is no source, and stays in the residual; sources near the eyes are "
@@ -227,6 +230,14 @@ def report_study(study: Study, found: Shared, positions: Array) -> None:
     assert study.radius is not None
     _report_radius(study.radius, "more people")
     _report_rival(found.rival, study.activity.grid, positions)
+    clear = study.showing
+    astray = (clear * (study.agreement - ALIGNED)).sum(axis=0) < 0
+    if len(sources := np.flatnonzero(astray & (clear.sum(axis=0) > 2))):
+        warn(
+            f"The people's dipoles at source {list_names(map(str, sources + 1))} point "
+            "many ways, so their signs mean little, and the mean may cancel. Compare "
+            "conditions there by the size of peak_amplitude."
+        )
     silent = ~showing & (showing.mean() >= MOST_PEOPLE)
     for odd, fault in (
         (elsewhere, "their response lies mostly elsewhere"),

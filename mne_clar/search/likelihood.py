@@ -68,6 +68,8 @@ class Likelihood:
         The same on the axes of the problem.
     draws : ndarray, shape (n_draws, n_patterns, rank)
         The patterns of noise alone.
+    turn : ndarray, shape (n_axes, rank)
+        From the axes of the problem to these.
     """
 
     patterns: Array
@@ -78,6 +80,7 @@ class Likelihood:
     eyes: Array
     eye_fields: Array
     draws: Array
+    turn: Array
 
     def _rows(self, units: Array, tie: int) -> Array:
         """Give the columns of each unit, shape (n_units, n_columns, rank)."""
@@ -87,7 +90,8 @@ class Likelihood:
         first, second = (self.to_head[units] @ rows).transpose(1, 0, 2, 3)
         return (first + tie * REFLECTION * second) * np.float32(0.5**0.5)
 
-    def _columns(self, account: Account) -> Array:
+    def columns(self, account: Account) -> Array:
+        """Give those of an account, shape (n_columns, rank)."""
         rank = self.gain.shape[2]
         parts = [self.gain[account.untied].reshape(-1, rank)]
         parts += [self._rows(np.array([both]), tie)[0] for *both, tie in account.ties]
@@ -107,7 +111,7 @@ class Likelihood:
 
     def hold(self, account: Account) -> Held:
         """Integrate out the amplitudes of an account, by Woodbury's identity."""
-        columns = self.sizes[:, None, None] * self._columns(account)
+        columns = self.sizes[:, None, None] * self.columns(account)
         weighted = columns * self.precisions[:, None]
         roots = np.linalg.cholesky(
             weighted @ columns.transpose(0, 2, 1) + np.eye(columns.shape[1])
@@ -147,7 +151,7 @@ class Likelihood:
     def model(self, locations: Array, with_eyes: bool) -> Model:
         """Give sources and eyes the main directions of their expected amplitudes."""
         account = Account(tuple(locations), eyes=with_eyes)
-        means = self._columns(account) @ self.hold(account).filters[0].T * self.sizes
+        means = self.columns(account) @ self.hold(account).filters[0].T * self.sizes
         own, of_eyes = np.split(means, [len(account) * self.gain.shape[1]])
         own = own.reshape(len(account), self.gain.shape[1], len(self.sizes))
         axes = np.linalg.eigh(own @ own.transpose(0, 2, 1))[1][..., -1]

@@ -67,6 +67,7 @@ def likelihood_of(
         eyes=eyes.T @ matrix,
         eye_fields=eyes,
         draws=patterns[1:] @ turn,
+        turn=matrix,
     )
 
 

@@ -47,7 +47,12 @@ def _span(vectors: Array, cut: float) -> Array:
 
 
 def check_same_sensors(
-    info: mne.Info, names: list[str], model: Any, what: str, subject: str | None = None
+    info: mne.Info,
+    names: list[str],
+    model: Any,
+    what: str,
+    subject: str | None = None,
+    cure: str = "",
 ) -> None:
     """Compare the data's sensors with those in ``model``, the info of ``what``."""
     own = {ch["ch_name"]: ch for ch in info["chs"]}
@@ -83,7 +88,7 @@ def check_same_sensors(
             warn(
                 f"The data have another {cause} than {what}: sensors differ by up to "
                 f"{1e3 * shift:.0f} mm, and the sources may be off by as much. "
-                f"Compute {what} from these data."
+                + (cure or f"Compute {what} from these data.")
             )
 
 

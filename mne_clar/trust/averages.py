@@ -15,7 +15,7 @@ from .flips import FlipTest
 
 # Some dipole always has more noise than was drawn. So the flips get more power, by how
 # much of the noise has the shape of a given covariance.
-SHARES, MARGINS = (0.5, 1.0), (2.9, 1.45)
+SHARES, MARGINS = (0.5, 1.0), (2.9, 1.7)
 MARGIN_GROWTH = 0.17  # a power of the window's length: more samples show finer faults
 DRIFT = 2 / 3  # noise grows with this power of the distance from a baseline
 STRETCH = 0.03  # s, over which the power is averaged: about a peak's width

@@ -4,22 +4,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from .._utils.types import Array
-from ..noise import N_DRAWS
 from ..search.ladder import Ladder
-from ..search.likelihood import Likelihood
 from ..search.places import Places, locate
 from ..search.posterior import Posterior
 from ..search.space import SINGLE, Account, Space
 from .count import Significance, climb
+from .people import PeopleTest, Witness
 from .radius import spread
 from .rivals import Rival, find_rival
 
-N_PICKS, N_RESAMPLES = 1000, 200
-N_SUSPECTS = 3  # people, of whom any one might have made a source alone
+N_RESAMPLES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,13 +44,8 @@ class Shared:
     elsewhere: Array
 
 
-def fewest_people(alpha: float) -> int:
-    """Count the people whose maps, but for one's, can be well that unlikely."""
-    return int(np.ceil(np.log(2 / alpha) / np.log(1 + N_DRAWS))) + 1
-
-
 def find_shared(
-    people: list[Likelihood],
+    witnesses: list[Witness],
     space: Space,
     floor_at: Callable[[Array], Array],
     count: int | None,
@@ -65,6 +56,7 @@ def find_shared(
 
     ``floor_at`` gives the part of the radius that is due to the heads.
     """
+    people = [each.likelihood for each in witnesses]
     plain, n_people = Posterior(people, replace(space, mirror=None)), len(people)
     # Nobody counts for more than the median person does. And what is wrong in all the
     # heads does not average out, so the evidence grows with the root of their number.
@@ -72,11 +64,8 @@ def find_shared(
     weights = np.minimum(np.median(strengths) / strengths, 1) / np.sqrt(n_people)
     ladder, significance = Ladder(Posterior(people, space, weights)), None
     if count is None:
-        picks = rng.integers(
-            1 + N_DRAWS, size=(max(N_PICKS, int(10 / alpha)), n_people)
-        )
-        picks[0] = 0
-        significance = Significance(lambda a: _pvalue(plain, a, picks), alpha)
+        test = PeopleTest(witnesses, plain, alpha, rng)
+        significance = Significance(test.pvalue, alpha)
         account = climb(ladder, significance)
     else:
         account = ladder.best(count)
@@ -106,26 +95,3 @@ def _best_gains(posterior: Posterior, account: Account) -> Array:
     """Compute what each person's log likelihood gains by a source of their own."""
     best = posterior.likelihoods(account, posterior.coarse(SINGLE)[1]).max(axis=1)
     return best - _values(posterior, account)
-
-
-def _pvalue(posterior: Posterior, account: Account, picks: Array) -> float:
-    """Test whether what an account leaves lies at the same place in different people.
-
-    Only the ranks of the places within each person count, so nobody is louder than
-    another. Without a shared source, a person's map could as well be any map of their
-    noise: ``picks`` chooses one for each person, and its first row the real ones.
-    """
-    maps = []
-    for person, scanner in zip(
-        posterior.people, posterior.coarse(SINGLE)[1], strict=True
-    ):
-        versions = [person, *(replace(person, patterns=d) for d in person.draws)]
-        ranks = rankdata([v.scan(scanner, v.hold(account)) for v in versions], axis=1)
-        normal = ndtri((ranks - 0.5) / ranks.shape[1])
-        maps.append((normal - normal.mean(axis=0)).astype(np.float32))
-    sums = sum(own[chosen] for own, chosen in zip(maps, picks.T, strict=True))
-    peak, pvalues = np.asarray(sums)[0].argmax(), []
-    for suspect in np.argsort([-own[0, peak] for own in maps])[:N_SUSPECTS]:
-        peaks = (sums - maps[suspect][picks[:, suspect]]).max(axis=1)
-        pvalues.append(np.mean(peaks >= peaks[0] - 1e-4))
-    return float(max(pvalues))

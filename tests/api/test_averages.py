@@ -109,18 +109,20 @@ def test_an_average_that_was_cleaned_after_its_covariance(mags, fixed):
     _, cov, truth = averaged(mags.info, fixed)
     before = plant(mags.info, fixed, amplitudes=0.0, n_times=300, seed=9)
     data = np.hstack([each.epochs.average().data for each in (before, truth)])
-    # Each true field loses much, as when ICA takes a component too many.
-    removed = np.linalg.qr(np.roll(truth.fields, 1, axis=1).T + truth.fields.T)[0]
+    removed = np.linalg.eigh(truth.cov)[1][:, -3:]  # as ICA would
     data -= removed @ (removed.T @ data)
     cleaned = mne.EvokedArray(data, mags.info, -300 / mags.info["sfreq"], nave=40)
-    assert_found(apply_clar(cleaned, fixed, 2, tmin=0, noise_cov=cov), fixed, truth)
+    with mne.utils.catch_logging("info") as log:
+        stc = apply_clar(cleaned, fixed, 2, tmin=0, noise_cov=cov)
+    assert_found(stc, fixed, truth, rtol=0.2)
+    assert "102 channels of rank 99" in log.getvalue()
 
 
 def test_a_response_before_time_zero_is_not_taken_for_noise(mags, fixed):
     evoked, _, truth = averaged(mags.info, fixed)
     shift = evoked.times[-1]
     evoked.shift_time(-shift).apply_baseline((None, -shift))
-    assert_found(apply_clar(evoked, fixed), fixed, truth)
+    assert_found(apply_clar(evoked, fixed).crop(-shift), fixed, truth)
 
 
 def test_no_source_says_why(mags, fixed):

@@ -8,31 +8,12 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import binom, ttest_1samp
-from studies import PLACES, WAVES, in_mni, person
+from studies import PLACES, SIZES, WAVES, in_mni, person
 
 from mne_clar import datasets, fit_group, read_clar
 from mne_clar.cli import main
 
 BOTH = {"conditions": ["a", "b"], "verbose": "error"}
-SIZES = np.array([(40, 30), (20, 30)])
-
-
-@pytest.fixture(scope="module")
-def study(info, free):
-    """Make ``count`` people on the fixtures' head; ``odd`` is the first's sizes."""
-    eeg = mne.pick_info(info, mne.pick_types(info, eeg=True))
-    to_head = free["mri_head_t"]["trans"] @ heads.FROM_MNI
-
-    def make(sizes=SIZES, count=6, seed=0, odd=None, **first):
-        people = {
-            f"p{i}": person(eeg, free, sizes, 100 * seed + i, to_head)
-            for i in range(count)
-        }
-        if odd is not None:
-            people["p0"] = person(eeg, free, odd, 100 * seed, to_head, **first)
-        return people
-
-    return make
 
 
 @pytest.fixture(scope="module")
@@ -45,9 +26,9 @@ def test_the_places_the_means_and_the_measures(group):
     assert (group.pvalues <= 0.05).all()
     assert group.to_data_frame()["n_showing"].tolist() == [6, 6]
     assert group.warnings == []
-    # A grand average would cancel, since the dipoles point every way.
+    sides = 1e9 * np.sign(group.stc.data.sum(axis=1, keepdims=True))
     for name, sizes in zip("ab", SIZES, strict=True):
-        assert_allclose(1e9 * group.stcs[name].data, sizes[:, None] * WAVES, atol=9)
+        assert_allclose(sides * group.stcs[name].data, sizes[:, None] * WAVES, atol=9)
     assert (group.band[0] < group.stc.data).all()
     for fit in group.fits.values():
         assert_allclose(in_mni(fit), in_mni(group))
@@ -56,7 +37,7 @@ def test_the_places_the_means_and_the_measures(group):
     own = group.fits["p3"].stcs["b"].data[0, 9:12]
     assert table.loc[("p3", 1, "b"), "mean_amplitude"] == pytest.approx(own.mean())
     assert table.loc[("p3", 1, "b"), "peak_time"] == pytest.approx(
-        (9 + own.argmax()) / 150
+        (9 + abs(own).argmax()) / 150
     )
     with pytest.raises(ValueError, match="not within the group's"):
         group.measures(60, 73)

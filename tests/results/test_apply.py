@@ -69,7 +69,7 @@ def test_one_fixed_filter_at_any_latency_and_on_raw_data(epochs, free):
     fit, average = fit_clar(epochs, free, 2), epochs.average()
     expected = fit.apply(average).data
     peaks = fit.stc.data.argmax(axis=1)
-    assert_allclose(expected[[0, 1], peaks], fit.stc.data.max(axis=1), rtol=1e-3)
+    assert_allclose(abs(expected[[0, 1], peaks]), fit.stc.data.max(axis=1), rtol=1e-3)
     later = mne.EvokedArray(np.roll(average.data, 11, axis=1), average.info)
     assert_allclose(fit.apply(later).data, np.roll(expected, 11, axis=1))
     raw = mne.io.RawArray(np.hstack([average.data, -average.data]), average.info)

@@ -131,7 +131,7 @@ def test_a_group_of_version_1_with_fits_of_version_2():
     assert table["partner"].tolist() == [2, 1]
     assert table["responds"].all()
     assert 1e9 * table["peak_amplitude"].values == pytest.approx([116.8, 134.5], 1e-3)
-    assert "2 of the places were given" in group.fits["Åsa"].methods()
+    assert "places were those of a group" in group.fits["Åsa"].methods()
 
 
 def test_version_2_keeps_its_labels_and_says_that_it_has_no_maps(tmp_path):

@@ -57,12 +57,14 @@ def write_archive(prefix: Path, contents: Contents) -> None:
         "n_eyes": contents.n_eyes,
         "has_errors": contents.errors is not None,
         "has_probability": contents.probability is not None,
+        "has_directions": activity.directions is not None,
         "noise": contents.noise_source,
     }
     arrays = {
         "locations": activity.locations,
         "moments": activity.moments,
         "normals": activity.normals,
+        "directions": activity.directions,
         "times": activity.times,
         "condition_moments": np.array(list(contents.conditions.values())),
         "pvalues": contents.pvalues,
@@ -165,6 +167,9 @@ def _unpack(
         times=times,
         tstep=float(header["tstep"]),
         by_condition=np.asarray(by_condition) if len(residuals) > 1 else None,
+        directions=read("directions", "f", k, 3)
+        if header.get("has_directions")
+        else None,
     )
     spatial_filter = None
     if k <= n and (header["settings"]["lambda_ratio"] is None or "whitener" in archive):

@@ -83,9 +83,16 @@ def write_csv(path: Path, table: dict[str, Any]) -> None:
     """Write the table of sources; what is unknown is left empty."""
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
-        writer.writerow(table)
+        writer.writerow(map(_cell, table))
         for row in zip(*table.values(), strict=True):
-            writer.writerow("" if cell != cell else cell for cell in row)  # NaN
+            writer.writerow(map(_cell, row))
+
+
+def _cell(value: Any) -> Any:
+    """Mark text that a spreadsheet would run as a formula."""
+    if isinstance(value, str):
+        return f"'{value}" if re.match(r"\s*[-=+@]|[\t\r]", value) else value
+    return "" if value != value else value  # NaN
 
 
 def marked(residual: mne.Evoked) -> mne.Evoked:

@@ -16,6 +16,15 @@ def person_prefix(prefix: Path, index: int) -> Path:
     return Path(f"{prefix}{PEOPLE}", str(index + 1), "clar")
 
 
+def refuse_group(prefix: Path) -> None:
+    """Refuse to write a fit where its estimates would replace a group's."""
+    if (path := Path(f"{prefix}{GROUP_ARCHIVE}")).exists():
+        raise FileExistsError(
+            f"{path} is a saved group, which a fit does not replace. Save the fit "
+            "elsewhere, or remove the group's files."
+        )
+
+
 def write_group_archive(prefix: Path, study: Study) -> None:
     """Write the archive, after the people's fits and the estimates."""
     grid_header, grid_arrays = store_grid(study.activity.grid)
@@ -31,6 +40,7 @@ def write_group_archive(prefix: Path, study: Study) -> None:
         ),
         "warnings": study.warnings,
         "settings": study.settings,
+        "participants": study.participants,
         "n_eyes": study.n_eyes,
         "tested": study.pvalues is not None,
         "has_probability": study.probability is not None,
@@ -75,6 +85,10 @@ def read_group_archive(prefix: Path) -> Study:
             probability=read_probability(archive, k, grid),
             partners=read("partners", "i", k),
             given=read("given", "i", k),
+            participants={
+                str(key): [own for own, _ in zip(values, people, strict=True)]
+                for key, values in header.get("participants", {}).items()
+            },
             n_eyes=int(header["n_eyes"]),
             warnings=list(header["warnings"]),
             settings=dict(header["settings"]),

@@ -1,0 +1,109 @@
+"""One check of all the people, before the long work."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import mne
+import numpy as np
+
+from ..._utils.messages import list_names, warn
+from ..._utils.types import Array
+from ...head.forward import check_template, fit_template
+from ...head.grid import Grid
+from ...head.places import in_mni
+from ...spaces.reading import time_window
+from ..options import Options
+from ..read import check_conditions, check_inputs, match_inputs
+from .members import Faults, Member, open_forward
+from .runs import are_copies, fingerprints, join_runs
+
+
+class Overview(NamedTuple):
+    """What the people have in common."""
+
+    grid: Grid | None  # the source space, if everybody has the same
+    subjects: set[str | None]  # of the heads that are no template
+    conditions: list[str]
+    span: tuple[float, float]  # s
+    has_averages: bool
+
+
+def check_members(members: list[Member], shared: Any, options: Options) -> Overview:
+    """Check all that needs no more than one trial."""
+    faults, has_averages = Faults(), False
+    grids: dict[str, Grid | None] = {}
+    conditions, spans = dict[str, list[str]](), dict[str, Array]()
+    seen: list[tuple[str, list[Array]]] = []
+    for member in members:
+        with faults.of(name := member.name):
+            for run in (runs := member.runs()):
+                _refuse_copy(name, marks := fingerprints(run), seen)
+                seen.append((name, marks))
+            own = member.suit(options, data := join_runs(runs))
+            first, conditions[name] = check_conditions(data, own.names)[0], own.names
+            has_averages |= isinstance(first, mne.Evoked)
+            times = first.times[time_window(first, own.tmin, own.tmax)]
+            spans[name] = np.r_[times[[0, -1]], 1 / first.info["sfreq"]]
+            grids[name] = None
+            forward = shared if member.forward is None else member.forward
+            if forward is None:
+                check_template(own.picked(first.info))
+                continue
+            check_inputs(data, forward := open_forward(forward))
+            grid = match_inputs(data, forward, own, False).grid
+            twins = (each for each in grids.values() if each and each.is_like(grid))
+            grids[name] = next(twins, grid)
+    distinct, usual = set(grids.values()), _usual_conditions(conditions, faults)
+    for name, own_grid in grids.items():
+        with faults.of(name):
+            if own_grid is not None and len(distinct) > 1:
+                in_mni(own_grid, "A group of several heads")
+    faults.refuse(len(members))
+    subjects = {each.subject for each in distinct if each and not each.is_template}
+    if distinct == {None}:  # the template's, whatever the cap
+        info = mne.create_info(["Cz"], 1.0, "eeg")
+        with mne.use_log_level("error"):
+            distinct = {Grid.from_forward(fit_template(info)[0])}
+    common = distinct.pop() if len(distinct) == 1 else None
+    return Overview(common, subjects, usual, _common_span(spans), has_averages)
+
+
+def _refuse_copy(
+    name: str, marks: list[Array], seen: list[tuple[str, list[Array]]]
+) -> None:
+    for other, theirs in seen:
+        if are_copies(marks, theirs):
+            whose = "another of these runs" if other == name else other
+            raise ValueError(
+                f"This is the same recording as {whose}, which would count twice."
+            )
+
+
+def _usual_conditions(conditions: dict[str, list[str]], faults: Faults) -> list[str]:
+    """Take those of most people, or else the most, and fault who has others."""
+    counts = Counter(map(frozenset, conditions.values()))
+    usual = max(
+        conditions.values(), key=lambda c: (counts[frozenset(c)], len(c)), default=[]
+    )
+    for name, own in conditions.items():
+        if set(own) != set(usual):
+            faults.found[name] = (
+                f"The averages are {own or 'one'}, where others have "
+                f"{usual or 'one'}. Choose conditions that everybody has."
+            )
+    return usual
+
+
+def _common_span(spans: dict[str, Array]) -> tuple[float, float]:
+    starts, stops, steps = np.transpose(list(spans.values()))
+    start, stop, slack = starts.max(), stops.min(), 2 * steps.max()
+    if start > stop + 1e-9:
+        raise ValueError("The people have no time in common. Check tmin and tmax.")
+    short = (starts > starts.min() + slack) | (stops < stops.max() - slack)
+    if short.any():
+        warn(
+            f"The recordings of {list_names(np.array(list(spans))[short])} are shorter "
+            f"than others, so the means and measures cover only {1e3 * start:.0f} to "
+            f"{1e3 * stop:.0f} ms. Leave them out, or set tmin and tmax to that."
+        )
+    return float(start), float(stop)

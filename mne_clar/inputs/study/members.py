@@ -1,0 +1,104 @@
+"""One person of a study, and what is wrong with each."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from ..._utils.messages import collect_warnings
+from ...head.forward import fit_template
+from ...head.montage import set_montage
+from ..averages import as_averages
+from ..files import read_covariance, read_forward, read_recording
+from ..options import Options
+from ..read import Data, check_conditions, check_data
+from .runs import join_runs
+
+FAULTS = (OSError, ValueError, TypeError, RuntimeError)
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One person. The data, forward and covariance are objects, paths or None."""
+
+    name: str
+    data: Any
+    forward: Any
+    noise_cov: Any
+    montage: Any
+
+    def runs(self) -> list[Data]:
+        """Open the recording, or each of several."""
+        several = isinstance(self.data, list | tuple) and not as_averages(self.data)
+        runs = []
+        for given in self.data if several and self.data else [self.data]:
+            run = read_recording(Path(given), lazily=True) if is_path(given) else given
+            check_data(run)
+            if self.montage is not None:
+                run = deepcopy(run) if run is given else run
+                for part in check_conditions(run, []):
+                    set_montage(part, self.montage)
+            runs.append(run)
+        return runs
+
+    def suit(self, options: Options, data: Data) -> Options:
+        """Give the options this person's covariance and conditions."""
+        given = self.noise_cov
+        noise_cov = read_covariance(Path(given)) if is_path(given) else given
+        return replace(options, noise_cov=noise_cov).suited_to(data)
+
+    def open(self, options: Options, shared: Any) -> tuple[Data, mne.Forward, Options]:
+        """Open all that a fit needs; ``shared`` is the forward of those without one."""
+        options = self.suit(options, data := join_runs(self.runs()))
+        forward = shared if self.forward is None else self.forward
+        if forward is None:
+            info = check_conditions(data, options.names)[0].info
+            forward = fit_template(options.picked(info))[0]
+        return data, open_forward(forward), options
+
+
+def open_forward(forward: Any) -> Any:
+    """Read a forward, if it is a path."""
+    return read_forward(Path(forward)) if is_path(forward) else forward
+
+
+def is_path(value: object) -> bool:
+    """Tell whether it names a file."""
+    return isinstance(value, str | os.PathLike)
+
+
+def anchored(value: Any) -> Any:
+    """Make paths absolute: a worker stays in the folder where it began."""
+    if isinstance(value, list | tuple):
+        return [anchored(each) for each in value]
+    return Path(value).expanduser().absolute() if is_path(value) else value
+
+
+class Faults:
+    """Gathers what is wrong with each person, to name them all at once."""
+
+    def __init__(self) -> None:
+        self.found: dict[str, str] = {}
+
+    @contextmanager
+    def of(self, name: str) -> Iterator[list[str]]:
+        """Keep a person's fault, and yield their warnings, which are not shown."""
+        try:
+            with collect_warnings(quietly=True) as warnings, mne.use_log_level("error"):
+                yield warnings
+        except FAULTS as error:
+            self.found[name] = str(error)
+
+    def refuse(self, n_people: int) -> None:
+        """Raise, if anybody has a fault."""
+        if self.found:
+            lines = "".join(f"\n{name}: {text}" for name, text in self.found.items())
+            raise ValueError(
+                f"{len(self.found)} of the {n_people} people cannot be fitted. Mend "
+                f"these, or leave them out:{lines}"
+            )

@@ -1,0 +1,77 @@
+"""A person's runs as one recording, and recordings that are the same."""
+
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..._utils.types import Array
+from ...spaces.matching import check_same_sensors
+from ...spaces.reading import iter_chunks
+from ..averages import as_averages, choose_averages
+from ..read import Data
+
+CURE = "Bring the runs to one position first, as maxwell_filter's destination does."
+N_MARKS = 64  # values that tell one recording from another
+
+
+def join_runs(runs: list[Any]) -> Data:
+    """Put epochs one after another; or combine the averages that have one comment."""
+    if len(runs) == 1:
+        return runs[0]
+    if all(isinstance(run, mne.BaseEpochs) for run in runs):
+        return _join_epochs(runs)
+    if not all(map(as_averages, runs)):
+        raise ValueError("Some runs are epochs and some averages. Give one kind.")
+    named: dict[str, list[mne.Evoked]] = {}
+    for each in choose_averages([e for run in runs for e in as_averages(run)], []):
+        named.setdefault(each.comment, []).append(each)
+    joined = [mne.combine_evoked(parts, "nave") for parts in named.values()]
+    for each, comment in zip(joined, named, strict=True):
+        each.comment = comment
+    return joined
+
+
+def _join_epochs(runs: list[mne.BaseEpochs]) -> mne.BaseEpochs:
+    first, copies, codes = runs[0], [run.copy() for run in runs], dict[str, int]()
+    bads = {name for run in runs for name in run.info["bads"]}
+    for run in copies:
+        if run.ch_names != first.ch_names:
+            raise ValueError("The runs have other channels. Use mne.equalize_channels.")
+        run.info["bads"] = [name for name in run.ch_names if name in bads]
+        check_same_sensors(
+            run.info, run.ch_names, first.info, "the first run", cure=CURE
+        )
+        # Imported files number their events as they come, so names count.
+        before = run.events[:, 2].copy()
+        for name, code in run.event_id.items():
+            free = max(codes.values()) + 1 if code in codes.values() else code
+            run.events[before == code, 2] = codes.setdefault(name, free)
+        run.event_id = {name: codes[name] for name in run.event_id}
+    try:
+        return mne.concatenate_epochs(copies, on_mismatch="ignore", verbose="error")
+    except ValueError as error:
+        raise ValueError(
+            f"The runs cannot be joined ({error}). Preprocess them alike."
+        ) from error
+
+
+def fingerprints(run: Any) -> list[Array]:
+    """Take a few values from the first trial, or from each average."""
+    parts = as_averages(run) or [run]
+    picks = [mne.pick_types(p.info, meg=True, eeg=True, exclude=()) for p in parts]
+    if isinstance(run, mne.BaseEpochs):
+        arrays = [next(iter_chunks(run))[0][0]]
+    else:
+        arrays = [each.data for each in parts]
+    values = (each[own].ravel() for each, own in zip(arrays, picks, strict=False))
+    return [
+        each[np.linspace(0, len(each) - 1, N_MARKS).astype(int)]
+        for each in values
+        if each.any()
+    ]
+
+
+def are_copies(first: list[Array], second: list[Array]) -> bool:
+    """Compare two runs' `fingerprints`, allowing for a file's single precision."""
+    return any(a.any() and np.allclose(a, b, 1e-5, 0) for a in first for b in second)

@@ -1,0 +1,106 @@
+"""The tests over people, and the signs that later tests rest on."""
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from planting import gain_of, plant
+from studies import PLACES, SIZES, in_mni, person
+
+from mne_clar import fit_clar, fit_group, read_clar
+from mne_clar.results.signs import orient
+
+PAIR = PLACES[0] * [(1, 1, 1), (-1, 1, 1)]
+QUIET = {"verbose": "error"}
+
+
+@pytest.fixture(scope="module")
+def eeg(info):
+    return mne.pick_info(info, mne.pick_types(info, eeg=True))
+
+
+def averaged(epochs, forward, seed, loudness=1.0):
+    """Put a baseline before the average; its noise may be quieter than the rest."""
+    before = plant(epochs.info, forward, amplitudes=0.0, n_epochs=20, seed=seed + 999)
+    data = [before.epochs.average().data / loudness, epochs.average().data]
+    return mne.EvokedArray(np.hstack(data), epochs.info, -45 / 150, nave=20)
+
+
+def test_averages_of_noise_are_seldom_a_source(study, free):
+    found = 0
+    for seed in range(6):
+        people = study(0 * SIZES, 8, seed).values()
+        averages = [averaged(e, free, 9 * seed + i, 1.2) for i, e in enumerate(people)]
+        group = fit_group(averages, free, tmin=0, **QUIET)
+        found += len(group.radius) > 0
+        assert len(group.radius) or "No shared source" in group.warnings[0]
+    assert found <= 1
+
+
+def test_a_response_is_found_with_no_noise_known(study, free, subjects_dir):
+    people = [each.average() for each in study(SIZES * (1, 0), 8).values()]
+    group = fit_group(people, free, subjects_dir=subjects_dir, **QUIET)
+    assert_allclose(in_mni(group), PLACES[:1], atol=0.02)
+    assert "flipping the signs of whole people" in group.methods()
+    with pytest.raises(ValueError, match="Without their noise.* 7 people"):
+        fit_group(people[:6], free, **QUIET)
+
+
+@pytest.mark.parametrize("as_averages", [False, True])
+def test_dipoles_that_cancel_over_people_are_found(
+    eeg, free, to_head, subjects_dir, as_averages
+):
+    people = [person(eeg, free, 2 * SIZES, i, to_head, spread=np.pi) for i in range(8)]
+    if as_averages:
+        people = [averaged(each, free, i) for i, each in enumerate(people)]
+    group = fit_group(people, free, tmin=0, subjects_dir=subjects_dir, **QUIET)
+    assert_allclose(in_mni(group), PLACES, atol=0.015)
+
+
+def mirrored(eeg, forward, to_head, seed, size, peak, moment=(0.5, 0.3, 0.8)):
+    """A pair that mirrors exactly, and reaches ``size`` nAm at sample ``peak``."""
+    points = mne.transforms.apply_trans(to_head, PAIR)
+    near = np.linalg.norm(forward["source_rr"] - points[:, None], axis=2).argmin(1)
+    blocks = gain_of(forward, eeg.ch_names).reshape(len(eeg.ch_names), -1, 3)[:, near]
+    field = np.einsum("nka,ka->n", blocks, np.multiply(moment, [(-1, 1, 1), (1, 1, 1)]))
+    noise = plant(eeg, forward, amplitudes=0.0, n_epochs=20, n_times=30, seed=seed)
+    course = 1e-9 * size * np.exp(-(((np.arange(30) - peak) / 2) ** 2))
+    return mne.EpochsArray(noise.epochs.get_data() + np.outer(field, course), eeg)
+
+
+def test_signs_follow_the_moment_in_every_person_and_on_both_sides(
+    eeg, free, to_head, subjects_dir
+):
+    """Neither a later peak nor an opposite one may be turned over."""
+    sizes, peaks = np.array([60, 60, -60, 60, -60, 60]), [8, 8, 8, 20, 20, 20]
+    people = [
+        mirrored(eeg, free, to_head, seed, *own)
+        for seed, own in enumerate(zip(sizes, peaks, strict=True))
+    ]
+    group = fit_group(people, free, at=PAIR, subjects_dir=subjects_dir, **QUIET)
+    table = group.measures().pivot(index="person", columns="source")
+    assert_allclose(1e9 * table["peak_amplitude"], np.c_[sizes, sizes], rtol=0.3)
+
+
+@pytest.mark.parametrize("size", [60, -60])
+def test_a_single_fit_is_signed_by_direction(eeg, free, to_head, size, tmp_path):
+    epochs = mirrored(eeg, free, to_head, 0, 3 * size, 10, (0.7, -0.1, 0.7))
+    fit_clar(epochs, free, 2, conditions=["1"], **QUIET).save(tmp_path / "a")
+    fit = read_clar(tmp_path / "a")
+    assert_allclose(1e9 * fit.stcs["1"].data[:, 10], 3 * size, rtol=0.3)
+    assert "The condition 1" not in fit.methods()
+
+
+def test_a_pair_is_turned_together():
+    """By itself, the first is closest to forwards and the second to downwards."""
+    axes = np.array([(0.1, 0.75, -0.65), (-0.1, 0.6, -0.8)])
+    places = np.array([(-0.05, 0, 0), (0.05, 0, 0)])
+    assert_allclose(orient(axes, places, np.array([-1, -1])), axes * [[1], [-1]])
+    assert_allclose(orient(axes * [[1], [-1]], places, np.array([1, 0])), -axes)
+
+
+def test_dipoles_that_point_every_way_are_named(eeg, free, to_head, subjects_dir):
+    turns = np.vstack([np.eye(3), np.eye(3) + 0.1])
+    people = [mirrored(eeg, free, to_head, i, 80, 9, m) for i, m in enumerate(turns)]
+    with pytest.warns(RuntimeWarning, match="source 1, 2 point many ways"):
+        fit_group(people, free, at=PAIR, subjects_dir=subjects_dir)
