@@ -14,6 +14,7 @@ from ._utils.messages import collect_warnings, progress_bar
 from ._utils.parallel import check_n_jobs, run_tasks
 from ._utils.types import Array, Verbose
 from .head.common import Common
+from .head.error import template_error
 from .head.grid import Grid
 from .head.mirror import find_mirror
 from .head.places import OwnPlaces, locate_places
@@ -33,7 +34,7 @@ from .search.select import Selector
 from .search.space import Space
 from .trust.people import Witness, check_testable, fewest_people, in_bins
 from .trust.population import Shared, find_shared
-from .trust.radius import TEMPLATE_ERROR, head_error
+from .trust.radius import head_error
 
 # These choose the paper's estimators, which know no group.
 NOT_FOR_GROUPS = (
@@ -189,7 +190,7 @@ class _Person(NamedTuple):
     reaches: Array  # whether their source space is close to each common location
     visibility: Array
     has_meg: bool
-    on_template: bool
+    shift: float  # what a template adds to the radius
 
 
 def _reduce(
@@ -204,7 +205,7 @@ def _reduce(
     problem = pose(inputs, Mends.at_first(inputs)).problem
     locations, close = common.nearest(inputs.grid, problem.allowed)
     likelihood = likelihood_of(problem, Selector(problem).weighting, locations)
-    visibility, on_template = problem.space.visibility, inputs.grid.is_template
+    visibility = problem.space.visibility
     bins = likelihood.turn.T @ in_bins(problem.responses, inputs.times, span)
     nothing, gain = np.empty(0), problem.columns(locations if keep else locations[:0])
     light = replace(
@@ -219,7 +220,7 @@ def _reduce(
         close,
         visibility[locations],
         problem.has_meg,
-        on_template,
+        template_error(inputs.grid, inputs.info),
     )
 
 
@@ -247,7 +248,7 @@ def _share(people: list[_Person], common: Common, options: Options) -> Shared:
     if options.request.automatic:
         check_testable(witnesses, options.alpha)
     has_meg = all(person.has_meg for person in people)
-    shift = TEMPLATE_ERROR * any(person.on_template for person in people)
+    shift = max(person.shift for person in people)
     return find_shared(
         witnesses,
         space,

@@ -8,6 +8,7 @@ import mne
 from ._utils.checks import check_rng
 from ._utils.messages import collect_warnings, progress_bar
 from ._utils.parallel import run_tasks
+from .head.error import template_error
 from .inputs.options import Options
 from .inputs.pose import Mends, mend, pose
 from .inputs.read import Data, read_inputs
@@ -44,9 +45,8 @@ def localise(
         del posed, found  # one gain at a time
         mends = further
     # Out: judge what was found, and say so.
-    trust = assess(
-        posed.problem, found, posed.grid.is_template, options.request.automatic
-    )
+    shift = template_error(posed.grid, inputs.info)
+    trust = assess(posed.problem, found, shift, options.request.automatic)
     verdicts.report(posed, found, trust, options.request, options.alpha)
     return posed, found, trust
 

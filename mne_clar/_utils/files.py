@@ -83,13 +83,22 @@ def check_complete(path: Path) -> None:
 def read_text(path: Path) -> str:
     """Decode a text file by its byte-order mark, or else as UTF-8 or Windows' Latin."""
     content = path.read_bytes()
+    return content.decode(_encoding(content) or "cp1252", errors="replace")
+
+
+def is_unicode(path: Path) -> bool:
+    """Tell whether `read_text` need not guess."""
+    return _encoding(path.read_bytes()) is not None
+
+
+def _encoding(content: bytes) -> str | None:
     if content[:4] in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE):
-        return content.decode("utf-32")
+        return "utf-32"
     if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-        return content.decode("utf-16")
+        return "utf-16"
     if b"\0" in content[:2]:
-        return content.decode("utf-16-le" if content[0] else "utf-16-be")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+        return "utf-16-le" if content[0] else "utf-16-be"
+    with suppress(UnicodeDecodeError):
+        content.decode("utf-8")
+        return "utf-8-sig"
+    return None

@@ -9,8 +9,9 @@ from scipy.spatial.transform import Rotation
 
 from .._utils.checks import check_count, check_rng
 from .._utils.types import Array, Seed
-from ..head.forward import put_on_template, template_bem
-from ..head.template import SUBJECT, mne_file, template_subjects_dir
+from ..head.forward import put_on_template, scale_dipoles, template_bem
+from ..head.shape import fit_head
+from ..head.template import SUBJECT, template_subjects_dir
 from .simulation import AUDITORY_POSITIONS, background_covariance
 
 SHIFT, TURN = 0.003, 2.0  # m and degrees: a good coregistration
@@ -72,8 +73,12 @@ def simulate_recording(
             put_on_template(info, folder)[0], SHIFT, TURN, ELECTRODE_ERROR, generator
         )
         bem = template_bem(sensors, folder, SKULL)
+        head = fit_head(sensors)
         gain = dipole_fields(
-            sensors, mne_file("trans"), bem, points[chosen], normals[chosen]
+            sensors,
+            mne.Transform("mri", "head", head.rigid),
+            bem,
+            *scale_dipoles(points[chosen], normals[chosen], head),
         )
     gain *= 1 + CALIBRATION_ERROR * generator.standard_normal((len(gain), 1))
     seen = np.linalg.norm(

@@ -8,6 +8,7 @@ import hashlib
 import shutil
 import tempfile
 import time
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
@@ -16,15 +17,16 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from .._utils.files import check_complete
 from .._utils.types import Array
 from .scalp import Scalp
 from .template import SUBJECT, template_subjects_dir
 
-LAYOUT = 1  # of an entry; raise it when their files change
+LAYOUT = 2  # of an entry; raise it when their files change
 # A finer grid, such as a volume of 3 mm, would fill the disk, and is solved each time.
 MAX_BYTES = 3e8
 ABANDONED = 24 * 3600  # s, after which a draft is that of a process that was killed
+# The last has a CRC-32 of each row of the first, then one of the second.
+GAIN, FRAME, SUMS = "gain.npy", "frame-fwd.fif", "checksums"
 Solver = Callable[[mne.Info], mne.Forward]
 
 
@@ -33,15 +35,17 @@ def cached_forward(
 ) -> mne.Forward:
     """Mix the forward of electrodes that lie on the ``scalp``; ``solve`` is MNE's."""
     entry = template_subjects_dir() / "forwards" / _key(spacing, folder)
+    corners, shares = scalp.locate(np.array([ch["loc"][:3] for ch in info["chs"]]))
+    rows, order = np.unique(corners, return_inverse=True)
     try:
         try:
-            frame, gain = _read(entry)
+            frame, gain = _read(entry, rows)
         except (OSError, ValueError, EOFError):  # not there yet, or damaged
             _write(entry, scalp, solve)
-            frame, gain = _read(entry)
-    except OSError:  # the cache is full, or cannot be written
+            frame, gain = _read(entry, rows)
+    except (OSError, ValueError):  # the cache is full, or cannot be written
         return solve(info)
-    corners, shares = scalp.locate(np.array([ch["loc"][:3] for ch in info["chs"]]))
+    corners = order.reshape(corners.shape)
     data = np.asfortranarray(np.einsum("ec,ecj->ej", shares, gain[corners]))
     forward, names = frame.copy(), list(info.ch_names)
     described = {key: info[key] for key in ("chs", "bads", "nchan", "ch_names")}
@@ -67,19 +71,22 @@ def _key(spacing: str | float, folder: Path) -> str:
     return digest.hexdigest()[:24]
 
 
-def _read(entry: Path) -> tuple[mne.Forward, Array]:
-    gain = np.load(entry / "gain.npy", mmap_mode="r")
-    path = entry / "frame-fwd.fif"
-    return _read_frame(path, path.stat().st_mtime_ns), gain
+def _read(entry: Path, rows: Array) -> tuple[mne.Forward, Array]:
+    """Read the frame and some rows of the gain; damage raises a ValueError."""
+    sums = np.fromfile(entry / SUMS, "<u4")
+    try:
+        gain = np.load(entry / GAIN, mmap_mode="r")[rows]
+        parts, known = [*gain, (entry / FRAME).read_bytes()], sums[[*rows, -1]]
+    except Exception as error:  # a damaged file can fail a reader in any way
+        raise ValueError(entry) from error
+    if gain.dtype != np.float32 or list(map(zlib.crc32, parts)) != known.tolist():
+        raise ValueError(entry)
+    return _read_frame(entry / FRAME, known[-1]), gain
 
 
 @lru_cache(2)
-def _read_frame(path: Path, _modified: int) -> mne.Forward:
-    check_complete(path)
-    try:
-        return mne.read_forward_solution(path, verbose="error")
-    except Exception as error:  # a damaged file can fail a reader in any way
-        raise ValueError(path) from error
+def _read_frame(path: Path, _checksum: int) -> mne.Forward:
+    return mne.read_forward_solution(path, verbose="error")
 
 
 def _write(entry: Path, scalp: Scalp, solve: Solver) -> None:
@@ -96,10 +103,12 @@ def _write(entry: Path, scalp: Scalp, solve: Solver) -> None:
             channel["loc"] = np.r_[vertex, np.zeros(9)]
         forward, draft = solve(info), Path(scratch, "entry")
         draft.mkdir()
-        np.save(draft / "gain.npy", np.ascontiguousarray(forward["sol"]["data"], "f4"))
+        np.save(draft / GAIN, np.ascontiguousarray(forward["sol"]["data"], "f4"))
         with mne.use_log_level("error"):
-            forward.pick_channels(info.ch_names[:1]).save(draft / "frame-fwd.fif")
-        for name in ("gain.npy", "frame-fwd.fif") if damaged else ():
+            forward.pick_channels(info.ch_names[:1]).save(draft / FRAME)
+        parts = [*np.load(draft / GAIN), (draft / FRAME).read_bytes()]
+        np.array(list(map(zlib.crc32, parts)), "<u4").tofile(draft / SUMS)
+        for name in (GAIN, FRAME, SUMS) if damaged else ():
             (draft / name).replace(entry / name)
         with suppress(OSError):  # another process was faster
             draft.rename(entry)

@@ -1,6 +1,7 @@
 """The forward solution of any sensors on the template head."""
 
 import os
+from dataclasses import replace
 from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,8 @@ from .names import (
     unplaceable,
 )
 from .placement import Placement, place_electrodes
-from .scalp import Scalp, is_estimated
+from .scalp import Scalp
+from .shape import FittedHead, fit_head, fit_shape, has_meg, measured_fiducials
 from .template import SUBJECT, mne_file, template_subjects_dir
 
 NEEDED = (
@@ -31,6 +33,8 @@ NEEDED = (
     "mri/T1.mgz",
     "surf/lh.white",
 )
+MIN_DISTANCE = 5.0  # mm, from the inner skull
+IN_PLACE = np.array([(-0.08, 0.0, 0.0), (0.0, 0.1, 0.0), (0.08, 0.0, 0.0)])
 
 
 @mne.verbose
@@ -47,7 +51,8 @@ def template_forward(
     ----------
     info : mne.Info
         The sensors. Electrodes are fitted to the template's scalp, from positions in
-        any unit and frame, or from standard names; the log says how.
+        any unit and frame, or from standard names. With MEG, the template is instead
+        fitted to the head shape and the fiducials. The log says how.
     spacing : str | float
         A cortical spacing such as ``"oct6"``, ``"ico4"`` or ``"all"``; or the step,
         in mm, of a volume grid.
@@ -59,7 +64,8 @@ def template_forward(
     Returns
     -------
     forward : mne.Forward
-        A free-orientation forward for the subject ``"fsaverage5"``.
+        A free-orientation forward for the subject ``"fsaverage5"``. If the template was
+        fitted, its ``mri_head_t`` scales too, so that the MRI frame stays MNI space.
     """
     return fit_template(info, spacing, subjects_dir)[0]
 
@@ -69,7 +75,7 @@ def fit_template(
     spacing: str | float = "oct6",
     subjects_dir: str | os.PathLike[str] | None = None,
 ) -> tuple[mne.Forward, str]:
-    """Return the forward, and what was done with the electrodes."""
+    """Return the forward, and what was done with the head and the electrodes."""
     _check_info(info)
     folder = template_subjects_dir(subjects_dir)
     if not all((folder / SUBJECT / name).exists() for name in NEEDED):
@@ -106,26 +112,47 @@ def _check_info(info: mne.Info) -> None:
 
 
 def _solve(info: mne.Info, spacing: str | float, folder: Path) -> mne.Forward:
-    bem, where = template_bem(info, folder), {"subjects_dir": folder}
+    head, where = fit_head(info), {"subjects_dir": folder}
     if isinstance(spacing, str):
         src = mne.setup_source_space(SUBJECT, spacing, add_dist=False, **where)
     else:
-        src = mne.setup_volume_source_space(SUBJECT, pos=spacing, bem=bem, **where)
-    return mne.make_forward_solution(info, mne_file("trans"), src, bem, mindist=5)
+        inner = folder / SUBJECT / "bem/inner_skull.surf"
+        src = mne.setup_volume_source_space(SUBJECT, spacing, surface=inner, **where)
+    for space in src if head.is_scaled else ():
+        space["rr"], space["nn"] = scale_dipoles(space["rr"], space["nn"], head)
+    bem, trans = template_bem(info, folder), mne.Transform("mri", "head", head.rigid)
+    forward = mne.make_forward_solution(
+        info, trans, src, bem, mindist=MIN_DISTANCE * head.scales.min()
+    )
+    # With the scales in it, the MRI frame stays MNI space, in a saved forward too.
+    for holder in (forward, forward["info"]) if head.is_scaled else ():
+        holder["mri_head_t"]["trans"] = head.from_mni
+    return forward
+
+
+def scale_dipoles(
+    points: Array, normals: Array, head: FittedHead
+) -> tuple[Array, Array]:
+    """Take points and unit normals from the template's MRI frame to the scaled one."""
+    normals = normals / head.scales
+    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+    return points * head.scales, normals / np.where(lengths > 0, lengths, 1)
 
 
 def put_on_template(info: mne.Info, folder: Path) -> tuple[mne.Info, str]:
-    """Copy the info with its electrodes on the scalp, and say how they got there."""
-    info, summary = _modelled_channels(info), ""
+    """Copy the info with its electrodes on the scalp, and say how it was fitted."""
+    info = _modelled_channels(info)
+    parts: list[FittedHead | Placement] = [fit_head(info)]
     electrodes = [info["chs"][i] for i in mne.pick_types(info, eeg=True, exclude=())]
     if electrodes:
-        placement = _place(electrodes, _fiducials(info), folder)
+        parts.append(placement := _place(electrodes, info, fit_head(info), folder))
         for channel, position in zip(electrodes, placement.positions, strict=True):
             channel["loc"] = np.r_[position, np.nan_to_num(channel["loc"][3:])]
             channel["coord_frame"] = FIFF.FIFFV_COORD_HEAD
-        logger.info(summary := placement.summary)
-        for doubt in placement.doubts:
-            warn(doubt)
+    if summary := " ".join(part.summary for part in parts).strip():
+        logger.info(summary)
+    for doubt in (doubt for part in parts for doubt in part.doubts):
+        warn(doubt)
     return info, summary
 
 
@@ -138,7 +165,9 @@ def distances_on_template(info: mne.Info, model: mne.Info) -> dict[str, float]:
         if ch["kind"] == FIFF.FIFFV_EEG_CH and ch["ch_name"] in modelled
     ]
     try:
-        placement = _place(electrodes, _fiducials(info), template_subjects_dir())
+        # The model says whether there was MEG, which the data may have lost since.
+        head = fit_shape(info) if has_meg(model) else FittedHead()
+        placement = _place(electrodes, info, head, template_subjects_dir())
     except (ValueError, ImportError):  # so it did not make that model from these data
         return {}
     return {
@@ -147,11 +176,25 @@ def distances_on_template(info: mne.Info, model: mne.Info) -> dict[str, float]:
     }
 
 
-def _place(electrodes: list[Any], fiducials: Array | None, folder: Path) -> Placement:
+def _place(
+    electrodes: list[Any], info: mne.Info, head: FittedHead, folder: Path
+) -> Placement:
+    """Place them on the unscaled template, and take them along to the fitted one."""
     given = np.array([ch["loc"][:3] for ch in electrodes], float)
-    names = tuple(ch["ch_name"] for ch in electrodes)
+    names, fiducials = (
+        tuple(ch["ch_name"] for ch in electrodes),
+        measured_fiducials(info),
+    )
+    if head.is_scaled:
+        to_template = np.linalg.inv(head.from_unscaled)
+        placed = np.array([has_position(point) for point in given])
+        given[placed] = mne.transforms.apply_trans(to_template, given[placed])
+        # The fit has aligned them already, and these say that their axes are right.
+        fiducials = None if fiducials is None else IN_PLACE
     marks = None if fiducials is None else fiducials.tobytes()
-    return _place_once(names, given.tobytes(), marks, folder)
+    found = _place_once(names, given.tobytes(), marks, folder)
+    moved = mne.transforms.apply_trans(head.from_unscaled, found.positions)
+    return replace(found, positions=moved) if head.is_scaled else found
 
 
 @lru_cache(8)
@@ -172,6 +215,8 @@ def template_bem(
     surfaces = mne.make_bem_model(SUBJECT, None, conductivity, folder)
     for surface in surfaces:  # they come big-endian, which MNE's numba code refuses
         surface["tris"] = surface["tris"].astype(int)
+        surface["rr"] = surface["rr"] * fit_head(info).scales
+        mne.surface.complete_surface_info(surface, copy=False)
     return mne.make_bem_solution(surfaces)
 
 
@@ -225,16 +270,3 @@ def _modelled_channels(info: mne.Info) -> mne.Info:
     return mne.pick_info(
         info, np.delete(np.arange(len(names)), eyes + bads + extras + kit)
     )
-
-
-def _fiducials(info: mne.Info) -> Array | None:
-    points = {
-        p["ident"]: p["r"]
-        for p in info["dig"] or []
-        if p["kind"] == FIFF.FIFFV_POINT_CARDINAL
-    }
-    order = (FIFF.FIFFV_POINT_LPA, FIFF.FIFFV_POINT_NASION, FIFF.FIFFV_POINT_RPA)
-    if not set(order) <= set(points):
-        return None
-    fiducials = np.array([points[key] for key in order], float)
-    return None if is_estimated(fiducials) else fiducials

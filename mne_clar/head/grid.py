@@ -90,6 +90,16 @@ class Grid:
         return self.subject in TEMPLATES
 
     @property
+    def scales(self) -> Array:
+        """The head's size against the MRI's, along its axes; 1 but on a template."""
+        return 1 / np.linalg.norm(self.head_to_mri[:3, :3], axis=1)
+
+    @property
+    def is_scaled(self) -> bool:
+        """Whether it is a template that was fitted to a head."""
+        return self.is_template and not np.allclose(self.scales, 1, atol=1e-3)
+
+    @property
     def mri_positions(self) -> Array:
         """The positions in the MRI frame, in m."""
         return mne.transforms.apply_trans(self.head_to_mri, self.positions)

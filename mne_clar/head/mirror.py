@@ -58,7 +58,8 @@ def _midplane(grid: Grid) -> tuple[Array, float]:
     MRI's axes nor the ears need be level with it.
     """
     if grid.is_template:
-        return grid.head_to_mri[0, :3], -grid.head_to_mri[0, 3]
+        plane = grid.head_to_mri[0] / np.linalg.norm(grid.head_to_mri[0, :3])
+        return plane[:3], -plane[3]
     between_ears = np.array([1.0, 0.0, 0.0]), 0.0
     points = grid.positions[
         : sum(map(len, grid.vertices[:2])) if grid.kind == "mixed" else None

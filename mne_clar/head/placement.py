@@ -9,6 +9,7 @@ from scipy.optimize import least_squares
 
 from .._utils.messages import list_names
 from .._utils.types import Array
+from .axes import check_axes
 from .names import (
     builtin_positions,
     has_position,
@@ -25,18 +26,19 @@ from .scalp import (
     fiducial_frame,
     fit_sphere,
     guess_unit,
-    mirror_misses,
+    is_sphere,
 )
 
 # Distances in m. Between copies of one montage; between a head and the scalp, if it
 # already fits; between a real cap and the standard; and beyond which no cap slips.
 SAME, ON_SCALP, CAP_ERROR, MISPLACED = 0.001, 0.004, 0.02, 0.045
 NO_HEAD = 0.01  # m from the scalp after the best fit, for half of the electrodes
-MAX_TILT = 40.0  # degrees, between the middle of a cap and the top of the head
 # The spheres of these makers put Fpz, T7 and Oz on the equator, as in easycap-M1.
 EQUATORIAL = ("biosemi", "easycap", "brainproducts")
 UNITS = {1.0: "m", 0.1: "units of the head's radius", 0.01: "cm", 0.001: "mm"}
 CURE = "Set a montage that suits the cap, with set_montage or --montage"
+BY_FIDUCIALS = "aligned by their fiducials"
+UNCHECKED = ", taking their axes on trust"
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +90,12 @@ def place_electrodes(
             )
             fitted, how = standard[placed], "by their standard names"
         points[placed] = fitted
+        if how.endswith(UNCHECKED):
+            doubts.append(
+                "The cap covers only a part of the head, and has no standard names or "
+                "measured fiducials, so its axes could not be checked. See that x goes "
+                "to the right, y to the nose and z up."
+            )
     if (lost := ~placed & ~named).any():
         raise ValueError(
             f"These EEG channels have no position and no standard name: "
@@ -140,7 +148,7 @@ def _fit(
         aligned, misfit = _align(points, standard)
         if misfit > 1.5 * CAP_ERROR:
             return None, ""
-        if montage or _is_sphere(points):  # generic positions say no more than names
+        if montage or is_sphere(points):  # generic positions say no more than names
             return _warp(
                 aligned, aligned[named], standard[named]
             ), "by their standard names, since their positions are generic"
@@ -167,7 +175,9 @@ def _fit(
     fitted, how = _fit_frame(points, fiducials, scalp)
     if np.median(np.abs(scalp.heights(fitted))) > NO_HEAD or not _is_round(points):
         return None, ""
-    _check_axes(_in_head_frame(points, fiducials)[0])
+    in_frame, steps = _in_head_frame(points, fiducials)
+    if BY_FIDUCIALS not in steps and not check_axes(in_frame, CURE):
+        how += UNCHECKED
     return fitted, how
 
 
@@ -222,11 +232,6 @@ def _recognise(names: list[str], points: Array) -> tuple[str, Array]:
     return "", points
 
 
-def _is_sphere(points: Array) -> bool:
-    radii = fit_sphere(points)[1]
-    return bool(radii.std() < SAME / HEAD_RADIUS * radii.mean())
-
-
 def _is_round(points: Array) -> bool:
     radii = fit_sphere(points)[1]
     return bool(radii.std() < 1.5 * NO_HEAD / HEAD_RADIUS * radii.mean())
@@ -249,7 +254,7 @@ def _in_head_frame(points: Array, fiducials: Array | None) -> tuple[Array, list[
     if frame is None:
         return unit * points, steps
     aligned = mne.transforms.apply_trans(frame, unit * points)
-    return aligned, [*steps, "aligned by their fiducials"]
+    return aligned, [*steps, BY_FIDUCIALS]
 
 
 def _fit_frame(
@@ -285,20 +290,3 @@ def _fit_frame(
         )
         steps.append("shifted and scaled to the scalp")
     return points, ", ".join(steps) or "as they were"
-
-
-def _check_axes(points: Array) -> None:
-    """Refuse a cap without standard names that is not upright, or faces sideways."""
-    rays = points - fit_sphere(points)[0]
-    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
-    top = rays.mean(axis=0)
-    upright = top[2] > np.cos(np.radians(MAX_TILT)) * np.linalg.norm(top)
-    # A cap is symmetric from left to right: find the plane that mirrors it best.
-    angles = np.arange(-90, 90, 3)
-    misses, ahead = mirror_misses(points, angles), np.abs(angles) < 10
-    if not upright or misses[ahead].min() > 1.5 * misses.min() + 0.01:
-        raise ValueError(
-            "The electrodes' axes are not those of a head frame (x to the right, y to "
-            "the nose, z up), and without standard names or fiducials the front of the "
-            f"scalp cannot be told from its back. {CURE}, with fiducials."
-        )

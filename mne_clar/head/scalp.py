@@ -2,12 +2,12 @@
 
 import mne
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from .._utils.types import Array
 
 HEAD_RADIUS = 0.09  # m
+OFF_SPHERE = 0.001  # m; no head is so round
 MIN_ANCHORS = 5  # points that fix a frame; four fit any affine map
 N_STEPS = 6  # samples along a triangle's edge
 N_TRIED = 12  # of the closest samples; a point's own triangle has one of them
@@ -21,6 +21,12 @@ def fit_sphere(points: Array) -> tuple[Array, Array]:
         np.c_[2 * unit, np.ones(len(unit))], (unit**2).sum(axis=1), rcond=None
     )[0][:3]
     return mean + size * centre, size * np.linalg.norm(unit - centre, axis=1)
+
+
+def is_sphere(points: Array) -> bool:
+    """Tell ideal positions from those on a head."""
+    radii = fit_sphere(points)[1]
+    return bool(radii.std() < OFF_SPHERE / HEAD_RADIUS * radii.mean())
 
 
 def guess_unit(points: Array) -> float:
@@ -50,23 +56,8 @@ def is_estimated(fiducials: Array) -> bool:
     return np.allclose(fiducials, fiducials[1, 1] * np.array(directions), 0, 1e-7)
 
 
-def mirror_misses(points: Array, angles: ArrayLike) -> Array:
-    """Measure how badly a cap mirrors itself across upright planes.
-
-    The ``angles`` are those of the planes' normals, in degrees from x.
-    """
-    rays = points - fit_sphere(points)[0]
-    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
-    turns = np.radians(np.asarray(angles))
-    normals = np.c_[np.cos(turns), np.sin(turns), 0 * turns]
-    images = rays - 2 * (normals @ rays.T)[..., None] * normals[:, None]
-    return np.array(
-        [np.arccos((each @ rays.T).max(axis=1).clip(max=1)).mean() for each in images]
-    )
-
-
 class Scalp:
-    """A closed mesh in the head frame, in m."""
+    """A closed mesh in m."""
 
     def __init__(self, vertices: Array, triangles: Array) -> None:
         steps = [
@@ -80,7 +71,7 @@ class Scalp:
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         self._tree = KDTree((shares @ corners).reshape(-1, 3))
         self._normals = np.repeat(normals, len(shares), axis=0)
-        self.vertices, self._triangles = vertices, triangles
+        self.vertices, self.triangles = vertices, triangles
         # That of the sphere through the part that a cap covers, above the ears.
         upper = vertices[vertices[:, 2] > 0]
         self.centre = fit_sphere(upper)[0]
@@ -104,8 +95,8 @@ class Scalp:
 
     def locate(self, points: Array) -> tuple[Array, Array]:
         """Find the triangle of points on the surface: its corners, and their shares."""
-        per_triangle = self._tree.n // len(self._triangles)
-        corners = self._triangles[self._tree.query(points, N_TRIED)[1] // per_triangle]
+        per_triangle = self._tree.n // len(self.triangles)
+        corners = self.triangles[self._tree.query(points, N_TRIED)[1] // per_triangle]
         first, *others = self.vertices[corners].transpose(2, 0, 1, 3)
         edges = np.stack(others, axis=-1) - first[..., None]
         along = (np.linalg.pinv(edges) @ (points[:, None] - first)[..., None])[..., 0]

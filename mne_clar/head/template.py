@@ -1,8 +1,11 @@
 """A template head that needs no download, built from the files in two wheels."""
 
+import json
 import os
 import shutil
 import tempfile
+import zlib
+from functools import lru_cache
 from importlib.resources import files
 from pathlib import Path
 
@@ -15,6 +18,7 @@ from .._utils.extras import require
 from .._utils.types import Array
 
 SUBJECT = "fsaverage5"
+CHECKSUMS = "checksums.json"  # a CRC-32 of each of its other files
 SKULL_THICKNESS = 4.0  # mm
 MIN_SCALP_THICKNESS = 4.0  # mm
 N_BEM_VERTICES = 642  # the first vertices of an icosahedral mesh are a coarser one
@@ -41,7 +45,7 @@ def template_subjects_dir(path: str | os.PathLike[str] | None = None) -> Path:
     ----------
     path : path-like | None
         The folder to build it in. By default, ``mne_clar`` in the user's cache
-        (``XDG_CACHE_HOME``, or ``~/.cache``).
+        (``XDG_CACHE_HOME``, or ``~/.cache``), where damaged files are rebuilt.
 
     Returns
     -------
@@ -50,21 +54,52 @@ def template_subjects_dir(path: str | os.PathLike[str] | None = None) -> Path:
     """
     subjects_dir = cache_folder() if path is None else Path(path).expanduser()
     subject = subjects_dir / SUBJECT
-    if not subject.exists():
-        subjects_dir.mkdir(parents=True, exist_ok=True)
-        # Built aside and renamed, so that nobody ever sees half a subject.
-        with tempfile.TemporaryDirectory(dir=subjects_dir) as scratch:
-            draft = Path(scratch) / SUBJECT
-            with mne.use_log_level("error"):
-                _write_cortex(draft / "surf")
-                _write_mri(draft / "mri")
-                _write_head(draft / "bem")
-            try:
-                draft.rename(subject)
-            except OSError:
-                if not subject.exists():  # else another process was faster
-                    raise
+    # Only the cache is ours to mend: elsewhere, a file may be changed on purpose.
+    if not subject.exists() or (
+        subjects_dir == cache_folder() and not _is_whole(subject)
+    ):
+        _build(subject)
     return subjects_dir
+
+
+def _is_whole(subject: Path) -> bool:
+    try:
+        known = json.loads((subject / CHECKSUMS).read_bytes())
+        return bool(known) and all(_checksum(subject / n) == known[n] for n in known)
+    except (OSError, ValueError, TypeError):
+        return False
+
+
+def _checksum(path: Path) -> int:
+    state = path.stat()
+    return _checksum_once(path, state.st_size, state.st_mtime_ns, state.st_ctime_ns)
+
+
+@lru_cache(64)
+def _checksum_once(path: Path, *_state: int) -> int:
+    return zlib.crc32(path.read_bytes())
+
+
+def _build(subject: Path) -> None:
+    """Build it aside and rename it, so that nobody ever sees half a subject or file."""
+    subject.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=subject.parent) as scratch:
+        draft = Path(scratch) / SUBJECT
+        with mne.use_log_level("error"):
+            _write_cortex(draft / "surf")
+            _write_mri(draft / "mri")
+            _write_head(draft / "bem")
+        paths = sorted(path for path in draft.rglob("*") if path.is_file())
+        known = {
+            p.relative_to(draft).as_posix(): zlib.crc32(p.read_bytes()) for p in paths
+        }
+        (draft / CHECKSUMS).write_text(json.dumps(known), "utf-8")
+        try:
+            draft.rename(subject)
+        except OSError:  # it is damaged, or another process was faster
+            for name in (*known, CHECKSUMS):
+                (subject / name).parent.mkdir(parents=True, exist_ok=True)
+                shutil.move(draft / name, subject / name)
 
 
 def _write_cortex(folder: Path) -> None:

@@ -6,10 +6,14 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.transforms import apply_trans
 
+from ..head.grid import Grid
 from ..head.mni import SubjectsDir
+from ..head.shape import has_meg, measured_fiducials, shape_points, template_skin
 from ..viz import diagnostics, group
 from ..viz.electrodes import plot_electrodes
+from ..viz.head import plot_head
 from ..viz.scene import Scene
 from .contents import Contents, Findings
 from .study import Study, courses_at
@@ -121,7 +125,22 @@ def report_figures(
         figures["Electrodes"] = partial(
             plot_electrodes, points, list(places), activity.grid.positions
         )
+    info = contents.sensors.residual.info
+    if activity.grid.is_template and has_meg(info) and info["dev_head_t"] is not None:
+        figures["Head"] = partial(_plot_head, activity.grid, info)
     return figures
+
+
+def _plot_head(grid: Grid, info: mne.Info) -> Any:
+    skin, fiducials = template_skin(), measured_fiducials(info)
+    coils = [info["chs"][i]["loc"][:3] for i in mne.pick_types(info, meg=True)]
+    return plot_head(
+        apply_trans(np.linalg.inv(grid.head_to_mri), skin.vertices),
+        skin.triangles,
+        apply_trans(info["dev_head_t"], coils),
+        shape_points(info),
+        np.empty((0, 3)) if fiducials is None else fiducials,
+    )
 
 
 def _electrodes(contents: Contents) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from .._utils.messages import list_names
+from ..head.shape import describe_scales
 from ..trust.people import fewest_to_flip
 from .contents import Contents, Findings
 from .study import Study
@@ -139,6 +140,12 @@ def _head(fits: list[Contents]) -> str:
     grids = [fit.activity.grid for fit in fits]
     templates = [grid.subject for grid in grids if grid.is_template]
     heads = [f"the {templates[0]} template (Fischl et al., 1999)"] if templates else []
+    if scaled := [grid for grid in grids if grid.is_scaled]:
+        heads[0] += (
+            f", scaled to the digitised head by {describe_scales(scaled[0].scales)}"
+            if len(grids) == 1
+            else f", scaled to the digitised heads of {len(scaled)} people"
+        )
     heads += ["an individual forward model"] * (len(templates) < len(grids))
     kinds = " or ".join(sorted({grid.kind for grid in grids}))
     fixed = all(fit.activity.fixed for fit in fits)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import mne
 import numpy as np
 from scipy.stats import t as student
 
@@ -167,14 +166,11 @@ def _axes(grid: Grid, fits: list[Contents]) -> Array:
     """Turn the directions of `own_courses` to the group's head frame."""
     turned = []
     for fit in fits:
-        turn = (
-            np.linalg.inv(grid.head_to_mni()) @ fit.activity.grid.head_to_mni()
-            if fit.activity.grid.subject != grid.subject
-            else np.eye(4)
-        )
-        turned.append(
-            mne.transforms.apply_trans(turn, fit.activity.linear_axes(None), move=False)
-        )
+        own, turn = fit.activity.grid, np.eye(4)
+        if own.subject != grid.subject or own.is_template:  # which may be fitted
+            turn = np.linalg.inv(grid.head_to_mni()) @ own.head_to_mni()
+        axes = fit.activity.linear_axes(None) @ turn[:3, :3].T
+        turned.append(axes / np.linalg.norm(axes, axis=1, keepdims=True))
     return np.array(turned)
 
 

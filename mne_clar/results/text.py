@@ -2,6 +2,7 @@
 
 from html import escape
 
+from ..head.shape import fit_shape
 from .contents import Contents
 from .study import Study
 
@@ -50,6 +51,8 @@ def list_facts(contents: Contents) -> dict[str, str]:
         "Explained variance": f"{contents.sensors.explained_variance:.0%} of the "
         "average's power in the window, noise included",
     }
+    if contents.activity.grid.is_scaled:
+        facts["Subject"] += f". {fit_shape(evoked.info).summary}"
     if contents.versions:
         facts["Made with"] = ", ".join(map(" ".join, contents.versions.items()))
     return facts

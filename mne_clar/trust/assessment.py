@@ -10,7 +10,7 @@ from ..search.likelihood import LEAST_MISFIT
 from ..search.posterior import Posterior
 from ..search.problem import Problem
 from ..search.select import Selection
-from .radius import TEMPLATE_ERROR, head_error, spread
+from .radius import head_error, spread
 from .rivals import Rival, find_rival
 
 # At this cosine between two fields, each amplitude has ten times the variance.
@@ -54,13 +54,13 @@ class Trust:
     rival: Rival | None = None
 
 
-def assess(
-    problem: Problem, found: Selection, on_template: bool, counted: bool
-) -> Trust:
-    """Measure all that `Trust` holds; ``counted`` if the data chose the count."""
+def assess(problem: Problem, found: Selection, shift: float, counted: bool) -> Trust:
+    """Measure all that `Trust` holds; ``counted`` if the data chose the count.
+
+    ``shift`` is what a template adds to the radius.
+    """
     space, places, ladder = problem.space, found.places, found.ladder
     floor = head_error(space, found.sources.locations, problem.has_meg)
-    shift = TEMPLATE_ERROR * on_template
     if places is None or ladder is None:
         return Trust(
             floor + np.inf,

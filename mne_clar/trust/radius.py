@@ -12,9 +12,9 @@ LEVEL = 0.95
 # How far (m) an imperfect head moves even a very strong source, at that level. For
 # MEG it is mostly the coregistration; EEG adds the skull and the electrodes' places.
 MEG_ERROR, EEG_ERROR = 0.009, 0.011
-# A template adds how far the sensors are from where the person's own MRI would put
-# them in MNI space: so far in the one head that has both.
-TEMPLATE_ERROR = 0.020
+# What a template adds, by how the sensors were placed on it: 95% of dipoles in nine
+# real heads move less (docs/benchmarks.md). The last three are for MEG.
+TEMPLATE_ERRORS = {"eeg": 0.021, "shape": 0.013, "fiducials": 0.029, "unscaled": 0.026}
 MAX_GRID_STEP = 0.02  # m; sparser locations are chosen candidates, not a grid
 SPREADS = 7.81**0.5  # standard deviations along each axis, in the ball of that level
 N_SAMPLES, CHUNK = 1024, 32  # of a map's mass, that are blurred; at a time

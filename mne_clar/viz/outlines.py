@@ -4,7 +4,6 @@ from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from typing import Any
-from zipfile import BadZipFile
 
 import numpy as np
 
@@ -34,11 +33,8 @@ def glass_outlines(direction: str) -> Any:
 @cache
 def _curves(direction: str) -> list[Array]:
     path = cache_folder() / f"glass-{version('nilearn')}-{direction}.npz"
-    # It may not be there yet, or be damaged.
-    with (
-        suppress(OSError, ValueError, EOFError, KeyError, BadZipFile),
-        path.open("rb") as file,
-    ):
+    # It may not be there yet, or be damaged, which can fail a reader in any way.
+    with suppress(Exception), path.open("rb") as file:
         stored = np.load(file)
         return [stored[f"arr_{number}"] for number in range(N_PARTS)]
     curves = _trace(direction)

@@ -64,7 +64,7 @@ def test_no_source_is_on_the_templates_medial_wall_and_its_radius_has_room(mags)
     forward, wall = datasets.template_forward(mags.info, "ico3"), (6, -15, 10)
     papers = table_at(mags.info, forward, wall, refine=False, debias=False)
     assert table_at(mags.info, forward, wall)["label"][0] != "medial wall"
-    assert papers["radius"][0] > 0.022
+    assert papers["radius"][0] > 0.017
 
 
 def test_a_subjects_own_wall_and_atlas(mags, fixed, subjects_dir, planted, tmp_path):

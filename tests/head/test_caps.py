@@ -140,3 +140,29 @@ def test_the_cache_survives_races_damage_and_upgrades(tmp_path, monkeypatch):
     assert len(solved) == 1
     monkeypatch.setattr(mne, "__version__", "99")
     assert cache._key("ico1", tmp_path / "mne_clar") != entry.name
+
+
+def ideal_cap(keep):
+    """A lab's own names on a sphere, with ideal fiducials and one mastoid."""
+    rings = [(0, 10, 0), (31, 8, 22.5), (60, 4, 45), (90, 1, 0)]
+    angles = [(up, start + 360 * i / n) for up, n, start in rings for i in range(n)]
+    up, around = np.radians([*angles, (-41, 116)]).T
+    points = (
+        0.095
+        * np.c_[np.cos(up) * np.sin(around), np.cos(up) * np.cos(around), np.sin(up)]
+    )
+    places = {f"Lab{i}": p + (0, 0, 0.036) for i, p in enumerate(points) if keep(p)}
+    marks = 0.088 * np.array([(0, 1, 0), (-1, 0, 0), (1, 0, 0)])
+    montage = mne.channels.make_dig_montage(places, *marks, coord_frame="head")
+    return mne.create_info(list(places), 100.0, "eeg").set_montage(montage)
+
+
+def test_incomplete_and_one_sided_caps_are_not_called_turned():
+    def positions(info):
+        placed = forward.put_on_template(info, datasets.template_subjects_dir())[0]
+        return {ch["ch_name"]: ch["loc"][:3] for ch in placed["chs"]}
+
+    whole = positions(ideal_cap(lambda point: True))
+    with pytest.warns(RuntimeWarning, match="axes could not be checked"):
+        left = positions(ideal_cap(lambda point: point[0] < 0.001))
+    assert_allclose(list(left.values()), [whole[name] for name in left], atol=0.015)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from mne_clar import read_electrodes
 from mne_clar.head.montage import set_montage
 
 PLACES = {
@@ -58,3 +59,41 @@ def test_layouts(head, row, end, encoding, tmp_path):
 def test_refusals(text, message, tmp_path):
     with pytest.raises(ValueError, match=message):
         read(text.encode(), tmp_path)
+
+
+ROWS = {
+    "Fpz": (0, 88, 2),
+    "Cz": (1, 3, 96),
+    "T7": (-83, -2, -4),
+    "T8": (84, 1, -3),
+    "Oz": (-2, -101, 9),
+    "Pz": (0, -62, 71),
+}
+
+
+def table_with(tmp_path, last, encoding="utf-8"):
+    lines = [f"{name};{x};{y};{z}" for name, (x, y, z) in ROWS.items()]
+    path = tmp_path / "cap.csv"
+    path.write_text("\n".join(["name;x;y;z", *lines, last]), encoding)
+    return path
+
+
+@pytest.mark.parametrize("last", ["Total;1;2;3", "Итого;0;-73;171", "Ø;0;-12.2;28.5"])
+def test_a_spreadsheets_summary_is_no_electrode(tmp_path, last):
+    assert read_electrodes(table_with(tmp_path, last)).ch_names == list(ROWS)
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Т3", "cp1251"), ("電極", "cp932"), ("Czoło", "cp1250")]
+)
+def test_names_in_other_code_pages_are_not_guessed(tmp_path, name, encoding):
+    with pytest.raises(ValueError, match="line 8 reads as .* as UTF-8"):
+        read_electrodes(table_with(tmp_path, f"{name};50;0;70", encoding))
+    assert read_electrodes(table_with(tmp_path, f"{name};50;0;70")).ch_names[-1] == name
+
+
+def test_missing_numbers_are_said(tmp_path):
+    with pytest.raises(ValueError, match="Line 8 .* lacks a number .* 'C4'"):
+        read_electrodes(table_with(tmp_path, "C4;50;;70"))
+    with pytest.warns(RuntimeWarning, match="no position for C4"):
+        read_electrodes(table_with(tmp_path, "C4;n/a;n/a;n/a"))

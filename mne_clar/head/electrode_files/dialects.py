@@ -10,8 +10,8 @@ import numpy as np
 from ..._utils.files import read_text
 from ..._utils.messages import warn
 from ..._utils.types import Array
+from ..axes import mirror_misses
 from ..names import plain_name
-from ..scalp import mirror_misses
 from .digitised import UNITS, Digitised, ElectrodeFileError, collect, on_sphere
 from .table import number_in, read_table, split_rows
 

@@ -1,5 +1,6 @@
 """What a file says about a cap, and how that becomes a montage in the head frame."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -8,9 +9,10 @@ import numpy as np
 from mne.utils import logger
 from scipy.spatial.transform import Rotation
 
-from ..._utils.messages import warn
+from ..._utils.files import is_unicode
+from ..._utils.messages import list_names, warn
 from ..._utils.types import Array
-from ..names import has_position, plain_name, standard_places
+from ..names import has_position, is_not_scalp, plain_name, standard_places
 from ..scalp import HEAD_RADIUS, MIN_ANCHORS, fiducial_frame, guess_unit
 from ..template import mne_file
 
@@ -22,6 +24,10 @@ FIDUCIALS = {
     "nasion": ("nasion", "nas", "fidnz", "nz", "na", "nose"),
     "rpa": ("rpa", "fidt10", "right", "rightear", "rhj", "re", "rpap"),
 }
+
+Row = tuple[int, str, Array]  # the number of a line, its name and its place
+SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average)s?\b", re.IGNORECASE)
+ROUNDED = 0.01  # of the largest coordinate; no electrode is so close to their centre
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,19 +60,55 @@ def on_sphere(theta: float, phi: float) -> Array:
     )
 
 
-def collect(path: Path, rows: list[tuple[int, str, Array]]) -> dict[str, Array]:
+def collect(path: Path, rows: list[Row]) -> dict[str, Array]:
     """Gather numbered lines of a name and a place; a name may have only one place."""
     places: dict[str, Array] = {}
-    spellings: dict[str, str] = {}
-    for number, name, place in rows:
+    spellings, unplaced = dict[str, str](), []
+    for number, name, place in _without_summaries(rows):
+        _check_encoding(path, number, name)
         first = spellings.setdefault(plain_name(name), name)
-        if plain_name(name) == "headshape" or not has_position(place):
+        if 0 < np.isnan(place).sum() < len(place):
+            raise ElectrodeFileError(
+                f"Line {number} of {path} lacks a number of the position of {name!r}. "
+                "Fill it in, or remove that line."
+            )
+        if plain_name(name) == "headshape":
+            continue
+        if not has_position(place):
+            unplaced += [name] * (not is_not_scalp(name))
             continue
         if not np.array_equal(places.setdefault(first, place), place):
             raise ElectrodeFileError(
                 f"Line {number} of {path} gives {name!r} a second position. Remove one."
             )
+    if places and (unplaced := [name for name in unplaced if name not in places]):
+        warn(f"{path} has no position for {list_names(unplaced)}, which are left out.")
     return places
+
+
+def _without_summaries(rows: list[Row]) -> list[Row]:
+    """Leave out last rows that a spreadsheet has summed or averaged from the others."""
+    while len(rows) > MIN_ANCHORS:
+        (_, name, last), others = rows[-1], np.array([row[2] for row in rows[:-1]])
+        total, size = np.nansum(others, axis=0), np.nanmax(np.abs(others))
+        misses = np.abs(last - [total, total / len(others)]).max(axis=1)
+        if not (SUMMARY.match(name) or (misses < ROUNDED * size).any()):
+            break
+        logger.info(f"The row {name!r} sums up the others, and is no electrode")
+        rows = rows[:-1]
+    return rows
+
+
+def _check_encoding(path: Path, number: int, name: str) -> None:
+    """Refuse a name that was decoded by a guess, unless it looks Western."""
+    if name.isascii() or is_unicode(path):
+        return
+    guessed = [letter for letter in name if not letter.isascii()]
+    plain = sum(letter.isalpha() for letter in name if letter.isascii())
+    fault = f"{path} does not state its encoding, and line {number} reads as {name!r}."
+    if plain <= len(guessed) or not all(map(str.isalpha, guessed)):
+        raise ElectrodeFileError(f"{fault} Save the file as UTF-8.")
+    warn(f"{fault} If that is wrong, save the file as UTF-8.")
 
 
 class ElectrodeFileError(ValueError):
