@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import mne
 import numpy as np
-from scipy.interpolate import RBFInterpolator
-from scipy.optimize import least_squares
+import scipy
 
 from .._utils.messages import list_names
 from .._utils.types import Array
@@ -239,9 +238,9 @@ def _is_round(points: Array) -> bool:
 
 def _warp(points: Array, anchors: Array, targets: Array) -> Array:
     """Move the anchors to their targets, and the points along with them."""
-    return RBFInterpolator(anchors, targets, kernel="linear", degree=1, smoothing=1e-9)(
-        points
-    )
+    return scipy.interpolate.RBFInterpolator(
+        anchors, targets, kernel="linear", degree=1, smoothing=1e-9
+    )(points)
 
 
 def _in_head_frame(points: Array, fiducials: Array | None) -> tuple[Array, list[str]]:
@@ -280,7 +279,7 @@ def _fit_frame(
             ]
 
         points = moved(
-            least_squares(
+            scipy.optimize.least_squares(
                 misfits,
                 np.zeros(6),
                 loss="soft_l1",

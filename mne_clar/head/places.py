@@ -6,7 +6,7 @@ from typing import Any
 
 import mne
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 from scipy.spatial.distance import cdist
 
 from .._utils.types import Array
@@ -26,7 +26,9 @@ class OwnPlaces:
     def locate(self, grid: Grid, allowed: Array) -> Array:
         """Give each a close location of its own."""
         return allowed[
-            linear_sum_assignment(cdist(self.points, grid.positions[allowed]))[1]
+            scipy.optimize.linear_sum_assignment(
+                cdist(self.points, grid.positions[allowed])
+            )[1]
         ]
 
 

@@ -9,9 +9,9 @@ from functools import cache, lru_cache
 
 import mne
 import numpy as np
+import scipy
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
-from scipy.optimize import least_squares
 from scipy.spatial.transform import Rotation
 
 from .._utils.types import Array
@@ -177,7 +177,9 @@ def _fit(shape: bytes, marks: bytes | None) -> FittedHead:
         change[6:] = np.log(max(reach.mean(), 1e-6) / usual.mean())
     for spread in POINT_SPREADS:
         sizes = np.repeat([1.0, 0.1, 1.0], 3)
-        change = least_squares(residuals, change, x_scale=sizes, args=(spread,)).x
+        change = scipy.optimize.least_squares(
+            residuals, change, x_scale=sizes, args=(spread,)
+        ).x
     heights, offsets = misses(change)
     apart = None if marks is None else np.linalg.norm(offsets, axis=1).max()
     return _judged(_moved(change), np.abs(heights), apart)

@@ -152,15 +152,15 @@ def _mix_to_unit_norm(mixing: Array, stored: Array, mixed: Array, norms: Array) 
     for j in range(len(stored)):
         total = 0.0
         for a in range(mixed.shape[1]):
-            row = mixed[j, a]
-            row[:] = 0.0
+            for i in range(mixed.shape[2]):
+                mixed[j, a, i] = 0.0
             for b in range(stored.shape[1]):
-                share, column = mixing[j, a, b], stored[j, b]
-                for i in range(len(row)):
-                    row[i] += share * column[i]
-            for i in range(len(row)):
-                total += row[i] * row[i]
-        norms[j] = np.sqrt(total) if np.isfinite(total) else 0.0
+                share = mixing[j, a, b]
+                for i in range(mixed.shape[2]):
+                    mixed[j, a, i] += share * stored[j, b, i]
+            for i in range(mixed.shape[2]):
+                total += mixed[j, a, i] * mixed[j, a, i]
+        norms[j] = np.sqrt(total) if total < np.inf else 0.0
         scale = 1 / norms[j]
         for a in range(mixed.shape[1]):
             for i in range(mixed.shape[2]):

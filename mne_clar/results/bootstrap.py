@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 from scipy.spatial.distance import cdist
 
 from .._utils.types import Array
@@ -134,7 +134,7 @@ def match_resamples(
     courses = np.zeros((*distances.shape, fitted.side_by_side.shape[2]))
     for number, (other, fields) in enumerate(refits):
         apart = cdist(fitted.positions, other.positions)
-        own, match = linear_sum_assignment(apart)
+        own, match = scipy.optimize.linear_sum_assignment(apart)
         likeness = own_fields @ fields.T
         signs = np.where(likeness[own, match] < 0, -1, 1)
         distances[number, own] = apart[own, match]

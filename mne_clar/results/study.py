@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.stats import t as student
+from scipy.special import stdtrit
 
 from .._utils.types import Array
 from ..head.common import Common
@@ -108,7 +108,7 @@ def assemble_study(
     (times, tstep), names = _common_times(fits), list(fits[0].conditions)
     axes = np.einsum("pk,pka->ka", signs, _axes(grid, fits))
     axes /= np.maximum(np.linalg.norm(axes, axis=1, keepdims=True), 1e-12)
-    reach = student.ppf((1 + LEVEL) / 2, len(fits) - 1) / np.sqrt(len(fits))
+    reach = stdtrit(len(fits) - 1, (1 + LEVEL) / 2) / np.sqrt(len(fits))
     moments, bands = {}, {}
     for name in ("", *names):
         courses = signs[..., None] * np.array(

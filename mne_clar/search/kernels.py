@@ -1,4 +1,7 @@
-"""The loops over all locations that a scan needs."""
+"""The loops over all locations that a scan needs.
+
+They allocate nothing, because numba compiles that much faster.
+"""
 
 import numpy as np
 
@@ -7,9 +10,11 @@ from .._utils.types import Array
 
 
 @kernel
-def weighted_grams(rows: Array, weights: Array, grams: Array) -> None:
-    """Fill the lower half of each unit's Gram matrix, under each row of weights."""
-    product = np.empty(rows.shape[2], rows.dtype)
+def weighted_grams(rows: Array, weights: Array, grams: Array, product: Array) -> None:
+    """Fill the lower half of each unit's Gram matrix, under each row of weights.
+
+    ``product``, of the length of a row, is room to work in.
+    """
     for unit in range(len(rows)):
         for a in range(rows.shape[1]):
             for b in range(a + 1):
@@ -24,18 +29,18 @@ def weighted_grams(rows: Array, weights: Array, grams: Array) -> None:
 
 @kernel
 def update_quadratics(
-    grams: Array, products: Array, explained: Array, determinants: Array
+    grams: Array, products: Array, explained: Array, determinants: Array, room: Array
 ) -> None:
     """Fill what each unit takes off yᵀC⁻¹y, and the factor that it puts on det C.
 
     ``products`` holds each column's products with C⁻¹y, then with a basis of what is
     held: shape (n_units, n_columns, 1 + n_held, n_patterns). The patterns are the
     innermost loop, so that their small LDLᵀ decompositions run side by side.
+    ``room`` to work in has the shape (3, max(n_columns, 3), n_columns, n_patterns).
     """
     _, size, width, count = products.shape
-    scaled, lower = np.empty((size, size, count)), np.empty((size, size, count))
-    solved, value = np.empty((size, count)), np.empty(count)
-    inverse = np.empty((size, count))
+    scaled, lower = room[0], room[1]
+    solved, inverse, value = room[2, 0], room[2, 1], room[2, 2, 0]
     for unit in range(len(grams)):
         for a in range(size):
             for t in range(count):

@@ -135,7 +135,9 @@ class Likelihood:
         n_products = rows.shape[1] * (rows.shape[1] + 1) // 2
         grams = np.empty((len(units), n_products, len(self.sizes)), np.float32)
         weights = self.precisions * self.sizes[:, None] ** 2
-        weighted_grams(rows, weights.astype(np.float32), grams)
+        weighted_grams(
+            rows, weights.astype(np.float32), grams, np.empty(rows.shape[2], rows.dtype)
+        )
         return rows, grams
 
     def scan(self, scanner: Scanner, held: Held) -> Array:
@@ -145,7 +147,8 @@ class Likelihood:
         products = products.reshape(*rows.shape[:2], *held.filters.shape[:2])
         explained = np.zeros((len(rows), len(self.sizes)))
         factors = np.ones_like(explained)
-        update_quadratics(grams, products, explained, factors)
+        room = np.empty((3, max(rows.shape[1], 3), rows.shape[1], len(self.sizes)))
+        update_quadratics(grams, products, explained, factors, room)
         return self._density(held.misfits - explained, held.volumes + np.log(factors))
 
     def model(self, locations: Array, with_eyes: bool) -> Model:

@@ -8,8 +8,8 @@ of the people whose own test rejects stands in for the ranks.
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from scipy.special import ndtri
-from scipy.stats import binom, rankdata
 
 from .._utils.types import Array
 from ..noise import N_DRAWS
@@ -123,7 +123,7 @@ class PeopleTest:
                 pvalues.append(test.pvalue(model.topographies(problem.gain)))
         others = np.sum(np.less_equal(pvalues, OWN_LEVEL)) - 1
         return (
-            float(binom.sf(others - 1, len(pvalues) - 1, OWN_ALARMS))
+            float(scipy.stats.binom.sf(others - 1, len(pvalues) - 1, OWN_ALARMS))
             if pvalues
             else 1.0
         )
@@ -158,7 +158,7 @@ class PeopleTest:
             self._plain.people, self._plain.coarse(SINGLE)[1], strict=True
         ):
             versions = [person, *(replace(person, patterns=d) for d in person.draws)]
-            ranks = rankdata(
+            ranks = scipy.stats.rankdata(
                 [v.scan(scanner, v.hold(account)) for v in versions], axis=1
             )
             normal = ndtri((ranks - 0.5) / ranks.shape[1])
