@@ -9,7 +9,7 @@ import pytest
 
 import mne_clar
 from mne_clar._utils import jit
-from mne_clar.inputs.bids import ENTITIES
+from mne_clar.inputs.study.bids import ENTITIES
 from mne_clar.solver.methods import METHODS
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from .._utils.files import refuse_existing, staged_files
 from ..api import fit_clar
 from ..datasets import simulate_recording, template_forward
+from ..results.readable import aligned
 from ..results.result import table_of
-from ..results.text import text_table
 
 OUTPUTS = ["demo-lh.stc", "demo-rh.stc", "demo.png"]
 AMPLITUDES = (45e-9, 35e-9)  # A·m
@@ -43,7 +43,7 @@ def run(arguments: Namespace) -> None:
         points = (position, found[nearest := distances.argmin()])
         rows.append([", ".join(f"{x:.0f}" for x in point) for point in points])
         rows[-1] += [f"{distances.min():.1f}", f"{fit.radius[nearest]:.0f}"]
-    print(text_table(rows))
+    print(aligned(rows))
     print(
         f"It found {len(found)} sources. Wrote {', '.join(OUTPUTS)} in {arguments.out}"
     )

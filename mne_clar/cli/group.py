@@ -9,7 +9,7 @@ from .._utils.messages import showing_progress
 from ..group import fit_group
 from ..inputs.study.bids import ENTITIES
 from ..results.formats.files import write_csv
-from ..results.group import CIRCULAR, group_names, is_circular, measures_of
+from ..results.group import CIRCULAR, group_names, is_circular, make_report, measures_of
 from ..results.result import table_of
 from .shared import (
     EXTRAS,
@@ -49,12 +49,15 @@ def run(arguments: Namespace) -> None:
             n_jobs=arguments.n_jobs,
             **options,
         )
-        report, table = group.report(out.resolve().name), table_of(group)
+    table = table_of(group)
     names = group_names(out / PREFIX, len(group.stcs), overwrite, "--overwrite")
     with staged_files(out, [*names, *EXTRAS, MEASURES]) as draft:
         group.save(draft / PREFIX)
         write_csv(draft / MEASURES, measures_of(group))
-        write_picture(draft, group.plot(show=False))
+        picture = write_picture(draft, group.plot(show=False))
+        title = f"The sources that {len(group.fits)} people share"
+        with showing_progress():
+            report = make_report(group, title, {"Time courses": picture})
         write_extras(draft, group, table, report)
     if is_circular(group):
         print(f"mne-clar: note: {CIRCULAR}", file=sys.stderr)

@@ -9,9 +9,8 @@ import numpy as np
 
 from ..inputs.files import read_covariance
 from ..results.formats.files import write_csv
+from ..results.readable import as_text
 from ..results.result import Result
-from ..results.table import readable_rows
-from ..results.text import text_table
 from ..viz.panels import finished
 
 PREFIX = "clar"
@@ -60,4 +59,4 @@ def write_extras(
 
 def print_table(table: dict[str, Any]) -> None:
     """Print the sources."""
-    print(text_table(readable_rows(table)) or "No evoked source was found.")
+    print(as_text(table) or "No evoked source was found.")

@@ -1,6 +1,8 @@
 """Reading users' files, with errors that name the file and the fault."""
 
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,9 @@ def read_recording(
         return _read(read_eeglab, path, "epochs")
     if ending in READERS:
         return read_averages(path)
+    if re.search(r"[-_]ave\.fif", path.name):  # asking MNE what it holds is slow
+        with suppress(ValueError):
+            return read_averages(path)
     try:
         return _read(partial(mne.read_epochs, preload=not lazily), path, "epochs")
     except ValueError:

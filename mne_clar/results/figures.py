@@ -8,6 +8,7 @@ import mne
 import numpy as np
 from mne.transforms import apply_trans
 
+from .._utils.types import Array
 from ..head.grid import Grid
 from ..head.mni import SubjectsDir
 from ..head.shape import has_meg, measured_fiducials, shape_points, template_skin
@@ -16,10 +17,10 @@ from ..viz.electrodes import plot_electrodes
 from ..viz.head import plot_head
 from ..viz.scene import Scene
 from .contents import Contents, Findings
+from .readable import SIDES, region_name
 from .study import Study, courses_at
 from .table import source_table
 
-SIDES = {"lh": "left", "rh": "right"}
 NORMAL_95 = 1.96
 
 
@@ -32,25 +33,13 @@ def scene_of(found: Findings, subjects_dir: SubjectsDir = None) -> Scene:
     )
     table = source_table(found, folder)
     names = [
-        f"{index + 1} {SIDES[hemi]} {label or ''}".strip()
+        f"{index + 1} {SIDES[hemi]} {region_name(label)}".strip()
         + f" (pair with {partner + 1})" * bool(partner >= 0)
         for index, (hemi, label, partner) in enumerate(
             zip(table["hemi"], table["label"], partners, strict=True)
         )
     ]
-    courses = {
-        name: found.signed(moments)
-        for name, moments in ({"": activity.moments} | found.conditions).items()
-    }
-    bands = found.bands if isinstance(found, Study) else {}
-    if isinstance(found, Contents) and found.errors is not None:
-        bands = {
-            name: course + np.multiply.outer([-NORMAL_95, NORMAL_95], error)
-            for (name, course), error in zip(courses.items(), found.errors, strict=True)
-        }
-    titles = {name: name for name in found.conditions}
-    if found.contrast or not titles:
-        titles = {"": found.contrast or ""} | titles
+    courses, bands = _courses(found)
     mri = folder / "mri/T1.mgz" if folder else None
     return Scene(
         grid=activity.grid,
@@ -63,8 +52,29 @@ def scene_of(found: Findings, subjects_dir: SubjectsDir = None) -> Scene:
         to_mni=activity.grid.head_to_mni(folder),
         mri=mri if mri and mri.exists() else None,
         times=activity.times,
-        courses={title: courses[name] for name, title in titles.items()},
-        bands={title: bands[name] for name, title in titles.items() if name in bands},
+        courses=courses,
+        bands=bands,
+    )
+
+
+def _courses(found: Findings) -> tuple[dict[str, Array], dict[str, Array]]:
+    """Give the time courses of each panel, and their bands, by its title."""
+    courses = {
+        name: found.signed(moments)
+        for name, moments in ({"": found.activity.moments} | found.conditions).items()
+    }
+    bands = found.bands if isinstance(found, Study) else {}
+    if isinstance(found, Contents) and found.errors is not None:
+        bands = {
+            name: course + np.multiply.outer([-NORMAL_95, NORMAL_95], error)
+            for (name, course), error in zip(courses.items(), found.errors, strict=True)
+        }
+    titles = {name: name for name in found.conditions}
+    if found.contrast or not titles:
+        titles = {"": found.contrast or ""} | titles
+    return (
+        {title: courses[name] for name, title in titles.items()},
+        {title: bands[name] for name, title in titles.items() if name in bands},
     )
 
 
@@ -109,13 +119,24 @@ def plot_fit(contents: Contents, subjects_dir: SubjectsDir) -> Any:
     )
 
 
-def report_figures(
-    contents: Contents, subjects_dir: SubjectsDir
-) -> dict[str, Callable[[], Any]]:
-    """List the figures of a report, as functions that draw them."""
+def plot_person(contents: Contents) -> Any:
+    """Draw a person of a group: their time courses, and what those leave."""
+    courses, bands = _courses(contents)
+    sensors = contents.sensors
+    sizes = np.abs(sensors.data).max(axis=1)
+    for kind in set(types := np.array(sensors.residual.get_channel_types())):
+        sizes[types == kind] = sizes[types == kind].max() or 1.0
+    powers = [
+        np.sqrt(((each / sizes[:, None]) ** 2).mean(axis=0))
+        for each in (sensors.data, sensors.residual.data)
+    ]
+    return group.plot_person(contents.activity.times, courses, bands, np.array(powers))
+
+
+def further_figures(contents: Contents) -> dict[str, Callable[[], Any]]:
+    """List the last figures of a report, as functions that draw them."""
     activity = contents.activity
     figures: dict[str, Callable[[], Any]] = {
-        "Fit": partial(plot_fit, contents, subjects_dir),
         "Search for λ": partial(
             diagnostics.plot_search, contents.steps, len(activity.locations)
         ),

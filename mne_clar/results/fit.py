@@ -1,7 +1,7 @@
 """`ClarFit`: the sources, and all that is known about them."""
 
 import os
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from ..spaces.reading import iter_trials
 from ..viz import diagnostics, panels
 from .contents import Contents
 from .estimates import with_sparse_plot
-from .figures import plot_fit, report_figures
+from .figures import further_figures, plot_fit
 from .formats.archive import write_archive
 from .formats.files import file_names, marked, write_fit
 from .formats.group_archive import refuse_group
@@ -97,9 +97,8 @@ class ClarFit(Result):
         return list_facts(self._contents)
 
     def _figures(self, subjects_dir: SubjectsDir) -> dict[str, Any]:
-        return super()._figures(subjects_dir) | report_figures(
-            self._contents, subjects_dir
-        )
+        fit = {"Fit": partial(plot_fit, self._contents, subjects_dir)}
+        return fit | super()._figures(subjects_dir) | further_figures(self._contents)
 
     def _n_conditions(self) -> int:
         return len(self._contents.conditions)

@@ -16,8 +16,8 @@ from .._utils.messages import progress_bar, warn
 from .._utils.types import Array
 from ..head.mni import SubjectsDir
 from ..viz import panels
-from ..viz.report import add_section, new_report
-from .figures import plot_group
+from ..viz.report import add_page, new_report
+from .figures import plot_group, plot_person
 from .fit import ClarFit
 from .formats.files import file_names, write_estimates
 from .formats.group_archive import (
@@ -27,7 +27,7 @@ from .formats.group_archive import (
     write_group_archive,
 )
 from .methods import describe_group
-from .result import Result, check_prefix
+from .result import Result, add_result, check_prefix
 from .study import Study, measure
 from .text import list_group_facts
 
@@ -80,10 +80,8 @@ class ClarGroup(Result):
         return super()._table(subjects_dir, parc) | counts
 
     def _figures(self, subjects_dir: SubjectsDir) -> dict[str, Any]:
-        figures = super()._figures(subjects_dir)
-        return figures | {
-            "Time courses": partial(plot_group, self._contents, subjects_dir)
-        }
+        means = {"Time courses": partial(plot_group, self._contents, subjects_dir)}
+        return means | super()._figures(subjects_dir)
 
     def _measures(self, tmin: float | None, tmax: float | None) -> dict[str, list[Any]]:
         first, last = self._contents.activity.times[[0, -1]]
@@ -165,17 +163,7 @@ class ClarGroup(Result):
         report : mne.Report
             Write it with ``report.save("study.html")``.
         """
-        report = new_report(title)
-        self.add_to_report(report, "Group")
-        with progress_bar(len(self.fits), "Report", "person") as bar:
-            for name, fit in ClarGroup(self._contents).fits.items():
-                summary, figures = (
-                    fit._repr_html_(),
-                    {"Fit": partial(fit.plot, show=False)},
-                )
-                add_section(report, name, summary, figures, "", False)
-                bar.update()
-        return report
+        return make_report(self, title, {})
 
     def save(
         self, prefix: str | os.PathLike[str], *, overwrite: bool = False
@@ -211,6 +199,19 @@ CIRCULAR = (
     "on these measures is circular. Fit with conditions= instead of contrast=, or at= "
     "places that other data gave."
 )
+
+
+def make_report(
+    group: ClarGroup, title: str, pictures: dict[str, Path]
+) -> "mne.Report":
+    """Do `ClarGroup.report`; ``pictures`` are figures that are drawn already."""
+    report, people = new_report(title), group._contents.people
+    add_result(group, report, "Group", report.subjects_dir, pictures=pictures)
+    with progress_bar(len(people), "Report", "person") as bar:
+        for name, own in people.items():
+            add_page(report, name, ClarFit(own)._repr_html_(), plot_person(own))
+            bar.update()
+    return report
 
 
 def is_circular(group: ClarGroup) -> bool:

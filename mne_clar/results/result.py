@@ -20,8 +20,9 @@ from .contents import Findings
 from .estimates import with_sparse_plot
 from .figures import scene_of
 from .nifti import draw_balls, draw_probabilities
-from .table import readable_rows, source_table
-from .text import html_summary, text_table
+from .readable import as_text
+from .table import source_table
+from .text import html_summary
 
 
 class NotStoredError(AttributeError, ValueError):
@@ -105,7 +106,7 @@ class Result:
     def _repr_html_(self, subjects_dir: SubjectsDir = None) -> str:
         return html_summary(
             self._facts(),
-            readable_rows(self._table(subjects_dir)),
+            self._table(subjects_dir),
             getattr(self, "warnings", []),
         )
 
@@ -180,15 +181,15 @@ class Result:
         add_result(self, report, title, subjects_dir or report.subjects_dir, replace)
 
     def __repr__(self) -> str:
-        rows = readable_rows(table := self._table(None))
+        text = as_text(table := self._table(None))
         count, kind = (
             len(table["hemi"]),
             type(self).__name__.replace("Unversioned", "Clar"),
         )
         lines = [f"<{kind} | {count} source{'s' * (count != 1)}, {self._headline()}>"]
-        lines += [text_table(rows)] if rows else []
+        lines += [text] if text else []
         return "\n".join(
-            lines + [f"Warning: {text}" for text in getattr(self, "warnings", [])]
+            lines + [f"Warning: {each}" for each in getattr(self, "warnings", [])]
         )
 
     def _headline(self) -> str:
@@ -204,7 +205,7 @@ class Result:
     def _figures(self, subjects_dir: SubjectsDir) -> dict[str, Any]:
         scene = scene_of(self._contents, subjects_dir)
         drawable = len(scene.locations) and anatomy.can_draw(scene)
-        return {"Anatomy": partial(anatomy.plot_anatomy, scene)} if drawable else {}
+        return {"Anatomy": partial(anatomy.plot_slices, scene)} if drawable else {}
 
     def plot_anatomy(
         self, subjects_dir: SubjectsDir = None, *, show: bool = True

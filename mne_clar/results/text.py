@@ -1,9 +1,11 @@
-"""Tables as plain text and as HTML, in which every cell stays text."""
+"""The facts about a fit, and its summary in HTML, in which every cell stays text."""
 
 from html import escape
+from typing import Any
 
 from ..head.shape import fit_shape
 from .contents import Contents
+from .readable import condition_rows, further_rows, main_rows
 from .study import Study
 
 NOISE_SOURCES = {
@@ -23,12 +25,6 @@ def noise_of(fit: Contents) -> str:
     """Say where the noise was known from."""
     sources = EARLIER_NOISE_SOURCES if fit.probability is None else NOISE_SOURCES
     return sources[fit.noise_source]
-
-
-def text_table(rows: list[list[str]]) -> str:
-    """Align a header and its rows."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
 def list_facts(contents: Contents) -> dict[str, str]:
@@ -72,24 +68,26 @@ def list_group_facts(study: Study) -> dict[str, str]:
 
 
 def html_summary(
-    facts: dict[str, str], rows: list[list[str]], warnings: list[str]
+    facts: dict[str, str], table: dict[str, Any], warnings: list[str]
 ) -> str:
-    """Make a table of facts about a fit, one of its sources, and list its warnings."""
+    """List the warnings, then the sources, then the facts about a fit."""
 
     def cells(tag: str, texts: list[str]) -> str:
-        start = f'<{tag} style="padding-right: 1.5em">'
+        wrap = "; overflow-wrap: anywhere" * (tag == "td")
+        start = f'<{tag} style="padding-right: 1.5em; text-align: left{wrap}">'
         return "".join(f"{start}{escape(text)}</{tag}>" for text in texts)
 
+    parts = main_rows(table), condition_rows(table), further_rows(table)
     tables = [
-        [cells("th", [name]) + cells("td", [text]) for name, text in facts.items()]
+        [cells("th", rows[0]), *(cells("td", row) for row in rows[1:])]
+        for rows in parts
+        if rows
     ]
-    if rows:
-        tables.append([cells("th", rows[0]), *(cells("td", row) for row in rows[1:])])
+    tables.append([cells("th", [key]) + cells("td", [facts[key]]) for key in facts])
     alerts = [f'<p class="alert alert-warning">{escape(text)}</p>' for text in warnings]
     return "".join(alerts) + "".join(
-        '<div style="overflow-x: auto">'
-        '<table class="table table-sm" style="width: auto; white-space: nowrap">'
-        + "".join(f"<tr>{row}</tr>" for row in table)
-        + "</table></div>"
-        for table in tables
+        '<table class="table table-sm" style="width: auto">'
+        + "".join(f"<tr>{row}</tr>" for row in rows)
+        + "</table>"
+        for rows in tables
     )

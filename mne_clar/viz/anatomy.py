@@ -35,9 +35,21 @@ def plot_anatomy(scene: Scene) -> Any:
         return figure
     top, bottom = figure.subfigures(2, height_ratios=[3.6, 2.1 * n_rows])
     draw_glass(top, scene)
-    voxels, to_voxels = _read_mri(scene)
-    panels = bottom.subfigures(
-        n_rows,
+    _draw_slices(bottom, scene)
+    return figure
+
+
+def plot_slices(scene: Scene) -> Any:
+    """Draw the slices alone, for a page that has the glass brain already."""
+    figure = new_figure((11, 2.1 * -(-len(scene.locations) // 2)), "none")
+    _draw_slices(figure, scene)
+    return figure
+
+
+def _draw_slices(figure: Any, scene: Scene) -> None:
+    count, (voxels, to_voxels) = len(scene.locations), _read_mri(scene)
+    panels = figure.subfigures(
+        -(-count // 2),
         2 if count > 1 else 3,
         squeeze=False,
         width_ratios=[1, 1] if count > 1 else [1, 2, 1],
@@ -55,7 +67,6 @@ def plot_anatomy(scene: Scene) -> Any:
         for ax, plane in zip(_subplots(panel, top=0.86), PLANES.values(), strict=True):
             _draw_slice(ax, voxels, to_voxels, points[index], plane)
             _mark(ax, scene, plane, [index], "white")
-    return figure
 
 
 def _subplots(figure: Any, top: float = 0.99) -> Any:

@@ -1,4 +1,4 @@
-"""The figure of a group."""
+"""The figures of a group, and of each of its people."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from .._utils.types import Array
 from .diagnostics import draw_places
-from .panels import colour, draw_conditions, new_figure
+from .panels import colour, draw_bands, draw_conditions, draw_time_courses, new_figure
 from .scene import Scene
 
 
@@ -44,4 +44,35 @@ def plot_group(scene: Scene, amplitudes: Array, showing: Array) -> Any:
     order = ", conditions in the order above" * (n_panels > 1)
     ax.set_title(f"Each person{order}", size="medium")
     ax.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def plot_person(
+    times: Array, courses: dict[str, Array], bands: dict[str, Array], powers: Array
+) -> Any:
+    """Draw time courses, and the ``powers`` of the average and its residual.
+
+    A report has one for each person, so it has a fixed layout and few ticks.
+    """
+    figure = new_figure((11, 2.3), "none")
+    margins = {"left": 0.06, "right": 0.99, "bottom": 0.2, "top": 0.88, "wspace": 0.08}
+    *axes, last = figure.subplots(1, len(courses) + 1, gridspec_kw=margins)
+    reach = 1.1e9 * max(np.abs(each).max(initial=1e-12) for each in courses.values())
+    for ax, (name, own) in zip(axes, courses.items(), strict=True):
+        draw_time_courses(ax, times, own, [])
+        draw_bands(ax, times, bands.get(name))
+        ax.set_title(name, size="medium", y=1, parse_math=False)
+        ax.set(
+            ylim=(-reach, reach),
+            **{"yticks": [], "ylabel": ""} if ax is not axes[0] else {},
+        )
+        ax.locator_params(nbins=3)
+    for power, ink in zip(powers, ("k", "0.6"), strict=True):
+        last.plot(1e3 * times, power, color=ink, marker="." * (len(times) == 1))
+    last.set_title(
+        "Size of the average, and of its residual (grey)", size="medium", y=1
+    )
+    last.set(xlabel="Time (ms)", yticks=[], ylim=(0, None), xmargin=0)
+    last.locator_params("x", nbins=3)
+    last.spines[["top", "right"]].set_visible(False)
     return figure

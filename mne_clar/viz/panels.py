@@ -186,6 +186,12 @@ def draw_time_courses(
             text.set_parse_math(False)
 
 
+def draw_bands(ax: Any, times: Array, bands: Array | None) -> None:
+    """Shade limits of the shape (2, n_sources, n_times), if there are any."""
+    for index, limits in enumerate([] if bands is None else bands.swapaxes(0, 1)):
+        ax.fill_between(1e3 * times, *1e9 * limits, fc=colour(index), alpha=0.18, lw=0)
+
+
 def draw_in_head(axes: Sequence[Any], scene: Scene) -> None:
     """Draw the sources among the locations, for a head that has no MNI space."""
     draw_cloud(axes, scene.grid.positions)
@@ -204,11 +210,6 @@ def draw_conditions(figure: Any, scene: Scene) -> None:
     axes = figure.subplots(1, len(scene.courses), sharey=True, squeeze=False)[0]
     for ax, (name, own) in zip(axes, scene.courses.items(), strict=True):
         draw_time_courses(ax, scene.times, own, scene.names if ax is axes[0] else [])
-        for index, limits in enumerate(
-            zip(*1e9 * scene.bands.get(name, np.empty(0)), strict=True)
-        ):
-            ax.fill_between(
-                1e3 * scene.times, *limits, fc=colour(index), alpha=0.18, lw=0
-            )
+        draw_bands(ax, scene.times, scene.bands.get(name))
         ax.set_title(name, size="medium", parse_math=False)
         ax.label_outer()

@@ -1,7 +1,9 @@
 """A section of an `mne.Report`."""
 
+from base64 import b64encode
 from collections.abc import Callable, Mapping
 from html import escape
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -38,3 +40,12 @@ def add_section(
                 report.add_figure(figure, name, **options)
     if methods:
         report.add_html(f"<p>{escape(methods)}</p>", "Methods", **options)
+
+
+def add_page(report: "mne.Report", title: str, summary: str, figure: Any) -> None:
+    """Add one of many like pages, faster than MNE's ``add_figure`` would."""
+    with finished(figure):
+        figure.savefig(picture := BytesIO(), dpi=100, format="png")
+    source = f"data:image/png;base64,{b64encode(picture.getvalue()).decode()}"
+    image = f'<img class="img-fluid" alt="Time courses" src="{source}">'
+    report.add_html(image + summary, "Fit", section=title, tags=("clar",))

@@ -75,7 +75,10 @@ def read_averages(
 def _read_fif(path: Path) -> list[mne.Evoked]:
     check_complete(path)
     with mne.use_log_level("error"):
-        if (kind := mne.what(path)) in IN_FIF:
-            raise OtherContentError(f"{path} holds {IN_FIF[kind]}.")
-        read = mne.read_evokeds(path)
+        read = []
+        try:
+            read = mne.read_evokeds(path)
+        finally:  # asking MNE what a file holds is slow
+            if not read and (kind := mne.what(path)) in IN_FIF:
+                raise OtherContentError(f"{path} holds {IN_FIF[kind]}.")
     return [each for each in read if each.kind == "average"] or read
