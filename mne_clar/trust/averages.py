@@ -4,18 +4,19 @@ Flips of drawn trials find a focal response in noise that keeps its shape. They 
 smooth, widespread one for noise, and that one rises far above the baseline.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import ndtr
 
 from .._utils.types import Array
-from ..noise import NoiseOfAverages
 from ..search.problem import Problem
 from .flips import FlipTest
 
 # Some dipole always has more noise than was drawn. So the flips get more power, by how
 # much of the noise has the shape of a given covariance.
-SHARES, MARGINS = (0.5, 1.0), (2.9, 1.7)
+SHARES, MARGINS, PLACE_MARGINS = (0.5, 1.0), (2.9, 1.7), (3.2, 1.7)
 MARGIN_GROWTH = 0.17  # a power of the window's length: more samples show finer faults
 DRIFT = 2 / 3  # noise grows with this power of the distance from a baseline
 STRETCH = 0.03  # s, over which the power is averaged: about a peak's width
@@ -31,10 +32,7 @@ class AverageTest(FlipTest):
         self, problem: Problem, alpha: float, rng: np.random.Generator
     ) -> None:
         super().__init__(problem, alpha, rng)
-        known, share = problem.noise.known, problem.noise.agreement.share
-        assert known is not None
-        margin = np.interp(share, SHARES, MARGINS)
-        self._draws[1:] *= np.sqrt(margin * _stretches(known) ** MARGIN_GROWTH)
+        self._draws[1:] *= np.sqrt(_margin(problem, MARGINS))
         self._problem = problem
 
     def pvalue(self, explained: Array) -> float:
@@ -45,8 +43,25 @@ class AverageTest(FlipTest):
         return min(rise, super().pvalue(explained))
 
 
-def _stretches(known: NoiseOfAverages) -> float:
-    return max(len(known.delays) / (STRETCH * known.sfreq), 1)
+def _margin(problem: Problem, margins: tuple[float, float]) -> float:
+    known, share = problem.noise.known, problem.noise.agreement.share
+    assert known is not None
+    stretches = max(len(known.delays) / (STRETCH * known.sfreq), 1)
+    return float(np.interp(share, SHARES, margins) * stretches**MARGIN_GROWTH)
+
+
+def prepare_for_places(
+    problem: Problem, alpha: float, rng: np.random.Generator
+) -> FlipTest:
+    """Prepare to test given places, where the flips are the only test.
+
+    Larger flips would enlarge the response in them too, so that no strong one passed.
+    An average is made smaller instead.
+    """
+    if (noise := problem.noise).known is not None:
+        means = noise.spectra.means / np.sqrt(_margin(problem, PLACE_MARGINS))
+        noise = replace(noise, spectra=replace(noise.spectra, means=means))
+    return FlipTest(replace(problem, noise=noise), alpha, rng)
 
 
 def choose_test(problem: Problem, alpha: float, rng: np.random.Generator) -> FlipTest:

@@ -10,7 +10,7 @@ from ..search.problem import Problem
 from ..search.select import Selection
 from ..search.space import SINGLE, Account
 from .assessment import PATCH
-from .averages import choose_test
+from .averages import prepare_for_places
 
 MAX_FURTHER = 4  # sources elsewhere, whose fields any place would pick up
 
@@ -29,7 +29,7 @@ def judge_places(
     )
     pvalues = np.full(count, np.nan) if found.pvalues is None else found.pvalues.copy()
     responds, has_noise = np.zeros(count, bool), problem.noise.evidence.variances.any()
-    test = choose_test(problem, alpha, rng) if has_noise else None
+    test = prepare_for_places(problem, alpha, rng) if has_noise else None
     for index in np.flatnonzero(np.isin(found.sources.locations, space.given)):
         place = found.sources.locations[index]
         # What was found close by is the same source, seen from a little aside.

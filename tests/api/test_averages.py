@@ -2,6 +2,7 @@
 
 import re
 
+import heads
 import mne
 import numpy as np
 import pytest
@@ -177,3 +178,11 @@ def test_refusals(mags, fixed):
             apply_clar(data, fixed, 2, **options)
     with pytest.raises(TypeError, match="draws single trials"):
         bootstrap_clar(evoked, fixed, 2)
+
+
+def test_a_given_place_responds_if_it_is_active(mags, free, subjects_dir):
+    evoked, _, truth = averaged(mags.info, free, (6e-8, 0.0))
+    to_mni = np.linalg.inv(free["mri_head_t"]["trans"] @ heads.FROM_MNI)
+    at = mne.transforms.apply_trans(to_mni, truth.positions)
+    fit = fit_clar(evoked, free, at=at, subjects_dir=subjects_dir)
+    assert fit.to_data_frame()["responds"].tolist() == [True, False]
