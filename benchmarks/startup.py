@@ -11,8 +11,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mne_clar.datasets import template_forward, template_subjects_dir
-from mne_clar.head.forward import put_on_template, template_bem
-from mne_clar.head.template import mne_file
+from mne_clar.head.template.forward import put_on_template, template_bem
+from mne_clar.head.template.subject import mne_file
 from recordings import eeg
 
 from .page import table

@@ -1,13 +1,13 @@
 from . import datasets
 from .api import apply_clar, bootstrap_clar, fit_clar
 from .group import fit_group
-from .head.electrode_files.reader import read_electrodes
-from .inputs.average_files.reader import read_averages
+from .head.electrodes.files.reader import read_electrodes
+from .inputs.files.averages.reader import read_averages
 from .results.bootstrap import ClarBootstrap
 from .results.fit import ClarFit
 from .results.group import ClarGroup
-from .results.stored import read_clar
-from .search.path import solve_path
+from .results.reading import read_clar
+from .search.start.path import solve_path
 from .solver.arrays import solve
 from .solver.solution import Solution
 

@@ -11,12 +11,12 @@ from . import pipeline
 from ._utils.checks import check_count
 from ._utils.parallel import check_n_jobs
 from ._utils.types import Seed, Verbose
-from .inputs.options import Options
-from .inputs.read import Data, check_inputs
-from .results.activity import Activity
+from .inputs.checks.kinds import Data, check_inputs
+from .inputs.checks.options import Options
 from .results.bootstrap import ClarBootstrap
 from .results.estimates import with_sparse_plot
 from .results.fit import ClarFit
+from .results.records.activity import Activity
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -13,25 +13,27 @@ from ._utils.checks import check_rng
 from ._utils.messages import collect_warnings, progress_bar
 from ._utils.parallel import check_n_jobs, run_tasks
 from ._utils.types import Array, Verbose
-from .head.common import Common
-from .head.error import template_error
 from .head.grid import Grid
+from .head.group_grid import Common
 from .head.mirror import find_mirror
 from .head.places import OwnPlaces, locate_places
-from .inputs.options import Options
-from .inputs.pose import Mends, pose
-from .inputs.read import read_inputs
+from .head.template.error import template_error
+from .inputs.checks.options import Options
+from .inputs.posing.pose import Mends, pose
+from .inputs.posing.read import read_inputs
 from .inputs.study.checks import Overview, check_members
 from .inputs.study.listing import list_members
 from .inputs.study.members import Faults, Member, anchored
 from .inputs.study.participants import read_participants
-from .results import verdicts
-from .results.contents import Contents
+from .results.display.warnings import (
+    report_study,
+)
 from .results.group import ClarGroup
-from .results.study import describe_study
-from .search.patterns import likelihood_of
+from .results.records.fit import Contents
+from .results.records.group import describe_study
+from .search.model.patterns import likelihood_of
+from .search.model.space import Space
 from .search.select import Selector
-from .search.space import Space
 from .trust.people import Witness, check_testable, fewest_people, in_bins
 from .trust.population import Shared, find_shared
 from .trust.radius import head_error
@@ -134,7 +136,7 @@ def fit_group(
         given = np.empty(0, int) if checked.at is None else known
         study = describe_study(common, found, given, named, checked.settings())
         study = replace(study, participants=traits)
-        verdicts.report_study(study, found, common.grid.positions[common.locations])
+        report_study(study, found, common.grid.positions[common.locations])
     return ClarGroup(replace(study, warnings=warnings))
 
 

@@ -8,15 +8,20 @@ import mne
 from ._utils.checks import check_rng
 from ._utils.messages import collect_warnings, progress_bar
 from ._utils.parallel import run_tasks
-from .head.error import template_error
-from .inputs.options import Options
-from .inputs.pose import Mends, mend, pose
-from .inputs.read import Data, read_inputs
-from .results import verdicts
+from .head.template.error import template_error
+from .inputs.checks.kinds import Data
+from .inputs.checks.options import Options
+from .inputs.posing.pose import Mends, mend, pose
+from .inputs.posing.read import read_inputs
 from .results.bootstrap import ClarBootstrap
-from .results.contents import Contents, describe
+from .results.display.warnings import (
+    report,
+    report_explained,
+    report_resamples,
+)
+from .results.records.fit import Contents, describe
 from .search.select import Selection, Selector
-from .spaces.posed import Posed
+from .sensors.posed import Posed
 from .trust.assessment import Trust, assess
 from .trust.count import count_sources
 from .trust.places import judge_places
@@ -47,7 +52,7 @@ def localise(
     # Out: judge what was found, and say so.
     shift = template_error(posed.grid, inputs.info)
     trust = assess(posed.problem, found, shift, options.request.automatic)
-    verdicts.report(posed, found, trust, options.request, options.alpha)
+    report(posed, found, trust, options.request, options.alpha)
     return posed, found, trust
 
 
@@ -79,7 +84,7 @@ def fit(
             data, forward, options, with_scatter=True, single_trials=single_trials
         )
         contents = describe(posed, found, trust, options.settings())
-        verdicts.report_explained(contents.sensors.explained_variance)
+        report_explained(contents.sensors.explained_variance)
     return replace(contents, warnings=[*earlier, *warnings]), posed, trust
 
 
@@ -104,5 +109,5 @@ def bootstrap(
         for some in run_tasks(refit_resamples, shared, tasks, n_jobs):
             refits += some
             bar.update(len(some))
-    verdicts.report_resamples([converged for *_, converged in refits])
+    report_resamples([converged for *_, converged in refits])
     return ClarBootstrap(contents, posed, trust.floor, [each[:2] for each in refits])

@@ -7,7 +7,7 @@ import numpy as np
 
 from mne_clar._utils.types import Array
 from mne_clar.datasets import template_forward
-from mne_clar.head.names import standard_name
+from mne_clar.head.electrodes.names import standard_name
 
 from .folder import data_file
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mne_clar._utils.types import Array
 from mne_clar.datasets import template_subjects_dir
-from mne_clar.head.template import SUBJECT
+from mne_clar.head.template.subject import SUBJECT
 
 from .folder import data_file
 

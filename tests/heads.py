@@ -7,7 +7,7 @@ from mne.transforms import apply_trans
 from scipy.spatial.transform import Rotation
 
 from mne_clar import datasets
-from mne_clar.head.template import mne_file
+from mne_clar.head.template.subject import mne_file
 
 SUBJECT = "odd"
 SCALES = np.array([0.96, 0.93, 0.98])

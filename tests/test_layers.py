@@ -11,14 +11,14 @@ import mne_clar
 
 ROOT = Path(mne_clar.__file__).parent
 ARRAYS = {"solver", "noise", "search", "trust"}
-SHARED = ARRAYS | {"head", "spaces"}
+SHARED = ARRAYS | {"head", "sensors"}
 ALLOWED = {
     "solver": set(),
     "noise": {"solver"},
     "search": {"solver", "noise"},
     "trust": {"solver", "noise", "search"},
     "head": ARRAYS,
-    "spaces": ARRAYS | {"head"},
+    "sensors": ARRAYS | {"head"},
     "inputs": SHARED,
     "viz": {"head"},
     "results": SHARED | {"viz"},

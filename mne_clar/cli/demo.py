@@ -9,8 +9,8 @@ import numpy as np
 from .._utils.files import refuse_existing, staged_files
 from ..api import fit_clar
 from ..datasets import simulate_recording, template_forward
-from ..results.readable import aligned
-from ..results.result import table_of
+from ..results.base import table_of
+from ..results.display.readable import aligned
 
 OUTPUTS = ["demo-lh.stc", "demo-rh.stc", "demo.png"]
 AMPLITUDES = (45e-9, 35e-9)  # A·m

@@ -7,15 +7,15 @@ from dataclasses import replace
 from .. import pipeline
 from .._utils.files import refuse_existing, staged_files
 from .._utils.messages import collect_warnings, list_names
-from ..head.forward import fit_template
-from ..head.montage import set_montage
-from ..inputs.files import read_forward, read_recording
-from ..inputs.options import Options
-from ..inputs.read import check_conditions, one_condition
+from ..head.electrodes.montage import set_montage
+from ..head.template.forward import fit_template
+from ..inputs.checks.kinds import check_conditions, one_condition
+from ..inputs.checks.options import Options
+from ..inputs.files.reader import read_forward, read_recording
+from ..results.base import add_result, table_of
 from ..results.fit import ClarFit
 from ..results.formats.files import file_names
 from ..results.formats.group_archive import refuse_group
-from ..results.result import add_result, table_of
 from ..viz.report import new_report
 from .shared import (
     EXTRAS,

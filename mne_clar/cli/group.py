@@ -8,9 +8,9 @@ from .._utils.files import refuse_existing, staged_files
 from .._utils.messages import showing_progress
 from ..group import fit_group
 from ..inputs.study.bids import ENTITIES
+from ..results.base import table_of
 from ..results.formats.files import write_csv
 from ..results.group import CIRCULAR, group_names, is_circular, make_report, measures_of
-from ..results.result import table_of
 from .shared import (
     EXTRAS,
     PREFIX,

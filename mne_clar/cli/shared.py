@@ -7,10 +7,10 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..inputs.files import read_covariance
+from ..inputs.files.reader import read_covariance
+from ..results.base import Result
+from ..results.display.readable import as_text
 from ..results.formats.files import write_csv
-from ..results.readable import as_text
-from ..results.result import Result
 from ..viz.panels import finished
 
 PREFIX = "clar"

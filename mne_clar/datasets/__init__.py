@@ -1,7 +1,7 @@
 """Simulations, and a template head that needs no download."""
 
-from ..head.forward import template_forward
-from ..head.template import template_subjects_dir, vectorview_info
+from ..head.template.forward import template_forward
+from ..head.template.subject import template_subjects_dir, vectorview_info
 from .recording import simulate_recording
 from .simulation import (
     Simulation,

@@ -9,9 +9,9 @@ from scipy.spatial.transform import Rotation
 
 from .._utils.checks import check_count, check_rng
 from .._utils.types import Array, Seed
-from ..head.forward import put_on_template, scale_dipoles, template_bem
-from ..head.shape import fit_head
-from ..head.template import SUBJECT, template_subjects_dir
+from ..head.template.forward import put_on_template, scale_dipoles, template_bem
+from ..head.template.shape import fit_head
+from ..head.template.subject import SUBJECT, template_subjects_dir
 from .simulation import AUDITORY_POSITIONS, background_covariance
 
 SHIFT, TURN = 0.003, 2.0  # m and degrees: a good coregistration

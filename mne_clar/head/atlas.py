@@ -17,7 +17,7 @@ from .._utils.messages import warn
 from .._utils.types import Array
 from .grid import Grid
 from .mni import SubjectsDir, subject_folder
-from .template import SUBJECT, template_subjects_dir
+from .template.subject import SUBJECT, template_subjects_dir
 
 HEMIS, WALL = ("lh", "rh"), "medial wall"
 MAX_NEARBY = 3

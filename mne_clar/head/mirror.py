@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, KDTree, QhullError
 
 from .._utils.types import Array
-from ..search.space import Mirror
+from ..search.model.space import Mirror
 from .grid import Grid
 
 # No brain is exactly symmetric: this far (m) from the mirror image is still on it.

@@ -1,1 +1,1 @@
-"""What users get: the fit, estimates, the table, warnings and files."""
+"""What users hold: a fit, a group, a bootstrap, and their estimates."""

@@ -9,14 +9,14 @@ from scipy.spatial.distance import cdist
 
 from .._utils.types import Array
 from ..search.problem import Sources
-from ..spaces.posed import Posed
+from ..sensors.posed import Posed
 from ..trust.radius import LEVEL
 from ..viz import diagnostics, panels
-from .activity import Activity
-from .contents import Contents
+from .display.figures import scene_of
 from .estimates import with_sparse_plot
-from .figures import scene_of
 from .fit import ClarFit
+from .records.activity import Activity
+from .records.fit import Contents
 
 
 class ClarBootstrap:

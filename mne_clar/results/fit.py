@@ -10,18 +10,18 @@ import mne
 from .._utils.files import refuse_existing, staged_files
 from .._utils.types import Array, Verbose
 from ..head.mni import SubjectsDir
-from ..spaces.matching import reconcile
-from ..spaces.reading import iter_trials
+from ..sensors.matching import reconcile
+from ..sensors.trials import iter_trials
 from ..viz import diagnostics, panels
-from .contents import Contents
+from .base import Result, check_prefix
+from .display.figures import further_figures, plot_fit
+from .display.methods import describe_fit
+from .display.summary import list_facts
 from .estimates import with_sparse_plot
-from .figures import further_figures, plot_fit
 from .formats.archive import write_archive
 from .formats.files import file_names, marked, write_fit
 from .formats.group_archive import refuse_group
-from .methods import describe_fit
-from .result import Result, check_prefix
-from .text import list_facts
+from .records.fit import Contents
 
 
 class ClarFit(Result):

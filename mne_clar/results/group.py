@@ -17,7 +17,10 @@ from .._utils.types import Array
 from ..head.mni import SubjectsDir
 from ..viz import panels
 from ..viz.report import add_page, new_report
-from .figures import plot_group, plot_person
+from .base import Result, add_result, check_prefix
+from .display.figures import plot_group, plot_person
+from .display.methods import describe_group
+from .display.summary import list_group_facts
 from .fit import ClarFit
 from .formats.files import file_names, write_estimates
 from .formats.group_archive import (
@@ -26,10 +29,7 @@ from .formats.group_archive import (
     person_prefix,
     write_group_archive,
 )
-from .methods import describe_group
-from .result import Result, add_result, check_prefix
-from .study import Study, measure
-from .text import list_group_facts
+from .records.group import Study, measure
 
 
 class ClarGroup(Result):

@@ -6,8 +6,8 @@ from itertools import combinations, product
 import numpy as np
 
 from ..solver.groups import largest
-from .posterior import Posterior, Unit
-from .space import PAIR, SINGLE, Account
+from .model.posterior import Posterior, Unit
+from .model.space import PAIR, SINGLE, Account
 
 SHORTLIST = 12  # locations, for each of two sources that move together
 MIN_GAIN = 1e-6

@@ -6,8 +6,8 @@ from itertools import product
 from math import inf
 
 from .ascent import ascend, prune
-from .posterior import Posterior
-from .space import ALIKE, OPPOSITE, PAIR, SINGLE, Account, Kind
+from .model.posterior import Posterior
+from .model.space import ALIKE, OPPOSITE, PAIR, SINGLE, Account, Kind
 
 MAX_SOURCES = 12
 PAIRS = (PAIR, ALIKE, OPPOSITE)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import softmax
 
 from .._utils.types import Array
-from .posterior import Posterior, Unit
-from .space import PAIR, Account
+from .model.posterior import Posterior, Unit
+from .model.space import PAIR, Account
 
 # A map's mean leaves out what is much further than this (m): the other hemisphere.
 WINDOW = 0.04

@@ -12,7 +12,7 @@ from ..solver.groups import group_columns
 from ..solver.methods import METHODS, Settings
 from ..solver.solution import Solution
 from ..solver.statistics import Statistics
-from .space import Mirror, Space
+from .model.space import Mirror, Space
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,14 @@ from ..solver.driver import Solver
 from ..solver.methods import Settings
 from ..solver.solution import Solution
 from .amplitudes import Regression, fit_regression
-from .candidates import coarse_solver
-from .dichotomy import SMALLEST_RATIO, Search, search_lambda
 from .ladder import Ladder
-from .patterns import likelihood_of
+from .model.patterns import likelihood_of
+from .model.posterior import Posterior
+from .model.space import Account
 from .places import Places, locate
-from .posterior import Posterior
 from .problem import Model, Problem, Sources
-from .space import Account
+from .start.candidates import coarse_solver
+from .start.dichotomy import SMALLEST_RATIO, Search, search_lambda
 
 # How close two values of λ get before the dichotomy gives up telling them apart.
 EXACT_RESOLUTION, CANDIDATE_RESOLUTION = 1e-4, 2e-2

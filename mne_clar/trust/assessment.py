@@ -6,8 +6,8 @@ import numpy as np
 
 from .._utils.types import Array
 from ..search.ladder import Ladder
-from ..search.likelihood import LEAST_MISFIT
-from ..search.posterior import Posterior
+from ..search.model.likelihood import LEAST_MISFIT
+from ..search.model.posterior import Posterior
 from ..search.problem import Problem
 from ..search.select import Selection
 from .radius import head_error, spread

@@ -8,10 +8,10 @@ import numpy as np
 
 from .._utils.types import Array
 from ..search.ladder import MAX_SOURCES, Ladder
+from ..search.model.posterior import Posterior, Unit
+from ..search.model.space import Account
 from ..search.places import Places
-from ..search.posterior import Posterior, Unit
 from ..search.select import Request, Selection, Selector
-from ..search.space import Account
 from .averages import choose_test
 
 

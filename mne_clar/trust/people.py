@@ -13,10 +13,10 @@ from scipy.special import ndtri
 
 from .._utils.types import Array
 from ..noise import N_DRAWS
-from ..search.likelihood import Likelihood
-from ..search.posterior import Posterior
+from ..search.model.likelihood import Likelihood
+from ..search.model.posterior import Posterior
+from ..search.model.space import SINGLE, Account
 from ..search.problem import Problem
-from ..search.space import SINGLE, Account
 from .averages import choose_test
 
 N_PICKS = 1000

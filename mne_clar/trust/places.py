@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..search.ascent import ascend
-from ..search.posterior import Posterior
+from ..search.model.posterior import Posterior
+from ..search.model.space import SINGLE, Account
 from ..search.problem import Problem
 from ..search.select import Selection
-from ..search.space import SINGLE, Account
 from .assessment import PATCH
 from .averages import prepare_for_places
 

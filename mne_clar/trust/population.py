@@ -7,9 +7,9 @@ import numpy as np
 
 from .._utils.types import Array
 from ..search.ladder import Ladder
+from ..search.model.posterior import Posterior
+from ..search.model.space import SINGLE, Account, Space
 from ..search.places import Places, locate
-from ..search.posterior import Posterior
-from ..search.space import SINGLE, Account, Space
 from .count import Significance, climb
 from .people import PeopleTest, Witness
 from .radius import spread

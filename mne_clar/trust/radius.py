@@ -4,8 +4,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._utils.types import Array
+from ..search.model.space import Space
 from ..search.places import Places
-from ..search.space import Space
 from ..solver.groups import largest
 
 LEVEL = 0.95

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from .._utils.types import Array
-from ..head.template import SUBJECT, template_subjects_dir
+from ..head.template.subject import SUBJECT, template_subjects_dir
 from .outlines import glass_outlines
 from .panels import colour, draw_marks, new_figure, probable_region, shade
 from .scene import Scene

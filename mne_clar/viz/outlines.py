@@ -10,7 +10,7 @@ import numpy as np
 from .._utils.extras import require
 from .._utils.files import staged_files
 from .._utils.types import Array
-from ..head.template import cache_folder
+from ..head.template.subject import cache_folder
 
 N_PARTS = 5
 

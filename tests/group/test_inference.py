@@ -8,7 +8,7 @@ from planting import gain_of, plant
 from studies import PLACES, SIZES, in_mni, person
 
 from mne_clar import fit_clar, fit_group, read_clar
-from mne_clar.results.signs import orient
+from mne_clar.results.records.signs import orient
 
 PAIR = PLACES[0] * [(1, 1, 1), (-1, 1, 1)]
 QUIET = {"verbose": "error"}

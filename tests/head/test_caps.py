@@ -9,9 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mne_clar import apply_clar, datasets
-from mne_clar.head import cache, forward
-from mne_clar.head.montage import set_montage
-from mne_clar.head.template import mne_file
+from mne_clar.head.electrodes.montage import set_montage
+from mne_clar.head.template import cache, forward
+from mne_clar.head.template.subject import mne_file
 
 CAP = mne.channels.make_standard_montage("biosemi64").ch_names
 INPUTS = [f"{bank}{number}" for bank in "AB" for number in range(1, 33)]

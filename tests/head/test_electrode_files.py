@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mne_clar import read_electrodes
-from mne_clar.head.montage import set_montage
+from mne_clar.head.electrodes.montage import set_montage
 
 PLACES = {
     "Fp1": (-30.5, 85.25, 30),

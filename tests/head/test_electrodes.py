@@ -10,7 +10,7 @@ from planting import assert_found, plant
 from scipy.spatial.transform import Rotation
 
 from mne_clar import apply_clar, datasets
-from mne_clar.head.forward import put_on_template
+from mne_clar.head.template.forward import put_on_template
 from recordings.eeg import standard_montage
 
 TURN = Rotation.from_euler("xyz", (20, -35, 90), degrees=True).as_matrix()

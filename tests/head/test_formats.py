@@ -9,7 +9,7 @@ from mne.transforms import apply_trans, rotation
 from numpy.testing import assert_allclose
 
 from mne_clar import read_electrodes
-from mne_clar.head.template import mne_file
+from mne_clar.head.template.subject import mne_file
 
 RNG = np.random.default_rng(0)
 #: From the vertex, and from the right ear towards the nose, in degrees.

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from mne_clar.inputs.conditions import select
-from mne_clar.inputs.files import read_recording
+from mne_clar.inputs.checks.conditions import select
+from mne_clar.inputs.files.reader import read_recording
 
 
 def written(path, marks):

@@ -6,7 +6,7 @@ import pytest
 from planting import AUDITORY, assert_found, assert_same, doubted, edited, plant
 
 from mne_clar import apply_clar, fit_clar
-from mne_clar.spaces import reading
+from mne_clar.sensors import trials as reading
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from planting import assert_found, edited, plant
 
 from mne_clar import apply_clar, fit_clar
 from mne_clar._utils import checks
-from mne_clar.inputs import read
+from mne_clar.inputs.posing import read
 
 
 @pytest.fixture

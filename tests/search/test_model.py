@@ -12,14 +12,14 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import multivariate_t
 
 from mne_clar.noise import Trials, learn_noise
-from mne_clar.search import likelihood, patterns, prior
 from mne_clar.search.ladder import Ladder
-from mne_clar.search.likelihood import TAILS
+from mne_clar.search.model import likelihood, patterns, prior
+from mne_clar.search.model.likelihood import TAILS
+from mne_clar.search.model.posterior import Posterior
+from mne_clar.search.model.space import ALIKE, OPPOSITE, PAIR, SINGLE, Account, Mirror
 from mne_clar.search.places import locate
-from mne_clar.search.posterior import Posterior
 from mne_clar.search.problem import Problem
 from mne_clar.search.select import Selector
-from mne_clar.search.space import ALIKE, OPPOSITE, PAIR, SINGLE, Account, Mirror
 
 RANK, HALF = 14, 12  # location HALF + i mirrors location i
 KINDS = [SINGLE, PAIR, ALIKE, OPPOSITE]

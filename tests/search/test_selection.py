@@ -5,7 +5,7 @@ import references as ref
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mne_clar.search.dichotomy import search_lambda
+from mne_clar.search.start.dichotomy import search_lambda
 from mne_clar.solver.arrays import make_solver
 from mne_clar.solver.methods import Settings
 from mne_clar.solver.solution import Solution

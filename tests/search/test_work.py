@@ -7,7 +7,7 @@ import pytest
 from planting import gain_of
 
 from mne_clar import apply_clar, solve
-from mne_clar.search.likelihood import Likelihood
+from mne_clar.search.model.likelihood import Likelihood
 from mne_clar.solver import driver
 
 

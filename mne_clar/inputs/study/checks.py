@@ -8,12 +8,13 @@ import numpy as np
 
 from ..._utils.messages import list_names, warn
 from ..._utils.types import Array
-from ...head.forward import check_template, fit_template
 from ...head.grid import Grid
 from ...head.places import in_mni
-from ...spaces.reading import time_window
-from ..options import Options
-from ..read import check_conditions, check_inputs, match_inputs
+from ...head.template.forward import check_template, fit_template
+from ...sensors.trials import time_window
+from ..checks.kinds import check_conditions, check_inputs
+from ..checks.match import match_inputs
+from ..checks.options import Options
 from .members import Faults, Member, open_forward
 from .runs import are_copies, fingerprints, join_runs
 

@@ -11,12 +11,12 @@ from typing import Any
 import mne
 
 from ..._utils.messages import collect_warnings
-from ...head.forward import fit_template
-from ...head.montage import set_montage
-from ..averages import as_averages
-from ..files import read_covariance, read_forward, read_recording
-from ..options import Options
-from ..read import Data, check_conditions, check_data
+from ...head.electrodes.montage import set_montage
+from ...head.template.forward import fit_template
+from ..checks.kinds import Data, check_conditions, check_data
+from ..checks.options import Options
+from ..files.reader import read_covariance, read_forward, read_recording
+from ..posing.averages import as_averages
 from .runs import join_runs
 
 FAULTS = (OSError, ValueError, TypeError, RuntimeError)

@@ -6,10 +6,10 @@ import mne
 import numpy as np
 
 from ..._utils.types import Array
-from ...spaces.matching import check_same_sensors
-from ...spaces.reading import iter_chunks
-from ..averages import as_averages, choose_averages
-from ..read import Data
+from ...sensors.matching import check_same_sensors
+from ...sensors.trials import iter_chunks
+from ..checks.kinds import Data
+from ..posing.averages import as_averages, choose_averages
 
 CURE = "Bring the runs to one position first, as maxwell_filter's destination does."
 N_MARKS = 64  # values that tell one recording from another

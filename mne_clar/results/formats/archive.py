@@ -12,10 +12,10 @@ import numpy as np
 from ..._utils.types import Array
 from ...head.grid import Grid, rebuild_spaces, summarise_spaces
 from ...search.amplitudes import Regression
-from ..activity import Activity
-from ..contents import Contents
-from ..filtering import SpatialFilter
-from ..sensors import assemble, with_times
+from ..records.activity import Activity
+from ..records.filtering import SpatialFilter
+from ..records.fit import Contents
+from ..records.sensors import assemble, with_times
 from .files import (
     ARCHIVE,
     COVARIANCE,

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..study import Study, assemble_study
+from ..records.group import Study, assemble_study
 from .archive import read_archive, read_grid, read_probability, store_grid
 from .files import ARCHIVE, check_files, digest, list_files
 from .npz import open_npz, write_npz

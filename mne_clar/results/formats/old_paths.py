@@ -12,11 +12,22 @@ from types import ModuleType
 OLD_MODULES = {
     f"mne_clar.{name}"
     for name in """
-    bootstrap estimates result stored viz.dipoles spaces.grid
+    bootstrap estimates result stored viz.dipoles spaces spaces.grid
     inverse inverse.activity inverse.grid inverse.sensors inverse.trials
     outputs outputs.activity outputs.filtering outputs.record outputs.sensors
     selection selection.amplitudes
     """.split()  # noqa: SIM905
+}
+# These have only moved.
+MOVED = {
+    f"mne_clar.results.{old}": f"mne_clar.results.records.{new}"
+    for old, new in {
+        "activity": "activity",
+        "contents": "fit",
+        "filtering": "filtering",
+        "sensors": "sensors",
+        "study": "group",
+    }.items()
 }
 
 
@@ -25,7 +36,7 @@ class OldPaths:
 
     def find_spec(self, name: str, *_: object) -> ModuleSpec | None:
         """Claim the old modules."""
-        if name not in OLD_MODULES:
+        if name not in OLD_MODULES and name not in MOVED:
             return None
         return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
 
@@ -34,7 +45,12 @@ class OldPaths:
 
     def exec_module(self, module: ModuleType) -> None:
         """Fill it with the classes."""
-        vars(module).update(import_module(f"{__package__}.old_pickles").CLASSES)
+        if module.__name__ in MOVED:
+            names = vars(import_module(MOVED[module.__name__]))
+            classes = {key: cls for key, cls in names.items() if isinstance(cls, type)}
+        else:
+            classes = import_module(f"{__package__}.old_pickles").CLASSES
+        vars(module).update(classes)
 
 
 def install() -> None:

@@ -5,13 +5,13 @@ from typing import Any
 from ...head.grid import CLASSES as ESTIMATES
 from ...head.grid import Grid
 from ...search.amplitudes import Regression
-from ..activity import Activity
 from ..bootstrap import ClarBootstrap
-from ..contents import Contents
 from ..estimates import SparseMethod, with_sparse_plot
-from ..filtering import SpatialFilter
 from ..fit import ClarFit
-from ..sensors import SensorFit
+from ..records.activity import Activity
+from ..records.filtering import SpatialFilter
+from ..records.fit import Contents
+from ..records.sensors import SensorFit
 from .unversioned import Unversioned, UnversionedFit
 
 # The first release held these in the fit itself.

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..._utils.files import read_text
 from ..._utils.messages import warn
+from ..base import not_stored
 from ..estimates import with_sparse_plot
 from ..fit import ClarFit
-from ..result import not_stored
 from .files import ARCHIVE, COVARIANCE, DIPOLES, MARK, RESIDUAL, read_part, write_fit
 
 

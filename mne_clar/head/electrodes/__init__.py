@@ -1,0 +1,1 @@
+"""Electrodes: their names, their files, and their places on the scalp."""

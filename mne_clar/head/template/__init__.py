@@ -1,0 +1,1 @@
+"""The template head: its files, its fit to a person, and its forwards."""

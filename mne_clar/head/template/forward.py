@@ -1,0 +1,272 @@
+"""The forward solution of any sensors on the template head."""
+
+import os
+from dataclasses import replace
+from functools import cache, lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+from mne.utils import logger
+
+from ..._utils.messages import list_names, warn
+from ..._utils.types import Array, Verbose
+from ..electrodes.names import (
+    has_position,
+    is_not_scalp,
+    refuse_derived_cap,
+    standard_places,
+    unplaceable,
+)
+from ..electrodes.placement import Placement, place_electrodes
+from ..electrodes.scalp import Scalp
+from .cache import cached_forward, is_small
+from .shape import FittedHead, fit_head, fit_shape, has_meg, measured_fiducials
+from .subject import SUBJECT, mne_file, template_subjects_dir
+
+NEEDED = (
+    "bem/inner_skull.surf",
+    "bem/outer_skull.surf",
+    "bem/outer_skin.surf",
+    "mri/T1.mgz",
+    "surf/lh.white",
+)
+MIN_DISTANCE = 5.0  # mm, from the inner skull
+IN_PLACE = np.array([(-0.08, 0.0, 0.0), (0.0, 0.1, 0.0), (0.08, 0.0, 0.0)])
+
+
+@mne.verbose
+def template_forward(
+    info: mne.Info,
+    spacing: str | float = "oct6",
+    *,
+    subjects_dir: str | os.PathLike[str] | None = None,
+    verbose: Verbose = None,
+) -> mne.Forward:
+    """Compute the forward solution of any sensors on the template head.
+
+    Parameters
+    ----------
+    info : mne.Info
+        The sensors. Electrodes are fitted to the template's scalp, from positions in
+        any unit and frame, or from standard names. With MEG, the template is instead
+        fitted to the head shape and the fiducials. The log says how.
+    spacing : str | float
+        A cortical spacing such as ``"oct6"``, ``"ico4"`` or ``"all"``; or the step,
+        in mm, of a volume grid.
+    subjects_dir : path-like | None
+        Where the template is kept; see `template_subjects_dir`.
+    verbose : bool | str | int | None
+        The logging level, as in MNE.
+
+    Returns
+    -------
+    forward : mne.Forward
+        A free-orientation forward for the subject ``"fsaverage5"``. If the template was
+        fitted, its ``mri_head_t`` scales too, so that the MRI frame stays MNI space.
+    """
+    return fit_template(info, spacing, subjects_dir)[0]
+
+
+def fit_template(
+    info: mne.Info,
+    spacing: str | float = "oct6",
+    subjects_dir: str | os.PathLike[str] | None = None,
+) -> tuple[mne.Forward, str]:
+    """Return the forward, and what was done with the head and the electrodes."""
+    _check_info(info)
+    folder = template_subjects_dir(subjects_dir)
+    if not all((folder / SUBJECT / name).exists() for name in NEEDED):
+        folder = template_subjects_dir()  # FreeSurfer's own: the same cortex, no head
+    info, summary = put_on_template(info, folder)
+    solve = partial(_solve, spacing=spacing, folder=folder)
+    kinds, scalp = {ch["kind"] for ch in info["chs"]}, read_scalp(folder)
+    eeg_alone = kinds & {FIFF.FIFFV_EEG_CH, FIFF.FIFFV_MEG_CH} == {FIFF.FIFFV_EEG_CH}
+    if not (eeg_alone and is_small(spacing, len(scalp.vertices))):
+        return solve(info), summary
+    info = mne.pick_info(info, mne.pick_types(info, eeg=True, exclude=()))
+    return cached_forward(info, scalp, spacing, folder, solve), summary
+
+
+def check_template(info: mne.Info) -> None:
+    """Refuse what `fit_template` would, without solving anything."""
+    _check_info(info)
+    put_on_template(info, template_subjects_dir())
+
+
+def _check_info(info: mne.Info) -> None:
+    if not isinstance(info, mne.Info):
+        raise TypeError(f"info must be an mne.Info (epochs.info), got {type(info)}.")
+    if (
+        len(mne.pick_types(info, meg=True, ref_meg=False, exclude=()))
+        and info["dev_head_t"] is None
+    ):
+        raise ValueError(
+            'info["dev_head_t"] is None, so where the head was in the helmet is '
+            "unknown. "
+            "Use the info of the recording, or set it to the measured mne.Transform."
+        )
+    refuse_derived_cap(info)
+
+
+def _solve(info: mne.Info, spacing: str | float, folder: Path) -> mne.Forward:
+    head, where = fit_head(info), {"subjects_dir": folder}
+    if isinstance(spacing, str):
+        src = mne.setup_source_space(SUBJECT, spacing, add_dist=False, **where)
+    else:
+        inner = folder / SUBJECT / "bem/inner_skull.surf"
+        src = mne.setup_volume_source_space(SUBJECT, spacing, surface=inner, **where)
+    for space in src if head.is_scaled else ():
+        space["rr"], space["nn"] = scale_dipoles(space["rr"], space["nn"], head)
+    bem, trans = template_bem(info, folder), mne.Transform("mri", "head", head.rigid)
+    forward = mne.make_forward_solution(
+        info, trans, src, bem, mindist=MIN_DISTANCE * head.scales.min()
+    )
+    # With the scales in it, the MRI frame stays MNI space, in a saved forward too.
+    for holder in (forward, forward["info"]) if head.is_scaled else ():
+        holder["mri_head_t"]["trans"] = head.from_mni
+    return forward
+
+
+def scale_dipoles(
+    points: Array, normals: Array, head: FittedHead
+) -> tuple[Array, Array]:
+    """Take points and unit normals from the template's MRI frame to the scaled one."""
+    normals = normals / head.scales
+    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+    return points * head.scales, normals / np.where(lengths > 0, lengths, 1)
+
+
+def put_on_template(info: mne.Info, folder: Path) -> tuple[mne.Info, str]:
+    """Copy the info with its electrodes on the scalp, and say how it was fitted."""
+    info = _modelled_channels(info)
+    parts: list[FittedHead | Placement] = [fit_head(info)]
+    electrodes = [info["chs"][i] for i in mne.pick_types(info, eeg=True, exclude=())]
+    if electrodes:
+        parts.append(placement := _place(electrodes, info, fit_head(info), folder))
+        for channel, position in zip(electrodes, placement.positions, strict=True):
+            channel["loc"] = np.r_[position, np.nan_to_num(channel["loc"][3:])]
+            channel["coord_frame"] = FIFF.FIFFV_COORD_HEAD
+    if summary := " ".join(part.summary for part in parts).strip():
+        logger.info(summary)
+    for doubt in (doubt for part in parts for doubt in part.doubts):
+        warn(doubt)
+    return info, summary
+
+
+def distances_on_template(info: mne.Info, model: mne.Info) -> dict[str, float]:
+    """Measure how far the template would put each electrode from those in ``model``."""
+    modelled = {ch["ch_name"]: ch["loc"][:3] for ch in model["chs"]}
+    electrodes = [
+        ch
+        for ch in info["chs"]
+        if ch["kind"] == FIFF.FIFFV_EEG_CH and ch["ch_name"] in modelled
+    ]
+    try:
+        # The model says whether there was MEG, which the data may have lost since.
+        head = fit_shape(info) if has_meg(model) else FittedHead()
+        placement = _place(electrodes, info, head, template_subjects_dir())
+    except (ValueError, ImportError):  # so it did not make that model from these data
+        return {}
+    return {
+        ch["ch_name"]: float(np.linalg.norm(place - modelled[ch["ch_name"]]))
+        for ch, place in zip(electrodes, placement.positions, strict=True)
+    }
+
+
+def _place(
+    electrodes: list[Any], info: mne.Info, head: FittedHead, folder: Path
+) -> Placement:
+    """Place them on the unscaled template, and take them along to the fitted one."""
+    given = np.array([ch["loc"][:3] for ch in electrodes], float)
+    names, fiducials = (
+        tuple(ch["ch_name"] for ch in electrodes),
+        measured_fiducials(info),
+    )
+    if head.is_scaled:
+        to_template = np.linalg.inv(head.from_unscaled)
+        placed = np.array([has_position(point) for point in given])
+        given[placed] = mne.transforms.apply_trans(to_template, given[placed])
+        # The fit has aligned them already, and these say that their axes are right.
+        fiducials = None if fiducials is None else IN_PLACE
+    marks = None if fiducials is None else fiducials.tobytes()
+    found = _place_once(names, given.tobytes(), marks, folder)
+    moved = mne.transforms.apply_trans(head.from_unscaled, found.positions)
+    return replace(found, positions=moved) if head.is_scaled else found
+
+
+@lru_cache(8)
+def _place_once(
+    names: tuple[str, ...], given: bytes, fiducials: bytes | None, folder: Path
+) -> Placement:
+    """Remember the last few caps: each fit checks its own against the forward."""
+    marks = None if fiducials is None else np.frombuffer(fiducials).reshape(3, 3)
+    points = np.frombuffer(given).reshape(-1, 3)
+    return place_electrodes(list(names), points, marks, read_scalp(folder))
+
+
+def template_bem(
+    info: mne.Info, folder: Path, skull: float = 0.006
+) -> mne.bem.ConductorModel:
+    """Solve the head for these sensors; ``skull`` is its conductivity in S/m."""
+    conductivity = (0.3, skull, 0.3) if "eeg" in info.get_channel_types() else (0.3,)
+    surfaces = mne.make_bem_model(SUBJECT, None, conductivity, folder)
+    for surface in surfaces:  # they come big-endian, which MNE's numba code refuses
+        surface["tris"] = surface["tris"].astype(int)
+        surface["rr"] = surface["rr"] * fit_head(info).scales
+        mne.surface.complete_surface_info(surface, copy=False)
+    return mne.make_bem_solution(surfaces)
+
+
+@cache
+def read_scalp(subjects_dir: Path) -> Scalp:
+    """Read the template's scalp, in the head frame."""
+    points, triangles = mne.read_surface(subjects_dir / SUBJECT / "bem/outer_skin.surf")
+    to_head = np.linalg.inv(mne.read_trans(mne_file("trans"))["trans"])
+    return Scalp(mne.transforms.apply_trans(to_head, points / 1e3), triangles)
+
+
+def _modelled_channels(info: mne.Info) -> mne.Info:
+    """Copy the info, without the channels that no forward can have."""
+    channels, names = info["chs"], info.ch_names
+    eeg = [i for i, ch in enumerate(channels) if ch["kind"] == FIFF.FIFFV_EEG_CH]
+    eyes = [i for i in eeg if is_not_scalp(names[i])]
+    scalp = [i for i in eeg if i not in eyes]
+    unplaced = [i for i in scalp if not has_position(channels[i]["loc"][:3])]
+    # Without any position all go by name, the bad ones too.
+    places = dict(zip(scalp, standard_places([names[i] for i in scalp]), strict=True))
+    by_name = [i for i in scalp if unplaced == scalp and has_position(places[i])]
+    bads = [i for i in unplaced if names[i] in info["bads"] and i not in by_name]
+    lost = unplaceable([channels[i] for i in scalp if i not in bads])
+    extras = [i for i in scalp if names[i] in lost]
+    kit = [
+        i
+        for i, ch in enumerate(channels)
+        if ch["coil_type"] == FIFF.FIFFV_COIL_KIT_REF_MAG
+    ]
+    for found, cause, cure in (
+        (
+            eyes,
+            "are eye, heart or muscle channels typed as EEG",
+            "Correct them with set_channel_types",
+        ),
+        (bads, "are bad and have no position", "Give them one to interpolate them"),
+        (
+            extras,
+            "have no position and no standard name",
+            'Give them a position, or add them to info["bads"]',
+        ),
+        (
+            kit,
+            "are KIT reference channels, which MNE cannot model",
+            "Drop them once they have served for denoising",
+        ),
+    ):
+        if found:
+            listed = list_names(names[i] for i in found)
+            warn(f"The forward leaves out {listed}, which {cause}. {cure}.")
+    return mne.pick_info(
+        info, np.delete(np.arange(len(names)), eyes + bads + extras + kit)
+    )

@@ -1,0 +1,112 @@
+"""Which trials belong to which condition."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..._utils.messages import list_names
+from ..._utils.types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The conditions of a fit.
+
+    Attributes
+    ----------
+    names : list of str
+        Empty if all the epochs are pooled.
+    groups : ndarray of int, shape (n_events,)
+        The condition of each epoch; -1 if it is in none.
+    matrix : ndarray, shape (n_responses, n_conditions)
+        The responses to localise, as combinations of the conditions' averages.
+    """
+
+    names: list[str]
+    groups: Array
+    matrix: Array
+
+
+def choose_design(epochs: Any, names: list[str], contrast: bool) -> Design:
+    """Assign the epochs to the conditions ``names``; an average is its own."""
+    matrix = np.array([[1.0, -1.0]]) if contrast else np.eye(len(names) or 1)
+    if not isinstance(epochs, mne.BaseEpochs):
+        return Design(names, np.arange(len(names) or 1), matrix)
+    if not names:
+        return Design([], np.zeros(len(epochs.events), int), matrix)
+    groups = np.full(len(epochs.events), -1)
+    for number, name in enumerate(names):
+        members = select(epochs, name)
+        if (taken := groups[members][groups[members] >= 0]).size:
+            raise ValueError(
+                f"The conditions {names[taken[0]]!r} and {name!r} share "
+                f"{np.sum(taken == taken[0])} epochs. Each epoch can be in one "
+                "condition only: use names or queries that exclude each other."
+            )
+        groups[members] = number
+    return Design(names, groups, matrix)
+
+
+def select(epochs: mne.BaseEpochs, name: str) -> Array:
+    """Find the epochs that ``epochs[name]`` would give, or those of an event code."""
+    # A stand-in with the same events spares a copy of the data.
+    with mne.use_log_level("error"):
+        stand_in = mne.EpochsArray(
+            np.zeros((len(epochs.events), 1, 1)),
+            mne.create_info(1, 1.0),
+            np.c_[np.arange(len(epochs.events)), epochs.events[:, 1:]],
+            event_id=epochs.event_id,
+            metadata=epochs.metadata,
+            selection=epochs.selection,  # which a query on the index sees
+            drop_log=epochs.drop_log,
+            on_missing="ignore",
+        )
+        tags = {tag for label in epochs.event_id for tag in label.split("/")}
+        is_number = name.isdecimal() and name not in tags
+        if is_number and (code := _code_of(int(name), epochs.event_id)) is not None:
+            members = np.flatnonzero(epochs.events[:, 2] == code)
+        else:
+            try:
+                members = stand_in[name].events[:, 0]
+            except Exception:  # a query can fail in any way
+                columns = [] if epochs.metadata is None else list(epochs.metadata)
+                queries = f", and metadata on {list_names(map(repr, columns))}" * bool(
+                    columns
+                )
+                raise ValueError(
+                    f"There is no condition {name!r}. The epochs have: "
+                    f"{list_names(map(repr, epochs.event_id))}{queries}."
+                ) from None
+    if len(members) == 0:
+        raise ValueError(empty_condition(name))
+    return members
+
+
+def trigger_of(label: str) -> int | None:
+    """Read the number in a trigger's name, such as ``Stimulus/S  2``."""
+    match = re.fullmatch(r"(?:\w+/)?[A-Za-z]{0,3}\s*(\d+)", label.strip())
+    return int(match[1]) if match else None
+
+
+def _code_of(number: int, event_id: dict[str, int]) -> int | None:
+    """Find the event with that code or trigger. They differ in imported files."""
+    labels = [
+        label for label, code in event_id.items() if number in (code, trigger_of(label))
+    ]
+    if len({event_id[label] for label in labels}) > 1:
+        raise ValueError(
+            f"The condition {number} may be any of {list_names(map(repr, labels))}, by "
+            "its code or by its trigger. Give the name."
+        )
+    return event_id[labels[0]] if labels else None
+
+
+def empty_condition(name: str) -> str:
+    """Say that a condition has no epoch."""
+    return (
+        f"The condition {name!r} is empty: no epoch matches, or all were dropped. See "
+        "epochs.drop_log, or leave it out."
+    )

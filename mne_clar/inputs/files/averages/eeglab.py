@@ -1,0 +1,102 @@
+"""ERPLAB's ``.erp``, and an average in EEGLAB's ``.set``: both in µV."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...._utils.types import Array
+from ....head.electrodes.files.digitised import Digitised
+from .stored import MICROVOLT, OtherContentError, Stored, read_matlab, texts
+
+# One stretch of data that begins at zero and lasts longer (s) is a raw recording.
+LONGEST = 5.0
+
+
+def read_erp(path: Path) -> list[Stored]:
+    """Read each bin. Old versions lack the type of the data, and may lack the times."""
+    variables = read_matlab(path)
+    if "bindata" not in (erp := variables.get("ERP", variables)):
+        raise OtherContentError(f"{path} has no ERPLAB bins. Save an ERPset.")
+    if (kind := "".join(texts(erp.get("datatype", ""))).upper()) not in ("", "ERP"):
+        what = "current source density" if kind == "CSD" else f"spectra ({kind})"
+        raise OtherContentError(f"{path} holds {what}. Give the ERPset it came from.")
+    n_channels, n_times = int(erp["nchan"]), int(erp["pnts"])
+    bins = np.reshape(erp["bindata"], (n_channels, n_times, -1)).transpose(2, 0, 1)
+    times = np.ravel(erp.get("times", [])) / 1e3
+    counts = erp.get("ntrials", [])
+    counts = np.ravel(
+        counts.get("accepted", []) if isinstance(counts, dict) else counts
+    )
+    names = texts(erp.get("bindescr", []))
+    return [
+        Stored(
+            data=MICROVOLT * data.astype(float),
+            times=times if len(times) == n_times else _times(erp),
+            comment="".join(names[index : index + 1]) or f"bin {index + 1}",
+            nave=int(counts[index : index + 1].sum()),
+            **_channels(erp, n_channels),
+        )
+        for index, data in enumerate(bins)
+        if data.any()  # a bin that no trial fell into
+    ]
+
+
+def holds_trials(path: Path) -> bool:
+    """Tell whether a ``.set`` has several epochs."""
+    variables = read_matlab(path, ["EEG", "trials"])
+    return int(variables.get("EEG", variables)["trials"]) > 1
+
+
+def read_set(path: Path) -> list[Stored]:
+    """Read a dataset of one epoch, which does not say how many trials it averages."""
+    variables = read_matlab(path)
+    dataset = variables.get("EEG", variables)
+    times, n_channels, data = _times(dataset), int(dataset["nbchan"]), dataset["data"]
+    if int(dataset["trials"]) > 1:
+        raise OtherContentError(
+            f"{path} holds single trials, which give better fits than their average. "
+            "Pass it to mne-clar fit as it is, or read it with mne.read_epochs_eeglab."
+        )
+    if times[0] >= 0 and times[-1] > LONGEST:
+        raise OtherContentError(
+            f"{path} holds a raw recording of {times[-1]:.0f} s. Cut it into epochs, "
+            "and give those or their average."
+        )
+    if isinstance(data, str):  # the name of a file, which a renamed pair keeps
+        named = path.with_name(Path(data).name)
+        samples = np.fromfile(
+            named if named.exists() else path.with_suffix(".fdt"), "<f4"
+        )
+        data = samples.reshape(len(times), n_channels).T
+    return [
+        Stored(
+            data=MICROVOLT * np.reshape(data, (n_channels, len(times))).astype(float),
+            times=times,
+            comment="".join(texts(dataset.get("setname", ""))) or path.stem,
+            **_channels(dataset, n_channels),
+        )
+    ]
+
+
+def _times(dataset: dict[str, Any]) -> Array:
+    return float(dataset["xmin"]) + np.arange(int(dataset["pnts"])) / dataset["srate"]
+
+
+def _channels(dataset: dict[str, Any], count: int) -> dict[str, Any]:
+    """Read the names, types and positions; x is towards the nose, and y to the left."""
+    channels = dataset.get("chanlocs")
+    if not isinstance(channels, dict) or "labels" not in channels:
+        return {"names": [f"E{number + 1}" for number in range(count)]}
+    names = texts(channels["labels"])
+    cells = (channels.get(axis, [[]] * count) for axis in "XYZ")
+    points = [
+        [np.append(cell, np.nan)[0] for cell in (each if count > 1 else [each])]
+        for each in cells
+    ]
+    places = dict(zip(names, np.array(points, float).T, strict=True))
+    return {
+        "names": names,
+        "types": dict(zip(names, texts(channels.get("type", [])), strict=False)),
+        "electrodes": Digitised(places, "nose first"),
+    }

@@ -1,0 +1,195 @@
+"""The second stage of the input side: project, learn the noise, pose the problem."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from mne.utils import logger
+
+from ..._utils.messages import warn
+from ..._utils.types import Array
+from ...head.atlas import medial_wall
+from ...head.mirror import find_mirror
+from ...head.places import OwnPlaces
+from ...noise import Agreement, learn_from_averages, learn_noise
+from ...search.balance import eeg_correction
+from ...search.outliers import find_outlier
+from ...search.problem import Problem
+from ...search.select import Selection
+from ...sensors.matching import projection_vectors
+from ...sensors.posed import Posed
+from ...sensors.projection import Sensors
+from ..checks.match import check_count_fits
+from ..checks.quality import warn_about_offsets
+from .eyes import eye_fields
+from .gain import Leadfield, unit_probes
+from .read import Inputs
+from .recording import Recording
+from .subspace import Rescaling, data_axes
+
+MAX_CORRECTIONS = 3  # of the EEG's scale
+# MEG and EEG whose levels differ this many times more than their gains do have
+# different units. No head explains as much.
+OTHER_UNITS = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Mends:
+    """What has been done about faults of the data.
+
+    Attributes
+    ----------
+    kept : ndarray of int
+        The channels that are left, by their place among those read.
+    corrections : int
+        How many more times the EEG may be scaled.
+    eeg_scale : float | None
+        How many times as large it is as the gain predicts; None before the first fit.
+    """
+
+    kept: Array
+    corrections: int
+    eeg_scale: float | None = None
+
+    @classmethod
+    def at_first(cls, inputs: Inputs) -> "Mends":
+        """Begin with the channels that look sound."""
+        return cls(inputs.usable, MAX_CORRECTIONS * inputs.options.request.refine)
+
+
+def mend(mends: Mends, posed: Posed, found: Selection) -> Mends | None:
+    """Look for a fault that only a fit can show; None if there is none."""
+    problem, sensors = posed.problem, posed.sensors
+    mends = replace(mends, eeg_scale=sensors.eeg_scale)
+    if (outlier := find_outlier(problem, found, sensors.operator)) is not None:
+        warn(
+            f"Leaving out {sensors.names[outlier]}: its average holds an artefact "
+            'that no other channel records. Add it to info["bads"].'
+        )
+        return replace(mends, kept=np.delete(mends.kept, outlier))
+    if mends.corrections and (factor := eeg_correction(problem, found)) != 1:
+        return Mends(mends.kept, mends.corrections - 1, sensors.eeg_scale * factor)
+    return None
+
+
+def pose(inputs: Inputs, mends: Mends) -> Posed:
+    """Take the data and the gain to the principal axes of the noise."""
+    options, grid = inputs.options, inputs.grid
+    request, recording = options.request, inputs.recording.pick(mends.kept)
+    sensors, leadfield, probes = _project(inputs, recording, mends)
+    trials, operator = recording.trials, sensors.operator
+    space = (probes, sensors.axes, sensors.types)
+    if recording.known is None:
+        noise = learn_noise(trials, operator, *space)
+    else:
+        noise = learn_from_averages(trials, recording.known, operator, *space)
+    sensors = sensors.rotated(noise.rotation)
+    if mends.eeg_scale is None and not inputs.baselined:
+        whitener = noise.evidence.whitener(0.0)[:, None] * sensors.operator
+        warn_about_offsets(recording.trials, whitener, inputs.info["sfreq"])
+    calibrated = sensors.operator * sensors.calibration
+    # Forwards are stored in single precision; the paper's estimator stays exact.
+    gain, norms = leadfield.rescaled(
+        calibrated, np.float32 if request.refine else np.float64
+    )
+    allowed, eyes, mirror = np.isfinite(norms), np.empty((len(gain), 0)), None
+    if request.refine:
+        # A source space that is nothing but wall was chosen so on purpose.
+        if (cortex := allowed & ~medial_wall(grid, options.subjects_dir)).any():
+            allowed = cortex
+        # What ICA has left of them stays small.
+        fields = eye_fields(leadfield)
+        whole = sensors.project(sensors.calibration[:, None] * fields)
+        sizes = np.linalg.norm(whole / sensors.scales[:, None], axis=0)
+        eyes = calibrated @ fields / np.where(sizes > 0, sizes, 1)
+    check_count_fits(request.n_sources or 1, len(gain), int(allowed.sum()))
+    if request.refine and options.symmetric:
+        forced = options.symmetric != "auto"
+        mirror = find_mirror(grid, allowed, request.n_sources, forced)
+    problem = Problem(
+        gain=gain,
+        norms=norms,
+        positions=grid.positions,
+        directions=inputs.orientations.directions,
+        probes=_turn(probes, noise.rotation),
+        axes=sensors.axes,
+        types=sensors.types,
+        responses=sensors.operator @ recording.trials.responses,
+        noise=noise,
+        stats=recording.statistics().transform(sensors.operator)
+        if request.needs_scatter
+        else None,
+        mirror=mirror,
+        eyes=eyes,
+        allowed=np.flatnonzero(allowed),
+        given=options.locate(grid, np.flatnonzero(allowed)),
+        in_given_order=isinstance(options.at, OwnPlaces),
+    )
+    places = {ch["ch_name"]: ch["loc"][:3] for ch in inputs.forward["info"]["chs"]}
+    electrodes = np.array(sensors.names)[sensors.types == "eeg"]
+    return Posed(
+        problem=problem,
+        sensors=sensors,
+        grid=grid,
+        trials=recording.trials,
+        scatter=_measured_scatter(recording, noise.agreement),
+        times=inputs.times,
+        counts=recording.counts,
+        weights=recording.weights,
+        events=inputs.events,
+        noise_source=recording.source,
+        electrodes=np.reshape([places[name] for name in electrodes], (-1, 3)),
+        normals=inputs.orientations.normals,
+        columns=leadfield.columns,
+    )
+
+
+def _project(
+    inputs: Inputs, recording: Recording, mends: Mends
+) -> tuple[Sensors, Leadfield, Array]:
+    """Project, rescale and find the rank; also return a sample of the gain."""
+    info, picks, request = inputs.info, inputs.picks[mends.kept], inputs.options.request
+    types = np.array(info.get_channel_types(picks))
+    names, n_locations = [info.ch_names[i] for i in picks], inputs.forward["nsource"]
+    vectors = projection_vectors(info, names, types == "eeg")
+    check_count_fits(request.n_sources or 1, len(picks) - vectors.shape[1], n_locations)
+    leadfield = Leadfield.on(names, inputs.forward, inputs.orientations, inputs.maxwell)
+    probes, row_norms = leadfield.survey(vectors, exact=request.needs_scatter)
+    eeg_scale = mends.eeg_scale or (
+        _unit_mismatch(recording, row_norms, types == "eeg") if request.refine else 1.0
+    )
+    calibration = np.where(types == "eeg", eeg_scale, 1.0)
+    scales = calibration * row_norms
+    axes = data_axes(recording, Rescaling(vectors, scales), types, inputs.rank)
+    logger.info(
+        f"Using {recording.counts.sum()} epochs, {len(picks)} channels of rank "
+        f"{axes.shape[1]}, {len(inputs.times)} samples and {n_locations} locations"
+    )
+    left_out = [info.ch_names[i] for i in np.delete(inputs.picks, mends.kept)]
+    sensors = Sensors(info, picks, left_out, types, vectors, scales, calibration, axes)
+    probes = _turn(probes / row_norms[:, None], axes)
+    return sensors, leadfield, unit_probes(probes, inputs.orientations.n_orient)
+
+
+def _measured_scatter(recording: Recording, agreement: Agreement) -> Array | None:
+    """Keep of a given covariance as much as the average bears out."""
+    known = recording.known
+    if known is None or known.covariance is None:
+        return recording.scatter
+    scaled = agreement.level * known.covariance
+    if not known.quiet.size:
+        return scaled
+    shown = np.cov(np.concatenate(known.quiet, axis=1))
+    return agreement.share * scaled + (1 - agreement.share) * shown
+
+
+def _turn(probes: Array, axes: Array) -> Array:
+    """Take probes to other axes, in the single precision that forwards have."""
+    return (axes.T.astype(np.float32) @ probes.astype(np.float32)).astype(float)
+
+
+def _unit_mismatch(recording: Recording, row_norms: Array, is_eeg: Array) -> float:
+    levels = np.sqrt(recording.variances) / row_norms
+    if is_eeg.all() or not is_eeg.any() or not np.median(levels[~is_eeg]):
+        return 1.0
+    ratio = float(np.median(levels[is_eeg]) / np.median(levels[~is_eeg]))
+    return ratio if ratio and not 1 / OTHER_UNITS < ratio < OTHER_UNITS else 1.0

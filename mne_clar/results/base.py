@@ -1,0 +1,312 @@
+"""What one person's fit and a group have in common."""
+
+import os
+from copy import deepcopy
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from .._utils.extras import require
+from .._utils.types import Array
+from ..head.atlas import check_atlas
+from ..head.mni import SubjectsDir
+from ..head.places import in_mni
+from ..viz import anatomy, panels
+from ..viz.report import add_section
+from .display.figures import scene_of
+from .display.nifti import draw_balls, draw_probabilities
+from .display.readable import as_text
+from .display.summary import html_summary
+from .display.table import source_table
+from .estimates import with_sparse_plot
+from .records.fit import Findings
+
+
+class NotStoredError(AttributeError, ValueError):
+    """A fit from an earlier release lacks what was asked for."""
+
+
+def not_stored(what: str) -> NotStoredError:
+    """Make the error for something that a fit lacks."""
+    return NotStoredError(
+        f"This fit was saved by an earlier release, which did not store {what}. Run "
+        "fit_clar again to get it."
+    )
+
+
+def check_prefix(prefix: str | os.PathLike[str]) -> Path:
+    """Refuse a folder where the start of file names is wanted."""
+    path = Path(prefix).expanduser()
+    if path.is_dir() or os.fspath(prefix).endswith(("/", os.sep)):
+        raise ValueError(f"{prefix} is a folder. Add a name: {path / 'clar'}.")
+    return path
+
+
+class Result:
+    """Sources in physical units. Each attribute is the user's own copy."""
+
+    def __init__(self, contents: Findings) -> None:
+        self._contents = contents
+
+    @cached_property
+    def stc(self) -> Any:
+        """The active sources, in A·m, in the class that matches the source space."""
+        activity = self._contents.activity
+        estimate = activity.estimate(self._contents.pick_ori)
+        return with_sparse_plot(estimate, activity.grid)
+
+    @cached_property
+    def stcs(self) -> dict[str, Any]:
+        """With ``conditions`` or ``contrast``, an estimate of each; otherwise empty.
+
+        They are signed along the same directions, so that they can be subtracted.
+        """
+        activity = self._contents.activity
+        return {
+            name: self._linear_estimate(moments, activity.times[0], activity.tstep)
+            for name, moments in self._contents.conditions.items()
+        }
+
+    @cached_property
+    def radius(self) -> Array:
+        """The distance from each source, in mm, that holds the truth 95% of the time.
+
+        That is so if the activity is focal. A place that was given has NaN.
+        """
+        return 1e3 * self._stored("radius")
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """All that the fit warned of."""
+        return self._stored("warnings")
+
+    @cached_property
+    def pvalues(self) -> Array | None:
+        """With a tested count, the p-value of each source, given the stronger ones."""
+        return deepcopy(self._contents.pvalues)
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The arguments of the fit."""
+        return self._stored("settings")
+
+    @cached_property
+    def versions(self) -> dict[str, str]:
+        """The versions of the packages that made it."""
+        return self._stored("versions")
+
+    def _stored(self, name: str) -> Any:
+        if (value := getattr(self._contents, name)) is None:
+            raise not_stored(name)
+        return deepcopy(value)
+
+    def _repr_html_(self, subjects_dir: SubjectsDir = None) -> str:
+        return html_summary(
+            self._facts(),
+            self._table(subjects_dir),
+            getattr(self, "warnings", []),
+        )
+
+    def _table(self, subjects_dir: SubjectsDir, parc: str = "aparc") -> dict[str, Any]:
+        return source_table(self._contents, self._contents.folder(subjects_dir), parc)
+
+    def _check_atlas(self, subjects_dir: SubjectsDir, parc: str) -> None:
+        grid, folder = self._contents.activity.grid, self._contents.folder(subjects_dir)
+        check_atlas(grid, folder, parc)
+
+    def _linear_estimate(self, moments: Array, tmin: float, tstep: float) -> Any:
+        activity = self._contents.activity
+        values = activity.linear_values(moments, self._contents.pick_ori)
+        return with_sparse_plot(
+            activity.grid.estimate(activity.locations, values, tmin, tstep),
+            activity.grid,
+        )
+
+    def to_data_frame(
+        self, subjects_dir: SubjectsDir = None, *, parc: str = "aparc"
+    ) -> Any:
+        """List the sources in a pandas table, one per row, in SI units.
+
+        Parameters
+        ----------
+        subjects_dir : path-like | None
+            The FreeSurfer subjects, for MNI coordinates and labels. By default,
+            the fit's own, or MNE's ``SUBJECTS_DIR``.
+        parc : str
+            The subject's atlas.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            ``hemi``, ``vertex``, ``head_x``, ``head_y``, ``head_z``, ``mni_x``,
+            ``mni_y``, ``mni_z`` (m), ``label`` (the most probable region on that side),
+            ``peak_time`` (s), ``peak_amplitude`` (A·m), ``p_value``, ``radius`` (m),
+            ``nearby_labels``, ``partner`` (the number, from 1, of a mirror partner),
+            ``given`` (by ``at``), ``responds`` (whether a given place holds a
+            response), ``label_probability``, and the signed ``peak_amplitude: name`` of
+            each condition. What is not known is missing.
+        """
+        pandas = require("pandas", "table", "to_data_frame")
+        self._check_atlas(subjects_dir, parc)
+        return pandas.DataFrame(self._table(subjects_dir, parc))
+
+    def add_to_report(
+        self,
+        report: "mne.Report",
+        title: str = "CLaR",
+        *,
+        subjects_dir: SubjectsDir = None,
+        replace: bool = False,
+    ) -> None:
+        """Add a section with the table of sources, the figures and the methods.
+
+        Parameters
+        ----------
+        report : mne.Report
+            The report.
+        title : str
+            The section's title, as plain text.
+        subjects_dir : path-like | None
+            As in `to_data_frame`; by default, the report's.
+        replace : bool
+            Whether to replace a section with the same title.
+        """
+        if not isinstance(report, mne.Report):
+            raise TypeError(
+                f"report must be an mne.Report, got {type(report).__name__}."
+            )
+        add_result(self, report, title, subjects_dir or report.subjects_dir, replace)
+
+    def __repr__(self) -> str:
+        text = as_text(table := self._table(None))
+        count, kind = (
+            len(table["hemi"]),
+            type(self).__name__.replace("Unversioned", "Clar"),
+        )
+        lines = [f"<{kind} | {count} source{'s' * (count != 1)}, {self._headline()}>"]
+        lines += [text] if text else []
+        return "\n".join(
+            lines + [f"Warning: {each}" for each in getattr(self, "warnings", [])]
+        )
+
+    def _headline(self) -> str:
+        raise NotImplementedError
+
+    def _facts(self) -> dict[str, str]:
+        raise NotImplementedError
+
+    def methods(self) -> str:
+        """Describe what was run."""
+        raise NotImplementedError
+
+    def _figures(self, subjects_dir: SubjectsDir) -> dict[str, Any]:
+        scene = scene_of(self._contents, subjects_dir)
+        drawable = len(scene.locations) and anatomy.can_draw(scene)
+        return {"Anatomy": partial(anatomy.plot_slices, scene)} if drawable else {}
+
+    def plot_anatomy(
+        self, subjects_dir: SubjectsDir = None, *, show: bool = True
+    ) -> Any:
+        """Draw the sources on a glass brain, and on MRI slices through each.
+
+        Shades hold 90% of the probability, circles are the radii, and lines the main
+        orientations. It needs no screen.
+
+        Parameters
+        ----------
+        subjects_dir : path-like | None
+            As in `to_data_frame`. The slices are of the subject's ``T1.mgz`` if it is
+            there, and otherwise of the template's.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure, in MNI space.
+        """
+        scene = scene_of(self._contents, subjects_dir)
+        self._in_mni(subjects_dir, "plot_anatomy")
+        return panels.show(anatomy.plot_anatomy(scene), show)
+
+    def probability(self) -> Any:
+        """Map where each source probably is, given the others.
+
+        The maps allow for the noise and for the head model's error. Like the radius,
+        they suppose that the activity is focal. A place that was given has it all.
+
+        Returns
+        -------
+        maps : mne.SourceEstimate | mne.VolSourceEstimate | mne.MixedSourceEstimate
+            On the whole source space, with a column that sums to 1 for each source, in
+            the table's order. Its ``times`` are their numbers, from 1.
+        """
+        maps, grid = self._maps().astype(float), self._contents.activity.grid
+        maps /= maps.sum(axis=1, keepdims=True)
+        estimate = grid.estimate(np.arange(maps.shape[1]), maps.T, 1, 1)
+        return with_sparse_plot(estimate, grid, is_map=True)
+
+    def _maps(self) -> Array:
+        if (maps := self._contents.probability) is None:
+            raise not_stored("the probability maps")
+        if not len(maps):
+            raise ValueError(
+                "No source was found, so there is no map of one. To force some, give "
+                "n_sources as a number."
+            )
+        return maps
+
+    def to_nifti(
+        self, subjects_dir: SubjectsDir = None, *, kind: str = "radius"
+    ) -> Any:
+        """Make an image of the sources in MNI space, to open beside fMRI.
+
+        Parameters
+        ----------
+        subjects_dir : path-like | None
+            As in `to_data_frame`.
+        kind : "radius" | "probability"
+            With ``"radius"``, a voxel holds the number, from 1, of the closest source
+            whose radius it is in, or 0. ``"probability"`` gives a 4D image of
+            `probability`, with a volume that sums to 1 for each source.
+
+        Returns
+        -------
+        image : nibabel.Nifti1Image
+            On the 2 mm grid of FSL and SPM.
+        """
+        if kind not in ("radius", "probability"):
+            raise ValueError(f'kind must be "radius" or "probability", got {kind!r}.')
+        points = self._in_mni(subjects_dir, "to_nifti")
+        if kind == "probability":
+            return draw_probabilities(points, self._maps())
+        locations = self._contents.activity.locations
+        return draw_balls(points[locations], self._stored("radius"))
+
+    def _in_mni(self, subjects_dir: SubjectsDir, purpose: str) -> Array:
+        grid, folder = self._contents.activity.grid, self._contents.folder(subjects_dir)
+        return in_mni(grid, purpose, folder)
+
+
+def table_of(result: Result) -> dict[str, Any]:
+    """Give the columns of `Result.to_data_frame`, which needs pandas."""
+    result._check_atlas(None, "aparc")
+    return result._table(None)
+
+
+def add_result(
+    result: Result,
+    report: "mne.Report",
+    title: str,
+    subjects_dir: SubjectsDir = None,
+    replace: bool = False,
+    pictures: dict[str, Path] | None = None,
+) -> None:
+    """Do `Result.add_to_report`; ``pictures`` are figures that are drawn already."""
+    summary = result._repr_html_(subjects_dir)
+    figures = result._figures(subjects_dir) | (pictures or {})
+    methods = result.methods() if hasattr(result, "settings") else ""
+    add_section(report, title, summary, figures, methods, replace)

@@ -1,0 +1,244 @@
+"""A paragraph for a paper, written from what was really run."""
+
+from collections import Counter
+
+import numpy as np
+
+from ..._utils.messages import list_names
+from ...head.template.shape import describe_scales
+from ...trust.people import fewest_to_flip
+from ..records.fit import Contents, Findings
+from ..records.group import Study
+from .summary import noise_of
+
+SENSORS = {"mag": "magnetometers", "grad": "gradiometers", "eeg": "EEG channels"}
+REFERENCES = {
+    "Bertrand et al., 2019": "Bertrand, Massias, Gramfort and Salmon (2019), Handling "
+    "correlated and repeated measurements with the smoothed multivariate square-root "
+    "Lasso, NeurIPS",
+    "Gramfort et al., 2013": "Gramfort et al. (2013), MEG and EEG data analysis with "
+    "MNE-Python, Frontiers in Neuroscience 7:267",
+    "Fischl et al., 1999": "Fischl, Sereno, Tootell and Dale (1999), High-resolution "
+    "intersubject averaging and a coordinate system for the cortical surface, Human "
+    "Brain Mapping 8:272",
+    "Berg and Scherg, 1994": "Berg and Scherg (1994), A multiple source approach to "
+    "the correction of eye artifacts, Electroencephalography and Clinical "
+    "Neurophysiology 90:229",
+}
+
+
+def describe_fit(fit: Contents) -> str:
+    """Describe one person's fit."""
+    weights = fit.trial_weights
+    n_low = 0 if weights is None else int(np.sum(weights < 0.5))
+    data = (
+        f"The data were {_amount([fit])} on {_sensors([fit])}, {_window(fit)}"
+        + f"; {n_low} outlying epochs were weighed down" * bool(n_low)
+    )
+    return _paragraph(
+        fit, [data, _design(fit), _head([fit]), *_estimator(fit), _outcome(fit)]
+    )
+
+
+def describe_group(study: Study) -> str:
+    """Describe a group's fit."""
+    fits = list(study.people.values())
+    searched = not np.all(study.given)
+    signs = (
+        "Signs were aligned by time course among people who showed a source by "
+        "themselves, and by orientation otherwise"
+        if study.probability is None
+        else "Signs were defined by the direction of each person's dipole, mirrored "
+        "across pairs"
+    )
+    sentences = [
+        f"The data of {len(fits)} people were {_amount(fits)} each, on "
+        f"{_sensors(fits)}, {_window(study)}",
+        _design(study),
+        _head(fits),
+        f"Each person's noise was {_noise(fits)}",
+        "The group model is the package's addition to the CLaR estimator (Bertrand et "
+        "al., 2019), which has none: dipoles share their places across people, and "
+        "each person has their own orientations and time courses",
+        _model(study, _group_test(study)),
+        signs * bool(study.signs.size),
+        _outcome(study) + "; the radii come from resampling people" * searched,
+    ]
+    return _paragraph(study, sentences)
+
+
+def _group_test(study: Study) -> str:
+    text = (
+        "exchanging each person's map of ranks with maps of their noise, with each of "
+        "the strongest left out in turn"
+    )
+    if study.probability is None:
+        return text
+    if any(fit.noise_source != "trials" for fit in study.people.values()):
+        text = "counting the people, beyond any one, whose own test rejected"
+    if len(study.people) < fewest_to_flip(study.setting("alpha")):
+        return text
+    return (
+        f"two tests, at half of it each: flipping the signs of whole people, and {text}"
+    )
+
+
+def _paragraph(found: Findings, sentences: list[str]) -> str:
+    versions = dict(found.versions or {})
+    start = (
+        f"Sources were estimated with mne-clar {versions.pop('mne-clar', '')} and "
+        f"MNE-Python {versions.pop('mne', '')} (Gramfort et al., 2013), using "
+        + ", ".join(map(" ".join, versions.items()))
+    )
+    warned = [text.split(". ")[0].rstrip(".") for text in found.warnings or []]
+    end = (
+        f"The software warned: {'; '.join(warned)}" if warned else "It gave no warning"
+    )
+    text = " ".join(f"{each}." for each in (start, *sentences, end) if each)
+    cited = [full for short, full in REFERENCES.items() if short in text]
+    return f"{text} References: {'; '.join(cited)}."
+
+
+def _span(numbers: list[int]) -> str:
+    return " to ".join(map(str, sorted({min(numbers), max(numbers)})))
+
+
+def _amount(fits: list[Contents]) -> str:
+    counts = [sum(fit.counts.values()) or fit.sensors.residual.nave for fit in fits]
+    averaged = all(fit.noise_source != "trials" for fit in fits)
+    return f"{'averages of ' * averaged}{_span(counts)} epochs"
+
+
+def _sensors(fits: list[Contents]) -> str:
+    counts = [Counter(fit.sensors.residual.get_channel_types()) for fit in fits]
+    return " and ".join(
+        f"{_span(used)} {name}" + f" ({len(used)} people)" * (len(used) < len(fits))
+        for kind, name in SENSORS.items()
+        if (used := [own[kind] for own in counts if own[kind]])
+    )
+
+
+def _window(found: Findings) -> str:
+    start, stop = 1e3 * found.activity.times[[0, -1]]
+    return f"from {start:.0f} to {stop:.0f} ms"
+
+
+def _design(found: Findings) -> str:
+    if found.contrast:
+        return f"The difference {found.contrast} was fitted"
+    if len(found.conditions) > 1:
+        return f"The conditions {list_names(found.conditions, 99)} shared their sources"
+    names = list(found.conditions) or getattr(found, "events", [])
+    if len(names) > 1:
+        return f"The events {list_names(names, 99)} were pooled"
+    # These are MNE's and our names for what has none.
+    named = names and names[0] not in ("1", "average")
+    return f"The condition {names[0]} was fitted" if named else ""
+
+
+def _head(fits: list[Contents]) -> str:
+    grids = [fit.activity.grid for fit in fits]
+    templates = [grid.subject for grid in grids if grid.is_template]
+    heads = [f"the {templates[0]} template (Fischl et al., 1999)"] if templates else []
+    if scaled := [grid for grid in grids if grid.is_scaled]:
+        heads[0] += (
+            f", scaled to the digitised head by {describe_scales(scaled[0].scales)}"
+            if len(grids) == 1
+            else f", scaled to the digitised heads of {len(scaled)} people"
+        )
+    heads += ["an individual forward model"] * (len(templates) < len(grids))
+    kinds = " or ".join(sorted({grid.kind for grid in grids}))
+    fixed = all(fit.activity.fixed for fit in fits)
+    sizes = _span([len(grid.positions) for grid in grids])
+    return (
+        f"The head was {' or '.join(heads)}, with {sizes} locations in a {kinds} "
+        f"source space, and {'fixed' if fixed else 'fitted'} orientations"
+    )
+
+
+def _noise(fits: list[Contents]) -> str:
+    return " or ".join(sorted(set(map(noise_of, fits))))
+
+
+def _estimator(fit: Contents) -> list[str]:
+    name = "CLaR" if fit.method == "clar" else fit.method.upper()
+    estimator = f"the {name} estimator as in Bertrand et al., 2019"
+    ratio, refine = fit.setting("lambda_ratio"), fit.setting("refine")
+    amplitudes = (
+        "Amplitudes were refitted by generalised least squares, without a penalty"
+    )
+    amplitudes *= bool(fit.setting("debias"))
+    if not (ratio is None if refine == "auto" else refine):
+        tested = (
+            f"Their number was tested at alpha = {fit.setting('alpha'):g} by sign "
+            "flips, which the package adds"
+        )
+        return [
+            f"The places are those of {estimator}, at {fit.lambda_ratio:.3g} of the "
+            "largest penalty",
+            tested * (fit.pvalues is not None),
+            amplitudes and f"{amplitudes}, which the package adds",
+        ]
+    searched = fit.given is None or not fit.given.all()
+    flipped = (
+        "single trials"
+        if fit.noise_source == "trials"
+        else "trials drawn from that noise"
+        + ", or against any baseline" * (fit.probability is not None)
+    )
+    places = "Candidate places" if searched else "No place"
+    return [
+        f"{places} came from {estimator}; what follows is the package's addition",
+        f"The noise was {_noise([fit])}, across sensors and frequencies",
+        _model(fit, f"flipping the signs of {flipped}"),
+        amplitudes,
+    ]
+
+
+def _model(found: Findings, test: str) -> str:
+    given = 0 if found.given is None else np.count_nonzero(found.given)
+    parts = [f"{given} of the places were given in advance"] * bool(given)
+    if found.setting("at") == []:
+        parts = ["The places were those of a group fit, which these data were part of"]
+    elif (
+        not given
+        or given < len(found.activity.locations)
+        or found.setting("n_sources") == "auto"
+    ):
+        pairs = {True: "as mirror pairs", False: "without pairs"}.get(
+            found.setting("symmetric"), "singly or as mirror pairs"
+        )
+        # Stored results are described as they were made.
+        rule = "criterion" if found.probability is None else "probability model"
+        parts.append(
+            f"Dipoles were placed {pairs}, by a {rule} that allows for both noise and "
+            "the head model's error"
+        )
+        if isinstance(count := found.setting("n_sources"), int):
+            parts.append(f"Their number was set to {count}")
+        elif found.setting("lambda_ratio") is None:
+            parts.append(
+                f"Their number was chosen by that {rule}, and tested at alpha = "
+                f"{found.setting('alpha'):g} by {test}"
+            )
+    if found.n_eyes:
+        parts.append(
+            "Eye activity that followed the event was fitted beside the sources (after "
+            "Berg and Scherg, 1994)"
+        )
+    return ". ".join(parts)
+
+
+def _outcome(found: Findings) -> str:
+    if not (count := len(found.activity.locations)):
+        return "No source was found"
+    text = f"The result has {count} source{'s' * (count != 1)}"
+    if n_pairs := int(np.sum(found.paired_with >= 0)) // 2:
+        text += f", among them {n_pairs} mirror pair{'s' * (n_pairs != 1)}"
+    radius = (
+        np.empty(0) if found.radius is None else found.radius[np.isfinite(found.radius)]
+    )
+    if len(radius):
+        radii = _span([round(1e3 * each) for each in radius])
+        text += f", with 95% confidence radii of {radii} mm"
+    return text

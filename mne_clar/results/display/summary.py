@@ -1,0 +1,93 @@
+"""The facts about a fit, and its summary in HTML, in which every cell stays text."""
+
+from html import escape
+from typing import Any
+
+from ...head.template.shape import fit_shape
+from ..records.fit import Contents
+from ..records.group import Study
+from .readable import condition_rows, further_rows, main_rows
+
+NOISE_SOURCES = {
+    "trials": "learnt from the single trials",
+    "covariance": "taken from a given covariance, as far as the average bore it out",
+    "baseline": "learnt from the average and its baseline",
+    "none": "not known",
+}
+# Stored fits without maps are described as they were made.
+EARLIER_NOISE_SOURCES = NOISE_SOURCES | {
+    "covariance": "taken from a given covariance",
+    "baseline": "learnt from the time before the event",
+}
+
+
+def noise_of(fit: Contents) -> str:
+    """Say where the noise was known from."""
+    sources = EARLIER_NOISE_SOURCES if fit.probability is None else NOISE_SOURCES
+    return sources[fit.noise_source]
+
+
+def list_facts(contents: Contents) -> dict[str, str]:
+    """Say what was fitted, and how."""
+    times, evoked = 1e3 * contents.activity.times, contents.sensors.residual
+    conditions = [f"{name} ({count} epochs)" for name, count in contents.counts.items()]
+    n_epochs = sum(contents.counts.values()) or evoked.nave
+    facts = {
+        "Subject": contents.activity.grid.subject or "unknown",
+        "Contrast" if contents.contrast else "Condition": (
+            " − " if contents.contrast else ", "
+        ).join(conditions or contents.events),
+        "Data": f"{n_epochs} epochs, {len(evoked.ch_names)} channels, {times[0]:.0f} "
+        f"to {times[-1]:.0f} ms",
+        "Noise": noise_of(contents),
+        "Method": f"{contents.method}, lambda_ratio={contents.lambda_ratio:.3g}, "
+        + ("converged" if contents.converged else "NOT converged"),
+        "Sources": str(len(contents.activity.locations) or "none")
+        + ", symmetric" * (contents.setting("symmetric") is True),
+        "Explained variance": f"{contents.sensors.explained_variance:.0%} of the "
+        "average's power in the window, noise included",
+    }
+    if contents.activity.grid.is_scaled:
+        facts["Subject"] += f". {fit_shape(evoked.info).summary}"
+    if contents.versions:
+        facts["Made with"] = ", ".join(map(" ".join, contents.versions.items()))
+    return facts
+
+
+def list_group_facts(study: Study) -> dict[str, str]:
+    """Say who was fitted, and how."""
+    times = 1e3 * study.activity.times
+    return {
+        "People": f"{len(study.people)}: {', '.join(study.people)}",
+        "Contrast" if study.contrast else "Conditions": study.contrast
+        or ", ".join(study.conditions)
+        or "pooled",
+        "Window": f"{times[0]:.0f} to {times[-1]:.0f} ms",
+        "Sources": str(len(study.activity.locations) or "none"),
+    }
+
+
+def html_summary(
+    facts: dict[str, str], table: dict[str, Any], warnings: list[str]
+) -> str:
+    """List the warnings, then the sources, then the facts about a fit."""
+
+    def cells(tag: str, texts: list[str]) -> str:
+        wrap = "; overflow-wrap: anywhere" * (tag == "td")
+        start = f'<{tag} style="padding-right: 1.5em; text-align: left{wrap}">'
+        return "".join(f"{start}{escape(text)}</{tag}>" for text in texts)
+
+    parts = main_rows(table), condition_rows(table), further_rows(table)
+    tables = [
+        [cells("th", rows[0]), *(cells("td", row) for row in rows[1:])]
+        for rows in parts
+        if rows
+    ]
+    tables.append([cells("th", [key]) + cells("td", [facts[key]]) for key in facts])
+    alerts = [f'<p class="alert alert-warning">{escape(text)}</p>' for text in warnings]
+    return "".join(alerts) + "".join(
+        '<table class="table table-sm" style="width: auto">'
+        + "".join(f"<tr>{row}</tr>" for row in rows)
+        + "</table>"
+        for rows in tables
+    )

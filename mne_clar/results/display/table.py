@@ -1,0 +1,69 @@
+"""One row of facts per source."""
+
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..._utils.types import Array
+from ...head.atlas import name_regions
+from ...head.grid import Grid
+from ..records.fit import Findings
+
+AXES = "xyz"
+CONDITION = "peak_amplitude: "  # before the name of each condition
+
+
+def source_table(
+    contents: Findings, folder: Path | None, parc: str = "aparc"
+) -> dict[str, Any]:
+    """Describe the sources in columns, in SI units; what is unknown is NaN or None."""
+    activity, grid = contents.activity, contents.activity.grid
+    unknown = np.full(len(activity.locations), np.nan)
+    vertices = grid.identify(activity.locations)[1]
+    in_mni = mne.transforms.apply_trans(grid.head_to_mni(folder), activity.positions)
+    on_right, maps = _on_right(grid, folder), contents.probability
+    if maps is not None:  # a region is on one side, as the source is
+        maps = maps * (on_right == on_right[activity.locations, None])
+    radius = unknown if contents.radius is None else contents.radius.copy()
+    labels, shares, nearby = name_regions(
+        grid, activity.locations, radius, maps, folder, parc
+    )
+    given = np.zeros(len(unknown), int) if contents.given is None else contents.given
+    sizes = np.linalg.norm(activity.side_by_side, axis=1)
+    table = {
+        "hemi": ["rh" if side else "lh" for side in on_right[activity.locations]],
+        "vertex": vertices,
+        **{
+            f"head_{axis}": x
+            for axis, x in zip(AXES, activity.positions.T, strict=True)
+        },
+        **{f"mni_{axis}": x for axis, x in zip(AXES, in_mni.T, strict=True)},
+        "label": labels,
+        "peak_time": activity.times[sizes.argmax(axis=1) % len(activity.times)],
+        "peak_amplitude": sizes.max(axis=1),
+        "p_value": unknown if contents.pvalues is None else contents.pvalues.copy(),
+        "radius": radius,
+        "nearby_labels": nearby,
+        "partner": np.where(contents.paired_with < 0, np.nan, contents.paired_with + 1),
+        "given": given > 0,
+        "responds": [(None, False, True)[kind] for kind in given],
+        "label_probability": shares,
+    }
+    for name, moments in contents.conditions.items():
+        courses = contents.signed(moments)
+        table[CONDITION + name] = courses[
+            range(len(courses)), np.abs(courses).argmax(axis=1)
+        ]
+    return table
+
+
+def _on_right(grid: Grid, folder: Path | None) -> Array:
+    """Tell the side of every location."""
+    in_mni = mne.transforms.apply_trans(grid.head_to_mni(folder), grid.positions)
+    # Without MNI space, the ears tell the side better than the MRI's own centre.
+    on_right = np.where(np.isnan(in_mni), grid.positions, in_mni)[:, 0] > 0
+    parts = grid.identify(np.arange(len(on_right)))[0]
+    on_cortex = (parts < 2) & (grid.kind in ("surface", "mixed"))
+    return np.where(on_cortex, parts == 1, on_right)

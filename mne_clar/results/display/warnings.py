@@ -1,0 +1,264 @@
+"""What the user must be told about a fit, in plain words and with the cure."""
+
+import numpy as np
+from mne.transforms import apply_trans
+from mne.utils import logger
+
+from ..._utils.messages import explain, list_names, warn
+from ..._utils.types import Array
+from ...head.grid import Grid
+from ...noise import Noise
+from ...search.ladder import MAX_SOURCES
+from ...search.select import Request, Selection
+from ...sensors.posed import Posed
+from ...solver.solution import describe_failure
+from ...trust.assessment import LARGE_RADIUS, Trust
+from ...trust.population import Shared
+from ...trust.rivals import Rival
+from ..records.group import Study
+from .summary import NOISE_SOURCES
+
+MOST_PEOPLE = 0.75
+# The mean cosine of people's dipoles with their common axis. Those that point every
+# way within a plane have 0.64.
+ALIGNED = 0.7
+EYES = (
+    "The eyes move or blink in step with the event. Their field was fitted "
+    "apart, is no source, and stays in the residual; sources near the eyes are "
+    "less sure for it. To be rid of it, remove the eyes' ICA components, "
+    "reject those trials, or end the time window before they move."
+)
+# A wrong skull scales the EEG by less than this.
+PLAUSIBLE_SCALE = 3.0
+# A recording's own covariance has over 0.8 of the shape of its average's noise, and
+# predicts its power within a factor of 4; a diagonal one has about 0.1.
+LEAST_SHARE, PLAUSIBLE_LEVEL = 0.25, 9.0
+
+
+def report(
+    posed: Posed, found: Selection, trust: Trust, request: Request, alpha: float
+) -> None:
+    """Say what was found, and what speaks against it."""
+    _report_balance(posed.sensors.eeg_scale)
+    _report_covariance(posed.problem.noise)
+    _report_search(found, request, len(posed.problem.gain))
+    if request.automatic and not len(found.sources):
+        _report_nothing(posed.noise_source, bool(found.model.eyes.size), alpha)
+    _report_trust(trust)
+    _report_rival(trust.rival, posed.grid, posed.grid.positions)
+
+
+def _report_search(found: Selection, request: Request, rank: int) -> None:
+    """Say what was found, and where that is not what was asked for."""
+    solution, count = found.search.solution, len(found.sources)
+    if not solution.converged:
+        warn(describe_failure(solution, request.settings.tol))
+    if request.n_sources is not None and count < request.n_sources:
+        warn(
+            f"n_sources={request.n_sources} was asked for, but the data support only "
+            f"{count}: nothing is left for another source to explain."
+        )
+    if count > rank and (request.refine or request.debias):
+        warn(
+            f"The {count} sources outnumber the rank of the data, {rank}, so they are "
+            "neither relocated nor debiased. Raise lambda_ratio."
+        )
+    if request.automatic and count == MAX_SOURCES:
+        warn(
+            f"The count stopped at {MAX_SOURCES} sources, and there may be more. The "
+            "activity may not be sparse: shorten the time window, or use a "
+            "distributed method such as dSPM."
+        )
+    logger.info(
+        f"Found {count} source{'s' * (count != 1)} "
+        f"(lambda_ratio={solution.lambda_ratio:.3g})"
+    )
+
+
+def _report_nothing(noise_source: str, eyes: bool, alpha: float) -> None:
+    """Say why the estimate is empty."""
+    explain(
+        f"No evoked source: nothing {'but the eyes ' * eyes}stands out at "
+        f"alpha={alpha:g} from the noise, which was {NOISE_SOURCES[noise_source]}. "
+        "Narrow tmin and tmax to the response, "
+        + ("use more epochs" if noise_source == "trials" else "fit the single trials")
+        + ", or force a fit with n_sources and heed its radius."
+    )
+
+
+def _report_covariance(noise: Noise) -> None:
+    """Say where a given covariance is not the noise that the average shows."""
+    if noise.known is None:
+        return
+    agreement, faults = noise.agreement, []
+    if not 1 / PLAUSIBLE_LEVEL < agreement.level < PLAUSIBLE_LEVEL:
+        faults.append(
+            f"it has {agreement.level:.2g} times the power that they predict (check "
+            "the units, and that nave counts the trials)"
+        )
+    # Without a baseline, the response itself takes a share.
+    if (
+        noise.known.covariance is not None
+        and agreement.share < LEAST_SHARE
+        and noise.known.quiet.size
+    ):
+        faults.append(
+            f"only {agreement.share:.0%} of it has that pattern across the sensors, as "
+            "with a diagonal or an empty-room covariance"
+        )
+    if agreement.lacking:
+        faults.append(
+            f"it fills {agreement.lacking} directions that the covariance lacks, for "
+            "too few samples or other cleaning"
+        )
+    if faults:
+        warn(
+            "The average's noise does not agree with noise_cov and nave: "
+            f"{'; '.join(faults)}. The noise was taken from the average where they "
+            "differ. A covariance of these very epochs' baseline gives surer places."
+        )
+
+
+def _report_trust(trust: Trust) -> None:
+    """Warn of what makes the sources doubtful."""
+    if trust.eyes:
+        warn(EYES)
+    if trust.unexplained:
+        warn(
+            f"The sources leave {trust.unexplained:.0%} of the response unexplained, "
+            "beyond its noise. Ask for more sources or shorten the time window; if "
+            "that does not help, the activity is not focal: use a method such as dSPM."
+        )
+    if len(trust.twins):
+        listed = list_names((f"{a + 1} and {b + 1}" for a, b in trust.twins), 5)
+        warn(
+            f"Sources {listed} cannot be told apart: they may be one source, and their "
+            "amplitudes can trade off or cancel. Ask for fewer sources."
+        )
+    _report_radius(trust.radius, "more epochs")
+    if trust.asymmetric == len(trust.radius):
+        warn(
+            "The data reject the symmetry: sources that are no mirror images explain "
+            "clearly more. Leave symmetric out, and the data choose the pairs."
+        )
+    elif trust.asymmetric is not None:
+        warn(
+            f"The data do not support the symmetry: {trust.asymmetric} of the sources "
+            "would do, so the response may be on one side only or on the midline. "
+            "Leave symmetric out, or ask for fewer sources."
+        )
+
+
+def _report_radius(radius: Array, more: str) -> None:
+    if len(vague := np.flatnonzero(radius > LARGE_RADIUS)):
+        listed = list_names((f"{i + 1} ({1e3 * radius[i]:.0f} mm)" for i in vague), 5)
+        warn(
+            f"The radius of source {listed} is so large that the place means little. "
+            f"Ask for fewer sources, use {more}, or narrow the time window to the "
+            "response."
+        )
+
+
+def _report_rival(rival: Rival | None, grid: Grid, positions: Array) -> None:
+    """Name another account; ``positions`` are those that its locations number."""
+    if rival is None:
+        return
+    points, frame = positions[rival.instead], "head"
+    if np.isfinite(to_mni := grid.head_to_mni()).all():
+        points, frame = apply_trans(to_mni, points), "MNI"
+    places = " and ".join(str(tuple(map(round, 1e3 * each))) for each in points)
+    lacks = (
+        f"source{'s' * (len(rival.lacks) > 1)} {list_names(map(str, rival.lacks + 1))}"
+    )
+    warn(
+        f"Another account is nearly as probable: one without {lacks}"
+        + f", and with {frame} {places} mm instead" * len(points[:1])
+        + ". Report both, or decide by more data, a narrower time window, or what is "
+        "known of the response (n_sources, symmetric, at)."
+    )
+
+
+def _report_balance(eeg_scale: float) -> None:
+    """Say how the EEG was scaled against the MEG."""
+    message = (
+        f"The EEG is {eeg_scale:.3g} times as large as the MEG and the forward predict"
+    )
+    if not 1 / PLAUSIBLE_SCALE < eeg_scale < PLAUSIBLE_SCALE:
+        warn(
+            f"{message}. That was allowed for, and the amplitudes follow the MEG. "
+            "Check "
+            "the units of both, and the conductivities of the head model."
+        )
+    elif eeg_scale != 1:
+        logger.info(f"{message}; the amplitudes follow the MEG")
+
+
+def report_explained(share: float) -> None:
+    """Give the cause of an explained variance below zero."""
+    if share < 0:
+        warn(
+            f"The explained variance is {share:.0%}: the sources fit the quiet part of "
+            "the data, but their field adds to the average where it is noisy, as "
+            "happens "
+            "when they are weak, too many, or the head model is wrong. Ask for fewer "
+            "sources, and check the forward and the units."
+        )
+
+
+def report_resamples(converged: list[bool]) -> None:
+    """Warn of resamples in which the solver stopped early."""
+    if not all(converged):
+        warn(
+            f"The solver did not converge in {converged.count(False)} of "
+            f"{len(converged)} resamples. Raise max_iter or tol."
+        )
+
+
+def report_study(study: Study, found: Shared, positions: Array) -> None:
+    """Warn of the eyes, of doubtful places, and of people who do not fit."""
+    elsewhere = found.elsewhere
+    names, showing = np.array(list(study.people)), study.showing.any(axis=1)
+    logger.info(f"Found {study.signs.shape[1]} sources that {len(names)} people share")
+    if not study.signs.size:
+        explain(
+            "No shared source: over the people, nothing stands out from chance at "
+            f"alpha={study.setting('alpha'):g}. Narrow tmin and tmax to the response, "
+            "check that it shows in the grand average, or give n_sources or at."
+        )
+    if study.n_eyes:
+        warn(EYES)
+    assert study.radius is not None
+    _report_radius(study.radius, "more people")
+    _report_rival(found.rival, study.activity.grid, positions)
+    clear = study.showing
+    astray = (clear * (study.agreement - ALIGNED)).sum(axis=0) < 0
+    if len(sources := np.flatnonzero(astray & (clear.sum(axis=0) > 2))):
+        warn(
+            f"The people's dipoles at source {list_names(map(str, sources + 1))} point "
+            "many ways, so their signs mean little, and the mean may cancel. Compare "
+            "conditions there by the size of peak_amplitude."
+        )
+    silent = ~showing & (showing.mean() >= MOST_PEOPLE)
+    for odd, fault in (
+        (elsewhere, "their response lies mostly elsewhere"),
+        (silent & ~elsewhere, "they show none of its sources, as most people do"),
+    ):
+        if odd.any() and study.signs.size:
+            warn(
+                f"These people do not fit the group, since {fault}: "
+                f"{list_names(names[odd], 100)}. They were kept. Check their montage, "
+                "events and artefacts."
+            )
+    # Sources that are not a person's own leave much of anybody unexplained.
+    if noted := [
+        name
+        for name, fit in study.people.items()
+        if any(
+            not text.startswith(("The sources leave", "The explained"))
+            for text in fit.warnings or ()
+        )
+    ]:
+        warn(
+            f"The fits of {list_names(noted, 100)} have warnings of their own: see "
+            "group.fits[name].warnings, or their pages in the report."
+        )

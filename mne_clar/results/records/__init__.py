@@ -1,0 +1,1 @@
+"""What a fit and a group hold, once, in physical units."""

@@ -1,0 +1,217 @@
+"""All that a fit holds, once; `ClarFit` shows it, and the archive stores it."""
+
+from dataclasses import dataclass, field, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._utils.types import Array
+from ...head.mni import SubjectsDir, subject_folder
+from ...search.select import Selection
+from ...sensors.posed import Posed
+from ...trust.assessment import Trust
+from ...trust.radius import blur
+from .activity import Activity
+from .filtering import SpatialFilter
+from .sensors import SensorFit, compare_at_sensors
+from .signs import orient
+
+PACKAGES = ("mne-clar", "mne", "numpy", "scipy", "numba")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Findings:
+    """What a fit and a group both have. Earlier releases lack what has a default.
+
+    Attributes
+    ----------
+    conditions : dict
+        The moments of each condition, shape (n_sources, 3, n_times).
+    counts : dict
+        The number of epochs in each.
+    radius : ndarray, shape (n_sources,) | None
+        In m.
+    probability : ndarray, shape (n_sources, n_locations) | None
+        Of each location being that source's, with the head's error.
+    partners : ndarray of int, shape (n_sources,) | None
+        The index of each source's mirror partner, or -1.
+    given : ndarray of int, shape (n_sources,) | None
+        If places were given: 0 for a source that was searched for, 1 for a place that
+        holds no response, and 2 for one that does.
+    n_eyes : int
+        The number of fields of the eyes that were fitted beside the sources.
+    """
+
+    activity: Activity
+    pvalues: Array | None
+    pick_ori: str | None
+    conditions: dict[str, Array] = field(default_factory=dict)
+    counts: dict[str, int] = field(default_factory=dict)
+    radius: Array | None = None
+    warnings: list[str] | None = None
+    settings: dict[str, Any] | None = None
+    versions: dict[str, str] | None = None
+    probability: Array | None = None
+    partners: Array | None = None
+    given: Array | None = None
+    n_eyes: int = 0
+
+    @property
+    def responds(self) -> Array:
+        """Whether each source is a given place that holds a response."""
+        return np.zeros(len(self.activity.locations), bool) | (self.given == 2)
+
+    def setting(self, name: str) -> Any:
+        """Return an argument of the fit; None if it was not stored."""
+        return (self.settings or {}).get(name)
+
+    def folder(self, subjects_dir: SubjectsDir) -> Path | None:
+        """Find the subject's anatomy: where it is said to be, or was for the fit."""
+        subject = self.activity.grid.subject
+        return subject_folder(subject, subjects_dir, self.setting("subjects_dir"))
+
+    @property
+    def contrast(self) -> str | None:
+        """The difference that was fitted, if any."""
+        return " − ".join(self.conditions) if self.setting("contrast") else None
+
+    @property
+    def paired_with(self) -> Array:
+        """The `partners`; earlier releases did not name any."""
+        count = len(self.activity.locations)
+        return np.full(count, -1) if self.partners is None else self.partners
+
+    def signed(self, moments: Array) -> Array:
+        """Measure moments along one direction per source, even for vector estimates."""
+        pick_ori = "normal" if self.pick_ori == "normal" else None
+        return self.activity.linear_values(moments, pick_ori)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Contents(Findings):
+    """The parts of one person's fit.
+
+    Attributes
+    ----------
+    steps : list of tuple
+        Each λ / λ_max tried, with its number of sources.
+    events : list of str
+        The names of the epochs' events.
+    electrodes : ndarray, shape (n_electrodes, 3) | None
+        Where the forward has the EEG channels, in the head frame.
+    noise_source : "trials" | "covariance" | "baseline" | "none"
+        Where the noise was known from.
+    errors : ndarray, shape (1 + n_conditions, n_sources, n_times) | None
+        The standard error of the signed time courses: of the whole, then of each.
+    """
+
+    sensors: SensorFit
+    spatial_filter: SpatialFilter | None
+    steps: list[tuple[float, int]]
+    lambda_ratio: float
+    converged: bool
+    method: str
+    events: list[str]
+    trial_weights: Array | None = None
+    electrodes: Array | None = None
+    noise_source: str = "trials"
+    errors: Array | None = None
+
+
+def _standard_errors(posed: Posed, rows: Array) -> Array | None:
+    """Measure the noise of the whole and of each condition, seen by some filters."""
+    trials, sizes = posed.trials, np.bincount(posed.trials.groups)
+    assert posed.scatter is not None
+    if posed.noise_source == "none" or (
+        posed.noise_source == "trials" and sizes.min() < 2
+    ):
+        return None
+    if posed.noise_source == "trials":
+        seen = replace(trials, sums=rows @ trials.sums)
+        squares = np.array(
+            [seen.deviation(b, seen.window) ** 2 for b in range(sizes.sum())]
+        )
+        variances = np.array(
+            [
+                squares[trials.groups == g].sum(axis=0) / (n - 1)
+                for g, n in enumerate(sizes)
+            ]
+        )
+    else:
+        variances = np.tile(
+            (rows @ posed.scatter * rows).sum(axis=1)[:, None],
+            (len(sizes), 1, len(posed.times)),
+        )
+    variances /= trials.totals[:, None, None]
+    whole = np.tensordot((posed.shares @ trials.design) ** 2, variances, 1)
+    return np.sqrt(np.maximum([whole, *variances], 0))
+
+
+def _probability(posed: Posed, found: Selection, floor: Array) -> Array:
+    """Add the head's error to the maps. Sources that outnumber the rank have none."""
+    positions, allowed = posed.problem.positions, posed.problem.allowed
+    if found.places is not None:
+        return blur(found.places.maps, positions, allowed, floor)
+    anywhere = np.zeros((len(floor), len(positions)), np.float32)
+    anywhere[:, allowed] = 1 / len(allowed)
+    return anywhere
+
+
+def describe(
+    posed: Posed, found: Selection, trust: Trust, settings: dict[str, Any]
+) -> Contents:
+    """Take what was found back to the sensors, and to physical units."""
+    locations, sensors, trials = found.sources.locations, posed.sensors, posed.trials
+    activity, regression = Activity.of(posed, locations, found.coef), found.regression
+    directions = orient(activity.axes, activity.positions, found.partners)
+    activity = replace(activity, directions=directions)
+    names = settings["contrast"] or settings["conditions"] or []
+    weights = regression.weights if regression else np.ones(sensors.axes.shape[1])
+    at_sensors = compare_at_sensors(posed, activity, weights, names)
+    spatial_filter = SpatialFilter.build(
+        at_sensors.residual.info, sensors.operator, posed.frames(locations), regression
+    )
+    moments: Any = activity.by_condition
+    if settings["contrast"]:
+        means = trials.means[:, None, :, trials.window]
+        moments = [] if spatial_filter is None else spatial_filter.matrix @ means
+    elif moments is None:
+        moments = [activity.moments]
+    errors = None
+    if spatial_filter is not None:
+        axes = activity.linear_axes(
+            "normal" if settings["pick_ori"] == "normal" else None
+        )
+        errors = _standard_errors(
+            posed, np.einsum("ka,kan->kn", axes, spatial_filter.matrix)
+        )
+    return Contents(
+        activity=activity,
+        sensors=at_sensors,
+        spatial_filter=spatial_filter,
+        steps=found.search.steps,
+        lambda_ratio=found.search.solution.lambda_ratio,
+        converged=bool(found.search.solution.converged),
+        pvalues=found.pvalues,
+        method=settings["method"].lower(),
+        pick_ori=settings["pick_ori"],
+        events=posed.events,
+        conditions=dict(zip(names, moments, strict=False)),
+        counts=dict(zip(names, posed.counts.tolist(), strict=False)),
+        radius=trust.radius,
+        probability=_probability(posed, found, trust.floor),
+        warnings=[],
+        trial_weights=posed.weights,
+        settings=settings,
+        versions={name: version(name) for name in PACKAGES},
+        electrodes=posed.electrodes,
+        partners=found.partners,
+        n_eyes=found.model.eyes.shape[1],
+        given=None
+        if found.responds is None
+        else np.isin(locations, posed.problem.given) + found.responds.astype(int),
+        noise_source=posed.noise_source,
+        errors=None if errors is None else errors[: 1 + len(names)],
+    )

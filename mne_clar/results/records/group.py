@@ -1,0 +1,218 @@
+"""All that a group holds: its places, its people, and their time courses in common."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ..._utils.types import Array
+from ...head.grid import Grid
+from ...head.group_grid import Common
+from ...trust.population import Shared
+from ...trust.radius import LEVEL, blur
+from .activity import Activity
+from .fit import Contents, Findings
+from .signs import align
+
+MEASURES = [
+    "person",
+    "source",
+    "hemi",
+    "label",
+    "condition",
+    "n_epochs",
+    "mean_amplitude",
+    "peak_amplitude",
+    "peak_time",
+    "responds",
+]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Study(Findings):
+    """The parts of a group. Its activity is the mean over people.
+
+    Attributes
+    ----------
+    people : dict of Contents
+        Each person's fit at the sources.
+    signs : ndarray, shape (n_people, n_sources)
+        The factors, 1 or -1, with which their time courses enter the means.
+    bands : dict of ndarray, shape (2, n_sources, n_times)
+        The 95% interval of the mean: under "", and for each condition.
+    participants : dict of list
+        What is known of each person, by column.
+    """
+
+    people: dict[str, Contents]
+    signs: Array
+    bands: dict[str, Array]
+    participants: dict[str, list[Any]] = field(default_factory=dict)
+
+    @property
+    def showing(self) -> Array:
+        """Who shows which source by themselves, shape (n_people, n_sources)."""
+        return np.array([fit.responds for fit in self.people.values()])
+
+    @property
+    def agreement(self) -> Array:
+        """Each person's cosine with the people's common axis, of the same shape."""
+        axes = _axes(self.activity.grid, list(self.people.values()))
+        return align(axes, self.activity.positions, self.paired_with)[1]
+
+
+def describe_study(
+    common: Common,
+    found: Shared,
+    given: Any,
+    people: dict[str, Contents],
+    settings: dict[str, Any],
+) -> Study:
+    """Put the people's fits together."""
+    fits, grid = list(people.values()), common.grid
+    locations = common.locations[found.places.locations]
+    is_given = np.isin(locations, given)
+    showing = np.array([fit.responds for fit in fits])
+    maps = np.zeros((len(locations), len(grid.positions)))
+    maps[:, common.locations] = found.places.maps
+    sides = align(_axes(grid, fits), grid.positions[locations], found.places.partners)[
+        0
+    ]
+    turned, signs = zip(*map(_signed, fits, sides), strict=True)
+    return assemble_study(
+        grid,
+        locations,
+        dict(zip(people, turned, strict=True)),
+        np.array(signs),
+        pvalues=found.pvalues,
+        radius=found.radius,
+        probability=blur(maps, grid.positions, common.cortex, found.floor),
+        partners=found.places.partners,
+        given=is_given * (1 + (showing.mean(axis=0) >= 0.5)),
+        n_eyes=int(found.places.account.eyes),
+        warnings=[],
+        settings=settings,
+    )
+
+
+def assemble_study(
+    grid: Grid,
+    locations: Array,
+    people: dict[str, Contents],
+    signs: Array,
+    **facts: Any,
+) -> Study:
+    """Work out the means and their intervals, which need no keeping."""
+    fits = list(people.values())
+    (times, tstep), names = _common_times(fits), list(fits[0].conditions)
+    axes = np.einsum("pk,pka->ka", signs, _axes(grid, fits))
+    axes /= np.maximum(np.linalg.norm(axes, axis=1, keepdims=True), 1e-12)
+    reach = stdtrit(len(fits) - 1, (1 + LEVEL) / 2) / np.sqrt(len(fits))
+    moments, bands = {}, {}
+    for name in ("", *names):
+        courses = signs[..., None] * np.array(
+            [courses_at(fit, name, times) for fit in fits]
+        )
+        mean, spread = courses.mean(axis=0), reach * courses.std(axis=0, ddof=1)
+        moments[name] = axes[..., None] * mean[:, None]
+        bands[name] = np.array([mean - spread, mean + spread])
+    whole = moments.pop("")
+    side_by_side = len(names) > 1 and not facts["settings"]["contrast"]
+    return Study(
+        activity=Activity(
+            grid=grid,
+            locations=locations,
+            moments=whole,
+            normals=axes,
+            fixed=True,
+            times=times,
+            tstep=tstep,
+            by_condition=np.array(list(moments.values())) if side_by_side else None,
+        ),
+        pick_ori=None,
+        conditions=moments,
+        counts={name: sum(fit.counts[name] for fit in fits) for name in names},
+        versions=fits[0].versions,
+        people=people,
+        signs=signs,
+        bands=bands,
+        **facts,
+    )
+
+
+def _common_times(fits: list[Contents]) -> tuple[Array, float]:
+    """Take the slowest person's samples, where everybody has some."""
+    slowest = max((fit.activity for fit in fits), key=lambda each: each.tstep)
+    start = max(fit.activity.times[0] for fit in fits) - slowest.tstep / 2
+    stop = min(fit.activity.times[-1] for fit in fits) + slowest.tstep / 2
+    return slowest.times[
+        (slowest.times >= start) & (slowest.times <= stop)
+    ], slowest.tstep
+
+
+def own_courses(fit: Contents, name: str) -> Array:
+    """Return a person's signed time courses: of a condition, or under "" of all."""
+    return fit.signed(fit.conditions[name] if name else fit.activity.moments)
+
+
+def courses_at(fit: Contents, name: str, times: Array) -> Array:
+    """Return `own_courses` at other times."""
+    courses = [np.interp(times, fit.activity.times, c) for c in own_courses(fit, name)]
+    return np.reshape(courses, (-1, len(times)))
+
+
+def _axes(grid: Grid, fits: list[Contents]) -> Array:
+    """Turn the directions of `own_courses` to the group's head frame."""
+    turned = []
+    for fit in fits:
+        own, turn = fit.activity.grid, np.eye(4)
+        if own.subject != grid.subject or own.is_template:  # which may be fitted
+            turn = np.linalg.inv(grid.head_to_mni()) @ own.head_to_mni()
+        axes = fit.activity.linear_axes(None) @ turn[:3, :3].T
+        turned.append(axes / np.linalg.norm(axes, axis=1, keepdims=True))
+    return np.array(turned)
+
+
+def _signed(fit: Contents, signs: Array) -> tuple[Contents, Array]:
+    """Turn a person's directions; return the signs that are left to apply."""
+    activity = fit.activity
+    if activity.fixed:  # their estimates follow their normals, as in MNE
+        return fit, signs
+    turned = replace(activity, directions=signs[:, None] * activity.linear_axes(None))
+    return replace(fit, activity=turned), np.ones_like(signs)
+
+
+def measure(
+    study: Study, labels: dict[str, Any], tmin: float, tmax: float
+) -> dict[str, list[Any]]:
+    """List each person's amplitudes in a window, for each source and condition."""
+    rows: list[tuple[Any, ...]] = []
+    for (person, fit), signs in zip(study.people.items(), study.signs, strict=True):
+        times, slack = fit.activity.times, fit.activity.tstep / 2
+        inside = (times >= tmin - slack) & (times <= tmax + slack)
+        for index, sign in enumerate(signs):
+            for name in fit.conditions or [""]:
+                course = sign * own_courses(fit, name)[index, inside]
+                peak = np.abs(course).argmax()
+                rows.append(
+                    (
+                        person,
+                        index + 1,
+                        labels["hemi"][index],
+                        labels["label"][index],
+                        name or "all",
+                        fit.counts.get(name, fit.sensors.residual.nave),
+                        course.mean(),
+                        course[peak],
+                        times[inside][peak],
+                        fit.responds[index],
+                    )
+                )
+    table = {name: [row[i] for row in rows] for i, name in enumerate(MEASURES)}
+    for name, values in study.participants.items():
+        own = dict(zip(study.people, values, strict=True))
+        while name in table:
+            name = f"participant_{name}"
+        table[name] = [own[person] for person in table["person"]]
+    return table

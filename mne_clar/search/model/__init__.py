@@ -1,0 +1,1 @@
+"""The probability model: the likelihood, the prior and the posterior."""

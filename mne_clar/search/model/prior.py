@@ -1,0 +1,131 @@
+"""How probable an account is before the data: sources arise singly or in pairs."""
+
+import numpy as np
+from scipy.spatial.distance import cdist, pdist
+
+from ..._utils.types import Array
+from .space import ALIKE, OPPOSITE, PAIR, SINGLE, Account, Kind, Space
+
+# The log odds for one more unit of each kind, anywhere. Bilateral responses are mostly
+# mirror images, and their differences between left and right the opposite.
+LOG_ODDS = {SINGLE: -4.0, PAIR: -4.0, OPPOSITE: -3.0, ALIKE: -2.0}
+LOG_EYES = -5.5
+# The standard deviation (m), along each axis, of a partner around the mirror image.
+ASYMMETRY = 0.005
+# Two dipoles closer than this (m) are the edges of one source on the midline.
+MIN_APART = 0.04
+# A response that is recorded comes from where the sensors see well: the odds of a
+# location go with this power of its gain, up to the median gain.
+DEPTH = 3.0
+# Two dipoles within about this distance (m) are mostly one source that the grid lacks,
+# so their log odds fall, by up to that much.
+CORE, REPULSION = 0.017, 10.0
+NEVER = -1e3
+
+
+class Prior:
+    """A Poisson process over the locations, for each kind of unit."""
+
+    def __init__(self, space: Space) -> None:
+        self._space, mirror = space, space.mirror
+        self.per_source = LOG_ODDS[SINGLE] - np.log(len(space.allowed))
+        odds = np.minimum(space.visibility, 1) ** DEPTH
+        self._at = self.per_source + np.log(odds / odds[space.allowed].mean())
+        self._known: dict[Account, tuple[Array, float]] = {}
+        if mirror is None:
+            return
+        # What the exact pairs would have together, if they were strangers.
+        by_chance = np.exp(self._at[mirror.pairs].sum(axis=1)).sum()
+        self._tied = -np.log(by_chance)
+        self._partner_of = np.full(len(space.positions), -1)
+        self._partner_of[mirror.pairs[:, 0]] = mirror.pairs[:, 1]
+        if not mirror.forced:
+            points = space.positions[space.allowed]
+            near = _closeness(cdist(mirror.images[space.spread(32)], points))
+            by_chance *= max(near.sum(axis=1).mean(), 1)
+        self._pair_odds = np.exp(LOG_ODDS[PAIR]) / by_chance
+
+    def log_density(self, account: Account) -> float:
+        """Compute the log prior of an account, against that of nothing."""
+        return self._matched(account)[1]
+
+    def _matched(self, account: Account) -> tuple[Array, float]:
+        """List the sources that have no partner, and give the `log_density`."""
+        if account in self._known:
+            return self._known[account]
+        untied = np.array(account.untied, int)
+        partners, total = self.match(untied)
+        total += sum(self._tie(np.array([both]), tie)[0] for *both, tie in account.ties)
+        total += self._at[list(account.locations)].sum() + LOG_EYES * account.eyes
+        self._known[account] = untied[partners < 0], total
+        return self._known[account]
+
+    def _tie(self, pairs: Array, tie: int) -> Array:
+        """Compute the log prior of tied ``pairs``, against it as strangers."""
+        first, second = self._space.positions[pairs.T]
+        bonus = LOG_ODDS[Kind(2, tie)] + self._tied
+        return np.where(_lengths(first - second) > MIN_APART, bonus, NEVER)
+
+    def crowding(self, account: Account) -> float:
+        """Compute what its sources lose for being close. It must not move them."""
+        points = self._space.positions[list(account.locations)]
+        return REPULSION * float(_closeness(pdist(points), CORE).sum())
+
+    def partners(self, account: Account) -> dict[int, int]:
+        """Name the partner of each source that has one."""
+        untied = account.untied
+        matches = enumerate(self.match(np.array(untied, int))[0])
+        pairs = [(untied[own], untied[other]) for own, other in matches if other >= 0]
+        for first, second, _ in account.ties:
+            pairs += [(first, second), (second, first)]
+        return dict(pairs)
+
+    def bonus(self, first: Array, second: Array) -> Array:
+        """Compute the log prior of locations as partners, against it as strangers."""
+        positions, mirror = self._space.positions, self._space.mirror
+        if mirror is None:
+            return np.zeros(np.broadcast_shapes(first.shape, second.shape))
+        if mirror.forced:
+            partner_of = self._partner_of
+            rates = (partner_of[first] == second) | (partner_of[second] == first)
+        else:
+            points = positions[first]
+            rates = _closeness(_lengths(points - mirror.images[second]))
+            rates *= _lengths(points - positions[second]) > MIN_APART
+        return np.log1p(self._pair_odds * rates)
+
+    def match(self, locations: Array) -> tuple[Array, float]:
+        """Pair those that are likelier partners than not, the likeliest first.
+
+        Returns the index of each one's partner, or -1, and the sum of their `bonus`.
+        """
+        partners, total = np.full(len(locations), -1), 0.0
+        if len(locations) < 2:
+            return partners, total
+        bonus = self.bonus(locations[:, None], locations)
+        while (best := bonus.max(initial=0)) > np.log(2):
+            both = list(divmod(int(bonus.argmax()), len(locations)))
+            partners[both], total = both[::-1], total + best
+            bonus[both], bonus[:, both] = 0.0, 0.0
+        return partners, total
+
+    def with_each(self, others: Account, units: Array, kind: Kind) -> Array:
+        """Compute the `log_density` of ``others`` plus each of ``units``, in turn."""
+        alone, total = self._matched(others)
+        values = total + self._at[units.T].sum(axis=0)
+        if kind.size == 2:
+            values += self._tie(units, kind.tie) if kind.tie else self.bonus(*units.T)
+        elif len(alone):
+            values += self.bonus(units.T, alone[:, None]).max(axis=0)
+        is_taken = np.zeros(len(self._space.positions), bool)
+        is_taken[list(others.locations)] = True
+        values[is_taken[units[:, 0]] | is_taken[units[:, -1]]] = -np.inf
+        return values
+
+
+def _lengths(vectors: Array) -> Array:
+    return np.sqrt(np.einsum("...a,...a->...", vectors, vectors))
+
+
+def _closeness(offsets: Array, width: float = ASYMMETRY) -> Array:
+    return np.exp(-0.5 * (offsets / width) ** 2)

@@ -1,0 +1,1 @@
+"""CLaR's solutions along λ, from which the search starts."""

@@ -1,0 +1,1 @@
+"""The channels and their way to a problem, for the input and the output side."""

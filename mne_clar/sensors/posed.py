@@ -1,0 +1,70 @@
+"""What the input side hands over: a problem on arrays, and the way back from it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .._utils.types import Array
+from ..head.grid import Grid
+from ..noise import Trials
+from ..search.problem import Problem
+from .projection import Sensors
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Posed:
+    """A recording and a head, ready for the search.
+
+    Attributes
+    ----------
+    problem : Problem
+        The arrays.
+    sensors : Sensors
+        The channels, and their map to the problem's axes.
+    grid : Grid
+        The source space.
+    trials : Trials
+        On those channels, in sensor units.
+    scatter : ndarray, shape (n_channels, n_channels) | None
+        Of the single trials in the window, if it was asked for.
+    times : ndarray, shape (n_times,)
+        The window.
+    counts : ndarray of int, shape (n_conditions,)
+        The number of epochs in each condition.
+    weights : ndarray, shape (n_events,)
+        The weight of each epoch; NaN if it was not used.
+    events : list of str
+        The names of the events that were used.
+    noise_source : "trials" | "covariance" | "baseline" | "none"
+        Where the noise was known from.
+    electrodes : ndarray, shape (n_electrodes, 3)
+        Where the forward has the EEG channels, in the head frame.
+    normals : ndarray, shape (n_locations, 3)
+        In the head frame.
+    columns : callable
+        From locations to their fields, shape (n_sources, n_orient, n_channels).
+    """
+
+    problem: Problem
+    sensors: Sensors
+    grid: Grid
+    trials: Trials
+    scatter: Array | None
+    times: Array
+    counts: Array
+    weights: Array
+    events: list[str]
+    noise_source: str
+    electrodes: Array
+    normals: Array
+    columns: Callable[[Array], Array]
+
+    def frames(self, locations: Array) -> Array:
+        """Return the moment of each of the problem's columns, in A·m."""
+        problem = self.problem
+        return problem.directions[locations] / problem.norms[locations, None, None]
+
+    @property
+    def shares(self) -> Array:
+        """The share of each response in their mean."""
+        weights = self.trials.precisions**2
+        return weights / weights.sum()

@@ -1,1 +1,0 @@
-"""What the input and output sides share: sensors, trials, the posed problem."""
