@@ -1,4 +1,4 @@
-"""EEG that is made in real people's heads, and fitted on the template."""
+"""EEG and MEG that are made in real people's heads, and fitted on the template."""
 
 from functools import cache
 from itertools import product
@@ -25,6 +25,7 @@ from .trust import places
 
 N_SEEDS = 2
 NOISE, SENSOR_SHARE = 6e-6, 0.15  # V, from the whole cortex; the sensors' own, of that
+MEG_NOISE, MEG_SHARE = 4e-12, 0.5  # the same for gradiometers, in T/m
 RESPONSES = {
     "two unrelated": Brain(singles=2),
     "bilateral": Brain(pairs=1),
@@ -34,8 +35,9 @@ RESPONSES = {
 
 
 @cache
-def _template(number: int | None) -> tuple[mne.Info, mne.Forward]:
-    info = heads.named_cap() if number is None else heads.head(number).info
+def _template(number: int | None, meg: bool) -> tuple[mne.Info, mne.Forward]:
+    make = heads.meg_head if meg else heads.head
+    info = heads.named_cap() if number is None else make(number).info
     return info, template_forward(info)
 
 
@@ -72,9 +74,8 @@ def _simulate(head: heads.Head, brain: Brain, seed: list[int]) -> tuple[Array, A
     )
     ongoing = head.gain @ head.gain.T
     ongoing /= ongoing.diagonal().mean()
-    mixing = NOISE * np.linalg.cholesky(
-        ongoing + SENSOR_SHARE**2 * np.eye(len(ongoing))
-    )
+    size, own = (NOISE, SENSOR_SHARE) if "eeg" in head.info else (MEG_NOISE, MEG_SHARE)
+    mixing = size * np.linalg.cholesky(ongoing + own**2 * np.eye(len(ongoing)))
     noise = faults.pink_noise(
         (brain.n_epochs, len(mixing), len(TIMES)), heads.SFREQ, rng
     )
@@ -82,11 +83,14 @@ def _simulate(head: heads.Head, brain: Brain, seed: list[int]) -> tuple[Array, A
     return fields @ courses + mixing @ noise, centres
 
 
-def _judge(name: str, number: int, digitised: bool, seed: int) -> Array:
+def _judge(
+    name: str, number: int, digitised: bool, seed: int, meg: bool = False
+) -> Array:
     """Give a row for each true source that the default call found."""
-    info, forward = _template(number if digitised else None)
+    info, forward = _template(number if digitised else None, meg)
     seeds = [seed, number, digitised]
-    data, in_mni = _simulate(heads.head(number), RESPONSES[name], seeds)
+    head = heads.meg_head(number) if meg else heads.head(number)
+    data, in_mni = _simulate(head, RESPONSES[name], seeds)
     fit = fit_clar(
         mne.EpochsArray(data, info, tmin=TIMES[0], baseline=(None, 0)), forward
     )
@@ -126,6 +130,10 @@ def real_heads() -> dict[str, str]:
         for name in RESPONSES
     }
     runs["**All four**"] = sum(runs.values(), [])
+    tasks = product(heads.NUMBERS, RESPONSES, seeds)
+    runs["**All four, in MEG**"] = spread(
+        _judge, [(name, number, True, seed, True) for number, name, seed in tasks]
+    )
     header = [
         "Response",
         "Mean error (mm)",

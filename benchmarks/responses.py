@@ -73,14 +73,12 @@ def beside_peers() -> dict[str, str]:
     """Run the quick solvers on the real N1, and on the simulated responses."""
     everyone = [(person,) for person in range(eeg.N_PEOPLE)]
     textbook = spread(_matched_errors, [(people.n1, *task) for task in everyone])
-    halves, rows = spread(_halves_apart, everyone), {}
-    for name, start in (("the five held out", eeg.N_TUNED), ("all ten", 0)):
-        rows[f"Real N1, {name}: from the textbook's place"] = np.mean(
-            textbook[start:], axis=0
-        )
-        rows[f"Real N1, {name}: odd against even trials"] = np.median(
-            halves[start:], axis=0
-        )
+    rows = {
+        "Real N1: from the textbook's place": np.mean(textbook, axis=0),
+        "Real N1: odd against even trials": np.median(
+            spread(_halves_apart, everyone), 0
+        ),
+    }
     for name, registered in (("with no MRI", False), ("with a registered cap", True)):
         tasks = [
             (simulate_brain, replace(brain, registered=registered), FIRST_SEED + seed)

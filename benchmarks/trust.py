@@ -138,21 +138,15 @@ def _dropped(epochs: mne.BaseEpochs, name: str, window: tuple) -> int:
 def halves() -> dict[str, str]:
     """Compare the odd and the even trials of real responses."""
     results = np.array(spread(_halves, [(person,) for person in range(eeg.N_PEOPLE)]))
-    rows = []
-    for name, own in (
-        ("The five held out", results[eeg.N_TUNED :]),
-        ("All ten", results),
-    ):
-        counts = own[:, 2:].astype(int)
-        rows.append(
-            [
-                name,
-                f"{np.median(own[:, 0]):.0f}",
-                f"{own[:, 1].mean():.0%}",
-                f"{np.ptp(counts, axis=1).mean():.1f} ({counts.min()} to "
-                f"{counts.max()})",
-            ]
-        )
+    counts = results[:, 2:].astype(int)
+    rows = [
+        [
+            "All ten",
+            f"{np.median(results[:, 0]):.0f}",
+            f"{results[:, 1].mean():.0%}",
+            f"{np.ptp(counts, axis=1).mean():.1f} ({counts.min()} to {counts.max()})",
+        ]
+    ]
     header = ["N1: radius (mm)", "N1: within both radii"]
     tasks = [
         (eeg.pictures(p), "pictures", w)

@@ -43,7 +43,7 @@ def name_regions(
     """
     names, shares = _all_names(grid, folder, parc), np.full(len(locations), np.nan)
     labels, nearby = names[locations].tolist(), list[str | None]()
-    has_name = names.astype(bool)
+    has_name = np.array([name is not None for name in names])
     for index, (location, reach) in enumerate(zip(locations, radius, strict=True)):
         if maps is not None and len(named := np.flatnonzero(maps[index] * has_name)):
             regions, codes = np.unique(names[named].astype(str), return_inverse=True)

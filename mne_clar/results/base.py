@@ -297,6 +297,11 @@ def table_of(result: Result) -> dict[str, Any]:
     return result._table(None)
 
 
+def record_of(result: Result) -> Any:
+    """Give what a result holds."""
+    return result._contents
+
+
 def add_result(
     result: Result,
     report: "mne.Report",

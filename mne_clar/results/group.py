@@ -17,7 +17,7 @@ from .._utils.types import Array
 from ..head.mni import SubjectsDir
 from ..viz import panels
 from ..viz.report import add_page, new_report
-from .base import Result, add_result, check_prefix
+from .base import Result, add_result, check_prefix, record_of
 from .display.figures import plot_group, plot_person
 from .display.methods import describe_group
 from .display.summary import list_group_facts
@@ -205,7 +205,7 @@ def make_report(
     group: ClarGroup, title: str, pictures: dict[str, Path]
 ) -> "mne.Report":
     """Do `ClarGroup.report`; ``pictures`` are figures that are drawn already."""
-    report, people = new_report(title), group._contents.people
+    report, people = new_report(title), record_of(group).people
     add_result(group, report, "Group", report.subjects_dir, pictures=pictures)
     with progress_bar(len(people), "Report", "person") as bar:
         for name, own in people.items():
@@ -216,7 +216,7 @@ def make_report(
 
 def is_circular(group: ClarGroup) -> bool:
     """Tell whether a contrast chose any of the places."""
-    study = group._contents
+    study = record_of(group)
     return bool(study.contrast) and not np.all(study.given)
 
 

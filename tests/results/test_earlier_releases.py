@@ -155,3 +155,11 @@ def test_version_2_keeps_its_labels_and_says_that_it_has_no_maps(tmp_path):
 def test_earlier_results_have_no_probability(name):
     with pytest.raises(ValueError, match="earlier release, which did not store"):
         read_clar(STORED / name).probability()
+
+
+def test_a_pickled_group_of_version_1():
+    with gzip.open(STORED / "group-1/group.pickle.gz") as file:
+        group = pickle.load(file)
+    stored = read_clar(STORED / "group-1")
+    pd.testing.assert_frame_equal(group.measures(), stored.measures())
+    assert "aligned by time course" in group.methods()

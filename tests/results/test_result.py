@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from planting import AUDITORY, assert_same, doubted, plant
 
 from mne_clar import datasets, fit_clar
+from mne_clar.results.display.readable import region_name
 
 
 @pytest.mark.parametrize("pick_ori", [None, "vector"])
@@ -91,7 +92,7 @@ def test_one_dipole_agrees_with_fit_dipole(info):
 
 def test_repr_and_pickle(fit, epochs):
     assert "2 sources" in repr(fit)
-    assert ">rh</td>" in fit._repr_html_()
+    assert ">right</td>" in fit._repr_html_()
     assert "40 epochs, 370 channels, 0 to 293 ms" in fit._repr_html_()
     twin = pickle.loads(pickle.dumps(fit))
     assert repr(twin) == repr(fit)
@@ -233,3 +234,18 @@ def test_regions_of_the_template_have_names(spacing):
     )
     assert table["label"].tolist() == ["superiortemporal", "lateraloccipital"]
     assert "temporal" in table["nearby_labels"].iloc[0]
+
+
+@pytest.mark.parametrize(
+    ("label", "written"),
+    [
+        ("rostralmiddlefrontal, insula", "rostral middle frontal, insula"),
+        ("temporalpole", "temporal pole"),
+        ("parstriangularis", "pars triangularis"),
+        ("bankssts", "superior temporal sulcus"),
+        ("precentral", "precentral"),
+        ("medial wall", "medial wall"),
+    ],
+)
+def test_regions_are_written_as_people_do(label, written):
+    assert region_name(label) == written

@@ -64,7 +64,9 @@ def by_the_manual(problem, person, account):
     brain = np.einsum("j,jan,jam->nm", problem.norms**2, gain, gain)
     brain /= np.trace(brain)
     # The likelihood's axes are a linear map of these, which the gains reveal.
-    turn = np.linalg.lstsq(gain.reshape(-1, RANK), person.gain.reshape(-1, RANK))[0]
+    turn = np.linalg.lstsq(gain.reshape(-1, RANK), person.gain.reshape(-1, RANK), None)[
+        0
+    ]
     columns = [gain[each] for each in account.untied]
     for *both, tie in account.ties:
         first, second = np.linalg.pinv(problem.directions[both]) @ gain[both]

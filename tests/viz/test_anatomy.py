@@ -103,4 +103,4 @@ def test_the_methods_say_what_was_run(left, mags, fixed):
     assert "warned: The radius of source" in too_many.methods()
     left[0].add_to_report(report)
     html = "".join(report.get_contents()[2])
-    assert html.index("Anatomy") < html.index("Fit") < html.index("40 epochs on 102")
+    assert html.index("Fit") < html.index("Anatomy") < html.index("40 epochs on 102")

@@ -48,7 +48,7 @@ def main_rows(table: dict[str, Any]) -> Rows:
         "peak": [f"{1e9 * size:.1f} nAm, {round(1e3 * t)} ms" for size, t in peaks],
         "p": [f"{p:.2g}" if np.isfinite(p) else "" for p in table["p_value"]],
         "people": [f"{n} of {m}" for n, m in people],
-        "pair": ["" if np.isnan(n) else f"{n:.0f}" for n in table["partner"]],
+        "pair with": ["" if np.isnan(n) else f"{n:.0f}" for n in table["partner"]],
         "given": [kinds[kind] for kind in table["responds"]],
     }
     return _numbered(columns)

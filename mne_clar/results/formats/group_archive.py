@@ -40,7 +40,7 @@ def write_group_archive(prefix: Path, study: Study) -> None:
         ),
         "warnings": study.warnings,
         "settings": study.settings,
-        "participants": study.participants,
+        "participants": study.participants or {},
         "n_eyes": study.n_eyes,
         "tested": study.pvalues is not None,
         "has_probability": study.probability is not None,

@@ -1,6 +1,6 @@
 """All that a group holds: its places, its people, and their time courses in common."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -41,14 +41,14 @@ class Study(Findings):
         The factors, 1 or -1, with which their time courses enter the means.
     bands : dict of ndarray, shape (2, n_sources, n_times)
         The 95% interval of the mean: under "", and for each condition.
-    participants : dict of list
+    participants : dict of list | None
         What is known of each person, by column.
     """
 
     people: dict[str, Contents]
     signs: Array
     bands: dict[str, Array]
-    participants: dict[str, list[Any]] = field(default_factory=dict)
+    participants: dict[str, list[Any]] | None = None
 
     @property
     def showing(self) -> Array:
@@ -210,7 +210,7 @@ def measure(
                     )
                 )
     table = {name: [row[i] for row in rows] for i, name in enumerate(MEASURES)}
-    for name, values in study.participants.items():
+    for name, values in (study.participants or {}).items():
         own = dict(zip(study.people, values, strict=True))
         while name in table:
             name = f"participant_{name}"

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import defusedxml.ElementTree  # noqa: F401  # MNE 1.12 uses it without importing it
 import mne
 import numpy as np
 
