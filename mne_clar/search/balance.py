@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..solver.groups import largest
+from .model.patterns import HEAD_ERROR
 from .problem import Problem
 from .select import Selection
 
@@ -10,6 +12,7 @@ SCALES = 2 ** np.linspace(-3, 3, 61)
 MIN_CHANGE = 1.1
 # What a correction must add, in units of the misfit: five standard deviations.
 MIN_EVIDENCE = 25.0
+N_NEAR = 3  # locations, as many as a free source has columns
 
 
 def eeg_correction(problem: Problem, found: Selection) -> float:
@@ -18,6 +21,9 @@ def eeg_correction(problem: Problem, found: Selection) -> float:
     is_eeg = problem.types == "eeg"
     if weighting is None or is_eeg.all() or not is_eeg.any():
         return 1.0
+    if problem.n_orient == 1:  # neighbours lend a source the orientations that it lacks
+        near = [largest(-problem.space.distances(each), N_NEAR) for each in locations]
+        locations = np.intersect1d(np.array(near, int), problem.allowed)
     columns, data = problem.columns(locations), weighting.data
     if 2 * columns.shape[1] > min(is_eeg.sum(), len(columns)):
         return 1.0
@@ -36,7 +42,9 @@ def eeg_correction(problem: Problem, found: Selection) -> float:
     )
     best = energies.argmax()
     misfit = max((np.sum(data**2) - energies[best]) / data.size, 1.0)
-    clear = energies[best] - energies[len(SCALES) // 2] > MIN_EVIDENCE * misfit
+    # Any head's error mimics a small correction, however little noise there is.
+    gain = energies[best] - energies[len(SCALES) // 2]
+    clear = gain > max(MIN_EVIDENCE * misfit, HEAD_ERROR * energies[best])
     return (
         float(SCALES[best])
         if clear and max(SCALES[best], 1 / SCALES[best]) > MIN_CHANGE

@@ -1,9 +1,11 @@
 """The noise model, on arrays and through whole fits in a wrong head."""
 
+import warnings
+
 import mne
 import numpy as np
 import pytest
-from planting import assert_found, plant
+from planting import AUDITORY, assert_found, plant
 from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 
@@ -144,3 +146,15 @@ def test_a_rhythm_is_turned_down_and_a_response_is_not(rng):
     response, rhythm = np.divide(*np.sum(ratios, axis=0))
     assert response > 0.95
     assert rhythm < 0.6
+
+
+def test_a_right_scale_is_left_alone_off_the_grid(info, free, fixed):
+    """The fixed forward lacks these orientations, which must not pass for a scale."""
+    for seed, turn in enumerate(np.linspace(-0.02, 0.02, 4)):
+        epochs = plant(info, free, np.add(AUDITORY, (0, turn, 0)), seed=seed).epochs
+        with (
+            mne.utils.catch_logging("info") as log,
+            warnings.catch_warnings(action="ignore"),
+        ):
+            apply_clar(epochs, fixed, 2)
+        assert "times as large" not in log.getvalue()
