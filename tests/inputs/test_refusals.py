@@ -10,7 +10,7 @@ from planting import assert_found, edited, plant
 
 from mne_clar import apply_clar, fit_clar
 from mne_clar._utils import checks
-from mne_clar.inputs.posing import read
+from mne_clar.inputs.checks import match
 
 
 @pytest.fixture
@@ -162,7 +162,7 @@ def test_a_fit_stays_within_the_memory_that_it_asks_for(
 ):
     epochs, asked = plant(info, fixed, n_times=n_times).epochs, []
     apply_clar(epochs[:8], free, 1, picks="mag", verbose="error")  # compiles
-    monkeypatch.setattr(read, "check_memory", lambda count, _: asked.append(8 * count))
+    monkeypatch.setattr(match, "check_memory", lambda count, _: asked.append(8 * count))
     tracemalloc.start()
     fit_clar(epochs, free, n_sources)
     peak = tracemalloc.get_traced_memory()[1]

@@ -1,11 +1,9 @@
 """The noise model, on arrays and through whole fits in a wrong head."""
 
-import warnings
-
 import mne
 import numpy as np
 import pytest
-from planting import AUDITORY, assert_found, plant
+from planting import assert_found, plant
 from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 
@@ -148,13 +146,8 @@ def test_a_rhythm_is_turned_down_and_a_response_is_not(rng):
     assert rhythm < 0.6
 
 
-def test_a_right_scale_is_left_alone_off_the_grid(info, free, fixed):
-    """The fixed forward lacks these orientations, which must not pass for a scale."""
-    for seed, turn in enumerate(np.linspace(-0.02, 0.02, 4)):
-        epochs = plant(info, free, np.add(AUDITORY, (0, turn, 0)), seed=seed).epochs
-        with (
-            mne.utils.catch_logging("info") as log,
-            warnings.catch_warnings(action="ignore"),
-        ):
-            apply_clar(epochs, fixed, 2)
-        assert "times as large" not in log.getvalue()
+def test_a_scale_within_a_heads_error_costs_no_second_fit(epochs, free):
+    epochs.apply_function(lambda x: 1.13 * x, picks="eeg")
+    with mne.utils.catch_logging("info") as log:
+        apply_clar(epochs, free, 2)
+    assert log.getvalue().count("Using 40 epochs") == 1
