@@ -74,7 +74,8 @@ def _simulate(head: heads.Head, brain: Brain, seed: list[int]) -> tuple[Array, A
     )
     ongoing = head.gain @ head.gain.T
     ongoing /= ongoing.diagonal().mean()
-    size, own = (NOISE, SENSOR_SHARE) if "eeg" in head.info else (MEG_NOISE, MEG_SHARE)
+    is_eeg = "eeg" in head.info.get_channel_types()
+    size, own = (NOISE, SENSOR_SHARE) if is_eeg else (MEG_NOISE, MEG_SHARE)
     mixing = size * np.linalg.cholesky(ongoing + own**2 * np.eye(len(ongoing)))
     noise = faults.pink_noise(
         (brain.n_epochs, len(mixing), len(TIMES)), heads.SFREQ, rng
