@@ -6,9 +6,12 @@ import heads
 import mne
 import numpy as np
 import pytest
-from planting import assert_found, assert_same, plant
+from planting import assert_found, assert_same, doubted, gain_of, plant
 
 from mne_clar import apply_clar, bootstrap_clar, fit_clar, read_clar
+from mne_clar.inputs.checks.options import Options
+from mne_clar.pipeline import localise
+from mne_clar.trust.averages import rise_pvalue
 
 
 def averaged(info, forward, amplitudes=(3e-8, 2e-8), seed=0, comment="a"):
@@ -186,3 +189,26 @@ def test_a_given_place_responds_if_it_is_active(mags, free, subjects_dir):
     at = mne.transforms.apply_trans(to_mni, truth.positions)
     fit = fit_clar(evoked, free, at=at, subjects_dir=subjects_dir)
     assert fit.to_data_frame()["responds"].tolist() == [True, False]
+
+
+def test_a_baseline_after_the_response_is_the_noise(mags, fixed):
+    evoked, _, truth = averaged(mags.info, fixed)
+    data = np.roll(evoked.data, -40, axis=1)
+    late = mne.EvokedArray(data, mags.info, nave=40, baseline=(45 / 150, None))
+    assert_found(apply_clar(late, fixed, tmax=44 / 150), fixed, truth)
+
+
+@doubted
+@pytest.mark.filterwarnings("ignore:The eyes")
+def test_a_widespread_response_rises_above_the_baseline(mags, fixed, rng):
+    quiet = averaged(mags.info, fixed, 0.0)[0]
+    fields = gain_of(fixed, mags.ch_names)[:, rng.choice(fixed["nsource"], 60)]
+    waves = np.sin(np.outer(rng.uniform(0.05, 0.7, 60), np.arange(45)))
+    loud = quiet.copy()
+    loud.data[:, 40:] += 3e-8 * fields @ waves
+    problems = [
+        localise(each, fixed, Options(n_sources=1, tmin=0))[0].problem
+        for each in (quiet, loud)
+    ]
+    pvalues = [rise_pvalue(each, each.eyes[:, :0]) for each in problems]
+    assert pvalues[1] < 0.001 < 0.2 < pvalues[0]

@@ -104,3 +104,13 @@ def test_dipoles_that_point_every_way_are_named(eeg, free, to_head, subjects_dir
     people = [mirrored(eeg, free, to_head, i, 80, 9, m) for i, m in enumerate(turns)]
     with pytest.warns(RuntimeWarning, match="source 1, 2 point many ways"):
         fit_group(people, free, at=PAIR, subjects_dir=subjects_dir)
+
+
+def test_people_on_either_side_of_the_convention_get_one_sign(
+    eeg, free, to_head, subjects_dir
+):
+    """By itself, one's dipole is closest to forwards, and the other's to downwards."""
+    turns = [(0, 0.87, -0.5), (0, 0.5, -0.87)] * 2
+    people = [mirrored(eeg, free, to_head, i, 150, 9, m) for i, m in enumerate(turns)]
+    group = fit_group(people, free, at=PAIR, subjects_dir=subjects_dir, **QUIET)
+    assert len(set(np.sign(group.measures()["peak_amplitude"]))) == 1

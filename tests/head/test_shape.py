@@ -121,6 +121,20 @@ def test_places_and_sizes_are_true_in_both_frames(tmp_path):
     assert "points of the head shape" in report.html[0]
 
 
+def test_the_skull_and_the_normals_are_scaled_too():
+    forward = datasets.template_forward(info := digitised(CHILD)[0], "ico3")
+    theirs = true_forward(info, forward["mri_head_t"]["trans"])[0]
+    index = np.linalg.norm(forward["source_rr"] - theirs["source_rr"], axis=1).argmin()
+    ours, expected = (
+        forward["sol"]["data"][:, 3 * index :][:, :3],
+        theirs["sol"]["data"],
+    )
+    assert_allclose(ours, expected, atol=1e-3 * np.abs(expected).max())
+    left = forward["src"][0]
+    mesh = mne.surface.complete_surface_info({key: left[key] for key in ("rr", "tris")})
+    assert np.median((mesh["nn"] * left["nn"]).sum(axis=1)) > 0.999
+
+
 def test_meg_and_eeg_share_the_head():
     info = digitised(eeg=True)[0]
     forward = datasets.template_forward(info, "ico2")

@@ -9,7 +9,8 @@ from scipy.spatial.distance import cdist
 
 from mne_clar import apply_clar, fit_clar
 from mne_clar.datasets import recording as faults
-from mne_clar.noise import Trials, learn_noise
+from mne_clar.noise import NoiseOfAverages, Trials, learn_noise
+from mne_clar.noise.averages import draw_trials
 
 
 def learn(data, probes):
@@ -151,3 +152,15 @@ def test_a_scale_within_a_heads_error_costs_no_second_fit(epochs, free):
     with mne.utils.catch_logging("info") as log:
         apply_clar(epochs, free, 2)
     assert log.getvalue().count("Using 40 epochs") == 1
+
+
+def test_an_averages_noise_is_bounded_by_its_baseline(rng):
+    """The response has more patterns than are set aside, and 100 times the power."""
+    quiet, average = rng.standard_normal((2, 1, 30, 64))
+    average[0] += 10 * rng.standard_normal((30, 64))
+    given = Trials(average, np.ones(1), np.zeros(1, int), np.eye(1), slice(0, 64))
+    known = NoiseOfAverages(None, quiet, np.ones(64), None, 100.0, 1.0)
+    probes, types = rng.standard_normal((30, 300)), np.full(30, "eeg")
+    drawn = draw_trials(given, known, probes, np.eye(30), types)[0]
+    np.testing.assert_allclose(drawn.means, average, atol=1e-4)
+    assert 1 < len(drawn.sums) * drawn.sums.var(axis=0, ddof=1).mean() < 3
