@@ -3,6 +3,10 @@
 import sys
 from argparse import Namespace
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import mne
 
 from .. import pipeline
 from .._utils.files import refuse_existing, staged_files
@@ -53,7 +57,7 @@ def run(arguments: Namespace) -> None:
                 "No forward was given, so the template head (fsaverage5) is used.",
                 flush=True,
             )
-            forward, summary = fit_template(options.picked(parts[0].info))
+            forward, summary = _on_template(options, parts[0], arguments.epochs)
             print(summary, end="\n" * bool(summary))
         else:
             forward = read_forward(arguments.forward)
@@ -76,3 +80,15 @@ def run(arguments: Namespace) -> None:
         f"{fit.explained_variance:.0%} of the average's power explained. "
         f"Results are in {out}"
     )
+
+
+def _on_template(options: Options, part: Any, path: Path) -> tuple[mne.Forward, str]:
+    """Fit the template; an error says that the file itself was read."""
+    info = options.picked(part.info)
+    try:
+        return fit_template(info)
+    except ValueError as error:
+        kind = "averages" if isinstance(part, mne.Evoked) else "epochs"
+        raise ValueError(
+            f"The {kind} of {path.name} were read, but the template fails. {error}"
+        ) from error

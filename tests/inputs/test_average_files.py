@@ -152,6 +152,7 @@ def test_brainvisions_export_is_the_average_that_it_came_from():
     (average,) = read_averages(data_file("formats/binary-avfaces.vhdr"))
     known = mne.read_evokeds(data_file("eeg/faces-ave.fif"), 0)
     assert (average.nave, average.get_channel_types().count("eog")) == (40, 2)
+    assert average.get_channel_types(["M1", "M2"]) == ["eeg"] * 2  # with no position
     assert average.tmin == pytest.approx(-0.2)
     ours = average.get_data(known.ch_names)[:, : len(known.times)]
     # The other file has its own reference and baseline.

@@ -9,10 +9,12 @@ from ...._utils.files import read_text
 from ....head.electrodes.files.digitised import Digitised
 from .stored import OtherContentError, Stored
 
+VOLTS = ("", "V", "mV", "µV", "μV", "uV", "nV")  # none means µV
+
 
 def read_vhdr(path: Path) -> list[Stored]:
     """Read the average, whose time zero is the marker ``Time 0``."""
-    lines = re.findall(r"^\s*(\w+)\s*=(.*)$", read_text(path), re.MULTILINE)
+    lines = re.findall(r"^\s*(\w+)\s*=(.*)$", text := read_text(path), re.MULTILINE)
     header = {key.casefold(): value.strip().upper() for key, value in lines}
     if "FREQUENCY" in header.get("datatype", ""):
         raise OtherContentError(f"{path} holds spectra. Export the average in time.")
@@ -24,7 +26,7 @@ def read_vhdr(path: Path) -> list[Stored]:
         )
     raw = mne.io.read_raw_brainvision(path, preload=True)
     marks = raw.annotations
-    zeros = marks.onset[[text.startswith("Time 0") for text in marks.description]]
+    zeros = marks.onset[[each.startswith("Time 0") for each in marks.description]]
     if len(zeros) != 1:
         raise OtherContentError(
             f"{path} has {len(zeros)} markers Time 0, so its time zero is unknown. "
@@ -33,6 +35,14 @@ def read_vhdr(path: Path) -> list[Stored]:
     if raw.n_times != int(header.get("datapoints", raw.n_times)):
         raise EOFError("its data file is truncated")
     places = {channel["ch_name"]: channel["loc"][:3] for channel in raw.info["chs"]}
+    # MNE takes a channel without a position for no electrode; here the unit decides.
+    units = dict(
+        re.findall(r"^\s*Ch\d+=([^,\n]*),[^,\n]*,[^,\n]*,?([^,\s]*)", text, re.M)
+    )
+    types = {
+        name: "eeg" if kind == "misc" and units.get(name, "?") in VOLTS else kind
+        for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    }
     return [
         Stored(
             names=raw.ch_names,
@@ -40,7 +50,7 @@ def read_vhdr(path: Path) -> list[Stored]:
             times=raw.times - zeros[0],
             comment=path.stem,
             nave=int(header.get("averagedsegments", 0)),
-            types=dict(zip(raw.ch_names, raw.get_channel_types(), strict=True)),
+            types=types,
             electrodes=Digitised(places, "head", 1.0),
         )
     ]
