@@ -70,6 +70,8 @@ class Likelihood:
         The patterns of noise alone.
     turn : ndarray, shape (n_axes, rank)
         From the axes of the problem to these.
+    least_misfit : float
+        `LEAST_MISFIT`, or more where the noise is known poorly.
     """
 
     patterns: Array
@@ -81,6 +83,7 @@ class Likelihood:
     eye_fields: Array
     draws: Array
     turn: Array
+    least_misfit: float
 
     def _rows(self, units: Array, tie: int) -> Array:
         """Give the columns of each unit, shape (n_units, n_columns, rank)."""
@@ -101,7 +104,7 @@ class Likelihood:
     def _least(self) -> Array:
         """The scale of the prior on each pattern's unknown factor."""
         whole = (self.patterns**2 * self.precisions).sum(axis=1)
-        return TAILS + LEAST_MISFIT * whole
+        return TAILS + self.least_misfit * whole
 
     def _density(self, misfits: Array, volumes: Array) -> Array:
         tails = (self.gain.shape[2] + TAILS) * np.log(

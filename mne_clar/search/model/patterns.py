@@ -6,15 +6,16 @@ from scipy.linalg import eigh
 from ..._utils.types import Array
 from ...noise import Weighting, draw_noise
 from ..problem import Problem
-from .likelihood import Likelihood
+from .likelihood import LEAST_MISFIT, Likelihood
 
 # docs/method.md says how these were set. Variances, as shares of a pattern's own power:
 # of one source, of the rest of the brain, and of the head model's error.
 SOURCE, BACKGROUND, HEAD_ERROR = 0.3, 0.03, 0.007
 # What the rest of the brain adds to every pattern, as a share of the strongest.
 CROWD = 0.005
-# The head's error where the noise's shape was learnt from an average alone.
-AVERAGE_ERROR = 0.05
+# The head's error, and the least misfit, where the noise's shape was learnt from an
+# average alone. With less, what a strong source leaves becomes its mirror partner.
+AVERAGE_ERROR, AVERAGE_MISFIT = 0.05, 0.3
 N_PATTERNS = 6
 LEAST_POWER = 0.1  # of a pattern, against its noise
 # A principal course has more noise than one that was chosen blindly, and less than the
@@ -68,6 +69,7 @@ def likelihood_of(
         eye_fields=eyes,
         draws=patterns[1:] @ turn,
         turn=matrix,
+        least_misfit=LEAST_MISFIT + guessed * (AVERAGE_MISFIT - LEAST_MISFIT),
     )
 
 
