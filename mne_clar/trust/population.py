@@ -16,6 +16,9 @@ from .radius import spread
 from .rivals import Rival, find_rival
 
 N_RESAMPLES = 200
+# The least misfit of a place that is everybody's, and so nobody's own. With a person's
+# value, a tenth of simulated studies get a source too many; with 0.3, some lose one.
+SHARED_MISFIT = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,10 @@ def find_shared(
 
     ``floor_at`` gives the part of the radius that is due to the heads.
     """
-    people = [each.likelihood for each in witnesses]
+    people = [
+        replace(own, least_misfit=max(own.least_misfit, SHARED_MISFIT))
+        for own in (each.likelihood for each in witnesses)
+    ]
     plain, n_people = Posterior(people, replace(space, mirror=None)), len(people)
     # Nobody counts for more than the median person does. And what is wrong in all the
     # heads does not average out, so the evidence grows with the root of their number.

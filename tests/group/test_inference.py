@@ -57,6 +57,21 @@ def test_dipoles_that_cancel_over_people_are_found(
     assert_allclose(in_mni(group), PLACES, atol=0.015)
 
 
+def test_scatter_over_people_is_seldom_a_further_source(
+    eeg, free, to_head, subjects_dir
+):
+    counts = []
+    for seed in range(6):
+        places = np.random.default_rng(seed).normal(PLACES, 0.009, (5, 2, 3))
+        people = [
+            person(eeg, free, 1.5 * SIZES, 10 * seed + i, to_head, own)
+            for i, own in enumerate(places)
+        ]
+        group = fit_group(people, free, subjects_dir=subjects_dir, **QUIET)
+        counts.append(len(group.radius))
+    assert counts.count(2) >= 5
+
+
 def mirrored(eeg, forward, to_head, seed, size, peak, moment=(0.5, 0.3, 0.8)):
     """A pair that mirrors exactly, and reaches ``size`` nAm at sample ``peak``."""
     points = mne.transforms.apply_trans(to_head, PAIR)
