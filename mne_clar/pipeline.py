@@ -39,24 +39,23 @@ def localise(
     """Find the sources, and say how far to trust them."""
     # In: check the recording and the head, and read and weigh the trials.
     inputs = read_inputs(data, forward, options, with_scatter, single_trials)
-    mends = Mends.at_first(inputs)
+    mends, shift = Mends.at_first(inputs), template_error(inputs.grid, inputs.info)
     while True:
         # Through: learn the noise, then choose the model.
         posed = pose(inputs, mends)
-        found = choose(posed, options)
+        found = choose(posed, options, shift)
         # The sources can show a fault in the data. Mend it, and start again.
         if (further := mend(mends, posed, found)) is None:
             break
         del posed, found  # one gain at a time
         mends = further
     # Out: judge what was found, and say so.
-    shift = template_error(posed.grid, inputs.info)
     trust = assess(posed.problem, found, shift, options.request.automatic)
     report(posed, found, trust, options.request, options.alpha)
     return posed, found, trust
 
 
-def choose(posed: Posed, options: Options) -> Selection:
+def choose(posed: Posed, options: Options, shift: float) -> Selection:
     """Fit the count or the penalty that was given, or else test the count."""
     request = options.request
     selector = Selector(posed.problem, request)
@@ -66,7 +65,7 @@ def choose(posed: Posed, options: Options) -> Selection:
         found = selector.select(request)
     if len(posed.problem.given):
         found = judge_places(
-            posed.problem, found, options.alpha, check_rng(options.rng)
+            posed.problem, found, shift, options.alpha, check_rng(options.rng)
         )
     return found
 

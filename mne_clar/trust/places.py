@@ -7,34 +7,40 @@ import numpy as np
 from ..search.ascent import ascend
 from ..search.model.posterior import Posterior
 from ..search.model.space import SINGLE, Account
+from ..search.places import locate
 from ..search.problem import Problem
 from ..search.select import Selection
-from .assessment import PATCH
+from .assessment import LARGE_RADIUS, PATCH
 from .averages import prepare_for_places
+from .radius import head_error, spread
 
 MAX_FURTHER = 4  # sources elsewhere, whose fields any place would pick up
 
 
 def judge_places(
-    problem: Problem, found: Selection, alpha: float, rng: np.random.Generator
+    problem: Problem,
+    found: Selection,
+    shift: float,
+    alpha: float,
+    rng: np.random.Generator,
 ) -> Selection:
-    """Test each given place against the noise, the head's error and other sources."""
+    """Test each given place against the noise, the head's error and other sources.
+
+    ``shift`` is what a template adds to a radius.
+    """
     assert found.ladder is not None
     assert found.places is not None
     # Without pairs, so that the places' mirror images are not favoured.
     space, count = replace(problem.space, mirror=None), len(found.sources)
     (person,) = found.ladder.posterior.people
-    larger = _completed(
-        Posterior([person], space), replace(found.places.account, ties=())
-    )
+    plain = Posterior([person], space)
+    larger = _completed(plain, replace(found.places.account, ties=()))
     pvalues = np.full(count, np.nan) if found.pvalues is None else found.pvalues.copy()
     responds, has_noise = np.zeros(count, bool), problem.noise.evidence.variances.any()
     test = prepare_for_places(problem, alpha, rng) if has_noise else None
     for index in np.flatnonzero(np.isin(found.sources.locations, space.given)):
         place = found.sources.locations[index]
-        # What was found close by is the same source, seen from a little aside.
-        same = np.setdiff1d(np.flatnonzero(space.distances(place) < PATCH), space.given)
-        others = larger - [place, *same]
+        others = larger - [place, *_same(plain, larger, place, problem.has_meg, shift)]
         if test is not None:
             model = person.model(np.array(others.locations, int), others.eyes)
             pvalues[index] = test.pvalue_at(
@@ -43,6 +49,29 @@ def judge_places(
         likelier = person.hold(others + [place]).value > person.hold(others).value
         responds[index] = likelier and not pvalues[index] > alpha
     return replace(found, pvalues=pvalues, responds=responds)
+
+
+def _same(
+    posterior: Posterior, account: Account, place: int, has_meg: bool, shift: float
+) -> list[int]:
+    """List the found sources that may lie at a place: on its patch, or by their radius.
+
+    A large radius says too little to make a place respond.
+    """
+    space, same = posterior.space, []
+    distances, everywhere = space.distances(place), np.array(account.locations)
+
+    def radius(location: int) -> float:
+        held = replace(space, given=everywhere[everywhere != location])
+        places = locate(Posterior(posterior.people, held), account, move=False)
+        own = np.hypot(spread(held, places), head_error(held, everywhere, has_meg))
+        return float(np.hypot(own[everywhere == location].item(), shift))
+
+    for each in np.setdiff1d(everywhere, space.given):
+        apart = distances[each]
+        if apart < PATCH or (apart < LARGE_RADIUS and apart < radius(each)):
+            same.append(each)
+    return same
 
 
 def _completed(posterior: Posterior, account: Account) -> Account:

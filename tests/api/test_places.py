@@ -7,7 +7,7 @@ from mne.transforms import apply_trans
 from numpy.testing import assert_allclose
 from planting import assert_found, doubted
 
-from mne_clar import bootstrap_clar, fit_clar, read_clar
+from mne_clar import bootstrap_clar, fit_clar, pipeline, read_clar
 
 SILENT = (0.03, -0.08, 0.02)
 
@@ -52,6 +52,21 @@ def test_a_place_does_not_respond_with_the_field_of_another(
     for place, responds in ((beside, False), (aside, True)):
         fit = fit_clar(mags, free, at=place, subjects_dir=subjects_dir)
         assert fit.to_data_frame()["responds"].tolist() == [responds]
+
+
+@doubted
+@pytest.mark.parametrize(
+    ("shift", "largest", "responds"),
+    [(0.0, 0.04, False), (0.035, 0.04, True), (0.035, 0.026, False)],
+)
+def test_a_place_responds_within_the_radius_of_a_source(
+    mags, free, in_mni, subjects_dir, monkeypatch, shift, largest, responds
+):
+    monkeypatch.setattr(pipeline, "template_error", lambda *_: shift)
+    monkeypatch.setattr("mne_clar.trust.places.LARGE_RADIUS", largest)
+    place = in_mni[0] + (0.003, -0.030, 0.010)
+    fit = fit_clar(mags, free, at=place, subjects_dir=subjects_dir)
+    assert fit.to_data_frame()["responds"].tolist() == [responds]
 
 
 def test_the_bootstrap_keeps_them(mags, fixed, in_mni, subjects_dir):
