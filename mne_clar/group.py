@@ -25,9 +25,7 @@ from .inputs.study.checks import Overview, check_members
 from .inputs.study.listing import list_members
 from .inputs.study.members import Faults, Member, anchored
 from .inputs.study.participants import read_participants
-from .results.display.warnings import (
-    report_study,
-)
+from .results.display.warnings import report_study
 from .results.group import ClarGroup
 from .results.records.fit import Contents
 from .results.records.group import describe_study

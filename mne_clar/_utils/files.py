@@ -1,4 +1,4 @@
-"""Writing a set of files all together, or not at all."""
+"""Reading files with care, and writing a set of them all together or not at all."""
 
 import codecs
 import gzip
@@ -63,6 +63,20 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
         for source, target in reversed(done):
             target.replace(source)
         raise
+
+
+@contextmanager
+def reading(path: Path, what: str, cure: str, *own: type[Exception]) -> Iterator[None]:
+    """Name the file and a ``cure`` in any failure to read, but for ``own`` errors."""
+    passed: tuple[type[Exception], ...] = (ImportError, MemoryError, *own)
+    try:
+        yield
+    except passed:
+        raise
+    except Exception as error:  # a damaged file can fail a reader in any way
+        raise ValueError(
+            f"Cannot read {what} from {path} ({str(error).rstrip('.')}). {cure}"
+        ) from error
 
 
 def check_complete(path: Path) -> None:

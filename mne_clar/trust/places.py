@@ -1,12 +1,14 @@
 """Whether places that were given hold a response."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
 from ..search.ascent import ascend
 from ..search.model.posterior import Posterior
-from ..search.model.space import SINGLE, Account
+from ..search.model.space import SINGLE, Account, Space
 from ..search.places import locate
 from ..search.problem import Problem
 from ..search.select import Selection
@@ -35,12 +37,13 @@ def judge_places(
     (person,) = found.ladder.posterior.people
     plain = Posterior([person], space)
     larger = _completed(plain, replace(found.places.account, ties=()))
+    radius = cache(partial(_radius, plain, larger, problem.has_meg, shift))
     pvalues = np.full(count, np.nan) if found.pvalues is None else found.pvalues.copy()
     responds, has_noise = np.zeros(count, bool), problem.noise.evidence.variances.any()
     test = prepare_for_places(problem, alpha, rng) if has_noise else None
     for index in np.flatnonzero(np.isin(found.sources.locations, space.given)):
         place = found.sources.locations[index]
-        others = larger - [place, *_same(plain, larger, place, problem.has_meg, shift)]
+        others = larger - [place, *_same(space, larger, place, radius)]
         if test is not None:
             model = person.model(np.array(others.locations, int), others.eyes)
             pvalues[index] = test.pvalue_at(
@@ -52,26 +55,29 @@ def judge_places(
 
 
 def _same(
-    posterior: Posterior, account: Account, place: int, has_meg: bool, shift: float
+    space: Space, account: Account, place: int, radius: Callable[[int], float]
 ) -> list[int]:
     """List the found sources that may lie at a place: on its patch, or by their radius.
 
     A large radius says too little to make a place respond.
     """
-    space, same = posterior.space, []
-    distances, everywhere = space.distances(place), np.array(account.locations)
+    found = np.setdiff1d(np.array(account.locations), space.given)
+    return [
+        each
+        for each, apart in zip(found, space.distances(place)[found], strict=True)
+        if apart < PATCH or (apart < LARGE_RADIUS and apart < radius(each))
+    ]
 
-    def radius(location: int) -> float:
-        held = replace(space, given=everywhere[everywhere != location])
-        places = locate(Posterior(posterior.people, held), account, move=False)
-        own = np.hypot(spread(held, places), head_error(held, everywhere, has_meg))
-        return float(np.hypot(own[everywhere == location].item(), shift))
 
-    for each in np.setdiff1d(everywhere, space.given):
-        apart = distances[each]
-        if apart < PATCH or (apart < LARGE_RADIUS and apart < radius(each)):
-            same.append(each)
-    return same
+def _radius(
+    posterior: Posterior, account: Account, has_meg: bool, shift: float, location: int
+) -> float:
+    """Find one source's radius; the others are held, so that only it is mapped."""
+    everywhere = np.array(account.locations)
+    held = replace(posterior.space, given=everywhere[everywhere != location])
+    places = locate(Posterior(posterior.people, held), account, move=False)
+    own = np.hypot(spread(held, places), head_error(held, everywhere, has_meg))
+    return float(np.hypot(own[everywhere == location].item(), shift))
 
 
 def _completed(posterior: Posterior, account: Account) -> Account:

@@ -17,6 +17,7 @@ from .scene import Scene
 PLANES = {"x": [1, 2], "y": [0, 2], "z": [0, 1]}
 LIMITS = np.array([(-85, 85), (-115, 85), (-76, 88)])  # mm
 SLAB = 6.0  # mm: a slice shows the probability within this distance of it
+ROW_HEIGHT = 2.1  # inches, of a row of slices
 
 
 def can_draw(scene: Scene) -> bool:
@@ -26,14 +27,13 @@ def can_draw(scene: Scene) -> bool:
 
 def plot_anatomy(scene: Scene) -> Any:
     """Draw the glass brain above three slices for each source, two sources to a row."""
-    count = len(scene.locations)
-    n_rows = -(-count // 2)
-    figure = new_figure((11, 3.6 + 2.1 * n_rows), "none")
-    if not count:
+    height = ROW_HEIGHT * _count_rows(scene)
+    figure = new_figure((11, 3.6 + height), "none")
+    if not len(scene.locations):
         draw_glass(figure, scene)
         figure.suptitle("No source was found")
         return figure
-    top, bottom = figure.subfigures(2, height_ratios=[3.6, 2.1 * n_rows])
+    top, bottom = figure.subfigures(2, height_ratios=[3.6, height])
     draw_glass(top, scene)
     _draw_slices(bottom, scene)
     return figure
@@ -41,15 +41,19 @@ def plot_anatomy(scene: Scene) -> Any:
 
 def plot_slices(scene: Scene) -> Any:
     """Draw the slices alone, for a page that has the glass brain already."""
-    figure = new_figure((11, 2.1 * -(-len(scene.locations) // 2)), "none")
+    figure = new_figure((11, ROW_HEIGHT * _count_rows(scene)), "none")
     _draw_slices(figure, scene)
     return figure
+
+
+def _count_rows(scene: Scene) -> int:
+    return -(-len(scene.locations) // 2)
 
 
 def _draw_slices(figure: Any, scene: Scene) -> None:
     count, (voxels, to_voxels) = len(scene.locations), _read_mri(scene)
     panels = figure.subfigures(
-        -(-count // 2),
+        _count_rows(scene),
         2 if count > 1 else 3,
         squeeze=False,
         width_ratios=[1, 1] if count > 1 else [1, 2, 1],

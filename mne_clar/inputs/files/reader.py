@@ -9,7 +9,7 @@ from typing import Any
 
 import mne
 
-from ..._utils.files import check_complete
+from ..._utils.files import check_complete, reading
 from .averages.eeglab import holds_trials
 from .averages.reader import READERS, read_averages
 from .eeglab_epochs import read_eeglab
@@ -59,13 +59,10 @@ def read_forward(path: Path) -> mne.Forward:
 def _read(reader: Callable[..., Any], path: Path, what: str) -> Any:
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the path of {what}.")
-    try:
+    cure = (
+        "Check that the file is whole, and that the epochs come first and the forward "
+        "second."
+    )
+    with reading(path, what, cure):
         check_complete(path)
         return reader(path, verbose="error")
-    except (MemoryError, ImportError):
-        raise
-    except Exception as error:  # a damaged file can fail a reader in any way
-        raise ValueError(
-            f"Cannot read {what} from {path} ({str(error).rstrip('.')}). Check that "
-            "the file is whole, and that the epochs come first and the forward second."
-        ) from error

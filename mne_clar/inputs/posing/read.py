@@ -80,12 +80,8 @@ def read_inputs(
 ) -> Inputs:
     """Match and read. The average ``may_be_empty`` where no source is owed."""
     match = match_inputs(data, forward, options, single_trials)
-    request, averages, info, picks = (
-        options.request,
-        match.averages,
-        match.info,
-        match.picks,
-    )
+    request, averages = options.request, match.averages
+    info, picks = match.info, match.picks
     samples = (match.window, match.context, match.design)
     names = [info.ch_names[i] for i in picks]
     if averages:
@@ -154,6 +150,5 @@ def _check_testable(recording: Recording, options: Options) -> None:
     raise ValueError(
         f'n_sources="auto" needs at least {needed[0]} epochs{each} to reach '
         f"alpha={options.alpha:g}, and there are {' and '.join(map(str, counts))}. "
-        "Give "
-        "n_sources as a number, or use more epochs."
+        "Give n_sources as a number, or use more epochs."
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import mne
 
-from ...._utils.files import check_complete
+from ...._utils.files import check_complete, reading
 from ...._utils.types import Verbose
 from ....head.electrodes.files.digitised import ElectrodeFileError
 from .besa import read_besa
@@ -58,18 +58,14 @@ def read_averages(
             f"{path} is of no format whose averages can be read. Those are .fif, "
             f"{', '.join(READERS)}."
         )
-    try:
+    cure = (
+        "Check that it is whole and has its other files beside it, or export it again."
+    )
+    with reading(path, "averages", cure, OtherContentError, ElectrodeFileError):
         if ending == ".fif":
             return _read_fif(path)
         with mne.use_log_level("error"):
             return [each.to_evoked(path) for each in READERS[ending](path)]
-    except (OtherContentError, ElectrodeFileError, ImportError, MemoryError):
-        raise
-    except Exception as error:  # a damaged file can fail a reader in any way
-        raise ValueError(
-            f"Cannot read averages from {path} ({str(error).rstrip('.')}). Check that "
-            "it is whole and has its other files beside it, or export it again."
-        ) from error
 
 
 def _read_fif(path: Path) -> list[mne.Evoked]:
