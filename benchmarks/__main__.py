@@ -9,12 +9,14 @@ import mne
 from recordings.sample import sample_forward
 
 from . import (
+    ablation,
     accuracy,
     averages,
     counting,
     groups,
     lassos,
     placements,
+    planted,
     questions,
     real_heads,
     responses,
@@ -35,6 +37,8 @@ PARTS = {
     "scaling": scaling.growth,
     "startup": startup.startup,
     "group-scaling": groups.scaling,
+    "planted": planted.planted,
+    "ablation": ablation.ablation,
     "textbook": textbook.real_responses,
     "heads": real_heads.real_heads,
     "placements": placements.placements,
@@ -52,6 +56,7 @@ PARTS = {
     "halves": trust.halves,
     "bootstrap": trust.bootstrap,
     "null": counting.false_alarms,
+    "habits": counting.habits,
     "questions": questions.questions,
 }
 

@@ -31,6 +31,7 @@ N_SEEDS = 5  # the peers take about a minute for each recording
 SAME_HEAD = ["apply_clar", "refine=False", "rap_music"]
 SAME_HEAD_SEEDS = range(2 * FIRST_SEED, 2 * FIRST_SEED + 10)
 NOTHING_FOUND = 100.0  # mm
+MISSED = 50.0  # mm: what a source costs that is missed or invented
 PHANTOMS = {
     "as recorded": (0.0, False),
     "10% variation": (0.1, False),
@@ -54,17 +55,24 @@ def matched(first: Array, second: Array) -> tuple[Array, Array, Array]:
     return rows, columns, distances[rows, columns]
 
 
+def both_ways(truth: Array, found: Array) -> float:
+    """Score missed and invented sources alike: the OSPA distance, in mm."""
+    apart = np.minimum(1e3 * cdist(truth, np.reshape(found, (-1, 3))), MISSED)
+    unmatched = MISSED * abs(len(truth) - len(found))
+    return (apart[linear_sum_assignment(apart)].sum() + unmatched) / max(apart.shape)
+
+
 def _errors(names: list[str], make: Callable[..., Case], *arguments: object) -> Array:
-    """Return the errors of one case, shape (n_solvers, n_sources)."""
+    """Score each solver on one case."""
     truth, _, found = run_solvers(names, make, *arguments)
-    return np.array([errors(truth, positions) for positions, _ in found])
+    return np.array([both_ways(truth, positions) for positions, _ in found])
 
 
 def _means(
     names: list[str], make: Callable[..., Case], kinds: dict, seeds: range
 ) -> dict[str, Array]:
     tasks = [(names, make, kind, seed) for kind in kinds.values() for seed in seeds]
-    runs = np.array([each.mean(axis=1) for each in spread(_errors, tasks)])
+    runs = np.array(spread(_errors, tasks))
     return dict(
         zip(kinds, runs.reshape(len(kinds), len(seeds), -1).mean(axis=1), strict=True)
     )
@@ -127,11 +135,11 @@ def real() -> dict[str, str]:
         for seed in (0, 1)
     ]
     rows = {
-        "Planted in real EEG: mean error": np.mean(spread(_errors, tasks), axis=(0, 2)),
+        "Planted in real EEG": np.mean(spread(_errors, tasks), axis=0),
     }
     for name, arguments in PHANTOMS.items():
-        rows[f"Phantom, {name}: worst coil"] = np.r_[
-            _errors(COMPARED, coils.case, *arguments).max(axis=1), np.nan, np.nan
+        rows[f"Phantom, {name}"] = np.r_[
+            _errors(COMPARED, coils.case, *arguments), np.nan, np.nan
         ]  # the last two solvers need a cortex
     return {"real": solver_table("mm", ON_EEG, rows)}
 

@@ -13,7 +13,7 @@ from mne_clar.datasets import template_forward
 from recordings import eeg, sample, studies
 from recordings.folder import data_file
 
-from .accuracy import errors, solver_table
+from .accuracy import both_ways, errors, solver_table
 from .brains import Brain, simulate_brain
 from .page import table
 from .peers import mxne
@@ -35,13 +35,13 @@ REAL = {
 
 def _theirs(
     evoked: mne.Evoked, forward: mne.Forward, cov: mne.Covariance, truth: Array
-) -> list[float]:
+) -> list[Array]:
     if not evoked.info["projs"]:
         evoked = evoked.set_eeg_reference(projection=True)
     trial = mne.EpochsArray(evoked.data[None], evoked.info, tmin=evoked.tmin)
     case = Case(trial, forward, cov, truth, truth, 0.2, (None, None))
     music = [each.pos[0] for each in rap_music(evoked, forward, cov, len(truth))]
-    return [errors(truth, found).mean() for found in (music, mxne(case, 1)[0])]
+    return [np.array(music), mxne(case, 1)[0]]
 
 
 def _average(brain: Brain, seed: int) -> tuple[Case, mne.Evoked, mne.Covariance]:
@@ -58,8 +58,11 @@ def _counts(brain: Brain, seed: int) -> list[int]:
 def _simulated(brain: Brain, seed: int) -> list[float]:
     case, evoked, cov = _average(brain, seed)
     fits = (fit_clar(evoked, case.forward, 2, noise_cov=noise) for noise in (None, cov))
-    ours = [errors(case.positions, places(fit)).mean() for fit in fits]
-    return ours + _theirs(evoked.crop(0), case.forward, cov, case.positions)
+    found = [
+        *map(places, fits),
+        *_theirs(evoked.crop(0), case.forward, cov, case.positions),
+    ]
+    return [both_ways(case.positions, each) for each in found]
 
 
 def _real(name: str) -> list[float]:
@@ -69,8 +72,9 @@ def _real(name: str) -> list[float]:
     truth = apply_trans(forward["mri_head_t"], textbook)
     fit = fit_clar(evoked, forward, len(truth), tmin=tmin, tmax=tmax)
     cov, window = mne.make_ad_hoc_cov(evoked.info), evoked.copy().crop(tmin, tmax)
-    ours = errors(truth, places(fit)).mean()
-    return [ours, np.nan, *_theirs(window, forward, cov, truth)]
+    ours = both_ways(truth, places(fit))
+    theirs = (both_ways(truth, each) for each in _theirs(window, forward, cov, truth))
+    return [ours, np.nan, *theirs]
 
 
 def _sample(condition: str) -> list[str]:
@@ -80,8 +84,9 @@ def _sample(condition: str) -> list[str]:
     fit = fit_clar(evoked, forward, count, noise_cov=cov)
     found, apart = places(fit), ""
     if condition == "Left Auditory":
-        xfit = np.tile(sample.XFIT_DIPOLE, (count, 1))
-        three = [errors(xfit, found)[0], *_theirs(evoked, forward, cov, xfit)]
+        xfit = np.tile(sample.XFIT_DIPOLE, (count, 1))  # which has one side only
+        theirs = _theirs(evoked, forward, cov, xfit)
+        three = [errors(xfit, each)[0] for each in (found, *theirs)]
         apart = "{:.0f}; `rap_music` {:.0f}, `mixed_norm` {:.0f}".format(*three)
     return [
         f"{condition} ({evoked.nave} trials)",

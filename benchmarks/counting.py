@@ -1,13 +1,14 @@
 """How often ``n_sources="auto"`` reports a source where there is none."""
 
-from functools import partial
+from functools import cache, partial
 
 import mne
 import numpy as np
 from scipy.stats import binomtest
 
 from mne_clar import apply_clar
-from recordings import eeg
+from mne_clar.datasets import template_forward
+from recordings import eeg, hands
 
 from . import people
 from .brains import Brain, simulate_brain
@@ -66,6 +67,48 @@ NULLS = {
     "Real EEG, a contrast between random halves": _random_halves,
     f"Simulated EEG, {ODDBALL}": partial(_oddball, noisier=1.5),
 }
+
+
+#: A lab's filter (Hz), epoch (s) and sampling rate.
+HABITS = {
+    "0.5 to 30 Hz, −0.2 to 0.6 s": ((0.5, 30), (-0.2, 0.6), 160),
+    "No high-pass, −0.2 to 0.8 s": ((None, 30), (-0.2, 0.8), 160),
+    "No low-pass, −0.2 to 1.5 s": ((0.1, None), (-0.2, 1.5), 160),
+    "0.1 to 10 Hz, −0.1 to 0.8 s": ((0.1, 10), (-0.1, 0.8), 160),
+    "0.1 to 30 Hz, −0.2 to 2 s": ((0.1, 30), (-0.2, 2.0), 160),
+    "1 to 70 Hz, −0.1 to 0.5 s, at 640 Hz": ((1, 70), (-0.1, 0.5), 640),
+}
+N_HABIT_SEEDS = 12
+
+
+@cache
+def _hands_forward() -> mne.Forward:
+    return template_forward(hands.continuous(1, (1, 70)).info, "ico4")
+
+
+def _habit(name: str, person: int, seed: int) -> list[bool]:
+    (band, span, sfreq), rng = HABITS[name], np.random.default_rng([seed, person])
+    epochs = hands.noise(person, band, span, 60, rng).resample(sfreq)
+    found = (
+        apply_clar(each, _hands_forward(), rng=seed)
+        for each in (epochs, epochs.average())
+    )
+    return [len(stc.data) > 0 for stc in found]
+
+
+def habits() -> dict[str, str]:
+    """Count false alarms in real EEG, however it is filtered and cut."""
+    seeds = range(FIRST_SEED, FIRST_SEED + N_HABIT_SEEDS)
+    tasks = [(person, seed) for person in hands.PEOPLE for seed in seeds]
+    rates = {
+        f"{name} ({len(tasks)})": np.mean(
+            spread(_habit, [(name, *t) for t in tasks]), 0
+        )
+        for name in HABITS
+    }
+    rates["**All**"] = np.mean(list(rates.values()), axis=0)
+    rows = [[name, *(f"{each:.1%}" for each in own)] for name, own in rates.items()]
+    return {"habits": table(["Real EEG (runs)", "Epochs", "Their average"], rows)}
 
 
 def false_alarms() -> dict[str, str]:

@@ -11,11 +11,11 @@ from mne.transforms import apply_trans
 from scipy.stats import ttest_1samp
 from threadpoolctl import threadpool_limits
 
-from mne_clar import ClarGroup, fit_clar, fit_group
+from mne_clar import ClarFit, ClarGroup, fit_clar, fit_group
 from mne_clar._utils.types import Array
 from recordings import eeg
 
-from .accuracy import errors, matched
+from .accuracy import both_ways, matched
 from .brains import Brain, simulate_brain, simulate_study, template
 from .page import table
 from .running import FIRST_SEED, spread
@@ -26,8 +26,8 @@ SIZES = (10, 100)
 LOUD = Brain(singles=1, amplitudes=(200, 300))
 
 
-def in_mni(group: ClarGroup) -> Array:
-    """List the places of a group, in m."""
+def in_mni(group: ClarGroup | ClarFit) -> Array:
+    """List the locations of a group or a fit, in m."""
     return group.to_data_frame()[["mni_x", "mni_y", "mni_z"]].to_numpy()
 
 
@@ -36,7 +36,7 @@ def _study(seed: int) -> list[float]:
     truth = apply_trans(np.linalg.inv(template()["mri_head_t"]["trans"]), truth)
     for epochs in people:  # two conditions that do not differ
         epochs.events[::2, 2], epochs.event_id = 2, {"a": 1, "b": 2}
-    count = len(fit_group(people, template()).radius)
+    counted = in_mni(fit_group(people, template()))
     group = fit_group(people, template(), len(truth))
     _, found, apart = matched(truth, in_mni(group))
     both = fit_group(people, template(), len(truth), conditions=["a", "b"])
@@ -44,10 +44,10 @@ def _study(seed: int) -> list[float]:
         "mean_amplitude", "person", ["condition", "source"]
     )
     return [
-        apart.mean(),
+        both_ways(truth, counted),
         np.median(group.radius),
         np.mean(apart <= group.radius[found]),
-        count == len(truth),
+        len(counted) == len(truth),
         np.mean(ttest_1samp(sizes["a"] - sizes["b"], 0).pvalue < 0.05),
     ]
 
@@ -64,9 +64,9 @@ def _n1(n_sources: int | None) -> list[str]:
     tmin, tmax = eeg.N1
     group = fit_group(people, eeg.forward("pictures"), n_sources, tmin=tmin, tmax=tmax)
     return [
-        f"Real N1 of ten people, `n_sources={n_sources}`: left and right",
-        "{:.0f} and {:.0f} mm".format(*errors(eeg.N1_PLACES, in_mni(group)))
-        + f", among {len(group.radius)} sources",
+        f"Real N1 of ten people, `n_sources={n_sources}`",
+        f"{both_ways(eeg.N1_PLACES, in_mni(group)):.0f} mm, with {len(group.radius)} "
+        "sources",
     ]
 
 
@@ -77,7 +77,7 @@ def accuracy() -> dict[str, str]:
         spread(_study, [(seed,) for seed in seeds[:N_STUDIES]]), axis=0
     )
     rows = [
-        ["Mean error, with the true count", f"{error:.1f} mm"],
+        ["Error, with no count given", f"{error:.1f} mm"],
         ["Radius; truth within it", f"{radius:.0f} mm; {holds:.0%}"],
         ["Right count", f"{right:.0%}"],
         ["Paired tests of two equal conditions with p < 0.05", f"{differ:.0%}"],

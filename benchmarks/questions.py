@@ -6,7 +6,7 @@ import numpy as np
 from mne_clar import fit_clar
 from recordings import eeg
 
-from .accuracy import errors
+from .accuracy import both_ways
 from .labs import Lab, simulate_lab
 from .page import table
 from .running import FIRST_SEED, spread
@@ -23,8 +23,8 @@ def _turning(seed: int) -> list[float]:
     pooled = fit_clar(case.epochs, case.forward, 2)
     difference = fit_clar(case.epochs, case.forward, contrast=("1", "2"))
     return [
-        *(errors(case.positions, places(fit)).mean() for fit in (pooled, both)),
-        errors(case.positions[:1], places(difference))[0],
+        *(both_ways(case.positions, places(fit)) for fit in (pooled, both)),
+        both_ways(case.positions[:1], places(difference)),
         len(difference.dipoles) == 1,
     ]
 

@@ -16,7 +16,7 @@ from mne_clar.datasets import template_forward
 from mne_clar.viz.panels import probable_region
 from recordings import heads
 
-from .accuracy import matched
+from .accuracy import both_ways, matched
 from .brains import LATERAL, TIMES, Brain
 from .page import table
 from .running import FIRST_SEED, spread
@@ -104,15 +104,16 @@ def _judge(
         fit.radius[found],
         [each in region for each, region in zip(closest, regions, strict=True)],
         [len(region) / maps.shape[1] for region in regions],
+        np.full(len(true), both_ways(truth, places(fit))),
         np.full(len(true), len(maps) == len(truth)),
     ]
 
 
 def _row(name: str, runs: list[Array]) -> list[str]:
-    apart, radius, inside, size, _ = np.vstack(runs).T
+    apart, radius, inside, size, *_ = np.vstack(runs).T
     return [
         name,
-        f"{apart.mean():.1f}",
+        f"{np.mean([run[0, -2] for run in runs]):.1f}",
         f"{np.mean([run[0, -1] for run in runs]):.0%}",
         f"{np.median(radius):.0f}",
         f"{np.mean(apart <= radius):.0%}",
@@ -137,7 +138,7 @@ def real_heads() -> dict[str, str]:
     )
     header = [
         "Response",
-        "Mean error (mm)",
+        "Error (mm)",
         "Right count",
         "Median radius (mm)",
         "Truth within it",

@@ -9,7 +9,7 @@ from mne_clar._utils.types import Array
 from recordings import eeg
 
 from . import people
-from .accuracy import matched, solver_table
+from .accuracy import both_ways, matched, solver_table
 from .brains import BRAINS, Brain, simulate_brain
 from .page import table
 from .peers import QUICK, run_solvers
@@ -24,15 +24,16 @@ def _judge(brain: Brain, seed: int) -> list[Array]:
     case = simulate_brain(brain, seed)
     fit = fit_clar(case.epochs, case.forward, len(case.positions))
     _, found, apart = matched(case.positions, places(fit))
-    count = len(fit_clar(case.epochs, case.forward).dipoles)
-    return [apart, fit.radius[found], np.array([count == len(apart)])]
+    counted = places(fit_clar(case.epochs, case.forward))
+    error, right = both_ways(case.positions, counted), len(counted) == len(apart)
+    return [apart, fit.radius[found], np.array([right]), np.array([error])]
 
 
 def _row(name: str, runs: list[list[Array]]) -> list[str]:
-    apart, radius, right = map(np.concatenate, zip(*runs, strict=True))
+    apart, radius, right, error = map(np.concatenate, zip(*runs, strict=True))
     return [
         name,
-        f"{np.mean([run[0].mean() for run in runs]):.1f}",
+        f"{error.mean():.1f}",
         f"{np.median(radius):.0f}",
         f"{np.mean(apart <= radius):.0%}",
         f"{right.mean():.0%}",
@@ -55,24 +56,24 @@ def simulated() -> dict[str, str]:
             for seed in seeds[:N_WITH_PEERS]
         ],
     )
-    header = "Response|Mean error (mm)|Median radius (mm)|Truth within it|Right count"
+    header = "Response|Error (mm)|Median radius (mm)|Truth within it|Right count"
     return {"brains": table(header.split("|"), [_row(*run) for run in runs.items()])}
 
 
-def _matched_errors(make: object, *arguments: object) -> list[float]:
+def _errors(make: object, *arguments: object) -> list[float]:
     truth, _, found = run_solvers(QUICK, make, *arguments)
-    return [matched(truth, positions)[2].mean() for positions, _ in found]
+    return [both_ways(truth, positions) for positions, _ in found]
 
 
 def _halves_apart(person: int) -> list[float]:
     even, odd = (run_solvers(QUICK, people.half, person, start)[2] for start in (0, 1))
-    return [matched(a[0], b[0])[2].mean() for a, b in zip(even, odd, strict=True)]
+    return [both_ways(a[0], b[0]) for a, b in zip(even, odd, strict=True)]
 
 
 def beside_peers() -> dict[str, str]:
     """Run the quick solvers on the real N1, and on the simulated responses."""
     everyone = [(person,) for person in range(eeg.N_PEOPLE)]
-    textbook = spread(_matched_errors, [(people.n1, *task) for task in everyone])
+    textbook = spread(_errors, [(people.n1, *task) for task in everyone])
     rows = {
         "Real N1: from the textbook's place": np.mean(textbook, axis=0),
         "Real N1: odd against even trials": np.median(
@@ -85,9 +86,7 @@ def beside_peers() -> dict[str, str]:
             for brain in BRAINS.values()
             for seed in range(N_WITH_PEERS)
         ]
-        rows[f"Simulated responses, {name}"] = np.mean(
-            spread(_matched_errors, tasks), axis=0
-        )
+        rows[f"Simulated responses, {name}"] = np.mean(spread(_errors, tasks), axis=0)
     return {"responses": solver_table("mm", QUICK, rows)}
 
 

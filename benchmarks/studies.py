@@ -12,11 +12,12 @@ from mne_clar._utils.types import Array
 from mne_clar.datasets import template_forward
 from recordings import eeg, studies
 
-from .accuracy import errors
+from .accuracy import both_ways
 from .groups import in_mni
 from .page import table
 from .people import background
 from .running import FIRST_SEED, spread
+from .textbook import GUESS
 
 N_NULLS, N_LEVELS, N_TRIALS = 100, 100, 40
 DELAY = 0.05  # s
@@ -32,8 +33,9 @@ def _real(name: str) -> list[str]:
     study, people, cells = studies.STUDIES[name], studies.responses(name), []
     for tmin, tmax in (study.window, (None, None)):
         found = in_mni(fit_group(people, tmin=tmin, tmax=tmax))
-        cells.append(f"{errors(study.places, found).mean():.0f} ({len(found)})")
-    return [f"{name} ({len(people)})", *cells]
+        cells.append(f"{both_ways(study.places, found):.0f} ({len(found)})")
+    guess = f"{both_ways(study.places, GUESS):.0f}"
+    return [f"{name} ({len(people)})", *cells, guess]
 
 
 def _noise(person: int, rng: np.random.Generator) -> Array:
@@ -94,7 +96,12 @@ def in_real_eeg() -> dict[str, str]:
     ]
     return {
         "studies": table(
-            ["Study (people)", "In the window: mm (sources)", "Whole epoch"],
+            [
+                "Study (people)",
+                "In the window: mm (sources)",
+                "Whole epoch",
+                "Fixed guess",
+            ],
             spread(_real, [(name,) for name in studies.STUDIES]),
         ),
         "study nulls": table(

@@ -13,7 +13,7 @@ from mne_clar._utils.types import Array
 from mne_clar.datasets import template_forward
 from recordings import eeg, studies
 
-from .accuracy import NOTHING_FOUND, errors
+from .accuracy import NOTHING_FOUND, both_ways, errors
 from .page import table
 from .peers import mirror_pair
 from .running import FIRST_SEED, spread
@@ -22,7 +22,8 @@ from .trust import places
 Window = tuple[float | None, float | None]
 Solver = Callable[[Any, mne.Forward, Window], Array]
 FAR = 20.0  # mm
-N_TUNED = 10  # of each study's clear people, who were in view while tuning
+GUESS = np.array([(-0.045, -0.048, -0.003), (0.045, -0.048, -0.003)])  # MNI
+N_TUNED = 10  # of each study's clear people, who were used for tuning
 
 
 def _default(data: Any, forward: mne.Forward, window: Window) -> Array:
@@ -34,7 +35,15 @@ def _plain_pair(data: Any, forward: mne.Forward, window: Window) -> Array:
     return mirror_pair(evoked.crop(*window), forward)
 
 
-SOLVERS: dict[str, Solver] = {"`fit_clar`": _default, "plain pair": _plain_pair}
+def _guess(data: Any, forward: mne.Forward, window: Window) -> Array:
+    return apply_trans(forward["mri_head_t"], GUESS)
+
+
+SOLVERS: dict[str, Solver] = {
+    "`fit_clar`": _default,
+    "plain pair": _plain_pair,
+    "fixed guess": _guess,
+}
 
 
 @cache
@@ -43,10 +52,13 @@ def study_forward(study: str) -> mne.Forward:
     return template_forward(next(iter(studies.responses(study).values())).info)
 
 
-def _response(study: str, person: Any) -> tuple[Any, mne.Forward, Window, Array]:
+def response(study: str, person: Any) -> tuple[Any, mne.Forward, Window, Array]:
     """Give the data, their head, the window, and the textbook's places in MNI space."""
     if study == "pictures":
         return eeg.pictures(person), eeg.forward(study), eeg.N1, eeg.N1_PLACES
+    if study == "hand":
+        evoked, window = eeg.somatosensory(person)
+        return evoked, template_forward(evoked.info), window, eeg.HAND
     people, known = studies.responses(study), studies.STUDIES[study]
     data = people[person] if person else mne.grand_average(list(people.values()))
     return data, study_forward(study), known.window, known.places
@@ -70,13 +82,13 @@ def _move(first: Array, second: Array) -> float:
 
 
 def _judge(solver: str, study: str, person: Any) -> dict[str, list[float]]:
-    data, forward, window, in_mni = _response(study, person)
+    data, forward, window, in_mni = response(study, person)
     solve, truth = SOLVERS[solver], apply_trans(forward["mri_head_t"], in_mni)
     found, whole = (solve(data, forward, each) for each in (window, (None, None)))
     changes = _small_changes(data, window) if len(found) else ()
     return {
-        "window": [errors(truth, found).mean()],
-        "whole": [errors(truth, whole).mean()],
+        "window": [both_ways(truth, found)],
+        "whole": [both_ways(truth, whole)],
         "count": [len(found)],
         "whole count": [len(whole)],
         "moves": [_move(found, solve(d, forward, w)) for d, w in changes],
@@ -96,16 +108,22 @@ def _row(name: str, solver: str, runs: list[dict[str, list[float]]]) -> list[str
     ]
 
 
-def held_out(study: str) -> list[tuple[str, str]]:
-    """List the clear people who were not in view while tuning."""
+def clear_people(study: str) -> list[tuple[str, str]]:
+    """List the people whose response stands out."""
     people, window = studies.responses(study), studies.STUDIES[study].window
     clear = [name for name in people if studies.stands_out(people[name], window)]
-    return [(study, name) for name in clear[N_TUNED:]]
+    return [(study, name) for name in clear]
+
+
+def held_out(study: str) -> list[tuple[str, str]]:
+    """List the clear people who were not used for tuning."""
+    return clear_people(study)[N_TUNED:]
 
 
 def real_responses() -> dict[str, str]:
-    """Fit with no count given, beside a mirror pair by plain least squares."""
+    """Fit with no count given, beside a plain mirror pair and a fixed guess."""
     groups = {
+        "One hand area, averages": [("hand", name) for name in eeg.SOMATOSENSORY],
         "Visual N1, with trials": [("pictures", n) for n in range(eeg.N_PEOPLE)],
         "Grand averages": [(study, None) for study in studies.STUDIES],
         "People's averages, held out": sum(map(held_out, studies.STUDIES), []),

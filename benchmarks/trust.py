@@ -11,7 +11,7 @@ from mne_clar._utils.types import Array
 from recordings import eeg
 
 from . import people
-from .accuracy import errors, matched
+from .accuracy import both_ways, matched
 from .labs import LABS, simulate_lab
 from .page import table
 from .running import FIRST_SEED, spread
@@ -36,15 +36,14 @@ def _judge(name: str, seed: int) -> dict[str, Array]:
     case = _case(name, seed)
     fit = fit_clar(case.epochs, case.forward, len(case.positions))
     true, found, apart = matched(case.positions, places(fit))
+    counted = places(fit_clar(case.epochs, case.forward))
     return {
-        "error": errors(case.positions, places(fit)),
+        "error": np.array([both_ways(case.positions, counted)]),
         "apart": apart,
         "radius": fit.radius[found],
         "size": fit.stc.data.max(axis=1)[found]
         / np.abs(case.courses).max(axis=1)[true],
-        "excess": np.array(
-            [len(apply_clar(case.epochs, case.forward).data) - len(true)]
-        ),
+        "excess": np.array([len(counted) - len(true)]),
         "warned": np.array([bool(fit.warnings)]),
     }
 
@@ -102,7 +101,7 @@ def calibration(pictures: Path) -> dict[str, str]:
     rows.append(_row("**All ten**", [run for name in LABS for run in results[name]]))
     header = [
         "Recording",
-        "Mean error (mm)",
+        "Error with no count (mm)",
         "Found / true peak",
         "Median radius (mm)",
         "Truth within it",

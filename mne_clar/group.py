@@ -19,7 +19,7 @@ from .head.mirror import find_mirror
 from .head.places import OwnPlaces, locate_places
 from .head.template.error import template_error
 from .inputs.checks.options import Options
-from .inputs.posing.pose import Mends, pose
+from .inputs.posing.build import Corrections, build_problem
 from .inputs.posing.read import read_inputs
 from .inputs.study.checks import Overview, check_members
 from .inputs.study.listing import list_members
@@ -29,12 +29,12 @@ from .results.display.warnings import report_study
 from .results.group import ClarGroup
 from .results.records.fit import Contents
 from .results.records.group import describe_study
-from .search.model.patterns import likelihood_of
+from .search.locations import Sources
 from .search.model.space import Space
+from .search.model.topographies import likelihood_of
 from .search.select import Selector
-from .trust.people import Witness, check_testable, fewest_people, in_bins
-from .trust.population import Shared, find_shared
-from .trust.radius import head_error
+from .trust.people import Person, check_testable, fewest_people, summarise
+from .trust.population import find_shared
 
 # These choose the paper's estimators, which know no group.
 NOT_FOR_GROUPS = (
@@ -112,20 +112,18 @@ def fit_group(
             known = locate_places(common.grid, checked.places, None)
             common = replace(common, locations=np.union1d(common.locations, known))
         own = _for_workers(checked, overview)
-        # Each person's own test takes memory, so it is kept only if it will be run.
-        keep = overview.has_averages and checked.request.automatic
         reduced = _for_each(
             _reduce,
-            (shared, own, common, overview.span, keep),
+            (shared, own, common, overview.span),
             members,
             n_jobs,
             "Reading",
         )
         # Through: find the places, judging over people.
-        found = _share(reduced, common, checked)
+        found, elsewhere = _find_shared(reduced, common, checked)
         del reduced
         # Out: fit each person at those places, and put them together.
-        locations = common.locations[found.places.locations]
+        locations = common.locations[found.locations]
         own = replace(own, n_sources=None, symmetric=checked.symmetric and "auto")
         fits = _for_each(
             _fit_at, (shared, own, common, locations), members, n_jobs, "Fitting"
@@ -134,7 +132,7 @@ def fit_group(
         given = np.empty(0, int) if checked.at is None else known
         study = describe_study(common, found, given, named, checked.settings())
         study = replace(study, participants=traits)
-        report_study(study, found, common.grid.positions[common.locations])
+        report_study(study, elsewhere)
     return ClarGroup(replace(study, warnings=warnings))
 
 
@@ -156,7 +154,7 @@ def _for_workers(options: Options, overview: Overview) -> Options:
     if isinstance(rng, np.random.Generator | np.random.RandomState):
         rng = int(check_rng(rng).integers(2**32))
     return replace(
-        options, n_sources=1, at=None, symmetric=False, subjects_dir=root, rng=rng
+        options, n_sources=2, at=None, symmetric=False, subjects_dir=root, rng=rng
     )
 
 
@@ -185,8 +183,8 @@ def _guarded(step: Callable[..., Any], *arguments: Any) -> tuple[Any, dict[str, 
     return result, faults.found
 
 
-class _Person(NamedTuple):
-    witness: Witness
+class _Reduced(NamedTuple):
+    person: Person
     reaches: Array  # whether their source space is close to each common location
     visibility: Array
     has_meg: bool
@@ -198,25 +196,19 @@ def _reduce(
     options: Options,
     common: Common,
     span: tuple[float, float],
-    keep: bool,
     member: Member,
-) -> _Person:
+) -> _Reduced:
     inputs = read_inputs(*member.open(options, shared), False, False, may_be_empty=True)
-    problem = pose(inputs, Mends.at_first(inputs)).problem
+    problem = build_problem(inputs, Corrections.at_first(inputs)).problem
     locations, close = common.nearest(inputs.grid, problem.allowed)
-    likelihood = likelihood_of(problem, Selector(problem).weighting, locations)
-    visibility = problem.space.visibility
-    bins = likelihood.turn.T @ in_bins(problem.responses, inputs.times, span)
-    nothing, gain = np.empty(0), problem.columns(locations if keep else locations[:0])
-    light = replace(
-        problem,
-        gain=gain.astype(np.float32),
-        positions=nothing,
-        directions=nothing,
-        mirror=None,
+    weighting, rng = (
+        Selector(problem, options.request).weighting,
+        check_rng(options.rng),
     )
-    return _Person(
-        Witness(likelihood, bins, light if keep else None),
+    likelihood = likelihood_of(problem, weighting, locations)
+    visibility = problem.space.visibility
+    return _Reduced(
+        summarise(likelihood, problem.noise, inputs.times, span, rng),
         close,
         visibility[locations],
         problem.has_meg,
@@ -224,7 +216,9 @@ def _reduce(
     )
 
 
-def _share(people: list[_Person], common: Common, options: Options) -> Shared:
+def _find_shared(
+    people: list[_Reduced], common: Common, options: Options
+) -> tuple[Sources, Array]:
     """Search the locations that all the people's source spaces reach."""
     allowed = np.all([person.reaches for person in people], axis=0)
     if allowed.sum() < (options.request.n_sources or 1):
@@ -236,23 +230,24 @@ def _share(people: list[_Person], common: Common, options: Options) -> Shared:
         mirror = find_mirror(common.grid, usable, options.request.n_sources, forced)
     if options.at is not None:
         given = locate_places(common.grid, options.places, common.locations[allowed])
-    witnesses = [person.witness for person in people]
+    summaries = [each.person for each in people]
     space = Space(
         positions=common.grid.positions[common.locations],
         allowed=np.flatnonzero(allowed),
         given=np.searchsorted(common.locations, given),
         mirror=mirror and mirror.within(common.locations),
-        room=min(allowed.sum(), *(w.likelihood.gain.shape[2] for w in witnesses)),
+        room=min(allowed.sum(), *(s.likelihood.gain.shape[2] for s in summaries)),
         visibility=np.mean([person.visibility for person in people], axis=0),
     )
     if options.request.automatic:
-        check_testable(witnesses, options.alpha)
+        check_testable(summaries, options.alpha)
     has_meg = all(person.has_meg for person in people)
     shift = max(person.shift for person in people)
     return find_shared(
-        witnesses,
+        summaries,
         space,
-        lambda locations: np.hypot(head_error(space, locations, has_meg), shift),
+        has_meg,
+        shift,
         options.request.n_sources,
         options.alpha,
         check_rng(options.rng),

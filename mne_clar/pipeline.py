@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import mne
+import numpy as np
 
 from ._utils.checks import check_rng
 from ._utils.messages import collect_warnings, progress_bar
@@ -11,7 +12,7 @@ from ._utils.parallel import run_tasks
 from .head.template.error import template_error
 from .inputs.checks.kinds import Data
 from .inputs.checks.options import Options
-from .inputs.posing.pose import Mends, mend, pose
+from .inputs.posing.build import Corrections, build_problem, correct
 from .inputs.posing.read import read_inputs
 from .results.bootstrap import ClarBootstrap
 from .results.display.warnings import (
@@ -20,11 +21,12 @@ from .results.display.warnings import (
     report_resamples,
 )
 from .results.records.fit import Contents, describe
+from .search.problem import Problem
 from .search.select import Selection, Selector
 from .sensors.posed import Posed
-from .trust.assessment import Trust, assess
+from .trust.assessment import judge
 from .trust.count import count_sources
-from .trust.places import judge_places
+from .trust.given import judge_given
 from .trust.resampling import check_enough, plan_resamples, refit_resamples
 
 
@@ -35,38 +37,41 @@ def localise(
     *,
     with_scatter: bool = False,
     single_trials: bool = False,
-) -> tuple[Posed, Selection, Trust]:
+) -> tuple[Posed, Selection]:
     """Find the sources, and say how far to trust them."""
     # In: check the recording and the head, and read and weigh the trials.
     inputs = read_inputs(data, forward, options, with_scatter, single_trials)
-    mends, shift = Mends.at_first(inputs), template_error(inputs.grid, inputs.info)
+    corrections = Corrections.at_first(inputs)
+    shift, rng = template_error(inputs.grid, inputs.info), check_rng(options.rng)
     while True:
-        # Through: learn the noise, then choose the model.
-        posed = pose(inputs, mends)
-        found = choose(posed, options, shift)
-        # The sources can show a fault in the data. Mend it, and start again.
-        if (further := mend(mends, posed, found)) is None:
+        # Through: learn the noise, then choose the sources.
+        posed = build_problem(inputs, corrections)
+        found = choose(posed.problem, options, shift, rng)
+        # The sources can show a fault in the data. Correct it, and start again.
+        if (further := correct(corrections, posed, found)) is None:
             break
         del posed, found  # one gain at a time
-        mends = further
+        corrections = further
     # Out: judge what was found, and say so.
-    trust = assess(posed.problem, found, shift, options.request.automatic)
-    report(posed, found, trust, options.request, options.alpha)
-    return posed, found, trust
+    problem = posed.problem
+    sources = judge(found.sources, problem.space, found.search, problem.has_meg, shift)
+    found = replace(found, sources=sources)
+    report(posed, found, options.request, options.alpha, rng)
+    return posed, found
 
 
-def choose(posed: Posed, options: Options, shift: float) -> Selection:
+def choose(
+    problem: Problem, options: Options, shift: float, rng: np.random.Generator
+) -> Selection:
     """Fit the count or the penalty that was given, or else test the count."""
-    request = options.request
-    selector = Selector(posed.problem, request)
-    if request.automatic:
-        found = count_sources(selector, request, options.alpha, check_rng(options.rng))
+    selector = Selector(problem, options.request)
+    if options.request.automatic:
+        found = count_sources(selector, options.alpha, rng)
     else:
-        found = selector.select(request)
-    if len(posed.problem.given):
-        found = judge_places(
-            posed.problem, found, shift, options.alpha, check_rng(options.rng)
-        )
+        found = selector.select()
+    if len(problem.given):
+        sources = judge_given(selector, found.sources, shift, options.alpha, rng)
+        found = replace(found, sources=sources)
     return found
 
 
@@ -76,15 +81,15 @@ def fit(
     options: Options,
     single_trials: bool = False,
     earlier: Iterable[str] = (),
-) -> tuple[Contents, Posed, Trust]:
+) -> tuple[Contents, Posed, Selection]:
     """Localise, then go back to physical units; ``earlier`` warnings are kept too."""
     with collect_warnings() as warnings:
-        posed, found, trust = localise(
+        posed, found = localise(
             data, forward, options, with_scatter=True, single_trials=single_trials
         )
-        contents = describe(posed, found, trust, options.settings())
+        contents = describe(posed, found, options.settings())
         report_explained(contents.sensors.explained_variance)
-    return replace(contents, warnings=[*earlier, *warnings]), posed, trust
+    return replace(contents, warnings=[*earlier, *warnings]), posed, found
 
 
 def bootstrap(
@@ -96,7 +101,7 @@ def bootstrap(
 ) -> ClarBootstrap:
     """Fit all the trials, then as many sources in each resample of them."""
     check_enough(len(epochs.events))
-    contents, posed, trust = fit(epochs, forward, options, single_trials=True)
+    contents, posed, found = fit(epochs, forward, options, single_trials=True)
     check_enough(int(posed.counts.min()))
     request = replace(options.request, n_sources=len(contents.activity.locations))
     trials = replace(posed.trials, sums=posed.sensors.operator @ posed.trials.sums)
@@ -109,4 +114,6 @@ def bootstrap(
             refits += some
             bar.update(len(some))
     report_resamples([converged for *_, converged in refits])
-    return ClarBootstrap(contents, posed, trust.floor, [each[:2] for each in refits])
+    floor = found.sources.floor
+    assert floor is not None
+    return ClarBootstrap(contents, posed, floor, [each[:2] for each in refits])

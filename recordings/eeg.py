@@ -14,6 +14,21 @@ from .folder import data_file
 N_PEOPLE, N_TUNED = 10, 5  # the first five shaped the method
 N1 = (0.13, 0.2)
 N1_PLACES = np.array([(-0.042, -0.072, -0.008), (0.042, -0.072, -0.008)])  # MNI
+HAND = np.array([(-0.040, -0.026, 0.054)])
+#: Responses to the right arm: the file, and the window of a peak or of the first 60 ms.
+SOMATOSENSORY = {
+    "P30": ("median", (0.026, 0.035)),
+    "first N20": ("arm-A0206", (0.0238, 0.0278)),
+    "first, early": ("arm-A0206", (0.015, 0.06)),
+    "second N20": ("arm-A1999", (0.0205, 0.0245)),
+    "second, early": ("arm-A1999", (0.015, 0.06)),
+}
+
+
+def somatosensory(name: str) -> tuple[mne.Evoked, tuple[float, float]]:
+    """Read one of the `SOMATOSENSORY` averages, and give its window."""
+    stem, window = SOMATOSENSORY[name]
+    return mne.read_evokeds(data_file(f"eeg/{stem}-ave.fif"), 0), window
 
 
 @cache

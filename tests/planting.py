@@ -105,7 +105,7 @@ def edited(epochs, channel, values):
 doubted = pytest.mark.filterwarnings(
     "ignore:The sources leave",
     "ignore:The radius of",
-    "ignore:Another account",
+    "ignore:Source .* is not significant",
     "ignore:Sources .* cannot be told apart",
     "ignore:The explained variance is",
 )

@@ -51,15 +51,16 @@ def test_imports(path):
         elif top == "mne_clar":
             assert not any(map(is_private, rest[1:]))
             if layer in ALLOWED and not rest[0].startswith("_"):
-                assert rest[0] in ALLOWED[layer] | {layer}
+                assert rest[0] in ALLOWED[layer] | {layer, "tuning"}
 
 
-def test_the_top_holds_only_what_users_call_and_the_steps():
+def test_the_top_holds_only_what_users_call_the_steps_and_the_tuned_values():
     assert {path.stem for path in ROOT.glob("*.py")} <= {
         "__init__",
         "api",
         "group",
         "pipeline",
+        "tuning",
     }
 
 

@@ -8,3 +8,6 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 Verbose: TypeAlias = bool | str | int | None
+
+#: The relative error that a sum in single precision may have.
+ROUNDING = 1e-5

@@ -1,20 +1,20 @@
 """The noise model: from trials to weights over trials, sensors and frequencies."""
 
-from .averages import Agreement, NoiseOfAverages
-from .chance import draw_noise
-from .model import N_DRAWS, Noise, learn_from_averages, learn_noise
+from .averages import Agreement, AverageNoise, NoiseOfAverages, learn_from_averages
+from .model import Noise, learn_noise
 from .trials import Trials, weigh_trials
-from .weighting import Weighting
+from .weighting import Weighting, weigh, weigh_blindly
 
 __all__ = [
-    "N_DRAWS",
     "Agreement",
+    "AverageNoise",
     "Noise",
     "NoiseOfAverages",
     "Trials",
     "Weighting",
-    "draw_noise",
     "learn_from_averages",
     "learn_noise",
+    "weigh",
+    "weigh_blindly",
     "weigh_trials",
 ]

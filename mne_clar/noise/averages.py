@@ -1,28 +1,27 @@
-"""The noise of an average, as trials that could have given it.
+"""The noise of an average, which has no trials to show it.
 
-The rest of a fit then treats them as it treats real ones. Across the sensors the noise
-is the mixture of shapes that predicts the average's baseline best; a given covariance
-is one of them. Its level and spectrum are what the average shows once its strongest
-patterns are set aside, up to a limit that the baseline sets.
+Across the sensors it is the mixture of shapes that predicts the average's baseline
+best; a given covariance is one of them. Its level and spectrum are what the average
+shows once its strongest topographies are set aside, up to a limit that the baseline
+sets.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.fft import dct, idct
 
-from .._utils.types import Array
+from .. import tuning
+from .._utils.types import ROUNDING, Array
 from .covariance import sensor_noise
 from .mixture import fit_mixture, halved_scatter
-from .spectra import SPECTRUM_FLOOR
+from .model import Noise, window_means
+from .spectra import choose_frequencies, with_floor
 from .trials import Trials
 
-N_DRAWN = 48  # batches, shared by the conditions
-N_PATTERNS = 6  # that may be signal, if there are four times as many to tell them from
-MIN_SAMPLES = 8  # each half then has a few cosines to predict the other's
-# At no frequency is the noise more than this many times the baseline's. Without the
-# limit, smooth responses pass for noise; docs/method.md has the measurement.
-MOST_GROWTH = 2.0
+N_DRAWN = 60  # units for a test, of each response
+N_ASIDE = 6  # topographies that may be signal, if the data have four times as many
+MIN_SAMPLES = 8  # each half then has a few coefficients to predict the other's
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +39,7 @@ class NoiseOfAverages:
     centred : slice | None
         The samples whose mean was removed, if that is known.
     sfreq, band : float
-        The sampling rate, and the share of the frequencies that the filters left.
+        The sampling rate, and the fraction of the frequencies that the filters left.
     """
 
     covariance: Array | None
@@ -63,7 +62,7 @@ class Agreement:
 
     Attributes
     ----------
-    share : float
+    fraction : float
         Of that noise's power, the part that has its shape; 0 if none was given.
     level : float
         That power, against what the covariance and ``nave`` predict.
@@ -71,103 +70,159 @@ class Agreement:
         The number of the data's directions in which it has no noise.
     """
 
-    share: float = 0.0
+    fraction: float = 0.0
     level: float = 1.0
     lacking: int = 0
 
 
-def draw_trials(
-    averages: Trials, known: NoiseOfAverages, probes: Array, axes: Array, types: Array
-) -> tuple[Trials, Agreement]:
-    """Draw batches whose averages are exactly those given; always the same ones.
+@dataclass(frozen=True, eq=False)
+class AverageNoise(Noise):
+    """The `Noise` of averages. It has no ``deviations``.
 
-    All is in the space of the fit, and the last arguments are as in `learn_noise`.
+    Attributes
+    ----------
+    in_time : ndarray, shape (n_frequencies, n_frequencies)
+        A root of the noise's correlation between the coefficients.
+    known : NoiseOfAverages
+        What it was learnt from, in the space of the fit.
+    agreement : Agreement
+        How far a given covariance held.
     """
-    means, totals = averages.means, averages.totals
-    scaled = means * np.sqrt(totals)[:, None, None]
-    root, spectrum, agreement = _measure(scaled, known, probes, axes, types)
-    count, rng = max(N_DRAWN // len(means), 16), np.random.default_rng(0)
-    noise = rng.standard_normal((len(means), count, *means.shape[1:]), np.float32)
-    noise = idct(noise * np.sqrt(spectrum, dtype=np.float32), norm="ortho")
-    if known.centred is not None:
-        noise -= noise[..., known.centred].mean(axis=-1, keepdims=True)
-    noise -= noise.mean(axis=1, keepdims=True)
-    weights = (totals / count)[:, None, None, None]
-    noise = np.sqrt(weights * count / (count - 1)) * (root @ noise)
-    trials = replace(
-        averages,
-        sums=np.concatenate(weights * means[:, None] + noise),
-        weights=np.repeat(totals / count, count),
-        groups=np.repeat(np.arange(len(means)), count),
+
+    in_time: Array = field(kw_only=True)
+    known: NoiseOfAverages = field(kw_only=True)
+    agreement: Agreement = field(kw_only=True)
+
+    def units(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Draw units whose sums are the responses, with a margin on their noise."""
+        # The further from the baseline, the less it tells about the noise.
+        margin = tuning.AVERAGE_MARGIN * np.sqrt(1 + self.known.delays.max())
+        rank, n_responses, n_frequencies = self.responses.shape
+        drawn = rng.standard_normal((rank, n_responses, N_DRAWN, n_frequencies))
+        drawn = (drawn - drawn.mean(axis=2, keepdims=True)) @ self.in_time.T
+        drawn *= np.sqrt(margin * self.variances / N_DRAWN)[:, None, None, None]
+        drawn += self.responses[:, :, None] / N_DRAWN
+        units = np.tensordot(self.rotation, drawn, 1).astype(np.float32)
+        return units, np.ones((n_responses, N_DRAWN), bool)
+
+
+def learn_from_averages(
+    averages: Trials,
+    known: NoiseOfAverages,
+    operator: Array,
+    probes: Array,
+    axes: Array,
+    types: Array,
+) -> AverageNoise:
+    """Do as `learn_noise`, with what is ``known`` in the place of trials."""
+    known, frequencies = known.mapped(operator), choose_frequencies(averages, operator)
+    scaled = operator @ averages.means * np.sqrt(averages.totals)[:, None, None]
+    covariance, spectrum, agreement = _measure(scaled, known, probes, axes, types)
+    variances, rotation = _decompose(covariance)
+    # An axis's sign is arbitrary, and would make draws depend on the channels' order.
+    rotation *= np.copysign(1, rotation.T @ probes.sum(axis=1))
+    in_time = _in_window(spectrum * variances.mean(), averages, known, frequencies)
+    spreads = np.sqrt(with_floor(in_time.diagonal()))
+    sizes, directions = _decompose(in_time / np.outer(spreads, spreads))
+    return AverageNoise(
+        trials=replace(averages, sums=np.empty(0)),
+        frequencies=frequencies,
+        spreads=spreads,
+        rotation=rotation,
+        variances=variances / variances.mean(),
+        scatter=covariance / variances.mean(),
+        means=window_means(averages, operator, frequencies) / spreads,
+        deviations=np.empty((len(operator), 0, len(frequencies))),
+        in_time=directions * np.sqrt(sizes) @ directions.T,
+        known=known,
+        agreement=agreement,
     )
-    return trials, agreement
+
+
+def _in_window(
+    spectrum: Array, averages: Trials, known: NoiseOfAverages, frequencies: Array
+) -> Array:
+    """Give the covariance of the window's coefficients, from a longer ``spectrum``."""
+    cosines = np.zeros((len(frequencies), len(spectrum)))
+    inside = cosines[:, averages.window]
+    inside[range(len(frequencies)), frequencies] = 1
+    inside[:] = idct(inside, norm="ortho")
+    if known.centred is not None:
+        baseline = cosines[:, known.centred]
+        baseline -= cosines.sum(axis=1, keepdims=True) / baseline.shape[1]
+    mixes = dct(cosines, norm="ortho")
+    return mixes * spectrum @ mixes.T
 
 
 def _measure(
     scaled: Array, known: NoiseOfAverages, probes: Array, axes: Array, types: Array
 ) -> tuple[Array, Array, Agreement]:
-    """Find a root of the noise across sensors, and the spectrum that goes with it."""
+    """Find the noise across sensors, and the spectrum that goes with it."""
     given, quiet, n_samples = known.covariance, known.quiet, scaled.shape[2]
     samples = quiet if quiet.size else scaled
     if samples.shape[2] < MIN_SAMPLES or not np.ptp(samples, axis=2).any():
         assert given is not None  # which there is nothing to check with
         live = np.arange(n_samples) < known.band * n_samples
-        return _roots(given)[0], live / live.mean(), Agreement(1.0)
+        return given, live / live.mean(), Agreement(1.0)
     halves = halved_scatter(samples)
     shapes = [sensor_noise(halves.sum(axis=0), axes, types), probes @ probes.T]
     shapes += [] if given is None else [given]
     covariance, shares = fit_mixture(halves, shapes, own=quiet.size > 0)
-    # What few samples say of the shape is too sharp for smooth responses.
-    unknown = np.trace(covariance) * (1 - shares[2:].sum())
-    covariance += unknown * sum(shape / np.trace(shape) for shape in shapes[:2])
-    root, whitener = _roots(covariance)
+    # What few samples say of the shape is too sharp for smooth responses. And whitened
+    # by its own scatter, a baseline would look quieter than the rest.
+    usual = shapes[0] / np.trace(shapes[0]) / 2 + shapes[1] / np.trace(shapes[1])
+    covariance += np.trace(covariance) * (1 - shares[2:].sum()) * usual
+    variances, directions = _decompose(usual)
+    whitener = (directions / np.sqrt(variances)).T
+    whitener /= np.sqrt(np.vdot(whitener @ covariance, whitener) / len(whitener))
     spectrum = _spectrum(dct(whitener @ scaled, norm="ortho"), known.band)
     if quiet.size:
-        spectrum = np.minimum(
-            spectrum, MOST_GROWTH * _extend(whitener @ quiet, n_samples)
-        )
+        # Without this limit, a smooth response would pass for noise.
+        spectrum = np.minimum(spectrum, 2 * _extend(whitener @ quiet, n_samples))
     if given is None:
-        return root, spectrum, Agreement()
+        return covariance, spectrum, Agreement()
     power = spectrum.mean() * np.trace(covariance)
     if quiet.size:
         power = quiet.var(axis=2).sum(axis=1).mean()
     variances = np.linalg.eigvalsh(given)
-    lacking = int(np.sum(variances < 1e-10 * variances.max()))
+    lacking = int(np.sum(variances < ROUNDING**2 * variances.max()))
     level = power / np.trace(given)
-    return root, spectrum, Agreement(shares[-1], level, lacking)
+    return covariance, spectrum, Agreement(shares[-1], level, lacking)
 
 
 def _extend(quiet: Array, n_samples: int) -> Array:
-    """Predict the power of longer cosines from a baseline; below its own, as 1/f."""
+    """Predict the power of longer cosines from a baseline; as drifts, below its own."""
     powers = (dct(quiet, norm="ortho")[..., 1:] ** 2).mean(axis=(0, 1))
     cycles = np.maximum(np.arange(n_samples), 0.5) * quiet.shape[2] / n_samples
-    return np.interp(cycles, 1 + np.arange(len(powers)), powers) / np.minimum(cycles, 1)
+    return (
+        np.interp(cycles, 1 + np.arange(len(powers)), powers)
+        / np.minimum(cycles, 1) ** 3
+    )
 
 
-def _roots(covariance: Array) -> tuple[Array, Array]:
-    """Give a root of a covariance, and its inverse."""
+def _decompose(covariance: Array) -> tuple[Array, Array]:
+    """Give the eigenvalues of a covariance, kept above 0, and its eigenvectors."""
     variances, directions = np.linalg.eigh(covariance)
-    roots = np.sqrt(np.maximum(variances, 1e-6 * variances.mean()))
-    return directions * roots, (directions / roots).T
+    return np.maximum(variances, ROUNDING * variances.mean()), directions
 
 
 def _spectrum(white: Array, band: float) -> Array:
     """Measure the noise at each frequency of whitened cosines."""
     total = (white**2).mean(axis=(0, 1))
-    live = total >= SPECTRUM_FLOOR * np.median(
+    live = total >= tuning.SPECTRUM_FLOOR * np.median(
         total[: max(round(band * len(total)), 1)]
     )
-    count = min(N_PATTERNS, white.shape[1] // 4, len(white) * live.sum() // 4)
+    count = min(N_ASIDE, white.shape[1] // 4, len(white) * live.sum() // 4)
     spectrum = total
     if count > 1 and total[live].all():
         left, even = np.empty_like(total), np.arange(len(total)) % 2 == 0
         for own in (even, ~even):
-            # Patterns that a frequency has helped to choose would take its noise too.
+            # What a frequency has helped to choose would take its noise too.
             flat = np.hstack(white[..., live & ~own] / np.sqrt(total[live & ~own]))
-            patterns = np.linalg.svd(flat, full_matrices=False)[0][:, :count]
+            strong = np.linalg.svd(flat, full_matrices=False)[0][:, :count]
             part = white[..., own]
-            left[own] = ((part - patterns @ (patterns.T @ part)) ** 2).mean(axis=(0, 1))
-        left = np.maximum(left, 1e-12 * total)
+            left[own] = ((part - strong @ (strong.T @ part)) ** 2).mean(axis=(0, 1))
+        left = np.maximum(left, ROUNDING**2 * total)
         # They still hold some noise, as the frequencies without a signal show.
         spectrum = left * np.median(total[live] / left[live])
     return spectrum

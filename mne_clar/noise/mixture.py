@@ -3,10 +3,9 @@
 import numpy as np
 from scipy.fft import dct
 
-from .._utils.types import Array
+from .._utils.types import ROUNDING, Array
 
 N_STEPS = 15  # of the fit; the shares are then good to a few per cent
-LEAST_WHITE = 1e-5  # of the mixture, so that it can be inverted
 
 
 def halved_scatter(samples: Array) -> Array:
@@ -36,7 +35,7 @@ def fit_mixture(halves: Array, shapes: list[Array], own: bool) -> tuple[Array, A
             expected += np.tensordot(parts, inverse)
         # The two are equal where the likelihood is highest.
         amounts *= np.maximum(seen, 0) / np.maximum(expected, np.finfo(float).tiny)
-        amounts[0] = max(amounts[0], LEAST_WHITE)
+        amounts[0] = max(amounts[0], ROUNDING)  # so that it can be inverted
     shares = amounts[:-1] / amounts.sum()
     # The whole scatter has twice the samples, and needs half as much beside it.
     parts[-1] = 2 * scatter

@@ -1,94 +1,78 @@
 """`learn_noise`: all that the trials say about their noise."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.fft import dct
 
+from .. import tuning
 from .._utils.types import Array
-from .averages import Agreement, NoiseOfAverages, draw_trials
 from .covariance import sensor_noise, shrinkage_target, split_scatter
-from .spectra import Spectra, smooth, to_spectra
+from .spectra import choose_frequencies, to_spectra
 from .trials import Trials
-from .weighting import Evidence, Weighting, first_weighting, next_weighting
-
-N_DRAWS = 4  # of the noise alone; the mean of so many is good to about 5%
 
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """The noise of a recording, and the responses in its units.
+    """The noise of a recording, and the DCT coefficients of its time window.
 
     Attributes
     ----------
-    rotation : ndarray, shape (rank, rank)
-        The principal axes of the noise, as columns in the space of the ``spectra``.
-    evidence : Evidence
-        The responses and their noise, on those axes.
-    spectra : Spectra
-        The trials in the time window.
-    target : ndarray, shape (rank, rank)
-        What shrinkage added to their scatter.
     trials : Trials
         The weights, conditions and design of the batches, without their data.
-    known : NoiseOfAverages | None
-        If they were drawn for averages: what from, on the principal axes.
-    agreement : Agreement
-        Then, how far a given covariance held.
+    frequencies, spreads : ndarray, shape (n_frequencies,)
+        The number of each coefficient, and the size of one trial's noise in it.
+    rotation : ndarray, shape (rank, rank)
+        The principal axes of the noise, as columns in the space of the fit.
+    variances : ndarray, shape (rank,)
+        The noise along those axes, with a mean of 1.
+    scatter : ndarray, shape (rank, rank)
+        That of the trials, before any shrinkage, in the space of the fit.
+    means : ndarray, shape (rank, n_conditions, n_frequencies)
+        The averages in that space, divided by the ``spreads``.
+    deviations : ndarray, shape (rank, n_batches, n_frequencies)
+        Likewise, those of the batches from their averages.
+    measured : bool
+        Whether the recording shows its noise. If not, white noise is assumed.
     """
 
-    rotation: Array
-    evidence: Evidence
-    spectra: Spectra
-    target: Array
     trials: Trials
-    known: NoiseOfAverages | None = None
-    agreement: Agreement = field(default_factory=Agreement)
+    frequencies: Array
+    spreads: Array
+    rotation: Array
+    variances: Array
+    scatter: Array
+    means: Array
+    deviations: Array
+    measured: bool = True
 
     @cached_property
-    def flipped(self) -> Array:
-        """Fixed draws of responses of noise alone, (N_DRAWS, rank, n_columns)."""
-        rng, mixes, rank = (
-            np.random.default_rng(0),
-            self.trials.mixes,
-            len(self.rotation),
-        )
-        if self.evidence.variances.any():
-            signs = rng.choice([-1, 1], (N_DRAWS, 1, mixes.shape[1]))
-            flips = (signs * mixes).reshape(-1, mixes.shape[1]).astype(np.float32)
-            sums = (flips @ self.spectra.deviations).reshape(rank, -1)
-            draws = self.rotation.T.astype(np.float32) @ sums
-        else:
-            draws = rng.standard_normal((rank, N_DRAWS * self.evidence.flat.shape[1]))
-        return draws.reshape(rank, N_DRAWS, -1).transpose(1, 0, 2)
+    def responses(self) -> Array:
+        """The responses on the principal axes, (rank, n_responses, n_frequencies).
 
-    def along(self, filters: Array) -> Array:
-        """Filter the deviations, to the shape (n_filters, n_batches, n_frequencies)."""
-        return _filter(self.spectra, filters @ self.rotation.T)
+        Each column has the noise ``variances``.
+        """
+        mixes = self.trials.precisions[:, None] * self.trials.design
+        return np.tensordot(self.rotation.T, mixes @ self.means, 1)
 
-    def weigh_blindly(self, probes: Array) -> Weighting:
-        """Choose weights before any source is known, from a sample of the gain."""
-        return first_weighting(self.evidence, probes)
+    @property
+    def live(self) -> Array:
+        """Whether a frequency has more noise than a filter's edge effects."""
+        return (self.spreads > self.spreads.min()) | (np.ptp(self.spreads) == 0)
 
-    def weigh(self, fields: Array, previous: Weighting) -> Weighting:
-        """Choose weights from the ``fields`` of rough sources."""
-        weights = previous.weights
-        filters = np.linalg.pinv(weights[:, None] * fields) * weights
-        own_noise = (
-            smooth((self.along(filters) ** 2).sum(axis=1, dtype=float))
-            / self.trials.n_free
-        )
-        return next_weighting(self.evidence, fields, weights, filters, own_noise)
+    def units(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Give the units whose signs a test may flip, and which of them exist.
 
-    def variation(self, direction: Array, weighting: Weighting) -> float:
-        """Measure the energy that chance leaves along a whitened direction."""
-        deviations = self.along((direction * weighting.weights)[None])[0]
-        courses = weighting.courses.reshape(
-            len(self.trials.design), deviations.shape[1], -1
-        )
-        # Conditions may differ in noise, so each batch counts as it does in a response.
-        energies = ((deviations @ courses) ** 2).sum(axis=2) * self.trials.mixes**2
-        return float(energies.sum()) * len(deviations) / self.trials.n_free
+        The shapes are (rank, n_responses, n_units, n_frequencies), in the space of
+        the fit, and (n_responses, n_units).
+        """
+        trials, mixes = self.trials, np.concatenate(self.trials.to_units)
+        of_means = (mixes * trials.weights) @ np.eye(len(trials.totals))[trials.groups]
+        units = (mixes * np.sqrt(trials.weights)).astype(np.float32) @ self.deviations
+        units += of_means @ self.means
+        present = np.abs(trials.to_units).sum(axis=2) > 0
+        return units.reshape(len(units), *present.shape, -1), present
 
 
 def learn_noise(
@@ -114,47 +98,46 @@ def learn_noise(
     noise : Noise
         The model.
     """
-    spectra, rank = to_spectra(trials, trials.window, operator), len(operator)
-    variances, rotation, target = np.zeros(rank), np.eye(rank), np.eye(rank)
-    if spectra.deviations.any():
+    frequencies, rank = choose_frequencies(trials, operator), len(operator)
+    deviations, spreads = to_spectra(trials, trials.window, operator, frequencies)
+    means = window_means(trials, operator, frequencies)
+    scatter = covariance = np.eye(rank)
+    if measured := bool(spreads.any()):
         # A short window has few samples, and the response's own variation fills them.
-        whole = trials.window == slice(0, trials.sums.shape[2])
-        around = spectra if whole else to_spectra(trials, slice(None), operator)
-        first, second = split_scatter(around.deviations)
+        around, length = deviations, trials.sums.shape[2]
+        if trials.window != slice(0, length):
+            lowest = np.arange(min(length, tuning.N_FREQUENCIES))
+            around = to_spectra(trials, slice(None), operator, lowest)[0]
+        first, second = split_scatter(around)
         scatter = (first + second) / 2
-        target = shrinkage_target(
+        covariance = scatter + shrinkage_target(
             first, second, probes @ probes.T, sensor_noise(scatter, axes, types)
         )
-        covariance = scatter + target
-        variances, rotation = np.linalg.eigh(
-            covariance * (np.trace(scatter) / np.trace(covariance))
-        )
-    responses = np.tensordot(
-        rotation.T, trials.precisions[:, None] * trials.design @ spectra.means, 1
+    else:
+        spreads += _weakest_level(means * np.sqrt(trials.totals)[:, None])
+    variances, rotation = np.linalg.eigh(covariance)
+    return Noise(
+        trials=replace(trials, sums=np.empty(0)),
+        frequencies=frequencies,
+        spreads=spreads,
+        rotation=rotation,
+        variances=variances / variances.mean(),
+        scatter=scatter / scatter.diagonal().mean(),
+        means=means / spreads,
+        deviations=deviations,
+        measured=measured,
     )
-    evidence = Evidence(
-        responses,
-        variances,
-        spectra.live,
-        bool((types != "eeg").any()),
-        float(trials.weights.sum()),
-    )
-    return Noise(rotation, evidence, spectra, target, replace(trials, sums=np.empty(0)))
 
 
-def learn_from_averages(
-    averages: Trials, known: NoiseOfAverages, operator: Array, *space: Array
-) -> Noise:
-    """Do as `learn_noise`, on trials that could have given the averages."""
-    known = known.mapped(operator)
-    averages = replace(averages, sums=operator @ averages.sums)
-    trials, agreement = draw_trials(averages, known, *space)
-    noise = learn_noise(trials, np.eye(len(operator)), *space)
-    return replace(noise, known=known.mapped(noise.rotation.T), agreement=agreement)
+def window_means(trials: Trials, operator: Array, frequencies: Array) -> Array:
+    """Transform the averages, to the shape (rank, n_conditions, n_frequencies)."""
+    means = dct(trials.means[..., trials.window], norm="ortho")[..., frequencies]
+    return (operator @ means).transpose(1, 0, 2)
 
 
-def _filter(spectra: Spectra, filters: Array) -> Array:
-    rank, *shape = spectra.deviations.shape
-    scale = np.abs(filters).max(initial=0) or 1.0
-    seen = (filters / scale).astype(np.float32) @ spectra.deviations.reshape(rank, -1)
-    return scale * seen.reshape(-1, *shape).astype(float)
+def _weakest_level(means: Array) -> float:
+    """Take the median singular value for white noise, as in Gavish and Donoho, 2014."""
+    flat = means.reshape(len(means), -1)
+    sizes = np.linalg.svd(flat, compute_uv=False)
+    level = np.median(sizes) if len(sizes) > 2 else 0.0
+    return max(level, tuning.SPECTRUM_FLOOR**3 * sizes[0]) / max(flat.shape) ** 0.5 or 1

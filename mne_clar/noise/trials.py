@@ -51,11 +51,26 @@ class Trials:
         """By how much each response has less noise than one trial, in amplitude."""
         return (self.design**2 @ (1 / self.totals)) ** -0.5
 
-    @property
-    def mixes(self) -> Array:
-        """Each batch's share in each response, as rows of unit length."""
-        design = self.precisions[:, None] * self.design / self.totals
-        return design[:, self.groups] * np.sqrt(self.weights)
+    @cached_property
+    def to_units(self) -> Array:
+        """Combine the batches into the independent units whose signs a test flips.
+
+        A unit is a batch. In a contrast it is the difference between a part of each
+        condition, in which their common response cancels. The shape is (n_responses,
+        n_units, n_batches), and the sum of each response's units has the noise of one
+        trial.
+        """
+        sizes, n_batches = np.bincount(self.groups), len(self.groups)
+        counts = np.where(self.design, sizes, n_batches).min(axis=1)
+        order = np.arange(n_batches) - np.searchsorted(self.groups, self.groups)
+        matrix = np.zeros((len(counts), counts.max(), n_batches))
+        for own, design, count in zip(matrix, self.design, counts, strict=True):
+            member = order % count == np.arange(count)[:, None]
+            totals = (member * self.weights) @ (self.groups[:, None] == self.groups)
+            means = member * design[self.groups] / np.where(member, totals, 1)
+            weights = 1 / (means**2 @ self.weights)
+            own[:count] = weights[:, None] * means / np.sqrt(weights.sum())
+        return matrix
 
     @property
     def emphasis(self) -> Array:

@@ -85,7 +85,10 @@ class Result:
 
     @cached_property
     def pvalues(self) -> Array | None:
-        """With a tested count, the p-value of each source, given the stronger ones."""
+        """With a tested count, the p-value of each source, given the stronger ones.
+
+        That of the weaker member of a mirror pair can be above ``alpha``.
+        """
         return deepcopy(self._contents.pvalues)
 
     @cached_property
@@ -146,7 +149,8 @@ class Result:
             ``peak_time`` (s), ``peak_amplitude`` (A·m), ``p_value``, ``radius`` (m),
             ``nearby_labels``, ``partner`` (the number, from 1, of a mirror partner),
             ``given`` (by ``at``), ``responds`` (whether a given place holds a
-            response), ``label_probability``, and the signed ``peak_amplitude: name`` of
+            response), ``label_probability``, ``presence`` (the probability that there
+            is a source within the radius), and the signed ``peak_amplitude: name`` of
             each condition. What is not known is missing.
         """
         pandas = require("pandas", "table", "to_data_frame")

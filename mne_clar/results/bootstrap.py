@@ -8,7 +8,6 @@ import scipy
 from scipy.spatial.distance import cdist
 
 from .._utils.types import Array
-from ..search.problem import Sources
 from ..sensors.posed import Posed
 from ..trust.radius import LEVEL
 from ..viz import diagnostics, panels
@@ -49,10 +48,10 @@ class ClarBootstrap:
         contents: Contents,
         posed: Posed,
         floor: Array,
-        refits: list[tuple[Sources, Array]],
+        refits: list[tuple[Array, Array]],
     ) -> None:
         self._contents, activity, shares = contents, contents.activity, posed.shares
-        others = [Activity.of(posed, each.locations, coef) for each, coef in refits]
+        others = [Activity.of(posed, *each) for each in refits]
         distances, courses = match_resamples(
             activity,
             _fields(posed, contents, activity),

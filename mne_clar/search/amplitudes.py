@@ -1,16 +1,17 @@
 """Unbiased time courses at given locations, by generalised least squares."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import eigh
 
-from .._utils.types import Array
+from .. import tuning
+from .._utils.types import ROUNDING, Array
 from ..noise import Weighting
-from .problem import Model, Problem, Sources
+from ..noise.weighting import whitener
+from .problem import Problem
 
 ORIENTATION_SWEEPS = 3
-MIN_RIDGE = 1e-9  # keeps a direction that the sensors cannot see invertible
 # A source gets a further orientation if that explains this many times the noise of
 # one direction, and this share of what its first orientation explains.
 ABOVE_NOISE, MIN_SHARE = 5.0, 0.01
@@ -56,59 +57,67 @@ class Regression:
         return self.filters() @ (self.weights[:, None] * mean)
 
 
-def fit_regression(problem: Problem, model: Model, weighting: Weighting) -> Regression:
-    """Settle the orientations of the sources, and model the data with them.
+def fit_regression(
+    problem: Problem,
+    locations: Array,
+    orientations: Array,
+    eyes: Array,
+    weighting: Weighting,
+) -> Regression:
+    """Settle the ``orientations`` of the sources, and model the data with them.
 
     Each source keeps one orientation unless the data show that it turns: free
     components in directions that the sensors barely see would be mostly noise.
     """
-    weights, n_orient, sources = weighting.weights, problem.n_orient, model.sources
-    columns = problem.columns(sources.locations)
-    gain, eyes = (
-        weights[:, None] * columns,
-        np.linalg.qr(weights[:, None] * model.eyes)[0],
-    )
-    gain -= eyes @ (eyes.T @ gain)
-    weighting = replace(
-        weighting, data=weighting.data - eyes @ (eyes.T @ weighting.data)
-    )
-    components = Sources(np.arange(len(sources)), sources.orientations.copy())
-    if n_orient > 1:
-        for index in list(range(len(sources))) * ORIENTATION_SWEEPS:
-            others = components.without(index)
-            best = _best_orientation(gain, index, others, weighting)[1]
-            components.orientations[index] = best
-        components = _add_rotations(gain, components, weighting)
-    loadings = np.zeros((len(sources), n_orient, len(components) + eyes.shape[1]))
-    loadings[components.locations, :, range(len(components))] = components.orientations
-    steady = weighting.steady_weights
-    fields = steady[:, None] * Model(components, model.eyes).topographies(columns)
-    return Regression(fields, loadings, steady)
+    weights, count = weighting.weights[:, None], len(locations)
+    owners, axes = list(range(count)), list(orientations)
+    if problem.n_orient > 1:
+        blocks = np.split(weights * problem.columns(locations), count, axis=1)
+        ridge = _ridge(weights * problem.fields(locations, orientations), weighting)
+
+        def best(index: int, without: int | None) -> tuple[float, Array, float]:
+            held = [blocks[i] @ axes[n] for n, i in enumerate(owners) if n != without]
+            held_fields = np.column_stack([weights * eyes, *held])
+            return _best_orientation(blocks[index], held_fields, weighting.data, ridge)
+
+        for index in list(range(count)) * ORIENTATION_SWEEPS:
+            axes[index] = best(index, index)[1]
+        for index in range(count):
+            own = best(index, index)[0]
+            for _ in range(2):
+                energy, axis, left = best(index, None)
+                n_free = len(weights) - len(owners) - 1
+                if energy < MIN_SHARE * own or energy * n_free <= ABOVE_NOISE * left:
+                    break
+                owners.append(index)
+                axes.append(axis)
+    loadings = np.zeros((count, problem.n_orient, len(owners) + eyes.shape[1]))
+    loadings[owners, :, range(len(owners))] = axes
+    taper = weighting.taper / weighting.taper.max()
+    steady = whitener(problem.noise, tuning.AMPLITUDE_ERROR, taper)
+    fields = np.c_[problem.fields(locations[owners], np.array(axes)), eyes]
+    return Regression(steady[:, None] * fields, loadings, steady)
 
 
-def _add_rotations(gain: Array, firsts: Sources, weighting: Weighting) -> Sources:
-    components = firsts
-    for index in range(len(firsts)):
-        own = _best_orientation(gain, index, components.without(index), weighting)[0]
-        for _ in range(2):
-            n_free = len(gain) - len(components) - 1
-            energy, axis, left = _best_orientation(gain, index, components, weighting)
-            if energy < MIN_SHARE * own or energy * n_free <= ABOVE_NOISE * left:
-                break
-            components += Sources(np.array([index]), axis[None])
-    return components
+def _ridge(fields: Array, weighting: Weighting) -> float:
+    """Compare the noise of one direction with a third of what ``fields`` explain."""
+    data, basis = weighting.data, np.linalg.qr(fields)[0]
+    fitted = basis.T @ data
+    main = np.linalg.svd(fitted, full_matrices=False)[2][0]
+    left = np.sum(((data - basis @ fitted) @ main) ** 2)
+    misfit = max(left / max(len(data) - len(fitted), 1), np.spacing(np.sum(data**2)))
+    # Noise alone gives a source about that much energy in each component.
+    return max(3 * misfit / (np.sum(fitted**2) + data.shape[1] * misfit), ROUNDING**2)
 
 
 def _best_orientation(
-    gain: Array, index: int, others: Sources, weighting: Weighting
+    block: Array, others: Array, data: Array, ridge: float
 ) -> tuple[float, Array, float]:
     """Return the most that a location adds to ``others``, how, and what is left."""
-    block = gain[:, 3 * index : 3 * index + 3]
-    ridge = max(weighting.ridge, MIN_RIDGE) * np.sum(block**2) * np.eye(3)
-    basis = np.linalg.qr(others.topographies(gain))[0]
-    block = block - basis @ (basis.T @ block)
-    residual = weighting.data - basis @ (basis.T @ weighting.data)
+    penalty = ridge * np.sum(block**2) * np.eye(3)
+    basis = np.linalg.qr(others)[0]
+    block, residual = (each - basis @ (basis.T @ each) for each in (block, data))
     products = block.T @ residual
-    values, axes = eigh(products @ products.T, block.T @ block + ridge)
+    values, axes = eigh(products @ products.T, block.T @ block + penalty)
     axis = axes[:, -1] / np.linalg.norm(axes[:, -1])
     return values[-1], axis, np.sum(residual**2) - values[-1]

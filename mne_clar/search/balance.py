@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .. import tuning
 from ..solver.groups import largest
-from .model.patterns import HEAD_ERROR
 from .problem import Problem
 from .select import Selection
 
@@ -31,7 +31,7 @@ def eeg_correction(problem: Problem, found: Selection) -> float:
     eeg = weighting.weights[:, None] * (
         problem.axes[is_eeg].T @ (problem.axes[is_eeg] @ columns)
     )
-    fields = weighting.weights[:, None] * found.sources.topographies(problem.gain)
+    fields = weighting.weights[:, None] * found.fields[:, : len(found.sources)]
     fitted = np.linalg.qr(fields)[0].T @ data
     main = np.linalg.svd(fitted, full_matrices=False)[2]
     data = data @ main.T
@@ -44,7 +44,7 @@ def eeg_correction(problem: Problem, found: Selection) -> float:
     misfit = max((np.sum(data**2) - energies[best]) / data.size, 1.0)
     # Any head's error mimics a small correction, however little noise there is.
     gain = energies[best] - energies[len(SCALES) // 2]
-    clear = gain > max(MIN_EVIDENCE * misfit, HEAD_ERROR * energies[best])
+    clear = gain > max(MIN_EVIDENCE * misfit, tuning.HEAD_ERROR * energies[best])
     return (
         float(SCALES[best])
         if clear and max(SCALES[best], 1 / SCALES[best]) > MIN_CHANGE

@@ -6,9 +6,9 @@ only the gain can tell it from a source.
 
 import numpy as np
 
-from .._utils.types import Array
+from .._utils.types import ROUNDING, Array
 from ..noise import Weighting
-from .ladder import MAX_SOURCES
+from .by_count import MAX_SOURCES
 from .problem import Problem
 from .select import Selection
 
@@ -34,7 +34,7 @@ def find_outlier(problem: Problem, found: Selection, operator: Array) -> int | N
         return None
     weights, data = weighting.weights[:, None], weighting.data
     channels = weights * operator
-    fields = weights * found.model.topographies(problem.gain)
+    fields = weights * found.fields
     floor = max(ABOVE_NOISE, MIN_SHARE * np.sum(data**2))
     taken: list[int] = []
     for _ in range(min(fields.shape[1], MAX_SOURCES, len(data) - MIN_FREEDOM)):
@@ -68,7 +68,9 @@ def _is_locked(problem: Problem, weighting: Weighting, model: Array) -> bool:
     """Tell whether the last column of ``model`` is much the same in every trial."""
     direction = np.linalg.qr(model)[0][:, -1]
     energy = np.sum((direction @ weighting.data) ** 2)
-    return bool(energy > ABOVE_CHANCE * problem.noise.variation(direction, weighting))
+    variance = (direction * weighting.weights) ** 2 @ problem.noise.variances
+    strongest = np.sort(weighting.taper**2)[-weighting.data.shape[1] :]
+    return bool(energy > ABOVE_CHANCE * variance * strongest.sum())
 
 
 def _stands_alone(
@@ -89,6 +91,6 @@ def _added_energies(columns: Array, model: Array, data: Array) -> Array:
     basis = np.linalg.qr(model)[0]
     lengths = np.einsum("ic,ic->c", columns, columns)
     outside = lengths - ((basis.T @ columns) ** 2).sum(axis=0)
-    outside[outside <= 1e-10 * lengths] = np.inf
+    outside[outside <= ROUNDING**2 * lengths] = np.inf
     products = columns.T @ (data - basis @ (basis.T @ data))
     return (products**2).sum(axis=1) / outside

@@ -1,16 +1,16 @@
-"""What the search starts from, and the dipoles that it ends with."""
+"""What the search starts from."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from .. import tuning
 from .._utils.types import Array
 from ..noise import Noise
 from ..solver.driver import Solver
 from ..solver.groups import group_columns
 from ..solver.methods import METHODS, Settings
-from ..solver.solution import Solution
 from ..solver.statistics import Statistics
 from .model.space import Mirror, Space
 
@@ -83,6 +83,11 @@ class Problem:
         """Whether there is more than EEG."""
         return bool((self.types != "eeg").any())
 
+    @property
+    def field_error(self) -> float:
+        """The least error of a field, as a fraction of it."""
+        return tuning.MEG_FIELD_ERROR if self.has_meg else tuning.EEG_FIELD_ERROR
+
     @cached_property
     def space(self) -> Space:
         """Where the sources may be."""
@@ -97,6 +102,11 @@ class Problem:
         rows = self.gain.T[group_columns(locations, self.n_orient)]
         return rows.astype(float, copy=False).T
 
+    def fields(self, locations: Array, orientations: Array) -> Array:
+        """Combine each location's columns, to the shape (rank, n_locations)."""
+        blocks = self.gain.T.reshape(-1, self.n_orient, len(self.gain))
+        return np.einsum("kon,ko->nk", blocks[locations], orientations)
+
     def make_solver(self, settings: Settings) -> Solver:
         """Build the solver of the paper's problem."""
         assert self.stats is not None
@@ -104,80 +114,3 @@ class Problem:
         if METHODS[settings.method].needs_sensor_axes:
             gain, stats = self.axes @ gain, stats.transform(self.axes)
         return Solver(gain, stats, self.n_orient, settings)
-
-
-@dataclass(frozen=True)
-class Sources:
-    """Dipoles on the grid, each with one orientation.
-
-    Attributes
-    ----------
-    locations : ndarray of int, shape (n_sources,)
-        Their indices.
-    orientations : ndarray, shape (n_sources, n_orient)
-        Unit vectors that combine each location's columns.
-    """
-
-    locations: Array
-    orientations: Array
-
-    @classmethod
-    def none(cls, n_orient: int) -> "Sources":
-        """Return no source."""
-        return cls(np.empty(0, dtype=np.intp), np.empty((0, n_orient)))
-
-    @classmethod
-    def from_solution(cls, solution: Solution) -> "Sources":
-        """Give each source of a solution its main orientation."""
-        if len(solution.support) == 0:
-            return cls.none(solution.n_orient)
-        coef = solution.active_coef.reshape(
-            len(solution.support), solution.n_orient, -1
-        )
-        axes = np.linalg.eigh(coef @ coef.transpose(0, 2, 1))[1]
-        return cls(solution.support, axes[:, :, -1])
-
-    def __len__(self) -> int:
-        return len(self.locations)
-
-    def __getitem__(self, which: Array | list[int] | slice) -> "Sources":
-        return Sources(self.locations[which], self.orientations[which])
-
-    def __add__(self, other: "Sources") -> "Sources":
-        return Sources(
-            np.concatenate([self.locations, other.locations]),
-            np.concatenate([self.orientations, other.orientations]),
-        )
-
-    def among(self, listed: Array) -> "Sources":
-        """Take the locations as places in a list."""
-        return Sources(listed[self.locations], self.orientations)
-
-    def without(self, *indices: int) -> "Sources":
-        """Leave some sources out."""
-        return self[[i for i in range(len(self)) if i not in indices]]
-
-    def topographies(self, gain: Array) -> Array:
-        """Compute the field of each source, shape (rank, n_sources)."""
-        blocks = gain.T.reshape(-1, self.orientations.shape[1], len(gain))
-        return np.einsum("kon,ko->nk", blocks[self.locations], self.orientations)
-
-
-@dataclass(frozen=True, eq=False)
-class Model:
-    """The fields that are fitted to the data.
-
-    Attributes
-    ----------
-    sources : Sources
-        The dipoles in the brain.
-    eyes : ndarray, shape (rank, n_components)
-        The fields of the eyes that are fitted beside them, not whitened.
-    """
-
-    sources: Sources
-    eyes: Array
-
-    def topographies(self, gain: Array) -> Array:
-        """Compute the field of each source, then list those of the eyes."""
-        return np.hstack([self.sources.topographies(gain), self.eyes])

@@ -6,27 +6,26 @@ from functools import cached_property
 import numpy as np
 
 from .._utils.types import Array
-from ..noise import Weighting
+from ..noise import Weighting, weigh, weigh_blindly
 from ..solver.driver import Solver
 from ..solver.methods import Settings
 from ..solver.solution import Solution
 from .amplitudes import Regression, fit_regression
-from .ladder import Ladder
-from .model.patterns import likelihood_of
+from .by_count import CountSearch
+from .locations import Sources, locate
 from .model.posterior import Posterior
-from .model.space import Account
-from .places import Places, locate
-from .problem import Model, Problem, Sources
-from .start.candidates import coarse_solver
-from .start.dichotomy import SMALLEST_RATIO, Search, search_lambda
+from .model.space import Configuration
+from .model.topographies import likelihood_of
+from .problem import Problem
+from .start.dichotomy import SMALLEST_RATIO, Steps, search_lambda
+from .start.whitened import whitened_solver
 
-# How close two values of λ get before the dichotomy gives up telling them apart.
-EXACT_RESOLUTION, CANDIDATE_RESOLUTION = 1e-4, 2e-2
 # Relocation needs the solver's candidates, not its last digits.
 CANDIDATE_TOL = 1e-2
-CANDIDATES_PER_SOURCE = 4
-N_FIRST = 2  # sources that CLaR is asked for, whatever the count
-# A source that explains less than this share fits only rounding errors.
+# How close two values of λ get before the dichotomy gives up telling them apart.
+EXACT_RESOLUTION, CANDIDATE_RESOLUTION = CANDIDATE_TOL**2, 2 * CANDIDATE_TOL
+AUTOMATIC_START = 2  # sources that CLaR is asked for if the count is to be tested
+# A source that explains less than this fraction fits only rounding errors.
 NEGLIGIBLE = 1e-8
 
 
@@ -58,130 +57,137 @@ class Request:
 
 @dataclass(frozen=True)
 class Selection:
-    """The sources of a problem.
+    """The fit of a problem.
 
     Attributes
     ----------
-    model : Model
-        The sources, in the order of the grid, and the eyes.
+    sources : Sources
+        In the order of the grid.
+    fields : ndarray, shape (rank, n_sources + n_eye_fields)
+        The main field of each, then those of the eyes; not whitened.
     coef : ndarray, shape (n_sources, n_orient, n_responses * n_times)
-        Their time courses, in the problem's units.
-    search : Search
-        The solver's part.
+        The sources' time courses, in the problem's units.
+    solution : Solution
+        The solver's, at the last λ of the ``steps``.
+    steps : list of tuple
+        Each λ / λ_max tried, with its number of sources.
     weighting : Weighting | None
-        The weights of the responses. This and the next three are None without
-        sources, or with more than the rank.
-    ladder : Ladder | None
-        Their posterior, and the accounts that the search came to.
-    places : Places | None
-        Their account, maps and partners.
+        The weights of the responses. This and the next two are None without sources,
+        or with more than the rank.
+    search : CountSearch | None
+        Their posterior, and the configurations that were met.
     regression : Regression | None
         Their least-squares model.
-    pvalues : ndarray, shape (n_sources,) | None
-        If their number was tested, and at places that were given.
-    responds : ndarray of bool, shape (n_sources,) | None
-        If places were given: whether each of those holds a response.
     """
 
-    model: Model
+    sources: Sources
+    fields: Array
     coef: Array
-    search: Search
+    solution: Solution
+    steps: Steps
     weighting: Weighting | None = None
-    ladder: Ladder | None = None
-    places: Places | None = None
+    search: CountSearch | None = None
     regression: Regression | None = None
-    pvalues: Array | None = None
-    responds: Array | None = None
 
     @property
-    def sources(self) -> Sources:
-        """The dipoles in the brain."""
-        return self.model.sources
-
-    @property
-    def partners(self) -> Array:
-        """The index of each source's mirror partner, or -1."""
-        alone = np.full(len(self.sources), -1)
-        return alone if self.places is None else self.places.partners
+    def n_eyes(self) -> int:
+        """The number of fields of the eyes that were fitted."""
+        return self.fields.shape[1] - len(self.sources)
 
 
 class Selector:
-    """Fits one problem for any count; no result depends on the fits before it."""
+    """Fits one problem as a request says. Each step waits until it is needed."""
 
-    def __init__(self, problem: Problem, request: Request | None = None) -> None:
-        self.problem, self._ladders = problem, dict[bytes, Ladder]()
-        self._for_first = Settings(tol=CANDIDATE_TOL)
-        self._settings = self._for_first if request is None else request.settings
-        if request is not None and request.whitened:
-            self._for_first = request.settings
+    def __init__(self, problem: Problem, request: Request) -> None:
+        self.problem, self._request = problem, request
 
     @cached_property
-    def _first(self) -> tuple[Search, Sources, Weighting]:
-        """CLaR's first sources, and the weights, blind to any, that they came from."""
-        blind = self.problem.noise.weigh_blindly(self.problem.probes)
-        solver, locations = coarse_solver(self.problem, blind, self._for_first)
-        search = _search_candidates(solver, N_FIRST)
-        return search, Sources.from_solution(search.solution).among(locations), blind
+    def _start(self) -> tuple[Solution, Steps, Array, Weighting]:
+        """CLaR's solution and its locations, with weights that know no source."""
+        problem, request = self.problem, self._request
+        settings, count = request.settings, request.n_sources or AUTOMATIC_START
+        if not request.whitened:
+            settings, count = Settings(tol=CANDIDATE_TOL), AUTOMATIC_START
+        blind = weigh_blindly(problem.noise, problem.probes, problem.field_error)
+        solver, locations = whitened_solver(problem, blind, settings)
+        solution, steps = search_lambda(solver, count, CANDIDATE_RESOLUTION)
+        return solution, steps, locations[solution.support], blind
 
     @cached_property
     def weighting(self) -> Weighting:
-        """The weights that those sources call for."""
-        (_, first, blind), problem = self._first, self.problem
-        fields = first.topographies(problem.gain)
-        return problem.noise.weigh(fields, blind) if len(first) else blind
+        """The weights that CLaR's sources call for."""
+        solution, _, locations, blind = self._start
+        if not len(locations):
+            return blind
+        problem = self.problem
+        fields = problem.fields(locations, _orientations(solution))
+        return weigh(problem.noise, fields, blind.weights, problem.field_error)
 
     @cached_property
-    def posterior(self) -> Posterior:
-        """The model of the weighted responses."""
+    def search(self) -> CountSearch:
+        """The search among configurations, which starts from CLaR's sources."""
         likelihood = likelihood_of(self.problem, self.weighting)
-        return Posterior([likelihood], self.problem.space)
+        posterior = Posterior([likelihood], self.problem.space)
+        return CountSearch(posterior, self._start[2].tolist())
 
-    def ladder(self, candidates: Sources | None = None) -> Ladder:
-        """Prepare to compare accounts, by default from CLaR's first sources on."""
-        locations = (self._first[1] if candidates is None else candidates).locations
-        if (key := locations.tobytes()) not in self._ladders:
-            self._ladders[key] = Ladder(self.posterior, locations.tolist())
-        return self._ladders[key]
+    def fields(self, locations: Array, with_eyes: bool) -> Array:
+        """Give the main field of a source at each location, then those of the eyes."""
+        if not len(locations) and not with_eyes:  # which needs no search
+            return self.problem.eyes[:, :0]
+        (person,) = self.search.posterior.people
+        orientations, eyes = person.directions(locations, with_eyes)
+        return np.c_[self.problem.fields(locations, orientations), eyes]
 
-    def select(self, request: Request, chosen: Account | None = None) -> Selection:
+    def select(self, chosen: Configuration | None = None) -> Selection:
         """Run the solver, relocate its sources, and estimate their amplitudes.
 
-        An account that was ``chosen`` from CLaR's first sources on is not searched for
-        again.
+        If the count was tested, it is that of the configuration that was ``chosen``.
         """
-        problem = self.problem
-        search, sources = self._solve(request)
-        count = request.n_sources
+        problem, request = self.problem, self._request
+        count = request.n_sources if chosen is None else len(chosen)
+        solution, steps, locations = self._solve(count)
         coef = np.empty((0, problem.n_orient, problem.responses.shape[1]))
+        if count == 0:
+            none = Sources.at(locations[:0], chosen is not None and chosen.eyes)
+            fields = self.fields(none.locations, none.configuration.eyes)
+            return Selection(none, fields, coef, solution, steps)
+        orientations, eyes = _orientations(solution), problem.eyes[:, :0]
         if not request.refine or request.lambda_ratio:
-            count, coef = len(sources), self._unweighted(search.solution.active_coef)
-        model = Model(sources, problem.eyes[:, :0])
+            count, coef = len(locations), self._unweighted(solution.active_coef)
         if not count or count > len(problem.gain):
-            return Selection(model, coef, search)
-        ladder, account = self.ladder(sources), Account() + sources.locations
+            fields = problem.fields(locations, orientations)
+            return Selection(Sources.at(locations), fields, coef, solution, steps)
+        search, configuration = self.search, Configuration() + locations
         if request.whitened and chosen is not None:
-            account = chosen
+            configuration = chosen
         elif request.refine:
-            account = self._without_idle(ladder, count)
-        places = locate(self.posterior, account, move=request.refine)
+            if not request.whitened:
+                search = CountSearch(search.posterior, locations.tolist())
+            configuration = self._without_idle(search, count)
+        sources = locate(search.posterior, configuration, move=request.refine)
         if problem.in_given_order:
-            places = places.ordered(np.argsort(np.argsort(problem.given)))
+            sources = sources.ordered(np.argsort(np.argsort(problem.given)))
         if request.refine:
-            model = self.posterior.people[0].model(places.locations, account.eyes)
+            (person,), locations = search.posterior.people, sources.locations
+            orientations, eyes = person.directions(locations, configuration.eyes)
         # Amplitudes allow for what these sources leave, not what rough ones did.
-        fields = model.sources.topographies(problem.gain)
-        weighting = problem.noise.weigh(fields, self.weighting)
-        regression = fit_regression(problem, model, weighting)
+        fields = problem.fields(locations, orientations)
+        weights = self.weighting.weights
+        weighting = weigh(problem.noise, fields, weights, problem.field_error)
+        regression = fit_regression(problem, locations, orientations, eyes, weighting)
         if request.debias:
             coef = regression.coef(problem.responses)
         elif request.refine:
-            coef = self._shrunk_coef(model.sources, search.solution)
-        return Selection(model, coef, search, weighting, ladder, places, regression)
+            coef = self._shrunk_coef(locations, solution)
+        fields = np.c_[fields, eyes]
+        return Selection(
+            sources, fields, coef, solution, steps, weighting, search, regression
+        )
 
-    def _without_idle(self, ladder: Ladder, count: int) -> Account:
+    def _without_idle(self, search: CountSearch, count: int) -> Configuration:
         """Choose ``count`` sources, or fewer if those leave nothing at all."""
-        best, data = ladder.best(count), self.weighting.data
-        for fewer in ladder.met:
+        best, data = search.best(count), self.weighting.data
+        for fewer in search.met:
             if 0 < len(fewer) < len(best):
                 columns = self.problem.columns(np.array(fewer.locations))
                 basis = np.linalg.qr(self.weighting.weights[:, None] * columns)[0]
@@ -193,48 +199,43 @@ class Selector:
 
     @cached_property
     def _papers_solver(self) -> Solver:
-        return self.problem.make_solver(self._settings)
+        return self.problem.make_solver(self._request.settings)
 
-    def _solve(self, request: Request) -> tuple[Search, Sources]:
-        count = request.n_sources
-        if request.whitened and count:
-            return self._first[:2]
+    def _solve(self, count: int | None) -> tuple[Solution, Steps, Array]:
+        request = self._request
         if request.whitened:
-            blind = self.problem.noise.weigh_blindly(self.problem.probes)
-            solver = coarse_solver(self.problem, blind, self._settings)[0]
+            return self._start[:3]
+        if count:
+            resolution = CANDIDATE_RESOLUTION if request.refine else EXACT_RESOLUTION
+            solution, steps = search_lambda(self._papers_solver, count, resolution)
         else:
-            solver = self._papers_solver
-            solver.restart()
-        if not count:
-            solution = solver.solve(request.lambda_ratio or 1.0)
-            search = Search(solution, [(solution.lambda_ratio, len(solution.support))])
-        elif request.refine:
-            search = _search_candidates(solver, count)
-        else:
-            search = search_lambda(solver, count, count, EXACT_RESOLUTION)
-        return search, Sources.from_solution(search.solution)
+            solution = self._papers_solver.solve(request.lambda_ratio or 1.0)
+            steps = [(solution.lambda_ratio, len(solution.support))]
+        return solution, steps, solution.support
 
     def _unweighted(self, coef: Array) -> Array:
         """Undo the weights that the paper's problem gives the responses."""
         coef = coef / self.problem.noise.trials.emphasis
         return coef.reshape(-1, self.problem.n_orient, coef.shape[1])
 
-    def _shrunk_coef(self, sources: Sources, found: Solution) -> Array:
+    def _shrunk_coef(self, locations: Array, found: Solution) -> Array:
         """Solve on the relocated sources, halving λ until none of them is zero."""
-        problem, own = self.problem, sources.locations
+        problem = self.problem
         solver = replace(
-            problem, gain=problem.columns(own), norms=problem.norms[own]
-        ).make_solver(self._settings)
+            problem, gain=problem.columns(locations), norms=problem.norms[locations]
+        ).make_solver(self._request.settings)
         ratio = min(
             found.lambda_ratio * self._papers_solver.lambda_max / solver.lambda_max, 1.0
         )
         solution = solver.solve(ratio)
-        while len(solution.support) < len(sources) and ratio > SMALLEST_RATIO:
+        while len(solution.support) < len(locations) and ratio > SMALLEST_RATIO:
             ratio /= 2
             solution = solver.solve(ratio)
         return self._unweighted(solution.coef)
 
 
-def _search_candidates(solver: Solver, count: int) -> Search:
-    most = CANDIDATES_PER_SOURCE * (count + 1)
-    return search_lambda(solver, count, most, CANDIDATE_RESOLUTION)
+def _orientations(solution: Solution) -> Array:
+    """Give each source of a solution its main orientation."""
+    coef = solution.active_coef
+    coef = coef.reshape(len(solution.support), solution.n_orient, coef.shape[1])
+    return np.linalg.eigh(coef @ coef.transpose(0, 2, 1))[1][:, :, -1]

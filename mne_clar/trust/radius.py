@@ -2,10 +2,11 @@
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.special import chdtri
 
 from .._utils.types import Array
+from ..search.locations import Sources
 from ..search.model.space import Space
-from ..search.places import Places
 from ..solver.groups import largest
 
 LEVEL = 0.95
@@ -16,32 +17,38 @@ MEG_ERROR, EEG_ERROR = 0.009, 0.011
 # real heads move less (docs/benchmarks.md). The last three are for MEG.
 TEMPLATE_ERRORS = {"eeg": 0.021, "shape": 0.013, "fiducials": 0.029, "unscaled": 0.026}
 MAX_GRID_STEP = 0.02  # m; sparser locations are chosen candidates, not a grid
-SPREADS = 7.81**0.5  # standard deviations along each axis, in the ball of that level
+SPREADS = (
+    chdtri(3, 1 - LEVEL) ** 0.5
+)  # standard deviations along each axis, in the ball of that level
 N_SAMPLES, CHUNK = 1024, 32  # of a map's mass, that are blurred; at a time
 
 
 def head_error(space: Space, locations: Array, has_meg: bool) -> Array:
     """Give the part of the radius that is due to the head model and the grid.
 
-    A place that was given has none, and so no radius.
+    A location that was given has none, and so no radius.
     """
     steps = [_grid_step(space.distances(location)) for location in locations]
     errors = np.hypot(MEG_ERROR if has_meg else EEG_ERROR, steps)
     return np.where(np.isin(locations, space.given), np.nan, errors)
 
 
-def spread(space: Space, places: Places) -> Array:
+def spread(space: Space, sources: Sources) -> Array:
     """Give the part that is due to noise: the distance that holds `LEVEL` of a map."""
+    assert sources.maps is not None
     spreads = []
-    for location, masses in zip(places.locations, places.maps, strict=True):
+    for location, masses in zip(sources.locations, sources.maps, strict=True):
         distances = space.distances(location)
         order = np.argsort(distances)
         spreads.append(distances[order[np.searchsorted(masses[order].cumsum(), LEVEL)]])
     return np.array(spreads)
 
 
-def blur(maps: Array, positions: Array, allowed: Array, floors: Array) -> Array:
-    """Spread maps over the ``allowed`` locations, by errors of the radii ``floors``."""
+def blur(sources: Sources, positions: Array, allowed: Array) -> Array:
+    """Spread the sources' maps over the ``allowed`` locations, by the head's error."""
+    maps, floors = sources.maps, sources.floor
+    assert maps is not None
+    assert floors is not None
     blurred = maps.astype(np.float32)
     for index in np.flatnonzero(np.isfinite(floors)):
         quantiles = (np.arange(N_SAMPLES) + 0.5) / N_SAMPLES

@@ -8,15 +8,15 @@ import numpy as np
 from .._utils.checks import check_memory
 from .._utils.types import Array
 from ..noise import Noise, Trials, learn_noise
-from ..search.problem import Problem, Sources
+from ..search.problem import Problem
 from ..search.select import Request, Selector
 from ..solver.statistics import Statistics
 
 MIN_EPOCHS = 3
 RESAMPLES_PER_TASK = 5
 
-#: The sources of one resample, their coefficients, and whether the solver converged.
-Refit = tuple[Sources, Array, bool]
+#: The locations of one resample, their coefficients, and whether the solver converged.
+Refit = tuple[Array, Array, bool]
 
 
 def check_enough(n_epochs: int) -> None:
@@ -104,13 +104,13 @@ def refit_resamples(
     trials, refits = replace(empty, sums=np.asarray(sums)), []
     for draw in draws:
         drawn = trials.repeat(np.bincount(draw, minlength=len(sums)))
-        found = Selector(_resample(problem, drawn), request).select(request)
-        refits.append((found.sources, found.coef, found.search.solution.converged))
+        found = Selector(_resample(problem, drawn), request).select()
+        refits.append((found.sources.locations, found.coef, found.solution.converged))
     return refits
 
 
 def _resample(problem: Problem, trials: Trials) -> Problem:
-    """Pose the problem for other trials, on the principal axes of their noise."""
+    """Build the problem for other trials, on the principal axes of their noise."""
     noise = learn_noise(
         trials, np.eye(len(problem.gain)), problem.probes, problem.axes, problem.types
     )

@@ -9,9 +9,6 @@ import pytest
 from planting import assert_found, assert_same, doubted, gain_of, plant
 
 from mne_clar import apply_clar, bootstrap_clar, fit_clar, read_clar
-from mne_clar.inputs.checks.options import Options
-from mne_clar.pipeline import localise
-from mne_clar.trust.averages import rise_pvalue
 
 
 def averaged(info, forward, amplitudes=(3e-8, 2e-8), seed=0, comment="a"):
@@ -206,9 +203,5 @@ def test_a_widespread_response_rises_above_the_baseline(mags, fixed, rng):
     waves = np.sin(np.outer(rng.uniform(0.05, 0.7, 60), np.arange(45)))
     loud = quiet.copy()
     loud.data[:, 40:] += 3e-8 * fields @ waves
-    problems = [
-        localise(each, fixed, Options(n_sources=1, tmin=0))[0].problem
-        for each in (quiet, loud)
-    ]
-    pvalues = [rise_pvalue(each, each.eyes[:, :0]) for each in problems]
-    assert pvalues[1] < 0.001 < 0.2 < pvalues[0]
+    assert not fit_clar(quiet, fixed, tmin=0).dipoles
+    assert fit_clar(loud, fixed, tmin=0).pvalues.min() == 0.005

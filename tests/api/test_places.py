@@ -63,7 +63,7 @@ def test_a_place_responds_within_the_radius_of_a_source(
     mags, free, in_mni, subjects_dir, monkeypatch, shift, largest, responds
 ):
     monkeypatch.setattr(pipeline, "template_error", lambda *_: shift)
-    monkeypatch.setattr("mne_clar.trust.places.LARGE_RADIUS", largest)
+    monkeypatch.setattr("mne_clar.trust.given.LARGE_RADIUS", largest)
     place = in_mni[0] + (0.003, -0.030, 0.010)
     fit = fit_clar(mags, free, at=place, subjects_dir=subjects_dir)
     assert fit.to_data_frame()["responds"].tolist() == [responds]

@@ -9,8 +9,7 @@ from scipy.spatial.distance import cdist
 
 from mne_clar import apply_clar, fit_clar
 from mne_clar.datasets import recording as faults
-from mne_clar.noise import NoiseOfAverages, Trials, learn_noise
-from mne_clar.noise.averages import draw_trials
+from mne_clar.noise import NoiseOfAverages, Trials, learn_from_averages, learn_noise
 
 
 def learn(data, probes):
@@ -37,7 +36,7 @@ def test_shrinkage_beats_the_scatter_and_fades_with_more_trials(like_the_gain, r
     for count in (6, 200):
         data = root @ rng.standard_normal((count, 52, 12))
         noise, wide = learn(data, probes), np.hstack(data - data.mean(axis=0))
-        learnt = noise.rotation * noise.evidence.variances @ noise.rotation.T
+        learnt = noise.rotation * noise.variances @ noise.rotation.T
         losses.append(
             [stein_loss(each, root @ root.T) for each in (learnt, wide @ wide.T)]
         )
@@ -48,7 +47,7 @@ def test_shrinkage_beats_the_scatter_and_fades_with_more_trials(like_the_gain, r
 
 def test_coloured_noise_is_flat_afterwards(rng):
     data = lfilter([1], [1, -0.8], rng.standard_normal((50, 10, 64)))
-    power = (learn(data, np.eye(10)).evidence.responses ** 2).mean(axis=(0, 1))
+    power = (learn(data, np.eye(10)).responses ** 2).mean(axis=(0, 1))
     assert power[:16].mean() == pytest.approx(power[-16:].mean(), rel=0.4)
 
 
@@ -125,28 +124,6 @@ def test_meg_and_eeg_that_disagree_in_scale(epochs, free, planted, scale):
     assert any("times as large" in text for text in fit.warnings) == (scale > 3)
 
 
-def test_a_rhythm_is_turned_down_and_a_response_is_not(rng):
-    fields, times, ratios = (
-        np.linalg.qr(rng.standard_normal((30, 2)))[0],
-        np.arange(120),
-        [],
-    )
-    for _ in range(12):
-        rhythm = 6 * np.sin(0.3 * times + rng.uniform(0, 2 * np.pi, (20, 1, 1)))
-        data = fields[:, :1] * np.sin(0.3 * times) + fields[:, 1:] * rhythm
-        noise = learn(data + rng.standard_normal(data.shape), np.eye(30))
-        turned = noise.rotation.T @ fields
-        weighting = noise.weigh(turned, noise.weigh_blindly(np.eye(30)))
-        filters = np.linalg.pinv(weighting.weights[:, None] * turned)
-        plain = weighting.weights[:, None] * noise.evidence.flat @ weighting.courses
-        ratios.append(
-            [((filters @ each) ** 2).sum(axis=1) for each in (weighting.data, plain)]
-        )
-    response, rhythm = np.divide(*np.sum(ratios, axis=0))
-    assert response > 0.95
-    assert rhythm < 0.6
-
-
 def test_a_scale_within_a_heads_error_costs_no_second_fit(epochs, free):
     epochs.apply_function(lambda x: 1.13 * x, picks="eeg")
     with mne.utils.catch_logging("info") as log:
@@ -161,6 +138,5 @@ def test_an_averages_noise_is_bounded_by_its_baseline(rng):
     given = Trials(average, np.ones(1), np.zeros(1, int), np.eye(1), slice(0, 64))
     known = NoiseOfAverages(None, quiet, np.ones(64), None, 100.0, 1.0)
     probes, types = rng.standard_normal((30, 300)), np.full(30, "eeg")
-    drawn = draw_trials(given, known, probes, np.eye(30), types)[0]
-    np.testing.assert_allclose(drawn.means, average, atol=1e-4)
-    assert 1 < len(drawn.sums) * drawn.sums.var(axis=0, ddof=1).mean() < 3
+    noise = learn_from_averages(given, known, np.eye(30), probes, np.eye(30), types)
+    assert 1 < np.median(noise.spreads**2) < 3

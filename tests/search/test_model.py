@@ -7,19 +7,23 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from mne_clar.search.search import Ladder
+from mne_clar.search.places import locate
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp, softmax
 from scipy.stats import multivariate_t
 
+from mne_clar import tuning
 from mne_clar.noise import Trials, learn_noise
-from mne_clar.search.ladder import Ladder
-from mne_clar.search.model import likelihood, patterns, prior
-from mne_clar.search.model.likelihood import TAILS
+from mne_clar.search.by_count import CountSearch
+from mne_clar.search.locations import locate
+from mne_clar.search.model import prior
 from mne_clar.search.model.posterior import Posterior
-from mne_clar.search.model.space import ALIKE, OPPOSITE, PAIR, SINGLE, Account, Mirror
-from mne_clar.search.places import locate
+from mne_clar.search.model.space import ALIKE, OPPOSITE, PAIR, SINGLE, Configuration, Mirror
 from mne_clar.search.problem import Problem
-from mne_clar.search.select import Selector
+from mne_clar.search.select import Request, Selector
+from mne_clar.solver.methods import Settings
+from mne_clar.trust.presence import presence
 
 RANK, HALF = 14, 12  # location HALF + i mirrors location i
 KINDS = [SINGLE, PAIR, ALIKE, OPPOSITE]
@@ -58,62 +62,74 @@ def small_problem(seed, size=3.0, n_orient=1, active=(3, 17), mirrored=False):
     )
 
 
-def by_the_manual(problem, person, account):
-    """Build each pattern's covariance on the problem's own axes, and ask SciPy."""
+def selector_of(problem):
+    return Selector(problem, Request(Settings(tol=0.01), None, None, True, True))
+
+
+def search_of(problem):
+    return selector_of(problem).search
+
+
+def by_the_manual(problem, weighting, configuration):
+    """Follow docs/method.md on the problem's own axes, and ask SciPy."""
+    weights, noise = weighting.weights, np.diag(problem.noise.variances)
     gain = problem.gain.T.reshape(2 * HALF, -1, RANK)
     brain = np.einsum("j,jan,jam->nm", problem.norms**2, gain, gain)
     brain /= np.trace(brain)
-    # The likelihood's axes are a linear map of these, which the gains reveal.
-    turn = np.linalg.lstsq(gain.reshape(-1, RANK), person.gain.reshape(-1, RANK), None)[
-        0
-    ]
-    columns = [gain[each] for each in account.untied]
-    for *both, tie in account.ties:
+    # The noise is greatest along one of the whitened principal axes of brain and eyes.
+    eyes = problem.eyes / np.sqrt(3)
+    bent = np.sqrt(problem.noise.variances)[:, None] * eyes
+    eyes = np.c_[eyes, bent * np.linalg.norm(eyes, axis=0) / np.linalg.norm(bent, axis=0)]
+    white = np.outer(weights, weights)
+    axes = np.linalg.eigh(white * (brain + eyes @ eyes.T / 80))[1]
+    shown, squares = np.diag(axes.T @ (white * noise) @ axes), weighting.taper**2
+    level = (squares.max() + squares.sum() * shown.max() / shown.sum()) / 2
+    left, sizes, _ = np.linalg.svd(weighting.data / np.sqrt(level), False)
+    fields = (left * sizes).T[:3] / weights
+    powers = np.maximum(sizes[:3] ** 2 - shown.sum(), shown.sum() / 10)
+    powers /= np.trace(white * brain)
+    noise = noise + powers[0] * tuning.HEAD_ERROR / RANK * np.eye(RANK)
+    metric = np.linalg.inv(noise + powers[0] * brain)
+    norms = np.sqrt(np.einsum("jan,nm,jam->j", gain, metric, gain))
+    gain = gain * (np.median(norms) / norms)[:, None, None]
+    columns = [gain[each] for each in configuration.untied]
+    for *both, tie in configuration.ties:
         first, second = np.linalg.pinv(problem.directions[both]) @ gain[both]
         columns.append((first + tie * np.diag([-1, 1, 1]) @ second) / 2**0.5)
-    columns += [person.eye_fields.T] * account.eyes
-    sources = sum(each.T @ each for each in columns)
-    error = patterns.BACKGROUND * brain + patterns.HEAD_ERROR / RANK * np.eye(RANK)
-    noise, relative = np.diag(problem.noise.evidence.variances), person.sizes**2
-    relative = relative / relative.max()
-    # The map also holds the root of the largest power.
-    within = turn.T @ noise @ turn
-    top = np.trace(within) / (
-        RANK - np.trace(turn.T @ (error + patterns.CROWD * brain) @ turn)
-    )
-    total = 0.0
-    for pattern, power in zip(person.patterns, top * relative, strict=True):
-        field = np.sqrt(top) * pattern @ np.linalg.inv(turn)
-        empty = noise + top * patterns.CROWD * brain + power * error
-        scale = likelihood.LEAST_MISFIT * field @ np.linalg.solve(empty, field)
-        shape = (empty + power * patterns.SOURCE * sources) * (1 + scale / TAILS)
-        total += multivariate_t(shape=shape, df=TAILS).logpdf(field)
-        total += (1 - likelihood.OCCAM) * np.linalg.slogdet(shape)[1] / 2
-    return total / likelihood.TEMPER
+    sources = sum(each.T @ each for each in columns + [eyes.T] * configuration.eyes)
+    totals = np.zeros(len(tuning.BACKGROUNDS))
+    for field, power in zip(fields, powers, strict=True):
+        background = (power + tuning.SPILL * powers[0]) * brain
+        least = noise + tuning.BACKGROUNDS[0][0] * background
+        floor = tuning.LEAST_MISFIT * field @ np.linalg.solve(least, field)
+        for index, (beta, gamma) in enumerate(tuning.BACKGROUNDS):
+            shape = noise + beta * background + gamma * power * sources
+            shape *= 1 + floor / tuning.TAILS
+            totals[index] += multivariate_t(shape=shape, df=tuning.TAILS).logpdf(field)
+    return logsumexp(totals)
 
 
 @pytest.mark.parametrize("n_orient", [1, 3])
 def test_the_likelihood_is_as_the_manual_defines_it(n_orient):
-    selector = Selector(problem := small_problem(0, 3.0, n_orient, mirrored=True))
-    (person,) = selector.posterior.people
-    accounts = [
-        Account(),
-        Account((3, 8)),
-        Account((5,), eyes=True),
-        Account((2,)).joined((4, 16), ALIKE),
-        Account().joined((16, 4), OPPOSITE),
+    selector = selector_of(problem := small_problem(0, 3.0, n_orient, mirrored=True))
+    configurations = [
+        Configuration(),
+        Configuration((3, 8)),
+        Configuration((5,), eyes=True),
+        Configuration((2,)).joined((4, 16), ALIKE),
+        Configuration().joined((16, 4), OPPOSITE),
     ]
-    ours = np.array([person.hold(account).value for account in accounts])
-    theirs = [by_the_manual(problem, person, a) for a in accounts]
+    ours = np.ravel([selector.search.posterior.values(c) for c in configurations])
+    theirs = [by_the_manual(problem, selector.weighting, a) for a in configurations]
     assert_allclose(ours - ours[0], np.subtract(theirs, theirs[0]), atol=2e-3)
 
 
 @pytest.mark.parametrize(
     ("n_orient", "kind"), [(1, SINGLE), (1, PAIR), *product([3], KINDS)]
 )
-def test_a_scan_gives_what_each_account_would(n_orient, kind):
-    posterior = Selector(small_problem(1, 3.0, n_orient, mirrored=True)).posterior
-    others = Account((7,), eyes=True).joined((0, HALF), OPPOSITE)
+def test_a_scan_gives_what_each_configuration_would(n_orient, kind):
+    posterior = search_of(small_problem(1, 3.0, n_orient, mirrored=True)).posterior
+    others = Configuration((7,), eyes=True).joined((0, HALF), OPPOSITE)
     for unit, value in zip(*posterior.scan(others, kind, None), strict=True):
         larger = others.joined(unit, kind)
         expected = posterior.log_joint(larger) if larger != others else -np.inf
@@ -122,35 +138,50 @@ def test_a_scan_gives_what_each_account_would(n_orient, kind):
 
 @given(st.integers(0, 1000))
 def test_the_search_finds_the_most_probable_two(seed):
-    ladder = Selector(small_problem(seed)).ladder()
-    every = map(Account, combinations(range(2 * HALF), 2))
-    joint = ladder.posterior.log_joint
-    assert joint(ladder.best(2)) > max(map(joint, every)) - 0.1
+    search = search_of(small_problem(seed))
+    every = map(Configuration, combinations(range(2 * HALF), 2))
+    joint = search.posterior.log_joint
+    assert joint(search.best(2)) > max(map(joint, every)) - 0.1
 
 
 @pytest.mark.parametrize("size", [0.0, 0.3, 3.0])
 def test_the_evidence_and_the_map_sum_over_the_locations(size):
-    ladder = Selector(small_problem(2, size, active=(3, 3))).ladder()
-    posterior, best = ladder.posterior, ladder.best(1)
-    every = [posterior.log_joint(Account((each,))) for each in range(2 * HALF)]
+    search = search_of(small_problem(2, size, active=(3, 3)))
+    posterior, best = search.posterior, search.best(1)
+    every = [posterior.log_joint(Configuration((each,))) for each in range(2 * HALF)]
     assert posterior.log_evidence(best) == pytest.approx(logsumexp(every), abs=1e-3)
     assert_allclose(locate(posterior, best).maps[0], softmax(every), atol=1e-4)
 
 
 def test_an_idle_source_does_not_let_its_neighbour_roam():
-    ladder = Selector(small_problem(3, active=(3, 3))).ladder()
-    posterior = ladder.posterior
-    every = [posterior.log_joint(Account(b)) for b in combinations(range(2 * HALF), 2)]
-    best = ladder.best(2)
-    evidence = posterior.log_evidence(best) + posterior.prior.crowding(best)
+    search = search_of(small_problem(3, active=(3, 3)))
+    posterior = search.posterior
+    every = [posterior.log_joint(Configuration(b)) for b in combinations(range(2 * HALF), 2)]
+    best = search.best(2)
+    evidence = posterior.log_evidence(best)
     assert evidence == pytest.approx(logsumexp(every), abs=0.5)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_the_prior_of_all_units_adds_up_to_their_odds(kind):
-    posterior = Selector(small_problem(4, n_orient=3, mirrored=True)).posterior
-    values = posterior.prior.with_each(Account(), posterior.every(kind), kind)
-    assert logsumexp(values) == pytest.approx(prior.LOG_ODDS[kind], abs=0.1)
+def test_a_pair_of_any_kind_is_as_likely_as_a_source():
+    posterior = search_of(small_problem(4, n_orient=3, mirrored=True)).posterior
+    single, *pairs = (
+        logsumexp(posterior.prior.with_each(Configuration(), posterior.every(k), k))
+        for k in KINDS
+    )
+    assert single == pytest.approx(tuning.LOG_ODDS)
+    assert single - 0.1 < logsumexp(pairs) < single + 0.01
+
+
+@pytest.mark.parametrize("size", [0.0, 0.2, 0.3, 3.0])
+def test_presence_is_the_weight_of_the_configurations_with_the_source(size):
+    search = search_of(small_problem(2, size, active=(3, 3)))
+    posterior, best = search.posterior, search.best(1)
+    every = [posterior.log_joint(Configuration((each,))) for each in range(2 * HALF)]
+    diffuse = posterior.log_joint(Configuration()) + tuning.LOG_ODDS
+    nothing = np.logaddexp(posterior.people[0].noise_alone, diffuse)
+    expected = softmax(np.array([nothing, logsumexp(every)]) / 3)[1]
+    found = presence(search, locate(posterior, best), np.ones(1))
+    assert found == pytest.approx([expected], abs=1e-3)
 
 
 @pytest.mark.parametrize(("half_apart", "is_pair"), [(0.018, False), (0.022, True)])
@@ -159,21 +190,21 @@ def test_the_edges_of_one_source_on_the_midline_are_no_pair(half_apart, is_pair)
     problem.positions[[0, HALF]] = [(-half_apart, 0, 0.06), (half_apart, 0, 0.06)]
     problem.mirror.images[:] = problem.positions * (-1, 1, 1)
     beliefs = prior.Prior(problem.space)
-    assert bool(beliefs.partners(Account((0, HALF)))) == is_pair
-    assert (beliefs.log_density(Account().joined((0, HALF), ALIKE)) > -20) == is_pair
+    assert bool(beliefs.partners(Configuration((0, HALF)))) == is_pair
+    assert (beliefs.log_density(Configuration().joined((0, HALF), ALIKE)) > -20) == is_pair
 
 
 def test_the_evidence_of_people_adds_up():
     problems = [small_problem(seed) for seed in (5, 6)]
-    people = [Selector(problem).posterior.people[0] for problem in problems]
+    people = [search_of(problem).posterior.people[0] for problem in problems]
     space, weights = replace(problems[0].space, mirror=None), np.array([0.5, 0.2])
-    both, account = Posterior(people, space, weights), Account((3, 17))
-    own = [person.hold(account).value for person in people]
+    both, configuration = Posterior(people, space, weights), Configuration((3, 17))
+    own = [person.density(*person.hold(configuration)[1:]) for person in people]
     odds = (
-        np.minimum(problems[0].norms / np.median(problems[0].norms), 1) ** prior.DEPTH
+        np.minimum(problems[0].norms / np.median(problems[0].norms), 1) ** tuning.DEPTH
     )
     expected = weights @ own + np.sum(
-        prior.LOG_ODDS[SINGLE] + np.log(odds[[3, 17]] / odds.sum())
+        tuning.LOG_ODDS + np.log(odds[[3, 17]] / odds.sum())
     )
-    assert both.log_joint(account) == pytest.approx(expected)
-    assert Ladder(both).best(2) == account
+    assert both.log_joint(configuration) == pytest.approx(expected)
+    assert CountSearch(both).best(2) == configuration

@@ -16,8 +16,8 @@ from mne_clar.solver.solution import Solution
 )
 def test_dichotomy_ends_with_the_exact_count(seed, count, method):
     X, Y = ref.small_problem(seed, n=12, p=40, q=8, r=8)
-    search = search_lambda(make_solver(X, Y, 1, Settings(method)), count, count, 1e-4)
-    assert len(search.solution.support) == count
+    solution, _ = search_lambda(make_solver(X, Y, 1, Settings(method)), count, 1e-4)
+    assert len(solution.support) == count
 
 
 @given(st.lists(st.integers(0, 9), min_size=1, max_size=30), st.integers(1, 8))
@@ -30,13 +30,13 @@ def test_dichotomy_ends_whatever_the_counts(counts, wanted):
         return Solution(np.arange(count), coef, ratio, 1, 0, 0, 0, True, 1, 1, 9)
 
     solver = SimpleNamespace(solve=solve, settings=Settings())
-    search = search_lambda(solver, wanted, wanted, 1e-4)
-    reached = max(count for _, count in search.steps)
-    assert len(search.solution.support) == (wanted if reached >= wanted else counts[-1])
-    assert len(search.steps) < 40
+    solution, steps = search_lambda(solver, wanted, 1e-4)
+    reached = max(count for _, count in steps)
+    assert len(solution.support) == (wanted if reached >= wanted else counts[-1])
+    assert len(steps) < 40
 
 
 def test_two_sources_that_enter_together():
     X, Y = np.eye(4), np.diag([1.0, 1.0, 0.2, 0.1])
-    search = search_lambda(make_solver(X, Y, 1, Settings("mtl")), 1, 1, 1e-4)
-    assert list(search.solution.support) in ([0], [1])
+    solution, _ = search_lambda(make_solver(X, Y, 1, Settings("mtl")), 1, 1e-4)
+    assert list(solution.support) in ([0], [1])

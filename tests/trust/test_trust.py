@@ -3,6 +3,7 @@
 import mne
 import numpy as np
 import pytest
+from mne_clar.trust.sign_flip import SignFlipTest
 from numpy.testing import assert_allclose
 from planting import AUDITORY, assert_found, doubted, gain_of, plant
 from scipy.spatial.distance import cdist
@@ -10,8 +11,7 @@ from scipy.spatial.distance import cdist
 from mne_clar import apply_clar, fit_clar
 from mne_clar.head.grid import Grid
 from mne_clar.head.mirror import find_mirror
-from mne_clar.trust import radius, rivals
-from mne_clar.trust.flips import N_DIPOLES, N_FIRST, FlipTest
+from mne_clar.trust import radius
 
 
 def test_a_clean_fit_has_the_floor_and_no_warning(fit, epochs, fixed):
@@ -96,7 +96,7 @@ def test_the_count_among_a_few_candidates(mags, fixed, fit, planted):
 
 def test_a_further_source_must_be_found_again_in_other_trials(mags, fixed, monkeypatch):
     """Beside a weak source noise has a large share; here it is even significant."""
-    monkeypatch.setattr(FlipTest, "pvalue", lambda *_: 0.0)
+    monkeypatch.setattr(SignFlipTest, "pvalue", lambda *_: 0.0)
     for seed in range(3):
         epochs = plant(mags.info, fixed, AUDITORY[:1], 5e-9, seed=seed).epochs
         assert len(apply_clar(epochs, fixed, verbose="error").data) == 1
@@ -105,22 +105,11 @@ def test_a_further_source_must_be_found_again_in_other_trials(mags, fixed, monke
 def test_a_misfit_that_repeats_in_every_trial_is_no_source(
     mags, fixed, rng, monkeypatch
 ):
-    monkeypatch.setattr(FlipTest, "pvalue", lambda *_: 0.0)
+    monkeypatch.setattr(SignFlipTest, "pvalue", lambda *_: 0.0)
     truth = plant(mags.info, fixed, AUDITORY[:1], 1e-6)
     error = 0.15 * np.std(truth.fields) * rng.standard_normal((102, 1))
     epochs = mne.EpochsArray(truth.epochs.get_data() + error * truth.courses, mags.info)
     assert len(apply_clar(epochs, fixed, verbose="error").data) == 1
-
-
-def test_only_a_doubt_is_tested_on_all_the_dipoles(mags, fixed, monkeypatch):
-    counts, test = [], FlipTest._pvalue_with
-    monkeypatch.setattr(
-        FlipTest, "_pvalue_with", lambda *a: counts.append(a[1]) or test(*a)
-    )
-    assert fit_clar(mags, fixed).pvalues.tolist() == [0.005, 0.005]
-    assert set(counts) == {N_FIRST}
-    fit_clar(plant(mags.info, fixed, amplitudes=0.0).epochs, fixed, verbose="error")
-    assert counts[-1] == N_DIPOLES
 
 
 @doubted
@@ -131,10 +120,9 @@ def test_one_source_of_two_is_the_stronger(mags, fixed, amplitudes):
     assert_allclose(dipole.pos[0], truth.positions[np.argmax(amplitudes)])
 
 
-def test_a_pair_and_the_midline_name_each_other(epochs, free, monkeypatch):
+def test_a_pair_that_may_be_one_source_has_a_low_presence(epochs, free):
     """One location is given the very field of a mirror pair."""
-    monkeypatch.setattr(rivals, "NEARLY", 0.01)  # the prior is for the pair
-    info, forward, named = epochs.pick("eeg").info, free.copy(), set()
+    info, forward = epochs.pick("eeg").info, free.copy()
     mirror = find_mirror(Grid.from_forward(free), np.ones(1284, bool), None, False)
     pair = mirror.pairs[
         cdist(AUDITORY[:1], free["source_rr"][mirror.pairs[:, 0]]).argmin()
@@ -142,9 +130,10 @@ def test_a_pair_and_the_midline_name_each_other(epochs, free, monkeypatch):
     middle = 2 * cdist([(0, 0.01, 0.1)], free["source_rr"][::2]).argmin()  # coarse grid
     blocks = forward["sol"]["data"].reshape(len(free.ch_names), -1, 3)
     blocks[:, middle] = (blocks[:, pair[0]] + blocks[:, pair[1]] * (-1, 1, 1)) / 2**0.5
-    for size in np.geomspace(1e-8, 1e-7, 5):
-        truth = plant(info, forward, free["source_rr"][[middle]], size)
-        fit = fit_clar(truth.epochs, forward, loose=1, verbose="error")
-        named |= {text.split(" mm")[0] for text in fit.warnings if "account" in text}
-    x, y, z = np.rint(1e3 * free["source_rr"][middle]).astype(int)
-    assert f"without sources 1, 2, and with head ({x}, {y}, {z})" in "".join(named)
+    truth = plant(info, forward, free["source_rr"][[middle]], 1e-7)
+    doubtful, clear = (
+        fit_clar(truth.epochs, each, 2, loose=1, verbose="error").to_data_frame()
+        for each in (forward, free)
+    )
+    assert doubtful["presence"].max() < 0.8
+    assert clear["presence"].min() > 0.9

@@ -10,14 +10,15 @@ from ..._utils.messages import warn
 from ..._utils.types import Array
 from ...head.grid import Grid
 from ...sensors.matching import projection_vectors
-from ...trust.flips import count_draws
+from ...trust.sign_flip import fewest_units
 from ..checks.kinds import Data
-from ..checks.match import match_inputs
+from ..checks.match import Match, match_inputs
 from ..checks.options import Options
 from ..checks.quality import check_recording
 from .averages import as_recording
 from .maxwell import MaxwellFilter, recorded_filter
 from .orientation import Orientations
+from .overlap import OVERLAP, find_blocks
 from .recording import Reader, Recording
 
 
@@ -89,7 +90,10 @@ def read_inputs(
         events = {each.comment or "average": round(each.nave) for each in averages}
     else:
         with_scatter |= request.needs_scatter
-        reader = Reader(match.first, picks, *samples, match.n_batches, with_scatter)
+        blocks = _blocks(match, options, single_trials)
+        reader = Reader(
+            match.first, picks, *samples, match.n_batches, with_scatter, blocks
+        )
         is_eeg = np.array(info.get_channel_types(picks)) == "eeg"
         recording = reader.read(
             projection_vectors(info, names, is_eeg) if request.refine else None
@@ -128,6 +132,19 @@ def read_inputs(
     )
 
 
+def _blocks(match: Match, options: Options, single_trials: bool) -> Array | None:
+    """Keep overlapping epochs together, and warn where a test needs more than that."""
+    length = match.window.stop - match.window.start
+    blocks, independent = find_blocks(
+        match.first, match.picks, match.design.groups, length
+    )
+    if single_trials:  # the bootstrap draws them one by one
+        blocks, independent = None, blocks is None
+    if not independent and (options.request.automatic or options.at is not None):
+        warn(OVERLAP)
+    return blocks
+
+
 def _count_events(epochs: mne.BaseEpochs, recording: Recording) -> dict[str, int]:
     codes = epochs.events[np.isfinite(recording.weights), 2]
     labels = {code: name for name, code in epochs.event_id.items() if code in codes}
@@ -140,15 +157,18 @@ def _check_testable(recording: Recording, options: Options) -> None:
             'n_sources="auto" needs the noise of the average. Give noise_cov, an '
             "average with a baseline, or n_sources as a number."
         )
-    counts = recording.counts
-    contrast, needed = options.contrast is not None, np.ones_like(counts)
-    if recording.known or count_draws(counts, contrast) * options.alpha >= 1:
+    counts, needed = recording.counts, fewest_units(options.alpha)
+    # The signs of each response are flipped apart, and a contrast pairs its epochs.
+    n_units = counts.min() if options.contrast else counts.sum() - len(counts) + 1
+    if recording.known or n_units >= needed:
         return
-    while count_draws(needed, contrast) * options.alpha < 1:
-        needed += 1
+    if not options.contrast:
+        needed = 1 - (1 - needed) // len(counts)
     each = " in each condition" * (len(counts) > 1)
+    names = [f" of {name!r}" for name in options.names] or [""]
+    there = " and ".join(f"{n}{name}" for n, name in zip(counts, names, strict=True))
     raise ValueError(
-        f'n_sources="auto" needs at least {needed[0]} epochs{each} to reach '
-        f"alpha={options.alpha:g}, and there are {' and '.join(map(str, counts))}. "
-        "Give n_sources as a number, or use more epochs."
+        f'n_sources="auto" needs at least {needed} epochs{each} to reach '
+        f"alpha={options.alpha:g}, and there are {there}. Give n_sources as a number, "
+        "or use more epochs."
     )

@@ -123,6 +123,8 @@ class Reader:
         For each condition.
     with_scatter : bool
         Whether the scatter of the whole window is needed, which takes time.
+    blocks : ndarray of int, shape (n_events,) | None
+        If epochs overlap: those of a condition with the same number stay in one batch.
     """
 
     epochs: mne.BaseEpochs
@@ -132,6 +134,7 @@ class Reader:
     design: Design
     n_batches: Array
     with_scatter: bool
+    blocks: Array | None = None
 
     def read(self, vectors: Array | None) -> Recording:
         """Read the epochs; with the projection ``vectors``, weigh outliers down."""
@@ -164,6 +167,7 @@ class Reader:
             self.epochs.preload
             and self.n_batches.tolist() == [len(groups)]
             and (weights == 1).all()
+            and self.blocks is None
         )
         if as_they_are:
             loaded = self.epochs.get_data(copy=False, verbose="error")
@@ -195,10 +199,10 @@ class Reader:
                     return None
             if sizes is not None:
                 sizes.add(trials, powers)
-            for trial, group, weight in zip(
-                trials, groups[indices], weights[indices], strict=True
-            ):
-                batch = firsts[group] + counts[group] % self.n_batches[group]
+            for trial, index in zip(trials, indices, strict=True):
+                group, weight = groups[index], weights[index]
+                number = counts[group] if self.blocks is None else self.blocks[index]
+                batch = firsts[group] + number % self.n_batches[group]
                 if not as_they_are:
                     sums[batch] += trial if weight == 1 else weight * trial
                 totals[batch] += weight

@@ -26,12 +26,11 @@ class Overview(NamedTuple):
     subjects: set[str | None]  # of the heads that are no template
     conditions: list[str]
     span: tuple[float, float]  # s
-    has_averages: bool
 
 
 def check_members(members: list[Member], shared: Any, options: Options) -> Overview:
     """Check all that needs no more than one trial."""
-    faults, has_averages = Faults(), False
+    faults = Faults()
     grids: dict[str, Grid | None] = {}
     conditions, spans = dict[str, list[str]](), dict[str, Array]()
     seen: list[tuple[str, list[Array]]] = []
@@ -42,7 +41,6 @@ def check_members(members: list[Member], shared: Any, options: Options) -> Overv
                 seen.append((name, marks))
             own = member.suit(options, data := join_runs(runs))
             first, conditions[name] = check_conditions(data, own.names)[0], own.names
-            has_averages |= isinstance(first, mne.Evoked)
             times = first.times[time_window(first, own.tmin, own.tmax)]
             spans[name] = np.r_[times[[0, -1]], 1 / first.info["sfreq"]]
             grids[name] = None
@@ -66,7 +64,7 @@ def check_members(members: list[Member], shared: Any, options: Options) -> Overv
         with mne.use_log_level("error"):
             distinct = {Grid.from_forward(fit_template(info)[0])}
     common = distinct.pop() if len(distinct) == 1 else None
-    return Overview(common, subjects, usual, _common_span(spans), has_averages)
+    return Overview(common, subjects, usual, _common_span(spans))
 
 
 def _refuse_copy(

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._utils.messages import list_names
 from ...head.template.shape import describe_scales
-from ...trust.people import fewest_to_flip
 from ..records.fit import Contents, Findings
 from ..records.group import Study
 from .summary import noise_of
@@ -68,6 +67,15 @@ def describe_group(study: Study) -> str:
 
 
 def _group_test(study: Study) -> str:
+    if study.presence is not None:
+        text = (
+            "a sign-flip permutation test over people, applied at half of that level "
+            "each to their dipole moments and to the agreement between halves of their "
+            "trials"
+        )
+        drawn = any(fit.noise_source != "trials" for fit in study.people.values())
+        return text + " (approximate for averages, whose halves were drawn)" * drawn
+    # Stored results are described as they were made.
     text = (
         "exchanging each person's map of ranks with maps of their noise, with each of "
         "the strongest left out in turn"
@@ -76,7 +84,7 @@ def _group_test(study: Study) -> str:
         return text
     if any(fit.noise_source != "trials" for fit in study.people.values()):
         text = "counting the people, beyond any one, whose own test rejected"
-    if len(study.people) < fewest_to_flip(study.setting("alpha")):
+    if len(study.people) < np.ceil(np.log2(4 / study.setting("alpha"))):
         return text
     return (
         f"two tests, at half of it each: flipping the signs of whole people, and {text}"
@@ -179,6 +187,48 @@ def _estimator(fit: Contents) -> list[str]:
             tested * (fit.pvalues is not None),
             amplitudes and f"{amplitudes}, which the package adds",
         ]
+    if fit.presence is None:
+        return [*_earlier_search(fit, estimator), amplitudes]
+    test = "a sign-flip permutation test of the trials"
+    if fit.noise_source != "trials":
+        test = "an approximate sign-flip permutation test of simulated trials"
+    return [
+        f"The noise was {_noise([fit])}, across sensors and frequencies",
+        *_start(fit, estimator),
+        _model(fit, test),
+        amplitudes,
+    ]
+
+
+def _start(fit: Contents, estimator: str) -> list[str]:
+    """Say what the solver did, which is not to choose the final locations."""
+    count, ratio = fit.setting("n_sources"), fit.setting("lambda_ratio")
+    noise = "the trials' scatter" if fit.noise_source == "trials" else "that noise"
+    weights = "These sources set the weights of the frequencies"
+    if fit.method == "clar" and ratio is None:
+        given = 0 if fit.given is None else len(fit.given)
+        wanted = count if isinstance(count, int) else 2 if count else given or 2
+        start = (
+            f"The CLaR estimator (Bertrand et al., 2019) was run on the whitened data "
+            f"and {noise}, on a coarse grid, with its penalty set by dichotomy to give "
+            f"{wanted} source{'s' * (wanted != 1)}"
+        )
+    else:
+        start = (
+            f"Candidate locations came from {estimator}, at {fit.lambda_ratio:.3g} of "
+            "the largest penalty"
+        )
+        weights = "Two sources from CLaR set the weights of the frequencies"
+    if fit.given is None or not fit.given.all() or count == "auto":
+        weights += (
+            ", and the solver's sources were one start of a search. The final "
+            "locations were chosen by that search, which is the package's addition"
+        )
+    return [start, weights]
+
+
+def _earlier_search(fit: Contents, estimator: str) -> list[str]:
+    """Describe a stored fit as it was made."""
     searched = fit.given is None or not fit.given.all()
     flipped = (
         "single trials"
@@ -191,7 +241,6 @@ def _estimator(fit: Contents) -> list[str]:
         f"{places} came from {estimator}; what follows is the package's addition",
         f"The noise was {_noise([fit])}, across sensors and frequencies",
         _model(fit, f"flipping the signs of {flipped}"),
-        amplitudes,
     ]
 
 
@@ -210,9 +259,10 @@ def _model(found: Findings, test: str) -> str:
         )
         # Stored results are described as they were made.
         rule = "criterion" if found.probability is None else "probability model"
+        background = ", background activity" * (found.presence is not None)
         parts.append(
-            f"Dipoles were placed {pairs}, by a {rule} that allows for both noise and "
-            "the head model's error"
+            f"Dipoles were placed {pairs}, by a {rule} that allows for noise"
+            f"{background} and the head model's error"
         )
         if isinstance(count := found.setting("n_sources"), int):
             parts.append(f"Their number was set to {count}")
@@ -241,4 +291,7 @@ def _outcome(found: Findings) -> str:
     if len(radius):
         radii = _span([round(1e3 * each) for each in radius])
         text += f", with 95% confidence radii of {radii} mm"
+    if found.presence is not None and np.isfinite(found.presence).any():
+        percents = _span([min(round(100 * p), 99) for p in found.presence if p >= 0])
+        text += f", which hold a source with a probability of {percents}%"
     return text

@@ -47,6 +47,7 @@ def main_rows(table: dict[str, Any]) -> Rows:
         "radius": ["" if np.isnan(r) else f"{1e3 * r:.0f} mm" for r in table["radius"]],
         "peak": [f"{1e9 * size:.1f} nAm, {round(1e3 * t)} ms" for size, t in peaks],
         "p": [f"{p:.2g}" if np.isfinite(p) else "" for p in table["p_value"]],
+        "presence": list(map(_percent, table["presence"])),
         "people": [f"{n} of {m}" for n, m in people],
         "pair with": ["" if np.isnan(n) else f"{n:.0f}" for n in table["partner"]],
         "given": [kinds[kind] for kind in table["responds"]],
@@ -75,6 +76,13 @@ def further_rows(table: dict[str, Any]) -> Rows:
             "head (mm)": _points(table, "head") * any(_points(table, "mni")),
         }
     )
+
+
+def _percent(probability: float) -> str:
+    """Write a probability, but never as a certainty."""
+    if np.isnan(probability):
+        return ""
+    return {"0%": "<1%", "100%": ">99%"}.get(text := f"{probability:.0%}", text)
 
 
 def _points(table: dict[str, Any], frame: str) -> list[str]:

@@ -50,6 +50,7 @@ def source_table(
         "given": given > 0,
         "responds": [(None, False, True)[kind] for kind in given],
         "label_probability": shares,
+        "presence": unknown if contents.presence is None else contents.presence.copy(),
     }
     for name, moments in contents.conditions.items():
         courses = contents.signed(moments)

@@ -1,20 +1,23 @@
 """What the user must be told about a fit, in plain words and with the cure."""
 
 import numpy as np
-from mne.transforms import apply_trans
 from mne.utils import logger
 
 from ..._utils.messages import explain, list_names, warn
 from ..._utils.types import Array
-from ...head.grid import Grid
-from ...noise import Noise
-from ...search.ladder import MAX_SOURCES
+from ...noise import AverageNoise, Noise
+from ...search.by_count import MAX_SOURCES
+from ...search.problem import Problem
 from ...search.select import Request, Selection
 from ...sensors.posed import Posed
 from ...solver.solution import describe_failure
-from ...trust.assessment import LARGE_RADIUS, Trust
-from ...trust.population import Shared
-from ...trust.rivals import Rival
+from ...trust.assessment import (
+    LARGE_RADIUS,
+    count_without_symmetry,
+    eyes_move,
+    find_twins,
+    unexplained,
+)
 from ..records.group import Study
 from .summary import NOISE_SOURCES
 
@@ -36,21 +39,26 @@ LEAST_SHARE, PLAUSIBLE_LEVEL = 0.25, 9.0
 
 
 def report(
-    posed: Posed, found: Selection, trust: Trust, request: Request, alpha: float
+    posed: Posed,
+    found: Selection,
+    request: Request,
+    alpha: float,
+    rng: np.random.Generator,
 ) -> None:
     """Say what was found, and what speaks against it."""
     _report_balance(posed.sensors.eeg_scale)
     _report_covariance(posed.problem.noise)
     _report_search(found, request, len(posed.problem.gain))
     if request.automatic and not len(found.sources):
-        _report_nothing(posed.noise_source, bool(found.model.eyes.size), alpha)
-    _report_trust(trust)
-    _report_rival(trust.rival, posed.grid, posed.grid.positions)
+        _report_nothing(posed.noise_source, bool(found.n_eyes), alpha)
+    _report_doubts(
+        posed.problem, found, unexplained(posed.problem, found, alpha, rng), alpha
+    )
 
 
 def _report_search(found: Selection, request: Request, rank: int) -> None:
     """Say what was found, and where that is not what was asked for."""
-    solution, count = found.search.solution, len(found.sources)
+    solution, count = found.solution, len(found.sources)
     if not solution.converged:
         warn(describe_failure(solution, request.settings.tol))
     if request.n_sources is not None and count < request.n_sources:
@@ -88,7 +96,7 @@ def _report_nothing(noise_source: str, eyes: bool, alpha: float) -> None:
 
 def _report_covariance(noise: Noise) -> None:
     """Say where a given covariance is not the noise that the average shows."""
-    if noise.known is None:
+    if not isinstance(noise, AverageNoise):
         return
     agreement, faults = noise.agreement, []
     if not 1 / PLAUSIBLE_LEVEL < agreement.level < PLAUSIBLE_LEVEL:
@@ -99,12 +107,12 @@ def _report_covariance(noise: Noise) -> None:
     # Without a baseline, the response itself takes a share.
     if (
         noise.known.covariance is not None
-        and agreement.share < LEAST_SHARE
+        and agreement.fraction < LEAST_SHARE
         and noise.known.quiet.size
     ):
         faults.append(
-            f"only {agreement.share:.0%} of it has that pattern across the sensors, as "
-            "with a diagonal or an empty-room covariance"
+            f"only {agreement.fraction:.0%} of it has that pattern across the sensors, "
+            "as with a diagonal or an empty-room covariance"
         )
     if agreement.lacking:
         faults.append(
@@ -119,37 +127,41 @@ def _report_covariance(noise: Noise) -> None:
         )
 
 
-def _report_trust(trust: Trust) -> None:
+def _report_doubts(
+    problem: Problem, found: Selection, left: float, alpha: float
+) -> None:
     """Warn of what makes the sources doubtful."""
-    if trust.eyes:
+    if eyes_move(problem, found):
         warn(EYES)
-    if trust.unexplained:
+    if left:
         warn(
-            f"The sources leave {trust.unexplained:.0%} of the response unexplained, "
+            f"The sources leave {left:.0%} of the response unexplained, "
             "beyond its noise. Ask for more sources or shorten the time window; if "
             "that does not help, the activity is not focal: use a method such as dSPM."
         )
-    if len(trust.twins):
-        listed = list_names((f"{a + 1} and {b + 1}" for a, b in trust.twins), 5)
+    if len(twins := find_twins(problem, found)):
+        listed = list_names((f"{a + 1} and {b + 1}" for a, b in twins), 5)
         warn(
             f"Sources {listed} cannot be told apart: they may be one source, and their "
             "amplitudes can trade off or cancel. Ask for fewer sources."
         )
-    _report_radius(trust.radius, "more epochs")
-    if trust.asymmetric == len(trust.radius):
+    _report_radius(found.sources.radius, "more epochs")
+    _report_partners(found.sources.pvalues, found.sources.partners, alpha)
+    if (enough := count_without_symmetry(found)) == len(found.sources):
         warn(
             "The data reject the symmetry: sources that are no mirror images explain "
             "clearly more. Leave symmetric out, and the data choose the pairs."
         )
-    elif trust.asymmetric is not None:
+    elif enough is not None:
         warn(
-            f"The data do not support the symmetry: {trust.asymmetric} of the sources "
+            f"The data do not support the symmetry: {enough} of the sources "
             "would do, so the response may be on one side only or on the midline. "
             "Leave symmetric out, or ask for fewer sources."
         )
 
 
-def _report_radius(radius: Array, more: str) -> None:
+def _report_radius(radius: Array | None, more: str) -> None:
+    assert radius is not None
     if len(vague := np.flatnonzero(radius > LARGE_RADIUS)):
         listed = list_names((f"{i + 1} ({1e3 * radius[i]:.0f} mm)" for i in vague), 5)
         warn(
@@ -159,22 +171,15 @@ def _report_radius(radius: Array, more: str) -> None:
         )
 
 
-def _report_rival(rival: Rival | None, grid: Grid, positions: Array) -> None:
-    """Name another account; ``positions`` are those that its locations number."""
-    if rival is None:
+def _report_partners(pvalues: Array | None, partners: Array, alpha: float) -> None:
+    """Name the members of pairs that the test does not confirm by themselves."""
+    if pvalues is None or not (weak := (pvalues > alpha) & (partners >= 0)).any():
         return
-    points, frame = positions[rival.instead], "head"
-    if np.isfinite(to_mni := grid.head_to_mni()).all():
-        points, frame = apply_trans(to_mni, points), "MNI"
-    places = " and ".join(str(tuple(map(round, 1e3 * each))) for each in points)
-    lacks = (
-        f"source{'s' * (len(rival.lacks) > 1)} {list_names(map(str, rival.lacks + 1))}"
-    )
     warn(
-        f"Another account is nearly as probable: one without {lacks}"
-        + f", and with {frame} {places} mm instead" * len(points[:1])
-        + ". Report both, or decide by more data, a narrower time window, or what is "
-        "known of the response (n_sources, symmetric, at)."
+        f"Source {list_names(map(str, np.flatnonzero(weak) + 1))} is not significant "
+        "beside its mirror partner. A pair is more probable than one source, but do "
+        "not conclude from this fit alone that both sides respond. More epochs or a "
+        "narrower time window can decide."
     )
 
 
@@ -214,9 +219,8 @@ def report_resamples(converged: list[bool]) -> None:
         )
 
 
-def report_study(study: Study, found: Shared, positions: Array) -> None:
+def report_study(study: Study, elsewhere: Array) -> None:
     """Warn of the eyes, of doubtful places, and of people who do not fit."""
-    elsewhere = found.elsewhere
     names, showing = np.array(list(study.people)), study.showing.any(axis=1)
     logger.info(f"Found {study.signs.shape[1]} sources that {len(names)} people share")
     if not study.signs.size:
@@ -227,9 +231,8 @@ def report_study(study: Study, found: Shared, positions: Array) -> None:
         )
     if study.n_eyes:
         warn(EYES)
-    assert study.radius is not None
     _report_radius(study.radius, "more people")
-    _report_rival(found.rival, study.activity.grid, positions)
+    _report_partners(study.pvalues, study.paired_with, study.setting("alpha"))
     clear = study.showing
     astray = (clear * (study.agreement - ALIGNED)).sum(axis=0) < 0
     if len(sources := np.flatnonzero(astray & (clear.sum(axis=0) > 2))):

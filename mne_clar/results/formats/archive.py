@@ -27,7 +27,7 @@ from .files import (
 )
 from .npz import Npz, open_npz, write_npz
 
-FORMAT, VERSION = "mne-clar fit", 3
+FORMAT, VERSION = "mne-clar fit", 4
 # Nothing else in a fit bounds these: a source space at 1 mm has 2 million points.
 MAX_LOCATIONS, MAX_EPOCHS = 2**25, 2**24
 
@@ -57,6 +57,7 @@ def write_archive(prefix: Path, contents: Contents) -> None:
         "n_eyes": contents.n_eyes,
         "has_errors": contents.errors is not None,
         "has_probability": contents.probability is not None,
+        "has_presence": contents.presence is not None,
         "has_directions": activity.directions is not None,
         "noise": contents.noise_source,
     }
@@ -69,6 +70,7 @@ def write_archive(prefix: Path, contents: Contents) -> None:
         "condition_moments": np.array(list(contents.conditions.values())),
         "pvalues": contents.pvalues,
         "radius": contents.radius,
+        "presence": contents.presence,
         "probability": contents.probability,
         "partners": contents.paired_with,
         "given": contents.given,
@@ -207,6 +209,7 @@ def _unpack(
         conditions=dict(zip(names, by_condition, strict=True)),
         counts=dict(header["counts"]),
         radius=read("radius", "f", k),
+        presence=read("presence", "f", k) if header.get("has_presence") else None,
         probability=read_probability(archive, k, grid),
         warnings=list(header["warnings"]),
         trial_weights=read("trial_weights", "f", range(MAX_EPOCHS)),

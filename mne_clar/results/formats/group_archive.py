@@ -7,7 +7,7 @@ from .archive import read_archive, read_grid, read_probability, store_grid
 from .files import ARCHIVE, check_files, digest, list_files
 from .npz import open_npz, write_npz
 
-FORMAT, VERSION = "mne-clar group", 2
+FORMAT, VERSION = "mne-clar group", 3
 GROUP_ARCHIVE, PEOPLE = "-group.npz", "-people"
 
 
@@ -43,6 +43,7 @@ def write_group_archive(prefix: Path, study: Study) -> None:
         "participants": study.participants or {},
         "n_eyes": study.n_eyes,
         "tested": study.pvalues is not None,
+        "has_presence": study.presence is not None,
         "has_probability": study.probability is not None,
     }
     arrays = {
@@ -50,6 +51,7 @@ def write_group_archive(prefix: Path, study: Study) -> None:
         "signs": study.signs,
         "pvalues": study.pvalues,
         "radius": study.radius,
+        "presence": study.presence,
         "probability": study.probability,
         "partners": study.partners,
         "given": study.given,
@@ -82,6 +84,7 @@ def read_group_archive(prefix: Path) -> Study:
             read("signs", "f", len(people), k),
             pvalues=read("pvalues", "f", k) if header["tested"] else None,
             radius=read("radius", "f", k),
+            presence=read("presence", "f", k) if header.get("has_presence") else None,
             probability=read_probability(archive, k, grid),
             partners=read("partners", "i", k),
             given=read("given", "i", k),

@@ -139,6 +139,7 @@ def _later_columns(count: int) -> dict[str, Any]:
         "given": np.zeros(count, bool),
         "responds": [None] * count,
         "label_probability": np.full(count, np.nan),
+        "presence": np.full(count, np.nan),
     }
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._utils.types import Array
 from ...head.mni import SubjectsDir, subject_folder
+from ...search.locations import Sources
 from ...search.select import Selection
 from ...sensors.posed import Posed
-from ...trust.assessment import Trust
 from ...trust.radius import blur
 from .activity import Activity
 from .filtering import SpatialFilter
@@ -42,6 +42,8 @@ class Findings:
         holds no response, and 2 for one that does.
     n_eyes : int
         The number of fields of the eyes that were fitted beside the sources.
+    presence : ndarray, shape (n_sources,) | None
+        The probability that there is a source within each one's radius.
     """
 
     activity: Activity
@@ -57,6 +59,7 @@ class Findings:
     partners: Array | None = None
     given: Array | None = None
     n_eyes: int = 0
+    presence: Array | None = None
 
     @property
     def responds(self) -> Array:
@@ -149,23 +152,21 @@ def _standard_errors(posed: Posed, rows: Array) -> Array | None:
     return np.sqrt(np.maximum([whole, *variances], 0))
 
 
-def _probability(posed: Posed, found: Selection, floor: Array) -> Array:
+def _probability(posed: Posed, sources: Sources) -> Array:
     """Add the head's error to the maps. Sources that outnumber the rank have none."""
     positions, allowed = posed.problem.positions, posed.problem.allowed
-    if found.places is not None:
-        return blur(found.places.maps, positions, allowed, floor)
-    anywhere = np.zeros((len(floor), len(positions)), np.float32)
+    if sources.maps is not None:
+        return blur(sources, positions, allowed)
+    anywhere = np.zeros((len(sources), len(positions)), np.float32)
     anywhere[:, allowed] = 1 / len(allowed)
     return anywhere
 
 
-def describe(
-    posed: Posed, found: Selection, trust: Trust, settings: dict[str, Any]
-) -> Contents:
+def describe(posed: Posed, found: Selection, settings: dict[str, Any]) -> Contents:
     """Take what was found back to the sensors, and to physical units."""
     locations, sensors, trials = found.sources.locations, posed.sensors, posed.trials
     activity, regression = Activity.of(posed, locations, found.coef), found.regression
-    directions = orient(activity.axes, activity.positions, found.partners)
+    directions = orient(activity.axes, activity.positions, found.sources.partners)
     activity = replace(activity, directions=directions)
     names = settings["contrast"] or settings["conditions"] or []
     weights = regression.weights if regression else np.ones(sensors.axes.shape[1])
@@ -191,27 +192,29 @@ def describe(
         activity=activity,
         sensors=at_sensors,
         spatial_filter=spatial_filter,
-        steps=found.search.steps,
-        lambda_ratio=found.search.solution.lambda_ratio,
-        converged=bool(found.search.solution.converged),
-        pvalues=found.pvalues,
+        steps=found.steps,
+        lambda_ratio=found.solution.lambda_ratio,
+        converged=bool(found.solution.converged),
+        pvalues=found.sources.pvalues,
         method=settings["method"].lower(),
         pick_ori=settings["pick_ori"],
         events=posed.events,
         conditions=dict(zip(names, moments, strict=False)),
         counts=dict(zip(names, posed.counts.tolist(), strict=False)),
-        radius=trust.radius,
-        probability=_probability(posed, found, trust.floor),
+        radius=found.sources.radius,
+        presence=found.sources.presence,
+        probability=_probability(posed, found.sources),
         warnings=[],
         trial_weights=posed.weights,
         settings=settings,
         versions={name: version(name) for name in PACKAGES},
         electrodes=posed.electrodes,
-        partners=found.partners,
-        n_eyes=found.model.eyes.shape[1],
+        partners=found.sources.partners,
+        n_eyes=found.n_eyes,
         given=None
-        if found.responds is None
-        else np.isin(locations, posed.problem.given) + found.responds.astype(int),
+        if found.sources.responds is None
+        else np.isin(locations, posed.problem.given)
+        + found.sources.responds.astype(int),
         noise_source=posed.noise_source,
         errors=None if errors is None else errors[: 1 + len(names)],
     )

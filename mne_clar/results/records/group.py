@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 from ..._utils.types import Array
 from ...head.grid import Grid
 from ...head.group_grid import Common
-from ...trust.population import Shared
+from ...search.locations import Sources
 from ...trust.radius import LEVEL, blur
 from .activity import Activity
 from .fit import Contents, Findings
@@ -64,21 +64,19 @@ class Study(Findings):
 
 def describe_study(
     common: Common,
-    found: Shared,
+    found: Sources,
     given: Any,
     people: dict[str, Contents],
     settings: dict[str, Any],
 ) -> Study:
     """Put the people's fits together."""
     fits, grid = list(people.values()), common.grid
-    locations = common.locations[found.places.locations]
+    locations = common.locations[found.locations]
     is_given = np.isin(locations, given)
     showing = np.array([fit.responds for fit in fits])
     maps = np.zeros((len(locations), len(grid.positions)))
-    maps[:, common.locations] = found.places.maps
-    sides = align(_axes(grid, fits), grid.positions[locations], found.places.partners)[
-        0
-    ]
+    maps[:, common.locations] = found.maps
+    sides = align(_axes(grid, fits), grid.positions[locations], found.partners)[0]
     turned, signs = zip(*map(_signed, fits, sides), strict=True)
     return assemble_study(
         grid,
@@ -87,10 +85,11 @@ def describe_study(
         np.array(signs),
         pvalues=found.pvalues,
         radius=found.radius,
-        probability=blur(maps, grid.positions, common.cortex, found.floor),
-        partners=found.places.partners,
+        presence=found.presence,
+        probability=blur(replace(found, maps=maps), grid.positions, common.cortex),
+        partners=found.partners,
         given=is_given * (1 + (showing.mean(axis=0) >= 0.5)),
-        n_eyes=int(found.places.account.eyes),
+        n_eyes=int(found.configuration.eyes),
         warnings=[],
         settings=settings,
     )

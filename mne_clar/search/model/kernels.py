@@ -34,9 +34,9 @@ def update_quadratics(
     """Fill what each unit takes off yᵀC⁻¹y, and the factor that it puts on det C.
 
     ``products`` holds each column's products with C⁻¹y, then with a basis of what is
-    held: shape (n_units, n_columns, 1 + n_held, n_patterns). The patterns are the
+    held: shape (n_units, n_columns, 1 + n_held, n_topographies). Those are the
     innermost loop, so that their small LDLᵀ decompositions run side by side.
-    ``room`` to work in has the shape (3, max(n_columns, 3), n_columns, n_patterns).
+    ``room`` to work in has the shape (3, max(n_columns, 3), n_columns, n_topographies).
     """
     _, size, width, count = products.shape
     scaled, lower = room[0], room[1]

@@ -1,4 +1,4 @@
-"""How probable each account is: the prior, times the likelihood of every person."""
+"""How probable a configuration is: the prior, times every person's likelihood."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -11,30 +11,28 @@ from ..._utils.types import Array
 from ...solver.groups import largest
 from .likelihood import Held, Likelihood, Scanner
 from .prior import Prior
-from .space import SINGLE, Account, Kind, Space
+from .space import SINGLE, Configuration, Kind, Space
 
 COARSE_COLUMNS = 2400
 N_NEIGHBOURS = 64  # units of the fine grid around a location
+N_REMEMBERED = 64  # results of each kind; with fewer, scans are repeated
 
 #: One source, or the two of a pair.
 Unit = tuple[int, ...]
 
 
-def _remembered(most: int) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+def _remembered(method: Callable[..., Any]) -> Callable[..., Any]:
     """Keep a method's latest results in its object, so that they go when it does."""
 
-    def decorate(method: Callable[..., Any]) -> Callable[..., Any]:
-        @wraps(method)
-        def recall(self: "Posterior", *key: Any) -> Any:
-            known = self.memory[method.__name__]
-            known[key] = known.pop(key) if key in known else method(self, *key)
-            if len(known) > most:
-                del known[next(iter(known))]
-            return known[key]
+    @wraps(method)
+    def recall(self: "Posterior", *key: Any) -> Any:
+        known = self.memory[method.__name__]
+        known[key] = known.pop(key) if key in known else method(self, *key)
+        if len(known) > N_REMEMBERED:
+            del known[next(iter(known))]
+        return known[key]
 
-        return recall
-
-    return decorate
+    return recall
 
 
 class Posterior:
@@ -59,52 +57,67 @@ class Posterior:
         self.memory = defaultdict[str, dict[Any, Any]](dict)
         self._widths = [person.gain.shape[1] for person in people]
 
-    @_remembered(32)
-    def hold(self, account: Account) -> list[Held]:
-        """Hold an account in place, in everybody."""
-        return [person.hold(account) for person in self.people]
+    @_remembered
+    def hold(self, configuration: Configuration) -> list[Held]:
+        """Hold a configuration in place, in everybody."""
+        return [person.hold(configuration) for person in self.people]
 
-    @_remembered(4096)
-    def log_joint(self, account: Account) -> float:
+    def values(self, configuration: Configuration) -> Array:
+        """Compute each person's log likelihood."""
+        parts = zip(self.people, self.hold(configuration), strict=True)
+        return np.array([person.density(*held[1:]) for person, held in parts])
+
+    @_remembered
+    def log_joint(self, configuration: Configuration) -> float:
         """Compute the log probability of the data with these very locations."""
-        values = [held.value for held in self.hold(account)]
-        return self.weights @ values + self.prior.log_density(account)
+        likelihood = float(self.weights @ self.values(configuration))
+        return likelihood + self.prior.log_density(configuration)
 
-    def log_evidence(self, account: Account) -> float:
-        """Do so for all accounts like this one, wherever their sources are."""
-        breadth = self._log_volume(account) - self.prior.crowding(account)
-        return self.log_joint(account) + breadth
+    def log_evidence(self, configuration: Configuration) -> float:
+        """Do so for all configurations like this one, wherever their sources are."""
+        return self.log_joint(configuration) + self._log_volume(configuration)
 
-    @_remembered(4096)
-    def _log_volume(self, account: Account) -> float:
+    @_remembered
+    def _log_volume(self, configuration: Configuration) -> float:
         """Count the locations that are as good as the best, one unit after another.
 
         The weakest goes first, and stays out. Otherwise two neighbours could each
         roam the brain while the other holds the fit.
         """
-        if not (units := self.ranked(account)):
+        if not (units := self.ranked(configuration)):
             return 0.0
-        unit, others, kind = units[-1], account - units[-1], account.kind(units[-1])
+        unit, others, kind = (
+            units[-1],
+            configuration - units[-1],
+            configuration.kind(units[-1]),
+        )
         close, fine = self.scan(others, kind, unit[0])
         spread, rough = self.scan(others, kind, None)
         outside = (spread[:, :1] != close[:, 0]).all(axis=1)
         stride = len(self.every(kind)) / len(spread)
         volume = _log_breadth(np.append(fine, rough[outside] + np.log(stride)))
         if self.splits(kind):  # either may leave the mirror image
-            scans = (self.scan(account - [each], SINGLE, each)[1] for each in unit)
+            scans = (
+                self.scan(configuration - [each], SINGLE, each)[1] for each in unit
+            )
             volume += sum(map(_log_breadth, scans)) / 2
         return volume + self._log_volume(others)
 
-    @_remembered(4096)
-    def units(self, account: Account) -> list[Unit]:
+    @_remembered
+    def units(self, configuration: Configuration) -> list[Unit]:
         """Group the sources that were not given into pairs and single ones."""
-        partners, given = self.prior.partners(account), set(self.space.given.tolist())
-        groups = ({each, partners.get(each, each)} for each in account.locations)
+        partners, given = (
+            self.prior.partners(configuration),
+            set(self.space.given.tolist()),
+        )
+        groups = ({each, partners.get(each, each)} for each in configuration.locations)
         return sorted({tuple(sorted(group - given)) for group in groups} - {()})
 
-    def ranked(self, account: Account) -> list[Unit]:
+    def ranked(self, configuration: Configuration) -> list[Unit]:
         """Sort the `units`, with the one that would be missed most first."""
-        return sorted(self.units(account), key=lambda u: self.log_joint(account - u))
+        return sorted(
+            self.units(configuration), key=lambda u: self.log_joint(configuration - u)
+        )
 
     def splits(self, kind: Kind) -> bool:
         """Tell whether it is a pair whose members may move apart."""
@@ -120,42 +133,45 @@ class Posterior:
         can_be = mirror is not None and (min(self._widths) == 3 or not kind.tie)
         return mirror.pairs if mirror and can_be else np.empty((0, 2), int)
 
-    @_remembered(4)
+    @_remembered
     def coarse(self, kind: Kind) -> tuple[Array, list[Scanner]]:
         """Prepare to try some units from all over the grid."""
         every = self.every(kind)
         units = every[:: -(-every.size * max(self._widths) // COARSE_COLUMNS)]
         return units, [person.scanner(units, kind.tie) for person in self.people]
 
-    @_remembered(16)
+    @_remembered
     def _near(self, kind: Kind, location: int) -> tuple[Array, list[Scanner]]:
         every = self.every(kind)
         distances = self.space.distances(location)[every.T].min(axis=0)
         units = every[largest(-distances, N_NEIGHBOURS)]
         return units, [person.scanner(units, kind.tie) for person in self.people]
 
-    def likelihoods(self, others: Account, scanners: Iterable[Scanner]) -> Array:
+    def likelihoods(self, others: Configuration, scanners: Iterable[Scanner]) -> Array:
         """Try units beside ``others``; the result has a row for each person."""
         parts = zip(self.people, scanners, self.hold(others), strict=True)
         return np.array([person.scan(each, held) for person, each, held in parts])
 
     def with_each(
-        self, others: Account, kind: Kind, units: Array, scanners: Iterable[Scanner]
+        self,
+        others: Configuration,
+        kind: Kind,
+        units: Array,
+        scanners: Iterable[Scanner],
     ) -> Array:
         """Compute the `log_joint` of ``others`` plus each of ``units``, in turn."""
         values = self.weights @ self.likelihoods(others, scanners)
         return values + self.prior.with_each(others, units, kind)
 
-    @_remembered(512)
+    @_remembered
     def scan(
-        self, others: Account, kind: Kind, around: int | None
+        self, others: Configuration, kind: Kind, around: int | None
     ) -> tuple[Array, Array]:
         """List the coarse units, or those ``around`` a location, `with_each` value."""
         units, ready = self.coarse(kind) if around is None else self._near(kind, around)
         return units, self.with_each(others, kind, units, ready)
 
-    @_remembered(16)
-    def survey(self, others: Account, kind: Kind) -> tuple[Array, Array]:
+    def survey(self, others: Configuration, kind: Kind) -> tuple[Array, Array]:
         """Give the `likelihoods` of `every` unit, and their log prior."""
         every = self.every(kind)
         values = [
@@ -164,7 +180,9 @@ class Posterior:
         ]
         return np.hstack(values), self.prior.with_each(others, every, kind)
 
-    def add(self, others: Account, kind: Kind, around: int | None = None) -> Account:
+    def add(
+        self, others: Configuration, kind: Kind, around: int | None = None
+    ) -> Configuration:
         """Add the most probable source or pair: anywhere, or ``around`` a location."""
         if around is None:
             units, values = self.scan(others, kind, None)

@@ -1,26 +1,17 @@
-"""How probable an account is before the data: sources arise singly or in pairs."""
+"""How probable a configuration is before the data: sources arise singly or in pairs."""
 
 import numpy as np
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial.distance import cdist
 
+from ... import tuning
 from ..._utils.types import Array
-from .space import ALIKE, OPPOSITE, PAIR, SINGLE, Account, Kind, Space
+from .space import Configuration, Kind, Space
 
-# The log odds for one more unit of each kind, anywhere. Bilateral responses are mostly
-# mirror images, and their differences between left and right the opposite.
-LOG_ODDS = {SINGLE: -4.0, PAIR: -4.0, OPPOSITE: -3.0, ALIKE: -2.0}
-LOG_EYES = -5.5
-# The standard deviation (m), along each axis, of a partner around the mirror image.
-ASYMMETRY = 0.005
-# Two dipoles closer than this (m) are the edges of one source on the midline.
-MIN_APART = 0.04
-# A response that is recorded comes from where the sensors see well: the odds of a
-# location go with this power of its gain, up to the median gain.
-DEPTH = 3.0
-# Two dipoles within about this distance (m) are mostly one source that the grid lacks,
-# so their log odds fall, by up to that much.
-CORE, REPULSION = 0.017, 10.0
-NEVER = -1e3
+
+def log_odds_of_pairs(tie: int) -> float:
+    """Give those of one kind of pair. All kinds together are as likely as a source."""
+    alike = tuning.ALIKE_PAIRS
+    return tuning.LOG_ODDS + np.log(alike if tie == 1 else (1 - alike) / 2)
 
 
 class Prior:
@@ -28,10 +19,10 @@ class Prior:
 
     def __init__(self, space: Space) -> None:
         self._space, mirror = space, space.mirror
-        self.per_source = LOG_ODDS[SINGLE] - np.log(len(space.allowed))
-        odds = np.minimum(space.visibility, 1) ** DEPTH
+        self.per_source = tuning.LOG_ODDS - np.log(len(space.allowed))
+        odds = np.minimum(space.visibility, 1) ** tuning.DEPTH
         self._at = self.per_source + np.log(odds / odds[space.allowed].mean())
-        self._known: dict[Account, tuple[Array, float]] = {}
+        self._known: dict[Configuration, tuple[Array, float]] = {}
         if mirror is None:
             return
         # What the exact pairs would have together, if they were strangers.
@@ -43,40 +34,40 @@ class Prior:
             points = space.positions[space.allowed]
             near = _closeness(cdist(mirror.images[space.spread(32)], points))
             by_chance *= max(near.sum(axis=1).mean(), 1)
-        self._pair_odds = np.exp(LOG_ODDS[PAIR]) / by_chance
+        self._pair_odds = np.exp(log_odds_of_pairs(0)) / by_chance
 
-    def log_density(self, account: Account) -> float:
-        """Compute the log prior of an account, against that of nothing."""
-        return self._matched(account)[1]
+    def log_density(self, configuration: Configuration) -> float:
+        """Compute the log prior of a configuration, against that of nothing."""
+        return self._matched(configuration)[1]
 
-    def _matched(self, account: Account) -> tuple[Array, float]:
+    def _matched(self, configuration: Configuration) -> tuple[Array, float]:
         """List the sources that have no partner, and give the `log_density`."""
-        if account in self._known:
-            return self._known[account]
-        untied = np.array(account.untied, int)
+        if configuration in self._known:
+            return self._known[configuration]
+        untied = np.array(configuration.untied, int)
         partners, total = self.match(untied)
-        total += sum(self._tie(np.array([both]), tie)[0] for *both, tie in account.ties)
-        total += self._at[list(account.locations)].sum() + LOG_EYES * account.eyes
-        self._known[account] = untied[partners < 0], total
-        return self._known[account]
+        total += sum(
+            self._tie(np.array([both]), tie)[0] for *both, tie in configuration.ties
+        )
+        total += (
+            self._at[list(configuration.locations)].sum()
+            + tuning.LOG_ODDS_OF_EYES * configuration.eyes
+        )
+        self._known[configuration] = untied[partners < 0], total
+        return self._known[configuration]
 
     def _tie(self, pairs: Array, tie: int) -> Array:
         """Compute the log prior of tied ``pairs``, against it as strangers."""
         first, second = self._space.positions[pairs.T]
-        bonus = LOG_ODDS[Kind(2, tie)] + self._tied
-        return np.where(_lengths(first - second) > MIN_APART, bonus, NEVER)
+        bonus = log_odds_of_pairs(tie) + self._tied
+        return np.where(_lengths(first - second) > tuning.MIN_APART, bonus, -np.inf)
 
-    def crowding(self, account: Account) -> float:
-        """Compute what its sources lose for being close. It must not move them."""
-        points = self._space.positions[list(account.locations)]
-        return REPULSION * float(_closeness(pdist(points), CORE).sum())
-
-    def partners(self, account: Account) -> dict[int, int]:
+    def partners(self, configuration: Configuration) -> dict[int, int]:
         """Name the partner of each source that has one."""
-        untied = account.untied
+        untied = configuration.untied
         matches = enumerate(self.match(np.array(untied, int))[0])
         pairs = [(untied[own], untied[other]) for own, other in matches if other >= 0]
-        for first, second, _ in account.ties:
+        for first, second, _ in configuration.ties:
             pairs += [(first, second), (second, first)]
         return dict(pairs)
 
@@ -91,7 +82,7 @@ class Prior:
         else:
             points = positions[first]
             rates = _closeness(_lengths(points - mirror.images[second]))
-            rates *= _lengths(points - positions[second]) > MIN_APART
+            rates *= _lengths(points - positions[second]) > tuning.MIN_APART
         return np.log1p(self._pair_odds * rates)
 
     def match(self, locations: Array) -> tuple[Array, float]:
@@ -109,7 +100,7 @@ class Prior:
             bonus[both], bonus[:, both] = 0.0, 0.0
         return partners, total
 
-    def with_each(self, others: Account, units: Array, kind: Kind) -> Array:
+    def with_each(self, others: Configuration, units: Array, kind: Kind) -> Array:
         """Compute the `log_density` of ``others`` plus each of ``units``, in turn."""
         alone, total = self._matched(others)
         values = total + self._at[units.T].sum(axis=0)
@@ -127,5 +118,5 @@ def _lengths(vectors: Array) -> Array:
     return np.sqrt(np.einsum("...a,...a->...", vectors, vectors))
 
 
-def _closeness(offsets: Array, width: float = ASYMMETRY) -> Array:
-    return np.exp(-0.5 * (offsets / width) ** 2)
+def _closeness(offsets: Array) -> Array:
+    return np.exp(-0.5 * (offsets / tuning.ASYMMETRY) ** 2)

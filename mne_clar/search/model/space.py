@@ -1,8 +1,8 @@
-"""Where sources may be, and the accounts that choose among those places."""
+"""Where sources may be, and the configurations that choose among them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from enum import Enum
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -68,22 +68,24 @@ class Space:
         return cdist(self.positions[[location]], self.positions)[0]
 
 
-class Kind(NamedTuple):
+class Kind(Enum):
     """What is added at once: ``size`` sources, with a ``tie`` between their moments.
 
     The moments of a pair are mirror images if that is 1, their opposites if it is -1,
     and unrelated if it is 0.
     """
 
-    size: int
-    tie: int = 0
+    SINGLE, PAIR, ALIKE, OPPOSITE = (1, 0), (2, 0), (2, 1), (2, -1)
+
+    def __init__(self, size: int, tie: int) -> None:
+        self.size, self.tie = size, tie
 
 
-SINGLE, PAIR, ALIKE, OPPOSITE = Kind(1), Kind(2), Kind(2, 1), Kind(2, -1)
+SINGLE, PAIR, ALIKE, OPPOSITE = Kind
 
 
 @dataclass(frozen=True, order=True)
-class Account:
+class Configuration:
     """One explanation of a response.
 
     Attributes
@@ -103,26 +105,27 @@ class Account:
     def __len__(self) -> int:
         return len(self.locations)
 
-    def __add__(self, more: Iterable[int]) -> "Account":
+    def __add__(self, more: Iterable[int]) -> "Configuration":
         locations = tuple(sorted({*self.locations, *map(int, more)}))
-        return Account(locations, self.ties, self.eyes)
+        return Configuration(locations, self.ties, self.eyes)
 
-    def __sub__(self, fewer: Iterable[int]) -> "Account":
+    def __sub__(self, fewer: Iterable[int]) -> "Configuration":
         left = set(self.locations).difference(fewer)
         ties = tuple(tie for tie in self.ties if left.issuperset(tie[:2]))
-        return Account(tuple(sorted(left)), ties, self.eyes)
+        return Configuration(tuple(sorted(left)), ties, self.eyes)
 
-    def joined(self, unit: Iterable[int], kind: Kind) -> "Account":
+    def joined(self, unit: Iterable[int], kind: Kind) -> "Configuration":
         """Add a source or a pair; unchanged if one of its locations is taken."""
         first, last = min(unit := list(map(int, unit))), max(unit)
         if first in self.locations or last in self.locations:
             return self
         ties = sorted([*self.ties, *[(first, last, kind.tie)] * abs(kind.tie)])
-        return Account((self + unit).locations, tuple(ties), self.eyes)
+        return Configuration((self + unit).locations, tuple(ties), self.eyes)
 
     def kind(self, unit: tuple[int, ...]) -> Kind:
         """Tell what one or two of its locations are."""
-        return Kind(len(unit), sum(tie[2] for tie in self.ties if tie[:2] == unit))
+        tie = sum(each[2] for each in self.ties if each[:2] == unit)
+        return SINGLE if len(unit) == 1 else (PAIR, ALIKE, OPPOSITE)[tie]
 
     @property
     def untied(self) -> list[int]:

@@ -1,6 +1,6 @@
 """The search for a λ that gives a wanted number of sources."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,32 +15,21 @@ SMALLEST_STEP = 0.4
 # Steps that only decide on which side λ lies need little accuracy.
 SEARCH_TOL = 1e-2
 
-
-@dataclass(frozen=True)
-class Search:
-    """The outcome of a dichotomy.
-
-    Attributes
-    ----------
-    solution : Solution
-        At the last λ. It has fewer sources than wanted only if no λ gives enough.
-    steps : list of tuple
-        Each λ / λ_max tried, with its number of sources.
-    """
-
-    solution: Solution
-    steps: list[tuple[float, int]]
+#: Each λ / λ_max that was tried, with its number of sources.
+Steps = list[tuple[float, int]]
 
 
-def search_lambda(solver: Solver, fewest: int, most: int, resolution: float) -> Search:
-    """Find a λ with between ``fewest`` and ``most`` sources.
+def search_lambda(
+    solver: Solver, wanted: int, resolution: float
+) -> tuple[Solution, Steps]:
+    """Find a λ with the ``wanted`` number of sources, or fewer if none gives as many.
 
     The count is not monotone in λ, and can jump. The search keeps one λ with too
     few sources and one with too many, and ends when they are within ``resolution``
-    of each other; the strongest ``most`` sources of the second are then kept.
+    of each other; the strongest sources of the second are then kept.
     """
     search_tol = max(SEARCH_TOL, solver.settings.tol)
-    give_up = 2 * most + 20
+    give_up = 2 * wanted + 20
     steps = []
     high, low, factor = 1.0, 0.0, FIRST_STEP
     while True:
@@ -53,18 +42,18 @@ def search_lambda(solver: Solver, fewest: int, most: int, resolution: float) -> 
             ratio = max(high * factor, SMALLEST_RATIO)
             factor = max(factor**2, SMALLEST_STEP)
         solution = solver.solve(ratio, search_tol, give_up)
-        last = stuck or (ratio == SMALLEST_RATIO and len(solution.support) < fewest)
-        if last or fewest <= len(solution.support) <= most:
+        last = stuck or (ratio == SMALLEST_RATIO and len(solution.support) < wanted)
+        if last or len(solution.support) == wanted:
             solution = solver.solve(ratio)
             # From here on a rough count could contradict an exact one.
             search_tol = solver.settings.tol
         count = len(solution.support)
         steps.append((ratio, count))
-        if fewest <= count <= most or (last and count > most):
-            return Search(_strongest(solution, most), steps)
-        if ratio == SMALLEST_RATIO and count < fewest:
-            return Search(solution, steps)
-        if count > most:
+        if count == wanted or (last and count > wanted):
+            return _strongest(solution, wanted), steps
+        if ratio == SMALLEST_RATIO and count < wanted:
+            return solution, steps
+        if count > wanted:
             low = ratio
         else:
             high, low = ratio, 0.0 if stuck else low

@@ -1,4 +1,4 @@
-"""CLaR's problem on a coarse grid, whitened: its solution starts the search."""
+"""CLaR's problem, whitened and on a coarse grid: its solution starts the search."""
 
 import numpy as np
 
@@ -9,22 +9,24 @@ from ...solver.groups import group_columns, largest
 from ...solver.methods import Settings
 from ...solver.statistics import Statistics
 from ..model.posterior import COARSE_COLUMNS
+from ..model.topographies import MAX_RANK
 from ..problem import Problem
 
-SOLVER_AXES = 64  # those that hold most of the gain; the rest is sensor noise
 
-
-def coarse_solver(
+def whitened_solver(
     problem: Problem, weighting: Weighting, settings: Settings
 ) -> tuple[Solver, Array]:
-    """Build the solver, and list the locations that its sources number."""
+    """Build the solver on the trials' scatter, and list the locations that it has."""
     locations = problem.space.spread(COARSE_COLUMNS // problem.n_orient)
-    weights = weighting.weights
-    axes = largest(weights**2 * (problem.probes**2).sum(axis=1), SOLVER_AXES)
+    weights, noise = weighting.weights, problem.noise
+    axes = largest(weights**2 * (problem.probes**2).sum(axis=1), MAX_RANK)
     rows = problem.gain.T[group_columns(locations, problem.n_orient)].take(axes, axis=1)
     rows *= (weights[axes] / weights.max()).astype(rows.dtype)
     blocks = rows.reshape(len(locations), -1)
-    blocks /= np.sqrt(np.einsum("ji,ji->j", blocks, blocks))[:, None] + 1e-30
-    n_trials = max(round(problem.noise.trials.weights.sum()), 1)
-    stats = Statistics(weighting.data[axes], n_trials * np.eye(len(axes)), n_trials)
+    blocks /= np.sqrt(np.einsum("ji,ji->j", blocks, blocks))[:, None]
+    # The data are scaled to the noise of one trial, so their trials have more.
+    n_trials = max(round(noise.trials.precisions.max() ** 2), 1)
+    whitener = noise.rotation[:, axes] * weights[axes]
+    scatter = n_trials * whitener.T @ noise.scatter @ whitener
+    stats = Statistics(weighting.data[axes], scatter, n_trials)
     return Solver(rows.T, stats, problem.n_orient, settings), locations

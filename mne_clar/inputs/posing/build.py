@@ -1,4 +1,4 @@
-"""The second stage of the input side: project, learn the noise, pose the problem."""
+"""The second stage of the input side: project, learn the noise, build the problem."""
 
 from dataclasses import dataclass, replace
 
@@ -10,7 +10,7 @@ from ..._utils.types import Array
 from ...head.atlas import medial_wall
 from ...head.mirror import find_mirror
 from ...head.places import OwnPlaces
-from ...noise import Agreement, learn_from_averages, learn_noise
+from ...noise import AverageNoise, Noise, learn_from_averages, learn_noise
 from ...search.balance import eeg_correction
 from ...search.outliers import find_outlier
 from ...search.problem import Problem
@@ -26,65 +26,69 @@ from .read import Inputs
 from .recording import Recording
 from .subspace import Rescaling, data_axes
 
-MAX_CORRECTIONS = 3  # of the EEG's scale
+MAX_RESCALINGS = 3  # of the EEG's scale
 # MEG and EEG whose levels differ this many times more than their gains do have
 # different units. No head explains as much.
 OTHER_UNITS = 100.0
 
 
 @dataclass(frozen=True, eq=False)
-class Mends:
+class Corrections:
     """What has been done about faults of the data.
 
     Attributes
     ----------
     kept : ndarray of int
         The channels that are left, by their place among those read.
-    corrections : int
+    n_rescalings : int
         How many more times the EEG may be scaled.
     eeg_scale : float | None
         How many times as large it is as the gain predicts; None before the first fit.
     """
 
     kept: Array
-    corrections: int
+    n_rescalings: int
     eeg_scale: float | None = None
 
     @classmethod
-    def at_first(cls, inputs: Inputs) -> "Mends":
+    def at_first(cls, inputs: Inputs) -> "Corrections":
         """Begin with the channels that look sound."""
-        return cls(inputs.usable, MAX_CORRECTIONS * inputs.options.request.refine)
+        return cls(inputs.usable, MAX_RESCALINGS * inputs.options.request.refine)
 
 
-def mend(mends: Mends, posed: Posed, found: Selection) -> Mends | None:
+def correct(
+    corrections: Corrections, posed: Posed, found: Selection
+) -> Corrections | None:
     """Look for a fault that only a fit can show; None if there is none."""
     problem, sensors = posed.problem, posed.sensors
-    mends = replace(mends, eeg_scale=sensors.eeg_scale)
+    corrections = replace(corrections, eeg_scale=sensors.eeg_scale)
     if (outlier := find_outlier(problem, found, sensors.operator)) is not None:
         warn(
             f"Leaving out {sensors.names[outlier]}: its average holds an artefact "
             'that no other channel records. Add it to info["bads"].'
         )
-        return replace(mends, kept=np.delete(mends.kept, outlier))
-    if mends.corrections and (factor := eeg_correction(problem, found)) != 1:
-        return Mends(mends.kept, mends.corrections - 1, sensors.eeg_scale * factor)
+        return replace(corrections, kept=np.delete(corrections.kept, outlier))
+    if corrections.n_rescalings and (factor := eeg_correction(problem, found)) != 1:
+        return Corrections(
+            corrections.kept, corrections.n_rescalings - 1, sensors.eeg_scale * factor
+        )
     return None
 
 
-def pose(inputs: Inputs, mends: Mends) -> Posed:
+def build_problem(inputs: Inputs, corrections: Corrections) -> Posed:
     """Take the data and the gain to the principal axes of the noise."""
     options, grid = inputs.options, inputs.grid
-    request, recording = options.request, inputs.recording.pick(mends.kept)
-    sensors, leadfield, probes = _project(inputs, recording, mends)
+    request, recording = options.request, inputs.recording.pick(corrections.kept)
+    sensors, leadfield, probes = _project(inputs, recording, corrections)
     trials, operator = recording.trials, sensors.operator
     space = (probes, sensors.axes, sensors.types)
     if recording.known is None:
-        noise = learn_noise(trials, operator, *space)
+        noise: Noise = learn_noise(trials, operator, *space)
     else:
         noise = learn_from_averages(trials, recording.known, operator, *space)
     sensors = sensors.rotated(noise.rotation)
-    if mends.eeg_scale is None and not inputs.baselined:
-        whitener = noise.evidence.whitener(0.0)[:, None] * sensors.operator
+    if corrections.eeg_scale is None and not inputs.baselined:
+        whitener = sensors.operator / np.sqrt(noise.variances)[:, None]
         warn_about_offsets(recording.trials, whitener, inputs.info["sfreq"])
     calibrated = sensors.operator * sensors.calibration
     # Forwards are stored in single precision; the paper's estimator stays exact.
@@ -131,7 +135,7 @@ def pose(inputs: Inputs, mends: Mends) -> Posed:
         sensors=sensors,
         grid=grid,
         trials=recording.trials,
-        scatter=_measured_scatter(recording, noise.agreement),
+        scatter=_measured_scatter(recording, noise),
         times=inputs.times,
         counts=recording.counts,
         weights=recording.weights,
@@ -144,17 +148,21 @@ def pose(inputs: Inputs, mends: Mends) -> Posed:
 
 
 def _project(
-    inputs: Inputs, recording: Recording, mends: Mends
+    inputs: Inputs, recording: Recording, corrections: Corrections
 ) -> tuple[Sensors, Leadfield, Array]:
     """Project, rescale and find the rank; also return a sample of the gain."""
-    info, picks, request = inputs.info, inputs.picks[mends.kept], inputs.options.request
+    info, picks, request = (
+        inputs.info,
+        inputs.picks[corrections.kept],
+        inputs.options.request,
+    )
     types = np.array(info.get_channel_types(picks))
     names, n_locations = [info.ch_names[i] for i in picks], inputs.forward["nsource"]
     vectors = projection_vectors(info, names, types == "eeg")
     check_count_fits(request.n_sources or 1, len(picks) - vectors.shape[1], n_locations)
     leadfield = Leadfield.on(names, inputs.forward, inputs.orientations, inputs.maxwell)
     probes, row_norms = leadfield.survey(vectors, exact=request.needs_scatter)
-    eeg_scale = mends.eeg_scale or (
+    eeg_scale = corrections.eeg_scale or (
         _unit_mismatch(recording, row_norms, types == "eeg") if request.refine else 1.0
     )
     calibration = np.where(types == "eeg", eeg_scale, 1.0)
@@ -164,22 +172,24 @@ def _project(
         f"Using {recording.counts.sum()} epochs, {len(picks)} channels of rank "
         f"{axes.shape[1]}, {len(inputs.times)} samples and {n_locations} locations"
     )
-    left_out = [info.ch_names[i] for i in np.delete(inputs.picks, mends.kept)]
+    left_out = [info.ch_names[i] for i in np.delete(inputs.picks, corrections.kept)]
     sensors = Sensors(info, picks, left_out, types, vectors, scales, calibration, axes)
     probes = _turn(probes / row_norms[:, None], axes)
     return sensors, leadfield, unit_probes(probes, inputs.orientations.n_orient)
 
 
-def _measured_scatter(recording: Recording, agreement: Agreement) -> Array | None:
+def _measured_scatter(recording: Recording, noise: Noise) -> Array | None:
     """Keep of a given covariance as much as the average bears out."""
     known = recording.known
     if known is None or known.covariance is None:
         return recording.scatter
+    assert isinstance(noise, AverageNoise)
+    agreement = noise.agreement
     scaled = agreement.level * known.covariance
     if not known.quiet.size:
         return scaled
     shown = np.cov(np.concatenate(known.quiet, axis=1))
-    return agreement.share * scaled + (1 - agreement.share) * shown
+    return agreement.fraction * scaled + (1 - agreement.fraction) * shown
 
 
 def _turn(probes: Array, axes: Array) -> Array:

@@ -1,0 +1,93 @@
+"""The most probable configurations of each count, each built on those below it."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from itertools import product
+from math import inf
+
+from .ascent import ascend, prune
+from .model.posterior import Posterior
+from .model.space import ALIKE, OPPOSITE, PAIR, SINGLE, Configuration, Kind
+
+MAX_SOURCES = 12
+PAIRS = (PAIR, ALIKE, OPPOSITE)
+# An ascent seldom gains more log probability, so a start that far behind is given up.
+HOPE = 7.0
+
+
+class CountSearch:
+    """Compares the configurations of a ``posterior``; ``candidates`` are a solver's."""
+
+    def __init__(self, posterior: Posterior, candidates: Iterable[int] = ()) -> None:
+        self.posterior, self._space = posterior, posterior.space
+        self._given = Configuration() + self._space.given
+        allowed = self._space.allowed.tolist()
+        self._candidates = self._given + set(candidates).intersection(allowed)
+        self._found: list[list[Configuration]] = []
+
+    def ranked(self, count: int) -> list[Configuration]:
+        """List configurations of ``count`` sources, the best first; perhaps none."""
+        while len(self._found) <= count:
+            self._found.append(self._search(len(self._found)))
+        return self._found[count]
+
+    def best(self, count: int) -> Configuration:
+        """Give the first of those, or of fewer if there is no room for so many."""
+        while not self.ranked(count):
+            count -= 1
+        return self.ranked(count)[0]
+
+    @property
+    def met(self) -> list[Configuration]:
+        """All the configurations that the search has come to."""
+        return [each for some in self._found for each in some]
+
+    def may_beat(self, current: Configuration) -> bool:
+        """Tell, without an ascent, whether a source or a pair more could win."""
+        evidence = self.posterior.log_evidence
+        larger = self._grown([current], SINGLE, *PAIRS)
+        return max(map(evidence, larger), default=-inf) > evidence(current) - HOPE / 3
+
+    def _search(self, count: int) -> list[Configuration]:
+        posterior, joint = self.posterior, self.posterior.log_joint
+        found: list[Configuration] = []
+        for start in sorted(self._starts(count), key=joint, reverse=True):
+            if not found or joint(start) > max(map(joint, found)) - HOPE:
+                found.append(ascend(posterior, start))
+        if found and all(len(person.eyes) for person in posterior.people):
+            best = max(found, key=joint)
+            # A source may be standing in for the eyes, or they for a source.
+            other = replace(best, eyes=not best.eyes)
+            if best.eyes or joint(other) > joint(best) - HOPE:
+                found.append(ascend(posterior, other))
+        found = sorted(set(filter(self._needs_its_eyes, found)))
+        return sorted(found, key=posterior.log_evidence, reverse=True)
+
+    def _needs_its_eyes(self, current: Configuration) -> bool:
+        """Tell whether its eyes, if any, do better than one more source would."""
+        evidence, without = self.posterior.log_evidence, [replace(current, eyes=False)]
+        return not current.eyes or all(
+            evidence(current) > evidence(each) for each in self._grown(without, SINGLE)
+        )
+
+    def _grown(self, smaller: list[Configuration], *kinds: Kind) -> list[Configuration]:
+        """Add each kind of unit to each configuration that can take one."""
+        return [
+            self.posterior.add(each, kind)
+            for each, kind in product(smaller, kinds)
+            if len(each) + kind.size <= self._space.room
+            and len(self.posterior.every(kind))
+        ]
+
+    def _starts(self, count: int) -> list[Configuration]:
+        posterior = self.posterior
+        if count <= len(self._given):
+            return [self._given] if count == len(self._given) else []
+        below = self._found[count - 1][:1]
+        starts = self._grown(self._found[count - 2][:1], *PAIRS) if count > 1 else []
+        if count % 2 or not posterior.forced:
+            starts += self._grown(below, SINGLE)
+        for smaller in [] if posterior.forced else below:
+            first = replace(self._candidates, eyes=smaller.eyes)
+            starts.append(prune(posterior, first, count))
+        return sorted({each for each in starts if len(each) == count})

@@ -1,0 +1,134 @@
+"""From a configuration to each source's map, and the one location to report."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from scipy.special import softmax
+
+from .. import tuning
+from .._utils.types import ROUNDING, Array
+from .model.posterior import Posterior, Unit
+from .model.space import PAIR, Configuration
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """The sources of a person or a group, in the order in which they are reported.
+
+    Attributes
+    ----------
+    configuration : Configuration
+        The most probable locations.
+    origins, locations : ndarray of int, shape (n_sources,)
+        Those, in this order; and what is reported for each.
+    partners : ndarray of int, shape (n_sources,)
+        The index of each one's mirror partner, or -1.
+    maps : ndarray, shape (n_sources, n_locations) | None
+        The probability of each location, if the head is right. Rows sum to 1. None if
+        the sources outnumber the rank.
+    pvalues : ndarray, shape (n_sources,) | None
+        If their number was tested, and at locations that were given.
+    responds : ndarray of bool, shape (n_sources,) | None
+        If locations were given: whether each of those holds a response.
+    radius, floor, presence : ndarray, shape (n_sources,) | None
+        Once they are judged: the 95% radius in m, its part from the head model and the
+        grid, and the probability that there is a source within it.
+    """
+
+    configuration: Configuration
+    origins: Array
+    locations: Array
+    partners: Array
+    maps: Array | None = None
+    pvalues: Array | None = None
+    responds: Array | None = None
+    radius: Array | None = None
+    floor: Array | None = None
+    presence: Array | None = None
+
+    @classmethod
+    def at(cls, locations: Array, eyes: bool = False) -> "Sources":
+        """List locations of which nothing more is known."""
+        configuration = Configuration(eyes=eyes) + locations
+        return cls(configuration, locations, locations, np.full(len(locations), -1))
+
+    def __len__(self) -> int:
+        return len(self.locations)
+
+    def ordered(self, order: Array) -> "Sources":
+        """List the sources in another order."""
+        own = {each.name: getattr(self, each.name) for each in fields(self)[1:]}
+        own["partners"] = np.append(np.argsort(order), -1)[self.partners]
+        return replace(self, **{k: v[order] for k, v in own.items() if v is not None})
+
+
+def locate(
+    posterior: Posterior,
+    configuration: Configuration,
+    move: bool = True,
+    resamples: Array | None = None,
+) -> Sources:
+    """Map each source given the others and, with ``move``, take it to its map's mean.
+
+    ``resamples`` has rows of weights on the people, over which the maps are averaged.
+    """
+    space, origins = posterior.space, np.array(configuration.locations, np.intp)
+    weights = posterior.weights[None] if resamples is None else resamples
+    locations, maps = origins.copy(), np.zeros((len(origins), len(space.positions)))
+    maps[range(len(origins)), origins] = 1.0  # which stays so at given locations
+    for unit in posterior.units(configuration):
+        indices = np.searchsorted(origins, unit)
+        for index in indices:
+            maps[index] = _map(posterior, configuration, unit, origins[index], weights)
+            if move:
+                others = np.delete(locations, index)
+                locations[index] = _centre(
+                    space.positions, maps[index], others, origins[index]
+                )
+        if move and len(unit) == 2 and not posterior.splits(configuration.kind(unit)):
+            pairs = posterior.every(PAIR)
+            exact = pairs[(pairs == locations[indices[0]]).any(axis=1)][0]
+            locations[indices[1]] = exact[exact != locations[indices[0]]][0]
+    if len(set(locations)) < len(locations):  # two exact pairs share a mirror image
+        locations = origins
+    named = posterior.prior.partners(configuration)
+    partners = [
+        configuration.locations.index(named[o]) if o in named else -1 for o in origins
+    ]
+    sources = Sources(configuration, origins, locations, np.array(partners, int), maps)
+    return sources.ordered(np.argsort(locations))
+
+
+def _map(
+    posterior: Posterior,
+    configuration: Configuration,
+    unit: Unit,
+    location: int,
+    weights: Array,
+) -> Array:
+    """Weigh where a source could move: alone, or with its partner as an exact pair."""
+    moving = (
+        {(location,), unit} if posterior.splits(configuration.kind(unit)) else {unit}
+    )
+    distances, logs, tried = posterior.space.distances(location), [], []
+    for each in sorted(moving):
+        likelihoods, prior = posterior.survey(
+            configuration - each, configuration.kind(each)
+        )
+        units = posterior.every(configuration.kind(each))
+        logs.append(weights @ likelihoods + prior)
+        tried.append(units[range(len(units)), distances[units].argmin(axis=1)])
+    masses = softmax(np.hstack(logs), axis=1).mean(axis=0)
+    return np.bincount(np.concatenate(tried), masses, len(distances))
+
+
+def _centre(positions: Array, masses: Array, taken: Array, start: int) -> int:
+    likely = np.setdiff1d(np.flatnonzero(masses > ROUNDING * masses.max()), taken)
+    if not len(likely):
+        return start
+    points, masses, mean = positions[likely], masses[likely], positions[start]
+    for _ in range(3):
+        squares = ((points - mean) ** 2).sum(axis=1)
+        mean = softmax(np.log(masses) - squares / (2 * tuning.MAP_WINDOW**2)) @ points
+    squares = ((points - mean) ** 2).sum(axis=1)
+    return int(likely[np.argmax(np.log(masses) - squares / (2 * tuning.MAP_SLACK**2))])

@@ -1,0 +1,115 @@
+"""From the weighted responses to a few topographies, and the covariance of each."""
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ... import tuning
+from ..._utils.types import ROUNDING, Array
+from ...noise import AverageNoise, Noise, Weighting
+from ..problem import Problem
+from .likelihood import Likelihood
+
+LEAST_POWER = 0.1  # of a topography, against its noise
+# Beyond this many directions a gain holds little that would tell two locations apart.
+MAX_RANK = 80
+N_SAMPLED = 1024  # columns that stand for the brain
+
+
+def likelihood_of(
+    problem: Problem, weighting: Weighting, locations: Array | slice = slice(None)
+) -> Likelihood:
+    """Model one person's responses, with sources at some of their ``locations``."""
+    rank, weights, eyes = len(problem.gain), weighting.weights, _eye_columns(problem)
+    sample = problem.space.spread(N_SAMPLED // problem.n_orient)
+    fields = problem.columns(sample) * problem.norms[sample].repeat(problem.n_orient)
+    fields *= weights[:, None] / np.linalg.norm(fields)
+    # The eyes are kept too, at about the weight of one direction of the brain.
+    both = np.c_[fields, weights[:, None] * eyes / np.sqrt(MAX_RANK)]
+    axes = np.linalg.eigh(both @ both.T)[1][:, -MAX_RANK:]
+    basis, fields = weights[:, None] * axes, axes.T @ fields
+    noise, brain = (basis.T * problem.noise.variances) @ basis, fields @ fields.T
+
+    topographies, powers = _topographies(weighting, axes, noise.diagonal())
+    top, powers = powers.max() / np.trace(brain), powers[:, None] / powers.max()
+    error, misfit = _allowances(problem.noise)
+    noise += top * error / rank * basis.T @ basis
+    # One rotation makes the covariance diagonal, whatever the size of the background.
+    of_noise, turn = eigh(noise, noise + top * brain)
+    of_noise = np.clip(of_noise, np.finfo(float).eps, 1)
+    backgrounds, sources = np.array(tuning.BACKGROUNDS).T[..., None, None]
+    precisions = 1 / (of_noise + backgrounds * (powers + tuning.SPILL) * (1 - of_noise))
+    topographies, matrix = topographies @ turn, np.sqrt(top) * basis @ turn
+    floors = tuning.TAILS + misfit * (topographies**2 * precisions[0]).sum(axis=1)
+    alone = np.log(topographies**2 @ (1 / of_noise) + floors) * (
+        len(turn) + tuning.TAILS
+    )
+
+    directions = problem.directions[locations]
+    grams = directions @ directions.transpose(0, 2, 1) + ROUNDING * np.eye(
+        problem.n_orient
+    )
+    return Likelihood(
+        topographies=np.tile(topographies, (len(precisions), 1)),
+        precisions=np.concatenate(precisions),
+        sizes=np.sqrt(sources * powers).ravel(),
+        floors=np.tile(floors, len(precisions)),
+        gain=_equally_visible(problem, matrix, locations),
+        to_head=np.linalg.solve(grams, directions).astype(np.float32).swapaxes(1, 2),
+        eyes=eyes.T @ matrix,
+        eye_fields=eyes,
+        turn=matrix,
+        noise_alone=-np.sum(alone + np.log(of_noise).sum()) / 2,
+    )
+
+
+def _allowances(noise: Noise) -> Array:
+    """Give the head's error and the least misfit; more if the noise is a guess."""
+    known = noise.agreement.fraction if isinstance(noise, AverageNoise) else 1.0
+    ours = np.array([tuning.HEAD_ERROR, tuning.LEAST_MISFIT])
+    guessed = np.array([tuning.AVERAGE_ERROR, tuning.AVERAGE_MISFIT])
+    return known * ours + (1 - known) * guessed
+
+
+def _equally_visible(
+    problem: Problem, matrix: Array, locations: Array | slice
+) -> Array:
+    """Map the gain by ``matrix``, and give every location the median norm.
+
+    Whitening weakens a deep source most. It would then need so large an amplitude that
+    two shallower sources explained it better.
+    """
+    rows = problem.gain.T.reshape(len(problem.norms), -1, len(matrix))[locations]
+    gain = rows.reshape(-1, len(matrix)) @ matrix.astype(rows.dtype)
+    gain = gain.astype(np.float32, copy=False).reshape(*rows.shape[:2], -1)
+    norms = np.sqrt(np.einsum("jai,jai->j", gain, gain))
+    gain *= (np.median(norms[norms > 0]) / np.where(norms > 0, norms, 1))[:, None, None]
+    return gain
+
+
+def _eye_columns(problem: Problem) -> Array:
+    """List the modelled fields of the eyes, and the same as the noise bends them.
+
+    Real eyes move in most trials, so the noise leans towards their true fields.
+    """
+    eyes = problem.eyes[:, problem.eyes.any(axis=0)]
+    learnt = np.sqrt(problem.noise.variances)[:, None] * eyes
+    sizes = np.linalg.norm(eyes, axis=0) / np.linalg.norm(learnt, axis=0)
+    return np.c_[eyes, sizes * learnt] / np.sqrt(3)
+
+
+def _topographies(
+    weighting: Weighting, axes: Array, noise: Array
+) -> tuple[Array, Array]:
+    """Take the fields of the principal time courses, each in the units of its noise.
+
+    ``noise`` has the variances on the whitened ``axes``. Returns the topographies as
+    rows, and each one's energy beyond its noise.
+    """
+    data, squares = axes.T @ weighting.data, weighting.taper**2
+    courses = np.linalg.eigh(data.T @ data)[1][:, ::-1][:, : tuning.N_TOPOGRAPHIES]
+    # A principal course has more noise than one that is chosen blindly, and less than
+    # the one that noise alone would choose, which has about twice this level.
+    level = (squares.max() + squares.sum() * noise.max() / noise.sum()) / 2
+    topographies = (data @ courses).T / np.sqrt(level)
+    excess = (topographies**2).sum(axis=1) - noise.sum()
+    return topographies, np.maximum(excess, LEAST_POWER * noise.sum())

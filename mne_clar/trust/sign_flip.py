@@ -1,0 +1,164 @@
+"""The sign-flip permutation test: the one test of whether there is a response.
+
+Without a response, each independent unit (a batch of trials, the difference of two,
+or a person) is as likely as its opposite. The test is exact because all that comes
+before the flips, from the whitening to the choice of frequencies, uses only the
+units' squares, which no flip changes.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri
+
+from .. import tuning
+from .._utils.types import ROUNDING, Array
+from ..noise import Noise
+
+MIN_FLIPS = 200
+FLIPS_PER_ALPHA = 10  # flips beyond the threshold, on average
+CHUNK = 2048  # cells at a time, so that their flips stay in the cache
+
+
+def fewest_units(alpha: float) -> int:
+    """Count the units whose signs can be as unlikely as ``alpha``."""
+    return math.ceil(math.log2(2 / alpha))
+
+
+def draw_signs(present: Array, alpha: float, rng: np.random.Generator) -> Array:
+    """Draw distinct flips of the units that are ``present``, in each of its rows.
+
+    The result has the shape (n_flips, *present.shape), and the first flips nothing.
+    """
+    count = max(MIN_FLIPS, math.ceil(FLIPS_PER_ALPHA / alpha))
+    free = present.copy()
+    free[:, 0] = False  # a flip and its opposite give the same statistic
+    if (n_free := int(free.sum())) <= math.log2(count) + 3:
+        codes = np.append(0, 1 + rng.permutation(2**n_free - 1))[:count]
+        flipped = codes[:, None] >> np.arange(n_free) & 1
+    else:
+        flipped = rng.integers(2, size=(count, n_free))
+        flipped[0] = 0
+    signs = np.ones((len(flipped), *free.shape), np.float32)
+    signs[:, free] -= 2 * flipped
+    return signs
+
+
+def sign_flip_pvalue(values: Array, signs: Array, at_most: float = np.inf) -> float:
+    """Test the largest energy of the units' sum, over all the cells.
+
+    Parameters
+    ----------
+    values : ndarray, shape (n_components, n_units, n_cells)
+        A cell's energy is that of its components together.
+    signs : ndarray, shape (n_flips, n_components or 1, n_units)
+        From `draw_signs`.
+    at_most : float
+        A limit on the statistic of the data, which can only raise the p-value.
+
+    Returns
+    -------
+    pvalue : float
+        The fraction of the flips whose statistic is as large as that of the data.
+    """
+    observed = min(_statistic(values), at_most) * (1 - ROUNDING)
+    # No flip can take the other cells that far, so a clear response costs little.
+    within_reach = (np.abs(values).sum(axis=1) ** 2).sum(axis=0) >= observed
+    values, reached = values[..., within_reach], np.zeros(len(signs), bool)
+    for start in range(0, values.shape[2], CHUNK):
+        sums = signs.swapaxes(0, 1) @ values[..., start : start + CHUNK]
+        reached |= np.einsum("cfj,cfj->fj", sums, sums).max(axis=1) >= observed
+    return float(reached.mean()) if observed else 1.0
+
+
+def _statistic(values: Array) -> float:
+    return float((values.sum(axis=1) ** 2).sum(axis=0).max(initial=0))
+
+
+def standardise(values: Array) -> Array:
+    """Scale ``values`` (n_components, n_units, n_dipoles, n_waveforms), in place.
+
+    A cell's own power is a rough yardstick if the units are few. So it is averaged
+    with what its dipole and its waveform have in general. The cells are returned flat.
+    """
+    powers = np.einsum("cudw,cudw->dw", values, values)
+    powers += np.outer(powers.sum(axis=1), powers.sum(axis=0) / (powers.sum() or 1))
+    values /= np.sqrt(np.where(powers > 0, powers, 1))
+    return values.reshape(*values.shape[:2], -1)
+
+
+def whiten(units: Array, spreads: Array) -> tuple[Array, Array, Array]:
+    """Whiten ``units`` by their own power, which includes that of a response.
+
+    Parameters
+    ----------
+    units : ndarray, shape (rank, n_responses, n_units, n_frequencies)
+        As `Noise.units` gives them.
+    spreads : ndarray, shape (n_frequencies,)
+        What their frequencies were divided by.
+
+    Returns
+    -------
+    units : ndarray, shape (rank, n_responses, n_units, n_kept)
+        With unit power at each frequency that holds anything.
+    sizes : ndarray, shape (n_frequencies,)
+        What each had before, in amplitude; 0 if it is left out.
+    whitener : ndarray, shape (rank, rank)
+        What would make them white across the sensors too.
+    """
+    own = np.sqrt(np.einsum("nruf,nruf->f", units, units))
+    sizes = own * spreads / spreads.max()
+    sizes[sizes**2 < tuning.SPECTRUM_FLOOR * np.mean(sizes**2)] = 0
+    units = units[..., sizes > 0] / own[sizes > 0]
+    wide = units.reshape(len(units), -1)
+    moment = (wide @ wide.T).astype(float)
+    moment += (tuning.TEST_FLOOR * np.trace(moment) or 1.0) * np.eye(len(moment))
+    return units, sizes, dtrtri(np.linalg.cholesky(moment), lower=True)[0]
+
+
+class SignFlipTest:
+    """Tests one recording again and again, with the same flips.
+
+    A cell is a dipole with a waveform: a cosine, or a peak of some width and latency.
+    """
+
+    def __init__(self, noise: Noise, alpha: float, rng: np.random.Generator) -> None:
+        units, present = noise.units(rng)
+        units, sizes, self._whitener = whiten(units, noise.spreads)
+        self._units = np.ascontiguousarray(units.transpose(1, 2, 0, 3))
+        self._waveforms = _waveforms(noise.frequencies[sizes > 0], sizes[sizes > 0])
+        self._rotation, self._signs = noise.rotation, draw_signs(present, alpha, rng)
+
+    def pvalue(
+        self, dipoles: Array, explained: Array, own: Array | None = None
+    ) -> float:
+        """Test whether any of the ``dipoles`` sees more than the fields ``explained``.
+
+        All are fields on the noise's principal axes. With a source's ``own``, that must
+        stand out as far, so that it does not pass on what is left somewhere else.
+        """
+        basis = np.linalg.qr(self._whitener @ (self._rotation @ explained))[0]
+        fields = dipoles if own is None else np.c_[own, dipoles]
+        fields = self._whitener @ (self._rotation @ fields)
+        outside = fields - basis @ (basis.T @ fields)
+        lengths = (outside**2).sum(axis=0)
+        lengths[lengths <= ROUNDING * (fields**2).sum(axis=0)] = np.inf
+        filters = ((outside / np.sqrt(lengths)).T @ self._whitener).astype(np.float32)
+        values = standardise(filters @ self._units @ self._waveforms)
+        if own is None:
+            return sign_flip_pvalue(values, self._signs)
+        own, values = np.split(values, [self._waveforms.shape[1]], axis=2)
+        return sign_flip_pvalue(values, self._signs, _statistic(own))
+
+
+def _waveforms(frequencies: Array, sizes: Array) -> Array:
+    """Give filters matched to each cosine, and to Gaussian peaks an octave apart."""
+    columns, width = [np.eye(len(sizes))], 1
+    while width < min(frequencies.max(initial=0), tuning.N_FREQUENCIES / 2):
+        latencies = np.linspace(0, np.pi, 2 * width + 1)
+        spectrum = np.exp(-0.5 * (frequencies / width) ** 2) / sizes
+        columns.append(spectrum[:, None] * np.cos(np.outer(frequencies, latencies)))
+        width *= 2
+    waveforms = np.hstack(columns)
+    lengths = np.linalg.norm(waveforms, axis=0)
+    return (waveforms[:, lengths > 0] / lengths[lengths > 0]).astype(np.float32)

@@ -1,0 +1,70 @@
+"""Every value of the default fit that was tuned on accuracy.
+
+docs/method.md defines each, and docs/benchmarks.md shows what a fit loses without the
+mechanism that it belongs to. They are read as ``tuning.NAME``, and are no options.
+"""
+
+# ---- The noise, and the weights of the responses
+
+#: So many of the lowest frequencies are kept: up to 64 Hz in one second.
+N_FREQUENCIES = 128
+#: Below this fraction of the mean power, a frequency holds only edge effects.
+SPECTRUM_FLOOR = 0.01
+#: The least error of a field that no move of its source can mimic: a few per cent of
+#: calibration, and for MEG as much again from the grid and the head's position.
+MEG_FIELD_ERROR, EEG_FIELD_ERROR = 0.05, 0.025
+#: The same for amplitudes, which any error that whitening enlarges would shrink.
+AMPLITUDE_ERROR = 0.15
+#: The time courses that CLaR and the orientations see; more hold only noise.
+N_COMPONENTS = 12
+
+# ---- The likelihood
+
+#: The topographies that are modelled; further ones bring false sources.
+N_TOPOGRAPHIES = 3
+#: The evidence chooses among these: the power of the background, and that of a source,
+#: as fractions of a topography's. The more the background has, the less a source has.
+BACKGROUNDS = ((0.02, 0.5), (0.1, 0.2), (0.5, 0.1))
+#: The fraction of the strongest topography's background that each topography gets too.
+SPILL = 1 / 3
+#: The head model's error, as white noise against the strongest topography; and the
+#: fraction of a topography's misfit that no sources can remove.
+HEAD_ERROR, LEAST_MISFIT = 0.007, 0.07
+#: The same where the shape of the noise had to be learnt from an average.
+AVERAGE_ERROR, AVERAGE_MISFIT = 0.15, 0.3
+#: The Student's degrees of freedom: so few that the data set each topography's scale.
+TAILS = 10.0
+
+# ---- The prior
+
+#: The log odds for one more source anywhere, and equally for one more pair of any kind.
+LOG_ODDS = -4.0
+#: The fraction of the pairs whose moments are mirror images. The others are opposite
+#: or unrelated, in equal parts.
+ALIKE_PAIRS = 0.75
+#: The log odds that the eyes take part.
+LOG_ODDS_OF_EYES = -5.5
+#: A location's odds go with this power of its gain, up to the median gain.
+DEPTH = 3
+#: The standard deviation (m), along each axis, of a partner around the mirror image.
+ASYMMETRY = 0.005
+#: Two dipoles closer than this (m) are the edges of one source on the midline.
+MIN_APART = 0.04
+
+# ---- What is reported
+
+#: A map's mean leaves out what is much further than the first distance (m). A probable
+#: location wins over one closer to that mean within about the second.
+MAP_WINDOW, MAP_SLACK = 0.04, 0.003
+#: The log evidence is divided by this for the presence, since no model is quite right.
+PRESENCE_TEMPERATURE = 3
+
+# ---- The sign-flip test
+
+#: The dipoles in which it looks for a response.
+N_DIPOLES = 256
+#: White noise added before its whitening, as a fraction of the total power. Full
+#: whitening would cancel a source, since no dipole tried has quite its field.
+TEST_FLOOR = 0.001
+#: For an average, the factor on the noise's power next to the baseline.
+AVERAGE_MARGIN = 1.3
