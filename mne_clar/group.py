@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from . import pipeline
+from . import pipeline, tuning
 from ._utils.checks import check_rng
 from ._utils.messages import collect_warnings, progress_bar
 from ._utils.parallel import check_n_jobs, run_tasks
@@ -132,7 +132,7 @@ def fit_group(
         given = np.empty(0, int) if checked.at is None else known
         study = describe_study(common, found, given, named, checked.settings())
         study = replace(study, participants=traits)
-        report_study(study, elsewhere)
+        report_study(study, found, elsewhere)
     return ClarGroup(replace(study, warnings=warnings))
 
 
@@ -205,7 +205,7 @@ def _reduce(
         Selector(problem, options.request).weighting,
         check_rng(options.rng),
     )
-    likelihood = likelihood_of(problem, weighting, locations)
+    likelihood = likelihood_of(problem, weighting, locations, tuning.SHARED_MISFIT)
     visibility = problem.space.visibility
     return _Reduced(
         summarise(likelihood, problem.noise, inputs.times, span, rng),

@@ -12,7 +12,7 @@ N_FREQUENCIES = 128
 SPECTRUM_FLOOR = 0.01
 #: The least error of a field that no move of its source can mimic: a few per cent of
 #: calibration, and for MEG as much again from the grid and the head's position.
-MEG_FIELD_ERROR, EEG_FIELD_ERROR = 0.05, 0.025
+MEG_FIELD_ERROR, EEG_FIELD_ERROR = 0.04, 0.025
 #: The same for amplitudes, which any error that whitening enlarges would shrink.
 AMPLITUDE_ERROR = 0.15
 #: The time courses that CLaR and the orientations see; more hold only noise.
@@ -20,7 +20,7 @@ N_COMPONENTS = 12
 
 # ---- The likelihood
 
-#: The topographies that are modelled; further ones bring false sources.
+#: The topographies that are always modelled. Further weak ones bring false sources.
 N_TOPOGRAPHIES = 3
 #: The evidence chooses among these: the power of the background, and that of a source,
 #: as fractions of a topography's. The more the background has, the less a source has.
@@ -30,8 +30,12 @@ SPILL = 1 / 3
 #: The head model's error, as white noise against the strongest topography; and the
 #: fraction of a topography's misfit that no sources can remove.
 HEAD_ERROR, LEAST_MISFIT = 0.007, 0.07
-#: The same where the shape of the noise had to be learnt from an average.
+#: Below this fraction of the strongest, that error falls with a topography's power.
+VERY_WEAK = 1 / 30
+#: The error and the misfit where the noise had to be learnt from an average.
 AVERAGE_ERROR, AVERAGE_MISFIT = 0.15, 0.3
+#: The least misfit in a group, where a location is everybody's and so nobody's own.
+SHARED_MISFIT = 2 * LEAST_MISFIT
 #: The Student's degrees of freedom: so few that the data set each topography's scale.
 TAILS = 10.0
 
@@ -45,19 +49,23 @@ ALIKE_PAIRS = 0.75
 #: The log odds that the eyes take part.
 LOG_ODDS_OF_EYES = -5.5
 #: A location's odds go with this power of its gain, up to the median gain.
-DEPTH = 3
+DEPTH = 2
 #: The standard deviation (m), along each axis, of a partner around the mirror image.
 ASYMMETRY = 0.005
 #: Two dipoles closer than this (m) are the edges of one source on the midline.
 MIN_APART = 0.04
+#: Within half of that, they are mostly one source that the grid lacks. Their log odds
+#: fall by up to this much.
+REPULSION = 10.0
 
 # ---- What is reported
 
 #: A map's mean leaves out what is much further than the first distance (m). A probable
 #: location wins over one closer to that mean within about the second.
 MAP_WINDOW, MAP_SLACK = 0.04, 0.003
-#: The log evidence is divided by this for the presence, since no model is quite right.
-PRESENCE_TEMPERATURE = 3
+#: Since no model is quite right, the log likelihood is divided by the first for a map,
+#: and the log evidence by the second for the presence.
+MAP_TEMPERATURE, PRESENCE_TEMPERATURE = 1.5, 3
 
 # ---- The sign-flip test
 

@@ -172,8 +172,9 @@ def _measure(
     # by its own scatter, a baseline would look quieter than the rest.
     usual = shapes[0] / np.trace(shapes[0]) / 2 + shapes[1] / np.trace(shapes[1])
     covariance += np.trace(covariance) * (1 - shares[2:].sum()) * usual
-    variances, directions = _decompose(usual)
-    whitener = (directions / np.sqrt(variances)).T
+    # The level must be right where dipoles are looked for.
+    variances, directions = _decompose(shapes[1])
+    whitener = (directions * np.sqrt(variances)).T @ np.linalg.pinv(usual, hermitian=True)
     whitener /= np.sqrt(np.vdot(whitener @ covariance, whitener) / len(whitener))
     spectrum = _spectrum(dct(whitener @ scaled, norm="ortho"), known.band)
     if quiet.size:

@@ -81,7 +81,7 @@ def eyes_move(problem: Problem, found: Selection) -> bool:
     courses = np.linalg.pinv(regression.fields) @ (regression.weights[:, None] * data)
     shared = np.linalg.qr(courses[:first].T)[0]
     own = fields[:, first:] @ (courses[first:] - courses[first:] @ shared @ shared.T)
-    return bool(np.sum(own**2) > tuning.LEAST_MISFIT * np.sum((fields @ courses) ** 2))
+    return bool(np.sum(own**2) > tuning.LEAST_MISFIT * np.sum(data**2))
 
 
 def count_without_symmetry(found: Selection) -> int | None:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
 from .. import tuning
 from .._utils.types import Array
@@ -15,7 +14,6 @@ from ..search.model.posterior import Posterior
 from ..search.model.space import Configuration
 from ..search.problem import Problem
 from ..search.select import Selection, Selector
-from .radius import EEG_ERROR
 from .sign_flip import SignFlipTest
 
 #: From the stronger sources, and perhaps the location of the next one, to the p-value
@@ -63,10 +61,6 @@ def most_probable(
         return Configuration(), {}
 
     def is_confirmed(configuration: Configuration) -> bool:
-        # Sources within a head's error of each other are one that the grid lacks.
-        points = posterior.space.positions[[*sum(posterior.units(configuration), ())]]
-        if (pdist(points) < EEG_ERROR).any():
-            return False
         # The evidence has made a pair one finding, so its stronger member confirms it.
         pvalues = own_pvalues(posterior, configuration, beyond)
         units = posterior.units(configuration)

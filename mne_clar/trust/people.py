@@ -15,8 +15,9 @@ from ..noise import Noise
 from ..search.model.likelihood import Likelihood
 from ..search.model.space import Configuration
 from .count import Test
-from .sign_flip import draw_signs, fewest_units, sign_flip_pvalue, standardise, whiten
+from .sign_flip import draw_signs, fewest_units, sign_flip_pvalue, whiten
 
+PW=1
 N_SCANNED = 100  # locations: what is left of a field over people is smooth
 BIN, MAX_BINS = 0.025, 64  # s, about a peak's width
 
@@ -105,14 +106,16 @@ def prepare_test(
     def beyond(stronger: Configuration, _: int | None) -> float:
         seen = np.array([_moments(each, scanned, stronger) for each in people])
         moments = _equally_loud(seen.sum(axis=(1, 2))).swapaxes(0, 1)
-        pvalues = [sign_flip_pvalue(standardise(moments), signs)]
+        pvalues = [sign_flip_pvalue(moments.reshape(3, len(people), -1), signs)]
         if n_units:
             parts = seen if n_parts == 2 else seen.sum(axis=2, keepdims=True)
-            products = (parts[measured, 0] * parts[measured, 1]).sum(axis=(2, 4))
+            products = (parts[measured, 0] * parts[measured, 1]).sum(axis=2)
+            # Squared with their signs, so that the few moments of a response count.
+            products = (products * np.abs(products)**PW).sum(axis=3)
             # The loudest person is left out, which no flip has a say in.
             loudest = np.abs(products).sum(axis=1).max(axis=1).argmax()
-            products = np.concatenate(np.delete(products, loudest, axis=0))[..., None]
-            values = standardise(_equally_loud(products)[None])
+            products = np.concatenate(np.delete(products, loudest, axis=0))
+            values = _equally_loud(products)[None]
             # The first unit is never flipped, so a large one makes the test one-sided.
             offset = np.full_like(values[:, :1], np.abs(values).sum(axis=1).max())
             values = np.concatenate([offset, values], axis=1)

@@ -9,6 +9,7 @@ units' squares, which no flip changes.
 import math
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dtrtri
 
 from .. import tuning
@@ -140,6 +141,10 @@ class SignFlipTest:
         basis = np.linalg.qr(self._whitener @ (self._rotation @ explained))[0]
         fields = dipoles if own is None else np.c_[own, dipoles]
         fields = self._whitener @ (self._rotation @ fields)
+        # Whitening hides a response that varies like the noise, such as the eyes'. So
+        # some dipoles are also looked for in the data as they are.
+        plain = solve_triangular(self._whitener.T, self._rotation @ dipoles[:, ::3])
+        fields = np.c_[fields, plain]
         outside = fields - basis @ (basis.T @ fields)
         lengths = (outside**2).sum(axis=0)
         lengths[lengths <= ROUNDING * (fields**2).sum(axis=0)] = np.inf

@@ -80,7 +80,7 @@ def test_refusals(turning, fixed):
             apply_clar(turning.epochs, fixed, 2, conditions=names)
     with pytest.raises(TypeError, match="list of names"):
         apply_clar(turning.epochs, fixed, 2, conditions="a")
-    with pytest.raises(ValueError, match="at least 4 epochs in each condition"):
+    with pytest.raises(ValueError, match="at least 6 epochs in each.* 2 of 'b'"):
         apply_clar(turning.epochs[:5], fixed, contrast=("a", "b"))
 
 

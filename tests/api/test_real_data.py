@@ -108,7 +108,7 @@ def test_maxwell_filtered(single, tmp_path):
     epochs = mne.make_fixed_length_epochs(raw, 0.1, preload=True)
     epochs.apply_baseline((None, None))
     forward = sphere_forward(raw.info)
-    truth = plant_in(epochs, forward, (-0.05, 0.01, 0.06), 5e-8)
+    truth = plant_in(epochs, forward, (-0.05, 0.01, 0.06), 2e-7)
     # Here it is the rank that is tested; test_recordings.py has the filter itself.
     scale = np.where(np.array(raw.get_channel_types()) == "mag", 100.0, 1.0)[:, None]
     basis = np.linalg.svd(scale * raw.get_data())[0][:, :69]

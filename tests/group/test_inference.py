@@ -41,7 +41,7 @@ def test_a_response_is_found_with_no_noise_known(study, free, subjects_dir):
     people = [each.average() for each in study(SIZES * (1, 0), 8).values()]
     group = fit_group(people, free, subjects_dir=subjects_dir, **QUIET)
     assert_allclose(in_mni(group), PLACES[:1], atol=0.02)
-    assert "flipping the signs of whole people" in group.methods()
+    assert "sign-flip permutation test over people" in group.methods()
     with pytest.raises(ValueError, match="Without their noise.* 7 people"):
         fit_group(people[:6], free, **QUIET)
 

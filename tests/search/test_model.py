@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from mne_clar.search.search import Ladder
-from mne_clar.search.places import locate
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp, softmax
 from scipy.stats import multivariate_t
@@ -88,6 +86,7 @@ def by_the_manual(problem, weighting, configuration):
     fields = (left * sizes).T[:3] / weights
     powers = np.maximum(sizes[:3] ** 2 - shown.sum(), shown.sum() / 10)
     powers /= np.trace(white * brain)
+    brain *= 2 * HALF / 80
     noise = noise + powers[0] * tuning.HEAD_ERROR / RANK * np.eye(RANK)
     metric = np.linalg.inv(noise + powers[0] * brain)
     norms = np.sqrt(np.einsum("jan,nm,jam->j", gain, metric, gain))
@@ -158,7 +157,7 @@ def test_an_idle_source_does_not_let_its_neighbour_roam():
     posterior = search.posterior
     every = [posterior.log_joint(Configuration(b)) for b in combinations(range(2 * HALF), 2)]
     best = search.best(2)
-    evidence = posterior.log_evidence(best)
+    evidence = posterior.log_evidence(best) + posterior.prior.crowding(best)
     assert evidence == pytest.approx(logsumexp(every), abs=0.5)
 
 

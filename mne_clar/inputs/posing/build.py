@@ -104,7 +104,9 @@ def build_problem(inputs: Inputs, corrections: Corrections) -> Posed:
         fields = eye_fields(leadfield)
         whole = sensors.project(sensors.calibration[:, None] * fields)
         sizes = np.linalg.norm(whole / sensors.scales[:, None], axis=0)
-        eyes = calibrated @ fields / np.where(sizes > 0, sizes, 1)
+        # Beside a few candidate locations, they would take the rest of the brain.
+        if allowed.sum() > len(gain):
+            eyes = calibrated @ fields / np.where(sizes > 0, sizes, 1)
     check_count_fits(request.n_sources or 1, len(gain), int(allowed.sum()))
     if request.refine and options.symmetric:
         forced = options.symmetric != "auto"

@@ -28,6 +28,8 @@ def find_blocks(
         Whether the blocks are long enough to be independent.
     """
     onsets, order = epochs.events[:, 0], np.argsort(epochs.events[:, 0], kind="stable")
+    if len(onsets) < 2:
+        return None, True
     conditions = [order[groups[order] == each] for each in range(groups.max() + 1)]
     neighbours = np.vstack([np.c_[own[:-1], own[1:]] for own in conditions])
     lags = np.diff(onsets[neighbours])[:, 0]

@@ -7,6 +7,7 @@ from ..._utils.messages import explain, list_names, warn
 from ..._utils.types import Array
 from ...noise import AverageNoise, Noise
 from ...search.by_count import MAX_SOURCES
+from ...search.locations import Sources
 from ...search.problem import Problem
 from ...search.select import Request, Selection
 from ...sensors.posed import Posed
@@ -146,7 +147,7 @@ def _report_doubts(
             "amplitudes can trade off or cancel. Ask for fewer sources."
         )
     _report_radius(found.sources.radius, "more epochs")
-    _report_partners(found.sources.pvalues, found.sources.partners, alpha)
+    _report_partners(found.sources, alpha)
     if (enough := count_without_symmetry(found)) == len(found.sources):
         warn(
             "The data reject the symmetry: sources that are no mirror images explain "
@@ -171,9 +172,12 @@ def _report_radius(radius: Array | None, more: str) -> None:
         )
 
 
-def _report_partners(pvalues: Array | None, partners: Array, alpha: float) -> None:
+def _report_partners(sources: Sources, alpha: float) -> None:
     """Name the members of pairs that the test does not confirm by themselves."""
-    if pvalues is None or not (weak := (pvalues > alpha) & (partners >= 0)).any():
+    if sources.pvalues is None or sources.radius is None:
+        return
+    # A location that was given has no radius, and is judged by itself.
+    if not (weak := (sources.pvalues > alpha) & ~np.isnan(sources.radius)).any():
         return
     warn(
         f"Source {list_names(map(str, np.flatnonzero(weak) + 1))} is not significant "
@@ -219,7 +223,7 @@ def report_resamples(converged: list[bool]) -> None:
         )
 
 
-def report_study(study: Study, elsewhere: Array) -> None:
+def report_study(study: Study, sources: Sources, elsewhere: Array) -> None:
     """Warn of the eyes, of doubtful places, and of people who do not fit."""
     names, showing = np.array(list(study.people)), study.showing.any(axis=1)
     logger.info(f"Found {study.signs.shape[1]} sources that {len(names)} people share")
@@ -232,12 +236,12 @@ def report_study(study: Study, elsewhere: Array) -> None:
     if study.n_eyes:
         warn(EYES)
     _report_radius(study.radius, "more people")
-    _report_partners(study.pvalues, study.paired_with, study.setting("alpha"))
+    _report_partners(sources, study.setting("alpha"))
     clear = study.showing
     astray = (clear * (study.agreement - ALIGNED)).sum(axis=0) < 0
-    if len(sources := np.flatnonzero(astray & (clear.sum(axis=0) > 2))):
+    if len(which := np.flatnonzero(astray & (clear.sum(axis=0) > 2))):
         warn(
-            f"The people's dipoles at source {list_names(map(str, sources + 1))} point "
+            f"The people's dipoles at source {list_names(map(str, which + 1))} point "
             "many ways, so their signs mean little, and the mean may cancel. Compare "
             "conditions there by the size of peak_amplitude."
         )

@@ -75,7 +75,8 @@ class Posterior:
 
     def log_evidence(self, configuration: Configuration) -> float:
         """Do so for all configurations like this one, wherever their sources are."""
-        return self.log_joint(configuration) + self._log_volume(configuration)
+        breadth = self._log_volume(configuration) - self.prior.crowding(configuration)
+        return self.log_joint(configuration) + breadth
 
     @_remembered
     def _log_volume(self, configuration: Configuration) -> float:

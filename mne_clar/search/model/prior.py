@@ -1,7 +1,7 @@
 """How probable a configuration is before the data: sources arise singly or in pairs."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
 
 from ... import tuning
 from ..._utils.types import Array
@@ -62,6 +62,11 @@ class Prior:
         bonus = log_odds_of_pairs(tie) + self._tied
         return np.where(_lengths(first - second) > tuning.MIN_APART, bonus, -np.inf)
 
+    def crowding(self, configuration: Configuration) -> float:
+        """Compute what its sources lose for being close. It must not move them."""
+        apart = pdist(self._space.positions[list(configuration.locations)])
+        return tuning.REPULSION * _closeness(apart, tuning.MIN_APART / 2).sum()
+
     def partners(self, configuration: Configuration) -> dict[int, int]:
         """Name the partner of each source that has one."""
         untied = configuration.untied
@@ -118,5 +123,5 @@ def _lengths(vectors: Array) -> Array:
     return np.sqrt(np.einsum("...a,...a->...", vectors, vectors))
 
 
-def _closeness(offsets: Array) -> Array:
-    return np.exp(-0.5 * (offsets / tuning.ASYMMETRY) ** 2)
+def _closeness(offsets: Array, width: float = tuning.ASYMMETRY) -> Array:
+    return np.exp(-0.5 * (offsets / width) ** 2)

@@ -16,7 +16,10 @@ N_SAMPLED = 1024  # columns that stand for the brain
 
 
 def likelihood_of(
-    problem: Problem, weighting: Weighting, locations: Array | slice = slice(None)
+    problem: Problem,
+    weighting: Weighting,
+    locations: Array | slice = slice(None),
+    least_misfit: float = 0.0,
 ) -> Likelihood:
     """Model one person's responses, with sources at some of their ``locations``."""
     rank, weights, eyes = len(problem.gain), weighting.weights, _eye_columns(problem)
@@ -31,14 +34,20 @@ def likelihood_of(
 
     topographies, powers = _topographies(weighting, axes, noise.diagonal())
     top, powers = powers.max() / np.trace(brain), powers[:, None] / powers.max()
+    # A few candidate locations are not the whole brain, and hold less of a background.
+    brain *= min(len(problem.allowed) / MAX_RANK, 1)
     error, misfit = _allowances(problem.noise)
-    noise += top * error / rank * basis.T @ basis
+    noise += (white := top * error / rank * basis.T @ basis)
     # One rotation makes the covariance diagonal, whatever the size of the background.
     of_noise, turn = eigh(noise, noise + top * brain)
     of_noise = np.clip(of_noise, np.finfo(float).eps, 1)
     backgrounds, sources = np.array(tuning.BACKGROUNDS).T[..., None, None]
-    precisions = 1 / (of_noise + backgrounds * (powers + tuning.SPILL) * (1 - of_noise))
+    # A very weak topography has less of the head's error, which would drown it.
+    spared = np.maximum(1 - powers / tuning.VERY_WEAK, 0) * np.diag(turn.T @ white @ turn)
+    of_brain = backgrounds * (powers + tuning.SPILL) * (1 - of_noise)
+    precisions = 1 / (of_noise - spared + of_brain)
     topographies, matrix = topographies @ turn, np.sqrt(top) * basis @ turn
+    misfit = max(misfit, least_misfit)
     floors = tuning.TAILS + misfit * (topographies**2 * precisions[0]).sum(axis=1)
     alone = np.log(topographies**2 @ (1 / of_noise) + floors) * (
         len(turn) + tuning.TAILS
@@ -105,11 +114,9 @@ def _topographies(
     ``noise`` has the variances on the whitened ``axes``. Returns the topographies as
     rows, and each one's energy beyond its noise.
     """
-    data, squares = axes.T @ weighting.data, weighting.taper**2
-    courses = np.linalg.eigh(data.T @ data)[1][:, ::-1][:, : tuning.N_TOPOGRAPHIES]
-    # A principal course has more noise than one that is chosen blindly, and less than
-    # the one that noise alone would choose, which has about twice this level.
-    level = (squares.max() + squares.sum() * noise.max() / noise.sum()) / 2
-    topographies = (data @ courses).T / np.sqrt(level)
+    data, count = axes.T @ weighting.data / weighting.taper.max(), tuning.N_TOPOGRAPHIES
+    courses = np.linalg.eigh(data.T @ data)[1][:, ::-1][:, : 2 * count]
+    topographies = (data @ courses).T
     excess = (topographies**2).sum(axis=1) - noise.sum()
-    return topographies, np.maximum(excess, LEAST_POWER * noise.sum())
+    kept = max(count, np.sum(excess > max(LEAST_POWER * excess[0], 3 * noise.sum())))
+    return topographies[:kept], np.maximum(excess[:kept], LEAST_POWER * noise.sum())
