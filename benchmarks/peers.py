@@ -141,7 +141,14 @@ def gamma(case: Case) -> Found:
 
 def music(case: Case, solver: Callable[..., list[mne.Dipole]] = rap_music) -> Found:
     """Call `rap_music` or `trap_music`."""
-    dipoles = solver(average(case), case.forward, case.cov, len(case.positions))
+    call, count = (
+        partial(solver, average(case), case.forward, case.cov),
+        len(case.positions),
+    )
+    try:
+        dipoles = call(count)
+    except ValueError:  # MNE fails if it has chosen one location twice
+        dipoles = call(count - 1)
     return (
         np.array([dipole.pos[0] for dipole in dipoles]),
         np.array([dipole.amplitude for dipole in dipoles]),

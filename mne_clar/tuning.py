@@ -63,9 +63,8 @@ REPULSION = 10.0
 #: A map's mean leaves out what is much further than the first distance (m). A probable
 #: location wins over one closer to that mean within about the second.
 MAP_WINDOW, MAP_SLACK = 0.04, 0.003
-#: Since no model is quite right, the log likelihood is divided by the first for a map,
-#: and the log evidence by the second for the presence.
-MAP_TEMPERATURE, PRESENCE_TEMPERATURE = 1.5, 3
+#: No model is quite right, so maps and the presence divide its log likelihood by this.
+TEMPERATURE = 2
 
 # ---- The sign-flip test
 

@@ -174,7 +174,9 @@ def _measure(
     covariance += np.trace(covariance) * (1 - shares[2:].sum()) * usual
     # The level must be right where dipoles are looked for.
     variances, directions = _decompose(shapes[1])
-    whitener = (directions * np.sqrt(variances)).T @ np.linalg.pinv(usual, hermitian=True)
+    whitener = (directions * np.sqrt(variances)).T @ np.linalg.pinv(
+        usual, hermitian=True
+    )
     whitener /= np.sqrt(np.vdot(whitener @ covariance, whitener) / len(whitener))
     spectrum = _spectrum(dct(whitener @ scaled, norm="ortho"), known.band)
     if quiet.size:

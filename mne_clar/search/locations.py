@@ -116,7 +116,7 @@ def _map(
             configuration - each, configuration.kind(each)
         )
         units = posterior.every(configuration.kind(each))
-        logs.append(weights @ likelihoods / tuning.MAP_TEMPERATURE + prior)
+        logs.append(weights @ likelihoods / tuning.TEMPERATURE + prior)
         tried.append(units[range(len(units)), distances[units].argmin(axis=1)])
     masses = softmax(np.hstack(logs), axis=1).mean(axis=0)
     return np.bincount(np.concatenate(tried), masses, len(distances))

@@ -17,7 +17,6 @@ from ..search.model.space import Configuration
 from .count import Test
 from .sign_flip import draw_signs, fewest_units, sign_flip_pvalue, whiten
 
-PW=1
 N_SCANNED = 100  # locations: what is left of a field over people is smooth
 BIN, MAX_BINS = 0.025, 64  # s, about a peak's width
 
@@ -111,7 +110,7 @@ def prepare_test(
             parts = seen if n_parts == 2 else seen.sum(axis=2, keepdims=True)
             products = (parts[measured, 0] * parts[measured, 1]).sum(axis=2)
             # Squared with their signs, so that the few moments of a response count.
-            products = (products * np.abs(products)**PW).sum(axis=3)
+            products = (products * np.abs(products)).sum(axis=3)
             # The loudest person is left out, which no flip has a say in.
             loudest = np.abs(products).sum(axis=1).max(axis=1).argmax()
             products = np.concatenate(np.delete(products, loudest, axis=0))

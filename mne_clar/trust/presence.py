@@ -39,6 +39,6 @@ def presence(search: CountSearch, sources: Sources, radius: Array) -> Array:
         cdist(points, positions[list(each.locations)]).min(axis=1, initial=np.inf)
         for each in listed
     ]
-    weights = softmax(evidence / tuning.PRESENCE_TEMPERATURE)
+    weights = softmax(evidence / tuning.TEMPERATURE)
     within = np.minimum(weights @ (np.array(distances) <= radius), 1)
     return np.where(np.isnan(radius), np.nan, within)

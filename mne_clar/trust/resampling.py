@@ -1,13 +1,13 @@
 """The bootstrap on arrays: whole fits of resampled trials."""
 
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from .._utils.checks import check_memory
 from .._utils.types import Array
-from ..noise import Noise, Trials, learn_noise
+from ..noise import Trials, learn_noise
 from ..search.problem import Problem
 from ..search.select import Request, Selector
 from ..solver.statistics import Statistics
@@ -59,51 +59,17 @@ def plan_resamples(
         ]
     )
     tasks = np.split(draws, range(RESAMPLES_PER_TASK, n_resamples, RESAMPLES_PER_TASK))
-    # Large arrays are arguments of their own: joblib then sends them once per worker.
-    nothing = np.empty(0)
-    light = replace(
-        problem,
-        gain=nothing,
-        positions=nothing,
-        directions=nothing,
-        probes=nothing,
-        noise=cast(Noise, None),
-    )
-    shared = (
-        problem.gain,
-        problem.positions,
-        problem.directions,
-        problem.probes,
-        trials.sums,
-        light,
-        replace(trials, sums=nothing),
-        request,
-    )
-    return shared, tasks
+    # The gain is an argument of its own: joblib then sends it once per worker.
+    return (problem.gain, replace(problem, gain=np.empty(0)), trials, request), tasks
 
 
 def refit_resamples(
-    gain: Array,
-    positions: Array,
-    directions: Array,
-    probes: Array,
-    sums: Array,
-    light: Problem,
-    empty: Trials,
-    request: Request,
-    draws: Array,
+    gain: Array, light: Problem, trials: Trials, request: Request, draws: Array
 ) -> list[Refit]:
     """Fit some draws."""
-    problem = replace(
-        light,
-        gain=np.asfortranarray(gain),
-        positions=positions,
-        directions=directions,
-        probes=np.ascontiguousarray(probes),
-    )
-    trials, refits = replace(empty, sums=np.asarray(sums)), []
+    problem, refits = replace(light, gain=np.asfortranarray(gain)), []
     for draw in draws:
-        drawn = trials.repeat(np.bincount(draw, minlength=len(sums)))
+        drawn = trials.repeat(np.bincount(draw, minlength=len(trials.sums)))
         found = Selector(_resample(problem, drawn), request).select()
         refits.append((found.sources.locations, found.coef, found.solution.converged))
     return refits

@@ -141,10 +141,10 @@ class SignFlipTest:
         basis = np.linalg.qr(self._whitener @ (self._rotation @ explained))[0]
         fields = dipoles if own is None else np.c_[own, dipoles]
         fields = self._whitener @ (self._rotation @ fields)
-        # Whitening hides a response that varies like the noise, such as the eyes'. So
-        # some dipoles are also looked for in the data as they are.
-        plain = solve_triangular(self._whitener.T, self._rotation @ dipoles[:, ::3])
-        fields = np.c_[fields, plain]
+        if own is None:
+            # Whitening hides a response that varies like the noise, such as the eyes'.
+            plain = solve_triangular(self._whitener.T, self._rotation @ dipoles[:, ::3])
+            fields = np.c_[fields, plain]
         outside = fields - basis @ (basis.T @ fields)
         lengths = (outside**2).sum(axis=0)
         lengths[lengths <= ROUNDING * (fields**2).sum(axis=0)] = np.inf
@@ -159,7 +159,7 @@ class SignFlipTest:
 def _waveforms(frequencies: Array, sizes: Array) -> Array:
     """Give filters matched to each cosine, and to Gaussian peaks an octave apart."""
     columns, width = [np.eye(len(sizes))], 1
-    while width < min(frequencies.max(initial=0), tuning.N_FREQUENCIES / 2):
+    while 2 * width <= min(frequencies.max(initial=0) + 1, tuning.N_FREQUENCIES):
         latencies = np.linspace(0, np.pi, 2 * width + 1)
         spectrum = np.exp(-0.5 * (frequencies / width) ** 2) / sizes
         columns.append(spectrum[:, None] * np.cos(np.outer(frequencies, latencies)))

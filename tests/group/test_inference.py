@@ -48,13 +48,15 @@ def test_a_response_is_found_with_no_noise_known(study, free, subjects_dir):
 
 @pytest.mark.parametrize("as_averages", [False, True])
 def test_dipoles_that_cancel_over_people_are_found(
-    eeg, free, to_head, subjects_dir, as_averages
+    eeg, free, to_head, subjects_dir, as_averages, tmp_path
 ):
     people = [person(eeg, free, 2 * SIZES, i, to_head, spread=np.pi) for i in range(8)]
     if as_averages:
         people = [averaged(each, free, i) for i, each in enumerate(people)]
     group = fit_group(people, free, tmin=0, subjects_dir=subjects_dir, **QUIET)
     assert_allclose(in_mni(group), PLACES, atol=0.015)
+    group.save(tmp_path / "a")
+    assert read_clar(tmp_path / "a").to_data_frame()["presence"].min() > 0.9
 
 
 def test_scatter_over_people_is_seldom_a_further_source(

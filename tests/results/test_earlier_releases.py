@@ -163,3 +163,21 @@ def test_a_pickled_group_of_version_1():
     stored = read_clar(STORED / "group-1")
     pd.testing.assert_frame_equal(group.measures(), stored.measures())
     assert "aligned by time course" in group.methods()
+
+
+@pytest.mark.parametrize("name", ["version-3", "group-2"])
+def test_results_without_a_presence_open_whole(name, tmp_path):
+    folder = STORED / name
+    with gzip.open(folder / "result.pickle.gz") as file:
+        pickled = pickle.load(file)
+    pickled.save(tmp_path / "again")
+    expected = pd.read_csv(folder / "table.csv").drop(columns="responds")
+    for result in (read_clar(folder), pickled, read_clar(tmp_path / "again")):
+        table = result.to_data_frame()
+        pd.testing.assert_frame_equal(
+            table[expected.columns], expected, check_dtype=False
+        )
+        assert table["presence"].isna().all()
+        assert "presence" not in repr(result)
+        assert result.methods() == (folder / "methods.txt").read_text("utf-8").strip()
+        assert_allclose(result.probability().data.sum(axis=0), 1, atol=1e-3)

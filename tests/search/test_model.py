@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.linalg import eigh
 from scipy.special import logsumexp, softmax
 from scipy.stats import multivariate_t
 
@@ -17,7 +18,14 @@ from mne_clar.search.by_count import CountSearch
 from mne_clar.search.locations import locate
 from mne_clar.search.model import prior
 from mne_clar.search.model.posterior import Posterior
-from mne_clar.search.model.space import ALIKE, OPPOSITE, PAIR, SINGLE, Configuration, Mirror
+from mne_clar.search.model.space import (
+    ALIKE,
+    OPPOSITE,
+    PAIR,
+    SINGLE,
+    Configuration,
+    Mirror,
+)
 from mne_clar.search.problem import Problem
 from mne_clar.search.select import Request, Selector
 from mne_clar.solver.methods import Settings
@@ -74,20 +82,21 @@ def by_the_manual(problem, weighting, configuration):
     gain = problem.gain.T.reshape(2 * HALF, -1, RANK)
     brain = np.einsum("j,jan,jam->nm", problem.norms**2, gain, gain)
     brain /= np.trace(brain)
-    # The noise is greatest along one of the whitened principal axes of brain and eyes.
     eyes = problem.eyes / np.sqrt(3)
     bent = np.sqrt(problem.noise.variances)[:, None] * eyes
-    eyes = np.c_[eyes, bent * np.linalg.norm(eyes, axis=0) / np.linalg.norm(bent, axis=0)]
+    eyes = np.c_[
+        eyes, bent * np.linalg.norm(eyes, axis=0) / np.linalg.norm(bent, axis=0)
+    ]
     white = np.outer(weights, weights)
-    axes = np.linalg.eigh(white * (brain + eyes @ eyes.T / 80))[1]
-    shown, squares = np.diag(axes.T @ (white * noise) @ axes), weighting.taper**2
-    level = (squares.max() + squares.sum() * shown.max() / shown.sum()) / 2
-    left, sizes, _ = np.linalg.svd(weighting.data / np.sqrt(level), False)
-    fields = (left * sizes).T[:3] / weights
-    powers = np.maximum(sizes[:3] ** 2 - shown.sum(), shown.sum() / 10)
-    powers /= np.trace(white * brain)
+    left, sizes, _ = np.linalg.svd(weighting.data / weighting.taper.max(), False)
+    fields, chance = (left * sizes).T[:3] / weights, np.trace(white * noise)
+    powers = np.maximum(sizes[:3] ** 2 - chance, chance / 10) / np.trace(white * brain)
     brain *= 2 * HALF / 80
-    noise = noise + powers[0] * tuning.HEAD_ERROR / RANK * np.eye(RANK)
+    error = powers[0] * tuning.HEAD_ERROR / RANK * np.eye(RANK)
+    noise = noise + error
+    turn = eigh(noise, noise + powers[0] * brain)[1]
+    back = np.linalg.inv(turn)
+    error = back.T * np.diag(turn.T @ error @ turn) @ back
     metric = np.linalg.inv(noise + powers[0] * brain)
     norms = np.sqrt(np.einsum("jan,nm,jam->j", gain, metric, gain))
     gain = gain * (np.median(norms) / norms)[:, None, None]
@@ -99,18 +108,19 @@ def by_the_manual(problem, weighting, configuration):
     totals = np.zeros(len(tuning.BACKGROUNDS))
     for field, power in zip(fields, powers, strict=True):
         background = (power + tuning.SPILL * powers[0]) * brain
-        least = noise + tuning.BACKGROUNDS[0][0] * background
+        own = noise - max(1 - power / powers[0] / tuning.VERY_WEAK, 0) * error
+        least = own + tuning.BACKGROUNDS[0][0] * background
         floor = tuning.LEAST_MISFIT * field @ np.linalg.solve(least, field)
         for index, (beta, gamma) in enumerate(tuning.BACKGROUNDS):
-            shape = noise + beta * background + gamma * power * sources
+            shape = own + beta * background + gamma * power * sources
             shape *= 1 + floor / tuning.TAILS
             totals[index] += multivariate_t(shape=shape, df=tuning.TAILS).logpdf(field)
     return logsumexp(totals)
 
 
-@pytest.mark.parametrize("n_orient", [1, 3])
-def test_the_likelihood_is_as_the_manual_defines_it(n_orient):
-    selector = selector_of(problem := small_problem(0, 3.0, n_orient, mirrored=True))
+@pytest.mark.parametrize(("n_orient", "size"), [(1, 3.0), (3, 3.0), (3, 0.5)])
+def test_the_likelihood_is_as_the_manual_defines_it(n_orient, size):
+    selector = selector_of(problem := small_problem(0, size, n_orient, mirrored=True))
     configurations = [
         Configuration(),
         Configuration((3, 8)),
@@ -149,13 +159,17 @@ def test_the_evidence_and_the_map_sum_over_the_locations(size):
     posterior, best = search.posterior, search.best(1)
     every = [posterior.log_joint(Configuration((each,))) for each in range(2 * HALF)]
     assert posterior.log_evidence(best) == pytest.approx(logsumexp(every), abs=1e-3)
-    assert_allclose(locate(posterior, best).maps[0], softmax(every), atol=1e-4)
+    odds = [posterior.prior.log_density(Configuration((j,))) for j in range(2 * HALF)]
+    tempered = softmax(np.add(every, odds) / 2)
+    assert_allclose(locate(posterior, best).maps[0], tempered, atol=1e-4)
 
 
 def test_an_idle_source_does_not_let_its_neighbour_roam():
     search = search_of(small_problem(3, active=(3, 3)))
     posterior = search.posterior
-    every = [posterior.log_joint(Configuration(b)) for b in combinations(range(2 * HALF), 2)]
+    every = [
+        posterior.log_joint(Configuration(b)) for b in combinations(range(2 * HALF), 2)
+    ]
     best = search.best(2)
     evidence = posterior.log_evidence(best) + posterior.prior.crowding(best)
     assert evidence == pytest.approx(logsumexp(every), abs=0.5)
@@ -178,7 +192,7 @@ def test_presence_is_the_weight_of_the_configurations_with_the_source(size):
     every = [posterior.log_joint(Configuration((each,))) for each in range(2 * HALF)]
     diffuse = posterior.log_joint(Configuration()) + tuning.LOG_ODDS
     nothing = np.logaddexp(posterior.people[0].noise_alone, diffuse)
-    expected = softmax(np.array([nothing, logsumexp(every)]) / 3)[1]
+    expected = softmax(np.array([nothing, logsumexp(every)]) / 2)[1]
     found = presence(search, locate(posterior, best), np.ones(1))
     assert found == pytest.approx([expected], abs=1e-3)
 
@@ -190,7 +204,9 @@ def test_the_edges_of_one_source_on_the_midline_are_no_pair(half_apart, is_pair)
     problem.mirror.images[:] = problem.positions * (-1, 1, 1)
     beliefs = prior.Prior(problem.space)
     assert bool(beliefs.partners(Configuration((0, HALF)))) == is_pair
-    assert (beliefs.log_density(Configuration().joined((0, HALF), ALIKE)) > -20) == is_pair
+    assert (
+        beliefs.log_density(Configuration().joined((0, HALF), ALIKE)) > -20
+    ) == is_pair
 
 
 def test_the_evidence_of_people_adds_up():

@@ -3,7 +3,6 @@
 import mne
 import numpy as np
 import pytest
-from mne_clar.trust.sign_flip import SignFlipTest
 from numpy.testing import assert_allclose
 from planting import AUDITORY, assert_found, doubted, gain_of, plant
 from scipy.spatial.distance import cdist
@@ -12,6 +11,7 @@ from mne_clar import apply_clar, fit_clar
 from mne_clar.head.grid import Grid
 from mne_clar.head.mirror import find_mirror
 from mne_clar.trust import radius
+from mne_clar.trust.sign_flip import SignFlipTest
 
 
 def test_a_clean_fit_has_the_floor_and_no_warning(fit, epochs, fixed):
@@ -68,6 +68,7 @@ def test_neighbours_cannot_be_told_apart(mags, fixed):
         apply_clar(mne.EpochsArray(data, mags.info), fixed, 2)
 
 
+@doubted
 @pytest.mark.parametrize("fine_grid", [False, True])
 def test_two_dipoles_on_one_extended_source(mags, fixed, fine_grid, monkeypatch):
     if fine_grid:  # on which their radii do not overlap

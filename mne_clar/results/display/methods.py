@@ -259,10 +259,12 @@ def _model(found: Findings, test: str) -> str:
         )
         # Stored results are described as they were made.
         rule = "criterion" if found.probability is None else "probability model"
-        background = ", background activity" * (found.presence is not None)
+        allowed = (
+            "both noise" if found.presence is None else "noise, background activity"
+        )
         parts.append(
-            f"Dipoles were placed {pairs}, by a {rule} that allows for noise"
-            f"{background} and the head model's error"
+            f"Dipoles were placed {pairs}, by a {rule} that allows for {allowed} "
+            "and the head model's error"
         )
         if isinstance(count := found.setting("n_sources"), int):
             parts.append(f"Their number was set to {count}")

@@ -15,7 +15,7 @@ from .space import SINGLE, Configuration, Kind, Space
 
 COARSE_COLUMNS = 2400
 N_NEIGHBOURS = 64  # units of the fine grid around a location
-N_REMEMBERED = 64  # results of each kind; with fewer, scans are repeated
+N_REMEMBERED = 48  # results of each kind; with fewer, scans are repeated
 
 #: One source, or the two of a pair.
 Unit = tuple[int, ...]
@@ -87,11 +87,8 @@ class Posterior:
         """
         if not (units := self.ranked(configuration)):
             return 0.0
-        unit, others, kind = (
-            units[-1],
-            configuration - units[-1],
-            configuration.kind(units[-1]),
-        )
+        unit = units[-1]
+        others, kind = configuration - unit, configuration.kind(unit)
         close, fine = self.scan(others, kind, unit[0])
         spread, rough = self.scan(others, kind, None)
         outside = (spread[:, :1] != close[:, 0]).all(axis=1)
@@ -107,10 +104,8 @@ class Posterior:
     @_remembered
     def units(self, configuration: Configuration) -> list[Unit]:
         """Group the sources that were not given into pairs and single ones."""
-        partners, given = (
-            self.prior.partners(configuration),
-            set(self.space.given.tolist()),
-        )
+        partners = self.prior.partners(configuration)
+        given = set(self.space.given.tolist())
         groups = ({each, partners.get(each, each)} for each in configuration.locations)
         return sorted({tuple(sorted(group - given)) for group in groups} - {()})
 
@@ -141,36 +136,27 @@ class Posterior:
         units = every[:: -(-every.size * max(self._widths) // COARSE_COLUMNS)]
         return units, [person.scanner(units, kind.tie) for person in self.people]
 
-    @_remembered
-    def _near(self, kind: Kind, location: int) -> tuple[Array, list[Scanner]]:
-        every = self.every(kind)
-        distances = self.space.distances(location)[every.T].min(axis=0)
-        units = every[largest(-distances, N_NEIGHBOURS)]
-        return units, [person.scanner(units, kind.tie) for person in self.people]
-
     def likelihoods(self, others: Configuration, scanners: Iterable[Scanner]) -> Array:
         """Try units beside ``others``; the result has a row for each person."""
         parts = zip(self.people, scanners, self.hold(others), strict=True)
         return np.array([person.scan(each, held) for person, each, held in parts])
 
-    def with_each(
-        self,
-        others: Configuration,
-        kind: Kind,
-        units: Array,
-        scanners: Iterable[Scanner],
-    ) -> Array:
-        """Compute the `log_joint` of ``others`` plus each of ``units``, in turn."""
-        values = self.weights @ self.likelihoods(others, scanners)
-        return values + self.prior.with_each(others, units, kind)
-
     @_remembered
     def scan(
         self, others: Configuration, kind: Kind, around: int | None
     ) -> tuple[Array, Array]:
-        """List the coarse units, or those ``around`` a location, `with_each` value."""
-        units, ready = self.coarse(kind) if around is None else self._near(kind, around)
-        return units, self.with_each(others, kind, units, ready)
+        """List the coarse units, or those ``around`` a location, and their values.
+
+        A unit's value is the `log_joint` of ``others`` with it.
+        """
+        if around is None:
+            units, scanners = self.coarse(kind)
+        else:
+            distances = self.space.distances(around)[self.every(kind).T].min(axis=0)
+            units = self.every(kind)[largest(-distances, N_NEIGHBOURS)]
+            scanners = [person.scanner(units, kind.tie) for person in self.people]
+        values = self.weights @ self.likelihoods(others, scanners)
+        return units, values + self.prior.with_each(others, units, kind)
 
     def survey(self, others: Configuration, kind: Kind) -> tuple[Array, Array]:
         """Give the `likelihoods` of `every` unit, and their log prior."""

@@ -22,7 +22,6 @@ class Prior:
         self.per_source = tuning.LOG_ODDS - np.log(len(space.allowed))
         odds = np.minimum(space.visibility, 1) ** tuning.DEPTH
         self._at = self.per_source + np.log(odds / odds[space.allowed].mean())
-        self._known: dict[Configuration, tuple[Array, float]] = {}
         if mirror is None:
             return
         # What the exact pairs would have together, if they were strangers.
@@ -42,19 +41,13 @@ class Prior:
 
     def _matched(self, configuration: Configuration) -> tuple[Array, float]:
         """List the sources that have no partner, and give the `log_density`."""
-        if configuration in self._known:
-            return self._known[configuration]
         untied = np.array(configuration.untied, int)
         partners, total = self.match(untied)
-        total += sum(
-            self._tie(np.array([both]), tie)[0] for *both, tie in configuration.ties
-        )
-        total += (
-            self._at[list(configuration.locations)].sum()
-            + tuning.LOG_ODDS_OF_EYES * configuration.eyes
-        )
-        self._known[configuration] = untied[partners < 0], total
-        return self._known[configuration]
+        for *both, tie in configuration.ties:
+            total += self._tie(np.array([both]), tie)[0]
+        total += self._at[list(configuration.locations)].sum()
+        total += tuning.LOG_ODDS_OF_EYES * configuration.eyes
+        return untied[partners < 0], total
 
     def _tie(self, pairs: Array, tie: int) -> Array:
         """Compute the log prior of tied ``pairs``, against it as strangers."""

@@ -43,7 +43,9 @@ def likelihood_of(
     of_noise = np.clip(of_noise, np.finfo(float).eps, 1)
     backgrounds, sources = np.array(tuning.BACKGROUNDS).T[..., None, None]
     # A very weak topography has less of the head's error, which would drown it.
-    spared = np.maximum(1 - powers / tuning.VERY_WEAK, 0) * np.diag(turn.T @ white @ turn)
+    spared = np.maximum(1 - powers / tuning.VERY_WEAK, 0) * np.diag(
+        turn.T @ white @ turn
+    )
     of_brain = backgrounds * (powers + tuning.SPILL) * (1 - of_noise)
     precisions = 1 / (of_noise - spared + of_brain)
     topographies, matrix = topographies @ turn, np.sqrt(top) * basis @ turn
@@ -54,7 +56,7 @@ def likelihood_of(
     )
 
     directions = problem.directions[locations]
-    grams = directions @ directions.transpose(0, 2, 1) + ROUNDING * np.eye(
+    grams = directions @ directions.transpose(0, 2, 1) + ROUNDING**2 * np.eye(
         problem.n_orient
     )
     return Likelihood(

@@ -1,0 +1,53 @@
+"""Sources that are not there: the background, the midline, and the presence."""
+
+import mne
+import numpy as np
+import pytest
+from planting import AUDITORY, gain_of, plant
+
+from mne_clar import fit_clar, read_clar
+
+
+def test_a_clear_source_is_present_and_a_forced_one_is_not(mags, fixed, tmp_path):
+    truth = plant(mags.info, fixed, AUDITORY[:1], 4e-8)
+    fit_clar(truth.epochs, fixed, 2, verbose="error").save(tmp_path / "a")
+    fit = read_clar(tmp_path / "a")
+    table = fit.to_data_frame().sort_values("peak_amplitude")
+    assert table["presence"].iloc[1] > 0.99
+    assert table["presence"].iloc[0] < 0.9 or table["radius"].iloc[0] > 0.06
+    for text in (repr(fit), fit._repr_html_().replace("&gt;", ">")):
+        assert "presence" in text
+        assert ">99%" in text
+
+
+def test_noise_is_seldom_present(mags, fixed):
+    fits = (
+        fit_clar(
+            plant(mags.info, fixed, amplitudes=0.0, seed=s).epochs,
+            fixed,
+            1,
+            verbose="error",
+        )
+        for s in range(10)
+    )
+    assert np.median([fit.to_data_frame()["presence"][0] for fit in fits]) < 0.5
+
+
+def test_faint_sources_around_one_are_no_further_dipoles(epochs, fixed):
+    info, counts = epochs.pick("eeg").info, []
+    gain = gain_of(fixed, info.ch_names)
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        truth = plant(info, fixed, AUDITORY[:1], 1e-7, seed=seed)
+        waves = np.sin(np.outer(rng.uniform(0.1, 0.5, 30), np.arange(45)))
+        crowd = 1e-8 * gain[:, rng.choice(fixed["nsource"], 30)] @ waves
+        crowded = mne.EpochsArray(truth.epochs.get_data() + crowd, info)
+        counts.append(len(fit_clar(crowded, fixed, verbose="error").dipoles))
+    assert counts.count(1) >= 7
+
+
+@pytest.mark.parametrize("height", [0.03, 0.05])
+def test_a_deep_source_on_the_midline_is_one(epochs, volume, height):
+    truth = plant(epochs.pick("eeg").info, volume, [(0.0, 0.0, height)], 3e-7)
+    (dipole,) = fit_clar(truth.epochs, volume).dipoles
+    assert np.linalg.norm(dipole.pos[0] - truth.positions) < 0.016

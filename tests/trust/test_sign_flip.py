@@ -1,0 +1,152 @@
+"""The sign-flip test: against its definition, and its level where it is hard."""
+
+from itertools import product
+from unittest.mock import patch
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from planting import AUDITORY, assert_same, doubted, plant
+from scipy.signal import lfilter
+from scipy.stats import binom
+
+from mne_clar import fit_clar
+from mne_clar.inputs.posing.overlap import find_blocks
+from mne_clar.noise import Trials, learn_noise
+from mne_clar.search import select
+from mne_clar.search.start import whitened
+from mne_clar.trust.sign_flip import SignFlipTest, draw_signs, sign_flip_pvalue
+
+RANK = 8
+NOTHING = np.empty((RANK, 0))
+
+
+@pytest.mark.parametrize("shift", [0.0, 0.6, 5.0])
+def test_the_pvalue_counts_every_flip(shift, rng):
+    values = rng.standard_normal((3, 7, 40)).astype(np.float32)
+    values[..., 11] += shift
+    every = np.array(list(product((1, -1), repeat=7)))
+    peaks = (np.einsum("fu,cuj->fcj", every, values) ** 2).sum(axis=1).max(axis=1)
+    signs = draw_signs(np.ones((1, 7), bool), 0.05, rng)
+    assert sign_flip_pvalue(values, signs) == np.mean(peaks >= peaks[0] - 1e-6)
+
+
+def pvalue_of(data, groups, design, dipoles):
+    window = slice(0, data.shape[2])
+    trials = Trials(data, np.ones(len(data)), groups, design, window)
+    noise = learn_noise(
+        trials, np.eye(RANK), dipoles, np.eye(RANK), np.full(RANK, "eeg")
+    )
+    test = SignFlipTest(noise, 0.05, np.random.default_rng(0))
+    return test.pvalue(noise.rotation.T @ dipoles, NOTHING)
+
+
+@pytest.mark.parametrize("n_times", [1, 40, 700])
+def test_nothing_before_the_flips_looks_at_the_signs(n_times, rng):
+    """Then the 32 flips of one recording get each possible p-value once."""
+    data = lfilter([1], [1, -0.7], rng.standard_normal((6, RANK, n_times)))
+    dipoles, groups = rng.standard_normal((RANK, 20)), np.zeros(6, int)
+    pvalues = [
+        pvalue_of(data * np.reshape([1, *signs], (6, 1, 1)), groups, np.eye(1), dipoles)
+        for signs in product((1, -1), repeat=5)
+    ]
+    assert_allclose(np.sort(pvalues), np.arange(1, 33) / 32)
+
+
+def test_a_contrast_is_exact_beside_a_common_response(rng):
+    """Exchanging the two trials of a pair flips their difference."""
+    data = rng.standard_normal((2, 6, RANK, 30)) + 50 * rng.standard_normal((RANK, 30))
+    dipoles, pvalues = rng.standard_normal((RANK, 20)), []
+    for swapped in product((False, True), repeat=5):
+        own = np.where(np.reshape([False, *swapped], (6, 1, 1)), data[::-1], data)
+        design, groups = np.array([[1.0, -1.0]]), np.repeat([0, 1], 6)
+        pvalues.append(pvalue_of(np.concatenate(own), groups, design, dipoles))
+    assert_allclose(np.sort(pvalues), np.arange(1, 33) / 32)
+
+
+def test_unequal_conditions_cancel_in_every_unit(rng):
+    weights, groups = rng.uniform(0.1, 3, 27), np.repeat([0, 1], [7, 20])
+    trials = Trials(np.empty(0), weights, groups, np.array([[1.0, -1]]), slice(0, 1))
+    (units,) = trials.to_units
+    assert_allclose(units @ weights, np.zeros(7), atol=1e-12)
+    assert (np.count_nonzero(units, axis=0) == 1).all()
+
+
+def test_a_contrast_with_one_rare_trial_is_refused(mags, fixed):
+    mags.events[0, 2], mags.event_id = 2, {"frequent": 1, "rare": 2}
+    with pytest.raises(ValueError, match="at least 6 epochs in each.* 1 of 'rare'"):
+        fit_clar(mags, fixed, contrast=("rare", "frequent"))
+
+
+def cut_from_noise(info, forward, onsets, seed, decim=1):
+    noise = plant(
+        info, forward, amplitudes=0.0, n_epochs=1, n_times=onsets[-1] + 60, seed=seed
+    )
+    raw = mne.io.RawArray(lfilter([0.3], [1, -0.95], noise.epochs.get_data()[0]), info)
+    events = np.c_[onsets, 0 * onsets, 0 * onsets + 1]
+    return mne.Epochs(
+        raw, events, None, 0, 44 / 150, None, decim=decim, verbose="error"
+    )
+
+
+@doubted
+def test_double_triggers_are_flipped_together(mags, fixed):
+    onsets, found = np.add.outer(60 * np.arange(20), [0, 1]).ravel(), 0
+    for seed in range(20):
+        fit = fit_clar(cut_from_noise(mags.info, fixed, onsets, seed), fixed)
+        found += bool(fit.dipoles)
+    assert found <= binom.ppf(0.99, 20, 0.05)
+
+
+@pytest.mark.parametrize("decim", [1, 2])
+def test_a_fast_train_is_named(mags, fixed, decim):
+    epochs = cut_from_noise(mags.info, fixed, 4 * np.arange(60), 0, decim)
+    assert "overlap" in fit_clar(epochs, fixed, verbose="error").warnings[0]
+
+
+def test_blocks_follow_the_data_and_not_made_up_events(mags, fixed):
+    picks, groups = np.arange(102), np.zeros(40, int)
+    chain = cut_from_noise(mags.info, fixed, 35 * np.arange(40), 0)
+    blocks, independent = find_blocks(chain, picks, groups, 45)
+    assert independent
+    assert blocks.tolist() == [n // 3 for n in range(40)]
+    mags.events[:, 0] = chain.events[:, 0]
+    assert find_blocks(mags, picks, groups, 45) == (None, True)
+
+
+@doubted
+def test_a_partner_does_not_inherit_a_pvalue(mags, fixed):
+    truth = plant(mags.info, fixed, AUDITORY[:1], 2e-8)
+    with pytest.warns(RuntimeWarning) as caught:
+        fit = fit_clar(truth.epochs, fixed, symmetric=True)
+    assert fit.pvalues[0] == 0.005
+    assert fit.pvalues[1] > 0.05
+    assert any("Source 2 is not significant" in str(w.message) for w in caught)
+
+
+@pytest.mark.parametrize(("averaged", "size"), [(False, 1.2e-9), (True, 2.8e-9)])
+def test_only_rng_changes_the_draws(mags, fixed, averaged, size):
+    truth = plant(mags.info, fixed, AUDITORY[:1], size, n_times=60, seed=3)
+    data = truth.epochs.shift_time(-0.1).apply_baseline()
+    data = data.average() if averaged else data
+    turned = data.copy().reorder_channels(data.ch_names[::-1])
+    first, same, other = (
+        fit_clar(each, fixed, alpha=0.999, rng=seed, verbose="error")
+        for each, seed in ((data, 1), (turned, 1), (data, 2))
+    )
+    assert_same(first.stc, same.stc, 1e-3)
+    assert_allclose(first.pvalues, same.pvalues)
+    assert first.pvalues[0] != other.pvalues[0]
+
+
+@pytest.mark.parametrize(("count", "wanted"), [(None, 2), (1, 1), (3, 3)])
+def test_clar_runs_on_the_trials_scatter_to_the_count(mags, fixed, count, wanted):
+    with (
+        patch.object(whitened, "Solver", wraps=whitened.Solver) as solver,
+        patch.object(select, "search_lambda", wraps=select.search_lambda) as dichotomy,
+    ):
+        fit = fit_clar(mags, fixed, count, verbose="error")
+    assert np.linalg.cond(solver.call_args.args[1].scatter) > 2
+    assert dichotomy.call_args.args[1] == wanted
+    assert f"by dichotomy to give {wanted} source" in fit.methods()
