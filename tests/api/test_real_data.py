@@ -145,7 +145,7 @@ def places(fit):
     return np.array([dipole.pos[0] for dipole in fit.dipoles])
 
 
-# The first person's N1 has two accounts that are about as good.
+# The first person's N1 has two configurations that are about as good.
 @pytest.mark.parametrize(("person", "most"), [(0, np.inf), (1, 15), (3, 15)])
 def test_a_real_n1_from_its_own_trials(person, most):
     forward, (tmin, tmax) = eeg.forward("pictures"), eeg.N1
