@@ -60,7 +60,7 @@ REMOVALS: dict[str, dict[str, Any]] = {
     },
     "the choice of the background": {"tuning.BACKGROUNDS": ((0.02, 0.5),)},
     "the head model's error": {"tuning.HEAD_ERROR": 0.0, "tuning.AVERAGE_ERROR": 0.0},
-    "the least misfit": {"tuning.LEAST_MISFIT": 0.0, "tuning.AVERAGE_MISFIT": 0.0},
+    "the least misfit": {"tuning.LEAST_MISFIT": 0.0},
     "the prior on depth": {"tuning.DEPTH": 0},
     "the repulsion of close sources": {"tuning.REPULSION": 0.0},
     "tied moments in pairs": {"search.by_count.PAIRS": (PAIR,)},

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from . import pipeline, tuning
+from . import pipeline
 from ._utils.checks import check_rng
 from ._utils.messages import collect_warnings, progress_bar
 from ._utils.parallel import check_n_jobs, run_tasks
@@ -205,7 +205,7 @@ def _reduce(
         Selector(problem, options.request).weighting,
         check_rng(options.rng),
     )
-    likelihood = likelihood_of(problem, weighting, locations, tuning.SHARED_MISFIT)
+    likelihood = likelihood_of(problem, weighting, locations, shared=True)
     visibility = problem.space.visibility
     return _Reduced(
         summarise(likelihood, problem.noise, inputs.times, span, rng),

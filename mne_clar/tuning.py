@@ -32,10 +32,8 @@ SPILL = 1 / 3
 HEAD_ERROR, LEAST_MISFIT = 0.007, 0.07
 #: Below this fraction of the strongest, that error falls with a topography's power.
 VERY_WEAK = 1 / 30
-#: The error and the misfit where the noise had to be learnt from an average.
-AVERAGE_ERROR, AVERAGE_MISFIT = 0.15, 0.3
-#: The least misfit in a group, where a location is everybody's and so nobody's own.
-SHARED_MISFIT = 2 * LEAST_MISFIT
+#: That error where the noise had to be learnt from an average.
+AVERAGE_ERROR = 0.12
 #: The Student's degrees of freedom: so few that the data set each topography's scale.
 TAILS = 10.0
 
@@ -54,17 +52,18 @@ DEPTH = 2
 ASYMMETRY = 0.005
 #: Two dipoles closer than this (m) are the edges of one source on the midline.
 MIN_APART = 0.04
-#: Within half of that, they are mostly one source that the grid lacks. Their log odds
-#: fall by up to this much.
-REPULSION = 10.0
+#: Two within about this distance (m) are mostly one source that the grid lacks. Their
+#: log odds fall by up to that much.
+CORE, REPULSION = 0.017, 10.0
 
 # ---- What is reported
 
 #: A map's mean leaves out what is much further than the first distance (m). A probable
 #: location wins over one closer to that mean within about the second.
 MAP_WINDOW, MAP_SLACK = 0.04, 0.003
-#: No model is quite right, so maps and the presence divide its log likelihood by this.
-TEMPERATURE = 2
+#: No model is quite right, so its log likelihood is divided: by the first for a map,
+#: and by the second for the map's mean and for the presence.
+MAP_TEMPERATURE, TEMPERATURE = 1.2, 2
 
 # ---- The sign-flip test
 
@@ -74,4 +73,4 @@ N_DIPOLES = 256
 #: whitening would cancel a source, since no dipole tried has quite its field.
 TEST_FLOOR = 0.001
 #: For an average, the factor on the noise's power next to the baseline.
-AVERAGE_MARGIN = 1.3
+AVERAGE_MARGIN = 1.5

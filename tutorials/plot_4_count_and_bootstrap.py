@@ -24,9 +24,9 @@ epochs, _ = datasets.simulate_recording(info, positions, (40e-9, 30e-9, 20e-9))
 # %%
 # The count
 # ---------
-# Without ``n_sources``, sources are added while a sign-flip test finds more in the
-# average than they explain, and the new one explains more than a slightly wrong head
-# would leave. With 200 flips, the smallest p-value is 0.005.
+# Without ``n_sources``, the count is the most probable one that a sign-flip permutation
+# test confirms. With 200 flips, the smallest p-value is 0.005. The presence is the
+# probability that there is a source within the radius.
 
 fit = mne_clar.fit_clar(epochs, fwd, tmin=0)
 print(fit)
@@ -41,7 +41,7 @@ print(mne_clar.apply_clar(silent, fwd, tmin=0, verbose=True))
 # The radius
 # ----------
 # Ask for a source too many, and it fits noise. Its radius spans the brain, and the fit
-# says so.
+# says so. So large a ball may well hold another source: read the presence with it.
 
 forced = mne_clar.fit_clar(epochs, fwd, 4, tmin=0, verbose="error")
 print(forced)

@@ -79,11 +79,13 @@ def locate(
     for unit in posterior.units(configuration):
         indices = np.searchsorted(origins, unit)
         for index in indices:
-            maps[index] = _map(posterior, configuration, unit, origins[index], weights)
+            maps[index], broad = _maps(
+                posterior, configuration, unit, origins[index], weights
+            )
             if move:
                 others = np.delete(locations, index)
                 locations[index] = _centre(
-                    space.positions, maps[index], others, origins[index]
+                    space.positions, broad, others, origins[index]
                 )
         if move and len(unit) == 2 and not posterior.splits(configuration.kind(unit)):
             pairs = posterior.every(PAIR)
@@ -99,36 +101,40 @@ def locate(
     return sources.ordered(np.argsort(locations))
 
 
-def _map(
+def _maps(
     posterior: Posterior,
     configuration: Configuration,
     unit: Unit,
     location: int,
     weights: Array,
-) -> Array:
-    """Weigh where a source could move: alone, or with its partner as an exact pair."""
+) -> list[Array]:
+    """Weigh where a source could move: alone, or with its partner as an exact pair.
+
+    Returns its map, and a broader one whose mean is steadier.
+    """
     moving = (
         {(location,), unit} if posterior.splits(configuration.kind(unit)) else {unit}
     )
+    temperatures = np.reshape([tuning.MAP_TEMPERATURE, tuning.TEMPERATURE], (2, 1, 1))
     distances, logs, tried = posterior.space.distances(location), [], []
     for each in sorted(moving):
         likelihoods, prior = posterior.survey(
             configuration - each, configuration.kind(each)
         )
         units = posterior.every(configuration.kind(each))
-        logs.append(weights @ likelihoods / tuning.TEMPERATURE + prior)
+        logs.append(weights @ likelihoods / temperatures + prior)
         tried.append(units[range(len(units)), distances[units].argmin(axis=1)])
-    masses = softmax(np.hstack(logs), axis=1).mean(axis=0)
-    return np.bincount(np.concatenate(tried), masses, len(distances))
+    masses = softmax(np.dstack(logs), axis=2).mean(axis=1)
+    return [np.bincount(np.concatenate(tried), own, len(distances)) for own in masses]
 
 
 def _centre(positions: Array, masses: Array, taken: Array, start: int) -> int:
     likely = np.setdiff1d(np.flatnonzero(masses > ROUNDING * masses.max()), taken)
     if not len(likely):
         return start
-    points, masses, mean = positions[likely], masses[likely], positions[start]
+    points, logs, mean = positions[likely], np.log(masses[likely]), positions[start]
     for _ in range(3):
         squares = ((points - mean) ** 2).sum(axis=1)
-        mean = softmax(np.log(masses) - squares / (2 * tuning.MAP_WINDOW**2)) @ points
+        mean = softmax(logs - squares / (2 * tuning.MAP_WINDOW**2)) @ points
     squares = ((points - mean) ** 2).sum(axis=1)
-    return int(likely[np.argmax(np.log(masses) - squares / (2 * tuning.MAP_SLACK**2))])
+    return int(likely[np.argmax(logs - squares / (2 * tuning.MAP_SLACK**2))])

@@ -160,7 +160,7 @@ def test_the_evidence_and_the_map_sum_over_the_locations(size):
     every = [posterior.log_joint(Configuration((each,))) for each in range(2 * HALF)]
     assert posterior.log_evidence(best) == pytest.approx(logsumexp(every), abs=1e-3)
     odds = [posterior.prior.log_density(Configuration((j,))) for j in range(2 * HALF)]
-    tempered = softmax(np.add(every, odds) / 2)
+    tempered = softmax(np.subtract(every, odds) / tuning.MAP_TEMPERATURE + odds)
     assert_allclose(locate(posterior, best).maps[0], tempered, atol=1e-4)
 
 

@@ -125,7 +125,7 @@ def test_a_partner_does_not_inherit_a_pvalue(mags, fixed):
     assert any("Source 2 is not significant" in str(w.message) for w in caught)
 
 
-@pytest.mark.parametrize(("averaged", "size"), [(False, 1.2e-9), (True, 2.8e-9)])
+@pytest.mark.parametrize(("averaged", "size"), [(False, 1.2e-9), (True, 5e-9)])
 def test_only_rng_changes_the_draws(mags, fixed, averaged, size):
     truth = plant(mags.info, fixed, AUDITORY[:1], size, n_times=60, seed=3)
     data = truth.epochs.shift_time(-0.1).apply_baseline()

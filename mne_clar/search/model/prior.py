@@ -58,7 +58,7 @@ class Prior:
     def crowding(self, configuration: Configuration) -> float:
         """Compute what its sources lose for being close. It must not move them."""
         apart = pdist(self._space.positions[list(configuration.locations)])
-        return tuning.REPULSION * _closeness(apart, tuning.MIN_APART / 2).sum()
+        return tuning.REPULSION * _closeness(apart, tuning.CORE).sum()
 
     def partners(self, configuration: Configuration) -> dict[int, int]:
         """Name the partner of each source that has one."""

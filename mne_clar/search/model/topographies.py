@@ -5,7 +5,7 @@ from scipy.linalg import eigh
 
 from ... import tuning
 from ..._utils.types import ROUNDING, Array
-from ...noise import AverageNoise, Noise, Weighting
+from ...noise import AverageNoise, Weighting
 from ..problem import Problem
 from .likelihood import Likelihood
 
@@ -19,9 +19,12 @@ def likelihood_of(
     problem: Problem,
     weighting: Weighting,
     locations: Array | slice = slice(None),
-    least_misfit: float = 0.0,
+    shared: bool = False,
 ) -> Likelihood:
-    """Model one person's responses, with sources at some of their ``locations``."""
+    """Model one person's responses, with sources at some of their ``locations``.
+
+    Those are ``shared`` in a group.
+    """
     rank, weights, eyes = len(problem.gain), weighting.weights, _eye_columns(problem)
     sample = problem.space.spread(N_SAMPLED // problem.n_orient)
     fields = problem.columns(sample) * problem.norms[sample].repeat(problem.n_orient)
@@ -36,20 +39,21 @@ def likelihood_of(
     top, powers = powers.max() / np.trace(brain), powers[:, None] / powers.max()
     # A few candidate locations are not the whole brain, and hold less of a background.
     brain *= min(len(problem.allowed) / MAX_RANK, 1)
-    error, misfit = _allowances(problem.noise)
+    error = tuning.HEAD_ERROR
+    if isinstance(problem.noise, AverageNoise):  # whose shape is partly a guess
+        error += (1 - problem.noise.agreement.fraction) * (tuning.AVERAGE_ERROR - error)
     noise += (white := top * error / rank * basis.T @ basis)
     # One rotation makes the covariance diagonal, whatever the size of the background.
     of_noise, turn = eigh(noise, noise + top * brain)
     of_noise = np.clip(of_noise, np.finfo(float).eps, 1)
     backgrounds, sources = np.array(tuning.BACKGROUNDS).T[..., None, None]
     # A very weak topography has less of the head's error, which would drown it.
-    spared = np.maximum(1 - powers / tuning.VERY_WEAK, 0) * np.diag(
-        turn.T @ white @ turn
-    )
+    spared = np.diag(turn.T @ white @ turn) * (1 - powers / tuning.VERY_WEAK).clip(0)
     of_brain = backgrounds * (powers + tuning.SPILL) * (1 - of_noise)
     precisions = 1 / (of_noise - spared + of_brain)
     topographies, matrix = topographies @ turn, np.sqrt(top) * basis @ turn
-    misfit = max(misfit, least_misfit)
+    # A location that is everybody's is nobody's own, and leaves more.
+    misfit = tuning.LEAST_MISFIT * (2 if shared else 1)
     floors = tuning.TAILS + misfit * (topographies**2 * precisions[0]).sum(axis=1)
     alone = np.log(topographies**2 @ (1 / of_noise) + floors) * (
         len(turn) + tuning.TAILS
@@ -71,14 +75,6 @@ def likelihood_of(
         turn=matrix,
         noise_alone=-np.sum(alone + np.log(of_noise).sum()) / 2,
     )
-
-
-def _allowances(noise: Noise) -> Array:
-    """Give the head's error and the least misfit; more if the noise is a guess."""
-    known = noise.agreement.fraction if isinstance(noise, AverageNoise) else 1.0
-    ours = np.array([tuning.HEAD_ERROR, tuning.LEAST_MISFIT])
-    guessed = np.array([tuning.AVERAGE_ERROR, tuning.AVERAGE_MISFIT])
-    return known * ours + (1 - known) * guessed
 
 
 def _equally_visible(
