@@ -125,10 +125,13 @@ def test_a_partner_does_not_inherit_a_pvalue(mags, fixed):
     assert any("Source 2 is not significant" in str(w.message) for w in caught)
 
 
-@pytest.mark.parametrize(("averaged", "size"), [(False, 1.2e-9), (True, 5e-9)])
+@pytest.mark.parametrize(("averaged", "size"), [(False, 1.2e-9), (True, 4e-9)])
 def test_only_rng_changes_the_draws(mags, fixed, averaged, size):
-    truth = plant(mags.info, fixed, AUDITORY[:1], size, n_times=60, seed=3)
-    data = truth.epochs.shift_time(-0.1).apply_baseline()
+    truth = plant(mags.info, fixed, AUDITORY[:1], 0.0, n_times=60, seed=3)
+    response = size * truth.fields.T * np.exp(-(((np.arange(60) - 40) / 5) ** 2))
+    data = mne.EpochsArray(
+        truth.epochs.get_data() + response, mags.info, tmin=-0.2, baseline=(None, 0)
+    )
     data = data.average() if averaged else data
     turned = data.copy().reorder_channels(data.ch_names[::-1])
     first, same, other = (
