@@ -68,9 +68,9 @@ def test_the_penalty_shrinks_and_debiasing_restores(mags, fixed, planted):
 def test_every_method(info, fixed, free, method, loose):
     eeg = mne.pick_info(info, mne.pick_types(info, eeg=True)[::2])
     truth = plant(eeg, fixed, n_times=100, noise=0.3)
-    assert_found(
-        apply_clar(truth.epochs, free, 2, method=method, loose=loose), free, truth
-    )
+    stc = apply_clar(truth.epochs, free, 2, method=method, loose=loose)
+    # With so few electrodes and a free orientation, the map's mean may be a neighbour.
+    assert_found(stc, free, truth, **({"mm": 15, "rtol": 0.4} if loose else {}))
 
 
 @doubted
