@@ -37,7 +37,7 @@ STEPS: dict[str, dict[str, Any]] = {
 #: What takes the place of each mechanism, by its name in the package.
 REMOVALS: dict[str, dict[str, Any]] = {
     "the weights of the trials": {
-        "inputs.posing.recording.weigh_trials": lambda sizes, _: np.ones(len(sizes))
+        "inputs.preparing.recording.weigh_trials": lambda sizes, _: np.ones(len(sizes))
     },
     "whitening in time": {
         "noise.spectra.with_floor": lambda power: np.full_like(power, power.mean())
@@ -61,7 +61,6 @@ REMOVALS: dict[str, dict[str, Any]] = {
     "the choice of the background": {"tuning.BACKGROUNDS": ((0.02, 0.5),)},
     "the head model's error": {"tuning.HEAD_ERROR": 0.0, "tuning.AVERAGE_ERROR": 0.0},
     "the least misfit": {"tuning.LEAST_MISFIT": 0.0},
-    "the prior on depth": {"tuning.DEPTH": 0},
     "the repulsion of close sources": {"tuning.REPULSION": 0.0},
     "tied moments in pairs": {"search.by_count.PAIRS": (PAIR,)},
     "the eyes": {"tuning.LOG_ODDS_OF_EYES": -1e30},

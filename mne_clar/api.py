@@ -126,9 +126,9 @@ def apply_clar(
     fit_clar : The same, with dipoles, residual, noise and figures.
     """
     checked = Options.of("apply_clar", n_sources, options).suited_to(epochs)
-    posed, found = pipeline.localise(epochs, fwd, checked)
-    activity = Activity.of(posed, found.sources.locations, found.coef)
-    return with_sparse_plot(activity.estimate(checked.pick_ori), posed.grid)
+    prepared, found = pipeline.localise(epochs, fwd, checked)
+    activity = Activity.of(prepared, found.sources.locations, found.coef)
+    return with_sparse_plot(activity.estimate(checked.pick_ori), prepared.grid)
 
 
 @_takes_options

@@ -19,8 +19,8 @@ from .head.mirror import find_mirror
 from .head.places import OwnPlaces, locate_places
 from .head.template.error import template_error
 from .inputs.checks.options import Options
-from .inputs.posing.build import Corrections, build_problem
-from .inputs.posing.read import read_inputs
+from .inputs.preparing.build import Corrections, without_artefacts
+from .inputs.preparing.read import read_inputs
 from .inputs.study.checks import Overview, check_members
 from .inputs.study.listing import list_members
 from .inputs.study.members import Faults, Member, anchored
@@ -186,7 +186,6 @@ def _guarded(step: Callable[..., Any], *arguments: Any) -> tuple[Any, dict[str, 
 class _Reduced(NamedTuple):
     person: Person
     reaches: Array  # whether their source space is close to each common location
-    visibility: Array
     has_meg: bool
     shift: float  # what a template adds to the radius
 
@@ -199,18 +198,16 @@ def _reduce(
     member: Member,
 ) -> _Reduced:
     inputs = read_inputs(*member.open(options, shared), False, False, may_be_empty=True)
-    problem = build_problem(inputs, Corrections.at_first(inputs)).problem
+    problem = without_artefacts(inputs, Corrections.at_first(inputs))[0].problem
     locations, close = common.nearest(inputs.grid, problem.allowed)
     weighting, rng = (
         Selector(problem, options.request).weighting,
         check_rng(options.rng),
     )
     likelihood = likelihood_of(problem, weighting, locations, shared=True)
-    visibility = problem.space.visibility
     return _Reduced(
         summarise(likelihood, problem.noise, inputs.times, span, rng),
         close,
-        visibility[locations],
         problem.has_meg,
         template_error(inputs.grid, inputs.info),
     )
@@ -237,7 +234,6 @@ def _find_shared(
         given=np.searchsorted(common.locations, given),
         mirror=mirror and mirror.within(common.locations),
         room=min(allowed.sum(), *(s.likelihood.gain.shape[2] for s in summaries)),
-        visibility=np.mean([person.visibility for person in people], axis=0),
     )
     if options.request.automatic:
         check_testable(summaries, options.alpha)

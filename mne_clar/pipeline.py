@@ -12,8 +12,8 @@ from ._utils.parallel import run_tasks
 from .head.template.error import template_error
 from .inputs.checks.kinds import Data
 from .inputs.checks.options import Options
-from .inputs.posing.build import Corrections, build_problem, correct
-from .inputs.posing.read import read_inputs
+from .inputs.preparing.build import Corrections, rescaled, without_artefacts
+from .inputs.preparing.read import read_inputs
 from .results.bootstrap import ClarBootstrap
 from .results.display.warnings import (
     report,
@@ -23,8 +23,8 @@ from .results.display.warnings import (
 from .results.records.fit import Contents, describe
 from .search.problem import Problem
 from .search.select import Selection, Selector
-from .sensors.posed import Posed
-from .trust.assessment import judge
+from .sensors.prepared import Prepared
+from .trust.assessment import judge, unexplained
 from .trust.count import count_sources
 from .trust.given import judge_given
 from .trust.resampling import check_enough, plan_resamples, refit_resamples
@@ -37,27 +37,28 @@ def localise(
     *,
     with_scatter: bool = False,
     single_trials: bool = False,
-) -> tuple[Posed, Selection]:
+) -> tuple[Prepared, Selection]:
     """Find the sources, and say how far to trust them."""
     # In: check the recording and the head, and read and weigh the trials.
     inputs = read_inputs(data, forward, options, with_scatter, single_trials)
     corrections = Corrections.at_first(inputs)
     shift, rng = template_error(inputs.grid, inputs.info), check_rng(options.rng)
     while True:
-        # Through: learn the noise, then choose the sources.
-        posed = build_problem(inputs, corrections)
-        found = choose(posed.problem, options, shift, rng)
-        # The sources can show a fault in the data. Correct it, and start again.
-        if (further := correct(corrections, posed, found)) is None:
+        # Through: learn the noise, remove artefacts, then choose the sources.
+        prepared, corrections = without_artefacts(inputs, corrections)
+        found = choose(prepared.problem, options, shift, rng)
+        # The sources can show that the EEG has a wrong scale. Then start again.
+        if (further := rescaled(corrections, prepared, found)) is None:
             break
-        del posed, found  # one gain at a time
+        del prepared, found  # one gain at a time
         corrections = further
     # Out: judge what was found, and say so.
-    problem = posed.problem
+    problem = prepared.problem
     sources = judge(found.sources, problem.space, found.search, problem.has_meg, shift)
     found = replace(found, sources=sources)
-    report(posed, found, options.request, options.alpha, rng)
-    return posed, found
+    left = unexplained(problem, found, options.alpha, rng)
+    report(prepared, found, options.request, options.alpha, left)
+    return prepared, found
 
 
 def choose(
@@ -81,15 +82,15 @@ def fit(
     options: Options,
     single_trials: bool = False,
     earlier: Iterable[str] = (),
-) -> tuple[Contents, Posed, Selection]:
+) -> tuple[Contents, Prepared, Selection]:
     """Localise, then go back to physical units; ``earlier`` warnings are kept too."""
     with collect_warnings() as warnings:
-        posed, found = localise(
+        prepared, found = localise(
             data, forward, options, with_scatter=True, single_trials=single_trials
         )
-        contents = describe(posed, found, options.settings())
+        contents = describe(prepared, found, options.settings())
         report_explained(contents.sensors.explained_variance)
-    return replace(contents, warnings=[*earlier, *warnings]), posed, found
+    return replace(contents, warnings=[*earlier, *warnings]), prepared, found
 
 
 def bootstrap(
@@ -101,12 +102,14 @@ def bootstrap(
 ) -> ClarBootstrap:
     """Fit all the trials, then as many sources in each resample of them."""
     check_enough(len(epochs.events))
-    contents, posed, found = fit(epochs, forward, options, single_trials=True)
-    check_enough(int(posed.counts.min()))
+    contents, prepared, found = fit(epochs, forward, options, single_trials=True)
+    check_enough(int(prepared.counts.min()))
     request = replace(options.request, n_sources=len(contents.activity.locations))
-    trials = replace(posed.trials, sums=posed.sensors.operator @ posed.trials.sums)
+    trials = replace(
+        prepared.trials, sums=prepared.sensors.operator @ prepared.trials.sums
+    )
     shared, tasks = plan_resamples(
-        posed.problem, trials, request, n_resamples, check_rng(options.rng)
+        prepared.problem, trials, request, n_resamples, check_rng(options.rng)
     )
     refits = []
     with progress_bar(n_resamples, "Bootstrap", "resample") as bar:
@@ -116,4 +119,4 @@ def bootstrap(
     report_resamples([converged for *_, converged in refits])
     floor = found.sources.floor
     assert floor is not None
-    return ClarBootstrap(contents, posed, floor, [each[:2] for each in refits])
+    return ClarBootstrap(contents, prepared, floor, [each[:2] for each in refits])

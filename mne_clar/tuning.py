@@ -17,6 +17,17 @@ MEG_FIELD_ERROR, EEG_FIELD_ERROR = 0.04, 0.025
 AMPLITUDE_ERROR = 0.15
 #: The time courses that CLaR and the orientations see; more hold only noise.
 N_COMPONENTS = 12
+#: What an average's noise has of white noise beforehand, against the brain's own.
+USUAL_WHITE = 0.1
+
+# ---- Artefacts
+
+#: Outside the gain's main directions, one has this many times the power of chance.
+ARTEFACT_POWER = 5.0
+#: It has this fraction more of its field there than any dipole has. White has a half.
+ROUGHNESS = 0.15
+#: Or one channel explains this fraction of what it has there.
+ONE_CHANNEL = 0.75
 
 # ---- The likelihood
 
@@ -33,7 +44,7 @@ HEAD_ERROR, LEAST_MISFIT = 0.007, 0.07
 #: Below this fraction of the strongest, that error falls with a topography's power.
 VERY_WEAK = 1 / 30
 #: That error where the noise had to be learnt from an average.
-AVERAGE_ERROR = 0.12
+AVERAGE_ERROR = 0.06
 #: The Student's degrees of freedom: so few that the data set each topography's scale.
 TAILS = 10.0
 
@@ -46,8 +57,6 @@ LOG_ODDS = -4.0
 ALIKE_PAIRS = 0.75
 #: The log odds that the eyes take part.
 LOG_ODDS_OF_EYES = -5.5
-#: A location's odds go with this power of its gain, up to the median gain.
-DEPTH = 2
 #: The standard deviation (m), along each axis, of a partner around the mirror image.
 ASYMMETRY = 0.005
 #: Two dipoles closer than this (m) are the edges of one source on the midline.
@@ -71,6 +80,6 @@ MAP_TEMPERATURE, TEMPERATURE = 1.2, 2
 N_DIPOLES = 256
 #: White noise added before its whitening, as a fraction of the total power. Full
 #: whitening would cancel a source, since no dipole tried has quite its field.
-TEST_FLOOR = 0.001
-#: For an average, the factor on the noise's power next to the baseline.
-AVERAGE_MARGIN = 1.5
+TEST_FLOOR = 0.005
+#: For an average, the factor on the noise's growth with the distance from the baseline.
+AVERAGE_MARGIN = 0.7

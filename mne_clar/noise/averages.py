@@ -1,15 +1,15 @@
 """The noise of an average, which has no trials to show it.
 
 Across the sensors it is the mixture of shapes that predicts the average's baseline
-best; a given covariance is one of them. Its level and spectrum are what the average
-shows once its strongest topographies are set aside, up to a limit that the baseline
-sets.
+best; a given covariance is one of them. In time it has the baseline's spectrum, or less
+where the rest of the average is quieter.
 """
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.fft import dct, idct
+from scipy.ndimage import uniform_filter1d
 
 from .. import tuning
 from .._utils.types import ROUNDING, Array
@@ -20,7 +20,6 @@ from .spectra import choose_frequencies, with_floor
 from .trials import Trials
 
 N_DRAWN = 60  # units for a test, of each response
-N_ASIDE = 6  # topographies that may be signal, if the data have four times as many
 MIN_SAMPLES = 8  # each half then has a few coefficients to predict the other's
 
 
@@ -38,15 +37,14 @@ class NoiseOfAverages:
         How far each sample of the window is from it, in lengths of the baseline.
     centred : slice | None
         The samples whose mean was removed, if that is known.
-    sfreq, band : float
-        The sampling rate, and the fraction of the frequencies that the filters left.
+    band : float
+        The fraction of the frequencies that the filters left.
     """
 
     covariance: Array | None
     quiet: Array
     delays: Array
     centred: slice | None
-    sfreq: float
     band: float
 
     def mapped(self, operator: Array) -> "NoiseOfAverages":
@@ -82,7 +80,7 @@ class AverageNoise(Noise):
     Attributes
     ----------
     in_time : ndarray, shape (n_frequencies, n_frequencies)
-        A root of the noise's correlation between the coefficients.
+        A root of the covariance between the coefficients that a test assumes.
     known : NoiseOfAverages
         What it was learnt from, in the space of the fit.
     agreement : Agreement
@@ -94,13 +92,11 @@ class AverageNoise(Noise):
     agreement: Agreement = field(kw_only=True)
 
     def units(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Draw units whose sums are the responses, with a margin on their noise."""
-        # The further from the baseline, the less it tells about the noise.
-        margin = tuning.AVERAGE_MARGIN * np.sqrt(1 + self.known.delays.max())
+        """Draw units whose sums are the responses."""
         rank, n_responses, n_frequencies = self.responses.shape
         drawn = rng.standard_normal((rank, n_responses, N_DRAWN, n_frequencies))
         drawn = (drawn - drawn.mean(axis=2, keepdims=True)) @ self.in_time.T
-        drawn *= np.sqrt(margin * self.variances / N_DRAWN)[:, None, None, None]
+        drawn *= np.sqrt(self.variances / N_DRAWN)[:, None, None, None]
         drawn += self.responses[:, :, None] / N_DRAWN
         units = np.tensordot(self.rotation, drawn, 1).astype(np.float32)
         return units, np.ones((n_responses, N_DRAWN), bool)
@@ -121,9 +117,16 @@ def learn_from_averages(
     variances, rotation = _decompose(covariance)
     # An axis's sign is arbitrary, and would make draws depend on the channels' order.
     rotation *= np.copysign(1, rotation.T @ probes.sum(axis=1))
-    in_time = _in_window(spectrum * variances.mean(), averages, known, frequencies)
-    spreads = np.sqrt(with_floor(in_time.diagonal()))
-    sizes, directions = _decompose(in_time / np.outer(spreads, spreads))
+    # The further from the baseline, the less it tells. So a test allows more noise at
+    # a sample that is far from it, and at all samples if it looks that far.
+    far = 1 + known.delays
+    margins = tuning.AVERAGE_MARGIN * np.sqrt(far * far.max())
+    expected, allowed = (
+        _in_window(spectrum * variances.mean(), factors, averages, known, frequencies)
+        for factors in (1.0, np.maximum(margins, 1))
+    )
+    spreads = np.sqrt(with_floor(expected.diagonal()))
+    sizes, directions = _decompose(allowed / np.outer(spreads, spreads))
     return AverageNoise(
         trials=replace(averages, sums=np.empty(0)),
         frequencies=frequencies,
@@ -140,13 +143,17 @@ def learn_from_averages(
 
 
 def _in_window(
-    spectrum: Array, averages: Trials, known: NoiseOfAverages, frequencies: Array
+    spectrum: Array,
+    factors: Array | float,
+    averages: Trials,
+    known: NoiseOfAverages,
+    frequencies: Array,
 ) -> Array:
     """Give the covariance of the window's coefficients, from a longer ``spectrum``."""
     cosines = np.zeros((len(frequencies), len(spectrum)))
     inside = cosines[:, averages.window]
     inside[range(len(frequencies)), frequencies] = 1
-    inside[:] = idct(inside, norm="ortho")
+    inside[:] = idct(inside, norm="ortho") * np.sqrt(factors)
     if known.centred is not None:
         baseline = cosines[:, known.centred]
         baseline -= cosines.sum(axis=1, keepdims=True) / baseline.shape[1]
@@ -170,7 +177,8 @@ def _measure(
     covariance, shares = fit_mixture(halves, shapes, own=quiet.size > 0)
     # What few samples say of the shape is too sharp for smooth responses. And whitened
     # by its own scatter, a baseline would look quieter than the rest.
-    usual = shapes[0] / np.trace(shapes[0]) / 2 + shapes[1] / np.trace(shapes[1])
+    usual = shapes[0] / np.trace(shapes[0]) * tuning.USUAL_WHITE
+    usual += shapes[1] / np.trace(shapes[1])
     covariance += np.trace(covariance) * (1 - shares[2:].sum()) * usual
     # The level must be right where dipoles are looked for.
     variances, directions = _decompose(shapes[1])
@@ -180,8 +188,8 @@ def _measure(
     whitener /= np.sqrt(np.vdot(whitener @ covariance, whitener) / len(whitener))
     spectrum = _spectrum(dct(whitener @ scaled, norm="ortho"), known.band)
     if quiet.size:
-        # Without this limit, a smooth response would pass for noise.
-        spectrum = np.minimum(spectrum, 2 * _extend(whitener @ quiet, n_samples))
+        # A short baseline can be taken for drifts that the whole does not show.
+        spectrum = np.minimum(2 * spectrum, _extend(whitener @ quiet, n_samples))
     if given is None:
         return covariance, spectrum, Agreement()
     power = spectrum.mean() * np.trace(covariance)
@@ -196,6 +204,7 @@ def _measure(
 def _extend(quiet: Array, n_samples: int) -> Array:
     """Predict the power of longer cosines from a baseline; as drifts, below its own."""
     powers = (dct(quiet, norm="ortho")[..., 1:] ** 2).mean(axis=(0, 1))
+    powers = np.maximum(powers, uniform_filter1d(powers, 3))  # a dip may be chance
     cycles = np.maximum(np.arange(n_samples), 0.5) * quiet.shape[2] / n_samples
     return (
         np.interp(cycles, 1 + np.arange(len(powers)), powers)
@@ -215,7 +224,9 @@ def _spectrum(white: Array, band: float) -> Array:
     live = total >= tuning.SPECTRUM_FLOOR * np.median(
         total[: max(round(band * len(total)), 1)]
     )
-    count = min(N_ASIDE, white.shape[1] // 4, len(white) * live.sum() // 4)
+    count = min(
+        2 * tuning.N_TOPOGRAPHIES, white.shape[1] // 4, len(white) * live.sum() // 4
+    )
     spectrum = total
     if count > 1 and total[live].all():
         left, even = np.empty_like(total), np.arange(len(total)) % 2 == 0

@@ -8,7 +8,7 @@ import scipy
 from scipy.spatial.distance import cdist
 
 from .._utils.types import Array
-from ..sensors.posed import Posed
+from ..sensors.prepared import Prepared
 from ..trust.radius import LEVEL
 from ..viz import diagnostics, panels
 from .display.figures import scene_of
@@ -46,16 +46,16 @@ class ClarBootstrap:
     def __init__(
         self,
         contents: Contents,
-        posed: Posed,
+        prepared: Prepared,
         floor: Array,
         refits: list[tuple[Array, Array]],
     ) -> None:
-        self._contents, activity, shares = contents, contents.activity, posed.shares
-        others = [Activity.of(posed, *each) for each in refits]
+        self._contents, activity, shares = contents, contents.activity, prepared.shares
+        others = [Activity.of(prepared, *each) for each in refits]
         distances, courses = match_resamples(
             activity,
-            _fields(posed, contents, activity),
-            [(other, _fields(posed, contents, other)) for other in others],
+            _fields(prepared, contents, activity),
+            [(other, _fields(prepared, contents, other)) for other in others],
         )
         self.fit, self.n_resamples = ClarFit(contents), len(distances)
         self.times, self.courses = activity.times.copy(), activity.courses
@@ -106,11 +106,11 @@ class ClarBootstrap:
         return panels.show(figure, show)
 
 
-def _fields(posed: Posed, contents: Contents, activity: Activity) -> Array:
+def _fields(prepared: Prepared, contents: Contents, activity: Activity) -> Array:
     """Compute each source's whitened field along its axis, shape (n_sources, rank)."""
     assert contents.spatial_filter is not None
-    problem, locations = posed.problem, activity.locations
-    mixes = activity.axes[:, None] @ np.linalg.pinv(posed.frames(locations))
+    problem, locations = prepared.problem, activity.locations
+    mixes = activity.axes[:, None] @ np.linalg.pinv(prepared.frames(locations))
     blocks = problem.gain.T.reshape(-1, problem.n_orient, len(problem.gain))
     return (mixes @ blocks[locations])[
         :, 0

@@ -92,10 +92,7 @@ class Problem:
     def space(self) -> Space:
         """Where the sources may be."""
         room = min(len(self.allowed), len(self.gain))
-        visibility = self.norms / np.median(self.norms[self.allowed])
-        return Space(
-            self.positions, self.allowed, self.given, self.mirror, room, visibility
-        )
+        return Space(self.positions, self.allowed, self.given, self.mirror, room)
 
     def columns(self, locations: Array) -> Array:
         """Return the gain of some locations, in Fortran order."""

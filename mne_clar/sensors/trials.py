@@ -66,12 +66,20 @@ def take_channels(data: Array, picks: Array) -> Array:
     return data[:, picks]
 
 
-def check_finite(trials: Array, indices: Array | None, names: list[str]) -> None:
-    """Refuse NaN and infinity, naming the first channel and epoch that has one."""
-    if np.isfinite(trials).all():
+def check_finite(
+    trials: Array, indices: Array | None, names: list[str], times: Array
+) -> None:
+    """Refuse NaN and infinity, naming the first channel or gap that has one."""
+    if not (faulty := ~np.isfinite(trials)).any():
         return
-    epoch, channel, _ = np.argwhere(~np.isfinite(trials))[0]
+    epoch, channel, _ = np.argwhere(faulty)[0]
     where = "" if indices is None else f" in epoch {indices[epoch]}"
+    if len(gap := times[faulty[epoch].all(axis=0)]):
+        raise ValueError(
+            f"All channels have NaN or infinity{where}, between {gap[0]:.4g} and "
+            f"{gap[-1]:.4g} s. Leave that gap out of the time window, or fill it, as "
+            "mne.preprocessing.fix_stim_artifact does."
+        )
     raise ValueError(
         f"Channel {names[channel]} has NaN or infinity{where}. Add "
         'the channel to info["bads"], or leave those data out.'
@@ -85,10 +93,12 @@ def iter_trials(
     names = [inst.ch_names[i] for i in picks]
     if not isinstance(inst, mne.BaseEpochs):
         data = inst.get_data(picks)[None]
-        check_finite(take_channels(data, np.arange(len(picks))), None, names)
+        check_finite(
+            take_channels(data, np.arange(len(picks))), None, names, inst.times
+        )
         yield data[0]
         return
     for data, indices in iter_chunks(inst):
         trials = take_channels(data, picks)
-        check_finite(trials, indices, names)
+        check_finite(trials, indices, names, inst.times)
         yield from trials

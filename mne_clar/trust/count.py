@@ -61,10 +61,15 @@ def most_probable(
         return Configuration(), {}
 
     def is_confirmed(configuration: Configuration) -> bool:
-        # The evidence has made a pair one finding, so its stronger member confirms it.
         pvalues = own_pvalues(posterior, configuration, beyond)
-        units = posterior.units(configuration)
-        return all(min(pvalues[each] for each in unit) <= alpha for unit in units)
+        # A tied pair is one field, so its stronger member confirms it.
+        return all(
+            (max if posterior.splits(configuration.kind(unit)) else min)(
+                pvalues[each] for each in unit
+            )
+            <= alpha
+            for unit in posterior.units(configuration)
+        )
 
     # A significant response is not nothing, whatever the prior says.
     evidence = posterior.log_evidence
@@ -74,7 +79,7 @@ def most_probable(
         if count > len(best) + 2 or (count > 2 and not search.may_beat(best)):
             break
         for larger in search.ranked(count)[:1]:
-            wins = best == Configuration() or evidence(larger) > evidence(best)
+            wins = not len(best) or evidence(larger) > evidence(best)
             if wins and is_confirmed(larger):
                 best = larger
     return best, own_pvalues(posterior, best, beyond)

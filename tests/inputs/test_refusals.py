@@ -11,7 +11,7 @@ from planting import assert_found, edited, plant
 from mne_clar import apply_clar, fit_clar
 from mne_clar._utils import checks
 from mne_clar.inputs.checks import match
-from mne_clar.inputs.posing import read
+from mne_clar.inputs.preparing import read
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from scipy.stats import binom
 
 from mne_clar import fit_clar
-from mne_clar.inputs.posing.overlap import find_blocks
+from mne_clar.inputs.preparing.overlap import find_blocks
 from mne_clar.noise import Trials, learn_noise
 from mne_clar.search import select
 from mne_clar.search.start import whitened

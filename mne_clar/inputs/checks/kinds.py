@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import mne
 
-from ..posing.averages import as_averages, choose_averages
+from ..preparing.averages import as_averages, choose_averages
 from .conditions import choose_design, select
 
 Data: TypeAlias = mne.BaseEpochs | mne.Evoked | Sequence[mne.Evoked]

@@ -10,11 +10,11 @@ from ..._utils.types import Array
 from ...head.grid import Grid
 from ...sensors.matching import check_same_sensors
 from ...sensors.trials import time_window
-from ..posing.averages import as_averages, choose_averages, common_info
-from ..posing.gain import N_PROBES
-from ..posing.orientation import Orientations, choose_orientations
-from ..posing.recording import context_of, count_batches
-from ..posing.subspace import check_rank
+from ..preparing.averages import as_averages, choose_averages, common_info
+from ..preparing.gain import N_PROBES
+from ..preparing.orientation import Orientations, choose_orientations
+from ..preparing.recording import context_of, count_batches
+from ..preparing.subspace import check_rank
 from .channels import forward_rows, pick_channels
 from .conditions import Design, choose_design
 from .geometry import check_head

@@ -17,7 +17,7 @@ from ...head.mni import SubjectsDir
 from ...head.places import OwnPlaces, check_places, locate_places
 from ...search.select import CANDIDATE_TOL, Request
 from ...solver.methods import MAX_ITER, PRECISION_PENALTY, TOL, Settings
-from ..posing.averages import as_averages, own_conditions
+from ..preparing.averages import as_averages, own_conditions
 
 
 @dataclass(frozen=True, kw_only=True)

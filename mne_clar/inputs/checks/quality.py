@@ -6,7 +6,7 @@ import numpy as np
 from ..._utils.messages import list_names, warn
 from ..._utils.types import Array
 from ...noise import Trials
-from ..posing.recording import Recording
+from ..preparing.recording import Recording
 
 # Standard deviations, relative to the median of the channel's type.
 DEAD, FLAT, NOISY = 1e-6, 1 / 20, 10.0

@@ -16,7 +16,7 @@ from ...head.template.forward import fit_template
 from ..checks.kinds import Data, check_conditions, check_data
 from ..checks.options import Options
 from ..files.reader import read_covariance, read_forward, read_recording
-from ..posing.averages import as_averages
+from ..preparing.averages import as_averages
 from .runs import join_runs
 
 FAULTS = (OSError, ValueError, TypeError, RuntimeError)

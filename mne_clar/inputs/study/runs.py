@@ -9,7 +9,7 @@ from ..._utils.types import Array
 from ...sensors.matching import check_same_sensors
 from ...sensors.trials import iter_chunks
 from ..checks.kinds import Data
-from ..posing.averages import as_averages, choose_averages
+from ..preparing.averages import as_averages, choose_averages
 
 CURE = "Bring the runs to one position first, as maxwell_filter's destination does."
 N_MARKS = 64  # values that tell one recording from another

@@ -10,16 +10,16 @@ from ...search.by_count import MAX_SOURCES
 from ...search.locations import Sources
 from ...search.problem import Problem
 from ...search.select import Request, Selection
-from ...sensors.posed import Posed
+from ...sensors.prepared import Prepared
 from ...solver.solution import describe_failure
 from ...trust.assessment import (
     LARGE_RADIUS,
     count_without_symmetry,
     eyes_move,
     find_twins,
-    unexplained,
 )
 from ..records.group import Study
+from .artefacts import report_artefacts
 from .summary import NOISE_SOURCES
 
 MOST_PEOPLE = 0.75
@@ -40,21 +40,20 @@ LEAST_SHARE, PLAUSIBLE_LEVEL = 0.25, 9.0
 
 
 def report(
-    posed: Posed,
+    prepared: Prepared,
     found: Selection,
     request: Request,
     alpha: float,
-    rng: np.random.Generator,
+    left: float,
 ) -> None:
-    """Say what was found, and what speaks against it."""
-    _report_balance(posed.sensors.eeg_scale)
-    _report_covariance(posed.problem.noise)
-    _report_search(found, request, len(posed.problem.gain))
+    """Say what was found, and what speaks against it; ``left`` is unexplained."""
+    report_artefacts(prepared, found)
+    _report_balance(prepared.sensors.eeg_scale)
+    _report_covariance(prepared.problem.noise)
+    _report_search(found, request, len(prepared.problem.gain))
     if request.automatic and not len(found.sources):
-        _report_nothing(posed.noise_source, bool(found.n_eyes), alpha)
-    _report_doubts(
-        posed.problem, found, unexplained(posed.problem, found, alpha, rng), alpha
-    )
+        _report_nothing(prepared.noise_source, bool(found.n_eyes), alpha)
+    _report_doubts(prepared.problem, found, left, alpha)
 
 
 def _report_search(found: Selection, request: Request, rank: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._utils.types import Array
 from ...head.grid import Grid
-from ...sensors.posed import Posed
+from ...sensors.prepared import Prepared
 
 # MNE's limits are 1.96 standard deviations along one axis, and the ball that holds 95%
 # has a radius of √7.81 of them.
@@ -52,18 +52,18 @@ class Activity:
     directions: Array | None = None
 
     @classmethod
-    def of(cls, posed: Posed, locations: Array, coef: Array) -> "Activity":
+    def of(cls, prepared: Prepared, locations: Array, coef: Array) -> "Activity":
         """Undo the rescaling of coefficients that have the responses side by side."""
-        moments = posed.frames(locations).transpose(0, 2, 1) @ coef
-        responses = np.array(np.split(moments, len(posed.shares), axis=2))
+        moments = prepared.frames(locations).transpose(0, 2, 1) @ coef
+        responses = np.array(np.split(moments, len(prepared.shares), axis=2))
         return cls(
-            grid=posed.grid,
+            grid=prepared.grid,
             locations=locations,
-            moments=np.tensordot(posed.shares, responses, 1),
-            normals=posed.normals[locations].astype(float),
-            fixed=posed.problem.n_orient == 1,
-            times=posed.times,
-            tstep=1 / posed.sensors.info["sfreq"],
+            moments=np.tensordot(prepared.shares, responses, 1),
+            normals=prepared.normals[locations].astype(float),
+            fixed=prepared.problem.n_orient == 1,
+            times=prepared.times,
+            tstep=1 / prepared.sensors.info["sfreq"],
             by_condition=responses if len(responses) > 1 else None,
         )
 

@@ -11,7 +11,7 @@ from ..._utils.types import Array
 from ...head.mni import SubjectsDir, subject_folder
 from ...search.locations import Sources
 from ...search.select import Selection
-from ...sensors.posed import Posed
+from ...sensors.prepared import Prepared
 from ...trust.radius import blur
 from .activity import Activity
 from .filtering import SpatialFilter
@@ -123,15 +123,15 @@ class Contents(Findings):
     errors: Array | None = None
 
 
-def _standard_errors(posed: Posed, rows: Array) -> Array | None:
+def _standard_errors(prepared: Prepared, rows: Array) -> Array | None:
     """Measure the noise of the whole and of each condition, seen by some filters."""
-    trials, sizes = posed.trials, np.bincount(posed.trials.groups)
-    assert posed.scatter is not None
-    if posed.noise_source == "none" or (
-        posed.noise_source == "trials" and sizes.min() < 2
+    trials, sizes = prepared.trials, np.bincount(prepared.trials.groups)
+    assert prepared.scatter is not None
+    if prepared.noise_source == "none" or (
+        prepared.noise_source == "trials" and sizes.min() < 2
     ):
         return None
-    if posed.noise_source == "trials":
+    if prepared.noise_source == "trials":
         seen = replace(trials, sums=rows @ trials.sums)
         squares = np.array(
             [seen.deviation(b, seen.window) ** 2 for b in range(sizes.sum())]
@@ -144,17 +144,17 @@ def _standard_errors(posed: Posed, rows: Array) -> Array | None:
         )
     else:
         variances = np.tile(
-            (rows @ posed.scatter * rows).sum(axis=1)[:, None],
-            (len(sizes), 1, len(posed.times)),
+            (rows @ prepared.scatter * rows).sum(axis=1)[:, None],
+            (len(sizes), 1, len(prepared.times)),
         )
     variances /= trials.totals[:, None, None]
-    whole = np.tensordot((posed.shares @ trials.design) ** 2, variances, 1)
+    whole = np.tensordot((prepared.shares @ trials.design) ** 2, variances, 1)
     return np.sqrt(np.maximum([whole, *variances], 0))
 
 
-def _probability(posed: Posed, sources: Sources) -> Array:
+def _probability(prepared: Prepared, sources: Sources) -> Array:
     """Add the head's error to the maps. Sources that outnumber the rank have none."""
-    positions, allowed = posed.problem.positions, posed.problem.allowed
+    positions, allowed = prepared.problem.positions, prepared.problem.allowed
     if sources.maps is not None:
         return blur(sources, positions, allowed)
     anywhere = np.zeros((len(sources), len(positions)), np.float32)
@@ -162,17 +162,29 @@ def _probability(posed: Posed, sources: Sources) -> Array:
     return anywhere
 
 
-def describe(posed: Posed, found: Selection, settings: dict[str, Any]) -> Contents:
+def describe(
+    prepared: Prepared, found: Selection, settings: dict[str, Any]
+) -> Contents:
     """Take what was found back to the sensors, and to physical units."""
-    locations, sensors, trials = found.sources.locations, posed.sensors, posed.trials
-    activity, regression = Activity.of(posed, locations, found.coef), found.regression
+    locations, sensors, trials = (
+        found.sources.locations,
+        prepared.sensors,
+        prepared.trials,
+    )
+    activity, regression = (
+        Activity.of(prepared, locations, found.coef),
+        found.regression,
+    )
     directions = orient(activity.axes, activity.positions, found.sources.partners)
     activity = replace(activity, directions=directions)
     names = settings["contrast"] or settings["conditions"] or []
     weights = regression.weights if regression else np.ones(sensors.axes.shape[1])
-    at_sensors = compare_at_sensors(posed, activity, weights, names)
+    at_sensors = compare_at_sensors(prepared, activity, weights, names)
     spatial_filter = SpatialFilter.build(
-        at_sensors.residual.info, sensors.operator, posed.frames(locations), regression
+        at_sensors.residual.info,
+        sensors.operator,
+        prepared.frames(locations),
+        regression,
     )
     moments: Any = activity.by_condition
     if settings["contrast"]:
@@ -186,7 +198,7 @@ def describe(posed: Posed, found: Selection, settings: dict[str, Any]) -> Conten
             "normal" if settings["pick_ori"] == "normal" else None
         )
         errors = _standard_errors(
-            posed, np.einsum("ka,kan->kn", axes, spatial_filter.matrix)
+            prepared, np.einsum("ka,kan->kn", axes, spatial_filter.matrix)
         )
     return Contents(
         activity=activity,
@@ -198,23 +210,23 @@ def describe(posed: Posed, found: Selection, settings: dict[str, Any]) -> Conten
         pvalues=found.sources.pvalues,
         method=settings["method"].lower(),
         pick_ori=settings["pick_ori"],
-        events=posed.events,
+        events=prepared.events,
         conditions=dict(zip(names, moments, strict=False)),
-        counts=dict(zip(names, posed.counts.tolist(), strict=False)),
+        counts=dict(zip(names, prepared.counts.tolist(), strict=False)),
         radius=found.sources.radius,
         presence=found.sources.presence,
-        probability=_probability(posed, found.sources),
+        probability=_probability(prepared, found.sources),
         warnings=[],
-        trial_weights=posed.weights,
+        trial_weights=prepared.weights,
         settings=settings,
         versions={name: version(name) for name in PACKAGES},
-        electrodes=posed.electrodes,
+        electrodes=prepared.electrodes,
         partners=found.sources.partners,
         n_eyes=found.n_eyes,
         given=None
         if found.sources.responds is None
-        else np.isin(locations, posed.problem.given)
+        else np.isin(locations, prepared.problem.given)
         + found.sources.responds.astype(int),
-        noise_source=posed.noise_source,
+        noise_source=prepared.noise_source,
         errors=None if errors is None else errors[: 1 + len(names)],
     )

@@ -6,7 +6,7 @@ import mne
 import numpy as np
 
 from ..._utils.types import Array
-from ...sensors.posed import Posed
+from ...sensors.prepared import Prepared
 from ...sensors.projection import Sensors
 from .activity import Activity
 
@@ -47,15 +47,15 @@ class SensorFit:
 
 
 def compare_at_sensors(
-    posed: Posed, activity: Activity, weights: Array, names: list[str]
+    prepared: Prepared, activity: Activity, weights: Array, names: list[str]
 ) -> SensorFit:
     """Compare the responses with the sources' field; ``weights`` whiten them."""
-    sensors, trials, counts = posed.sensors, posed.trials, posed.counts
-    scatter, locations = posed.scatter, activity.locations
+    sensors, trials, counts = prepared.sensors, prepared.trials, prepared.counts
+    scatter, locations = prepared.scatter, activity.locations
     assert scatter is not None
-    columns = posed.columns(locations) * sensors.calibration
+    columns = prepared.columns(locations) * sensors.calibration
     fields = (
-        np.linalg.pinv(posed.problem.directions[activity.locations]) @ columns
+        np.linalg.pinv(prepared.problem.directions[activity.locations]) @ columns
     ).transpose(0, 2, 1)
     n_responses, n_times = len(trials.design), len(activity.times)
     data, fields = sensors.project(trials.responses), sensors.project(fields)

@@ -20,12 +20,10 @@ class Prior:
     def __init__(self, space: Space) -> None:
         self._space, mirror = space, space.mirror
         self.per_source = tuning.LOG_ODDS - np.log(len(space.allowed))
-        odds = np.minimum(space.visibility, 1) ** tuning.DEPTH
-        self._at = self.per_source + np.log(odds / odds[space.allowed].mean())
         if mirror is None:
             return
         # What the exact pairs would have together, if they were strangers.
-        by_chance = np.exp(self._at[mirror.pairs].sum(axis=1)).sum()
+        by_chance = len(mirror.pairs) * np.exp(2 * self.per_source)
         self._tied = -np.log(by_chance)
         self._partner_of = np.full(len(space.positions), -1)
         self._partner_of[mirror.pairs[:, 0]] = mirror.pairs[:, 1]
@@ -45,7 +43,7 @@ class Prior:
         partners, total = self.match(untied)
         for *both, tie in configuration.ties:
             total += self._tie(np.array([both]), tie)[0]
-        total += self._at[list(configuration.locations)].sum()
+        total += self.per_source * len(configuration)
         total += tuning.LOG_ODDS_OF_EYES * configuration.eyes
         return untied[partners < 0], total
 
@@ -101,7 +99,7 @@ class Prior:
     def with_each(self, others: Configuration, units: Array, kind: Kind) -> Array:
         """Compute the `log_density` of ``others`` plus each of ``units``, in turn."""
         alone, total = self._matched(others)
-        values = total + self._at[units.T].sum(axis=0)
+        values = np.full(len(units), total + self.per_source * kind.size)
         if kind.size == 2:
             values += self._tie(units, kind.tie) if kind.tie else self.bonus(*units.T)
         elif len(alone):

@@ -48,8 +48,7 @@ class Mirror:
 class Space:
     """The locations of one person or of a group, with the fields of a `Problem`.
 
-    There is ``room`` for as many sources as can be told apart, and ``visibility`` is
-    the size of each location's gain, against the median one's.
+    There is ``room`` for as many sources as can be told apart.
     """
 
     positions: Array
@@ -57,7 +56,6 @@ class Space:
     given: Array
     mirror: Mirror | None
     room: int
-    visibility: Array
 
     def spread(self, count: int) -> Array:
         """Choose at most ``count`` allowed locations from all over the grid."""

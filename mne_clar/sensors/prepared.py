@@ -11,7 +11,7 @@ from .projection import Sensors
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Posed:
+class Prepared:
     """A recording and a head, ready for the search.
 
     Attributes
@@ -42,6 +42,8 @@ class Posed:
         In the head frame.
     columns : callable
         From locations to their fields, shape (n_sources, n_orient, n_channels).
+    artefacts : tuple of ndarray, shape (n_responses, n_samples)
+        The time course of each field that was projected out.
     """
 
     problem: Problem
@@ -57,6 +59,7 @@ class Posed:
     electrodes: Array
     normals: Array
     columns: Callable[[Array], Array]
+    artefacts: tuple[Array, ...]
 
     def frames(self, locations: Array) -> Array:
         """Return the moment of each of the problem's columns, in A·m."""

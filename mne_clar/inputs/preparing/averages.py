@@ -13,8 +13,9 @@ from ..._utils.types import Array
 from ...noise import NoiseOfAverages, Trials
 from ...noise.averages import MIN_SAMPLES
 from ...sensors.matching import check_same_sensors
-from ...sensors.trials import iter_trials
+from ...sensors.trials import check_finite, take_channels
 from ..checks.conditions import Design
+from .calm import calm_baseline, stretch_around
 from .recording import Recording, refuse_zero
 
 DERIVED = re.compile(r"\s[-−–+]\s|minus|diff", re.IGNORECASE)
@@ -79,9 +80,7 @@ def own_conditions(averages: list[mne.Evoked]) -> list[mne.Evoked]:
 
 
 def _is_made_of(data: Array, parts: list[Array]) -> bool:
-    sizes = np.abs(data).max(
-        axis=1, keepdims=True
-    )  # channel types have their own units
+    sizes = np.abs(np.nan_to_num(data)).max(axis=1)[:, None]  # types have own units
     target, *columns = (
         np.nan_to_num(each / np.where(sizes > 0, sizes, np.inf)).ravel()
         for each in (data, *parts)
@@ -128,7 +127,11 @@ def as_recording(
 ) -> Recording:
     """Read each average as one batch, which weighs as much as its epochs."""
     first, counts = averages[0], np.array([max(round(e.nave), 1) for e in averages])
-    data = np.array([next(iter_trials(each, picks)) for each in averages])
+    data = take_channels(np.array([each.data for each in averages]), picks)
+    names = [first.ch_names[i] for i in picks]
+    check_finite(data[..., window], None, names, first.times[window])
+    whole = stretch_around(window, np.isfinite(data).all(axis=(0, 1)))
+    context = slice(max(context.start, whole.start), min(context.stop, whole.stop))
     trials = Trials(
         counts[:, None, None] * data[..., context],
         counts.astype(float),
@@ -139,8 +142,8 @@ def as_recording(
     refuse_zero(trials)
     given = None
     if noise_cov is not None:
-        given = _pick_covariance(noise_cov, [first.ch_names[i] for i in picks])
-    inside = _quiet_samples(first, window)
+        given = _pick_covariance(noise_cov, names)
+    inside = _quiet_samples(first, data, window)
     if not np.diff(data[..., inside]).any():  # as in a simulation
         inside = inside[:0]
     quiet = np.sqrt(counts)[:, None, None] * data[..., inside]
@@ -152,7 +155,6 @@ def as_recording(
         quiet=quiet,
         delays=_delays(np.arange(window.start, window.stop), inside),
         centred=_centred(first, context),
-        sfreq=first.info["sfreq"],
         band=_band(first.info),
     )
     if given is None:
@@ -202,7 +204,7 @@ def _centred(evoked: mne.Evoked, context: slice) -> slice | None:
     return slice(inside[0], inside[-1] + 1) if centred else None
 
 
-def _quiet_samples(evoked: mne.Evoked, window: slice) -> Array:
+def _quiet_samples(evoked: mne.Evoked, data: Array, window: slice) -> Array:
     """Take the average's own baseline, or else what precedes the event and window."""
     times = evoked.times
     before = np.flatnonzero(times < -SLACK)
@@ -216,12 +218,14 @@ def _quiet_samples(evoked: mne.Evoked, window: slice) -> Array:
         if len(own) < len(times) and not stale:
             until = _between(times, None, evoked.baseline[1])
             choices = [own, until] if early else [own, *choices]
-    return next((each for each in choices if len(each) >= MIN_SAMPLES), before[:0])
+    choices = [calm_baseline(data, each) for each in choices] + choices
+    usable = (each for each in choices if np.isfinite(data[..., each]).all())
+    return next((each for each in usable if len(each) >= MIN_SAMPLES), before[:0])
 
 
 def _delays(samples: Array, quiet: Array) -> Array:
     if not len(quiet):
-        return np.zeros(len(samples))
+        return np.ones(len(samples))
     return np.abs(samples - np.clip(samples, quiet[0], quiet[-1])) / len(quiet)
 
 

@@ -10,6 +10,7 @@ from ...noise import NoiseOfAverages, Trials, weigh_trials
 from ...sensors.trials import check_finite, iter_chunks, take_channels
 from ...solver.statistics import Accumulator, Statistics
 from ..checks.conditions import Design, empty_condition
+from .calm import calm_context
 
 N_BATCHES = 60  # shared by the conditions; the noise gains little from more
 MIN_BATCHES = 20  # for each condition
@@ -143,6 +144,10 @@ class Reader:
         recording = self._gather(weights, sizes)
         if recording is None:  # only the samples around the window are at fault
             return replace(self, context=self.window).read(vectors)
+        if self.context != self.window and vectors is not None:
+            calm, start = calm_context(recording.trials), self.context.start
+            if (calm := slice(start + calm.start, start + calm.stop)) != self.context:
+                return replace(self, context=calm).read(vectors)
         if sizes is not None:
             weights = recording.weights.copy()
             read = np.isfinite(weights)
@@ -194,7 +199,8 @@ class Reader:
             powers = np.einsum("lnt,lnt->ln", trials, trials)
             if not np.isfinite(powers).all():
                 names = [self.epochs.ch_names[i] for i in self.picks]
-                check_finite(trials[..., window], indices, names)
+                times = self.epochs.times[self.window]
+                check_finite(trials[..., window], indices, names, times)
                 if self.context != self.window:
                     return None
             if sizes is not None:

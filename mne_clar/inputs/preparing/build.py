@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from mne.utils import logger
+from scipy.linalg import null_space
 
 from ..._utils.messages import warn
 from ..._utils.types import Array
@@ -11,12 +12,12 @@ from ...head.atlas import medial_wall
 from ...head.mirror import find_mirror
 from ...head.places import OwnPlaces
 from ...noise import AverageNoise, Noise, learn_from_averages, learn_noise
+from ...search.artefacts import find_artefact
 from ...search.balance import eeg_correction
-from ...search.outliers import find_outlier
 from ...search.problem import Problem
 from ...search.select import Selection
 from ...sensors.matching import projection_vectors
-from ...sensors.posed import Posed
+from ...sensors.prepared import Prepared
 from ...sensors.projection import Sensors
 from ..checks.match import check_count_fits
 from ..checks.quality import warn_about_offsets
@@ -27,6 +28,7 @@ from .recording import Recording
 from .subspace import Rescaling, data_axes
 
 MAX_RESCALINGS = 3  # of the EEG's scale
+MAX_REMOVED = 1 / 4  # of the rank, as artefacts
 # MEG and EEG whose levels differ this many times more than their gains do have
 # different units. No head explains as much.
 OTHER_UNITS = 100.0
@@ -40,42 +42,73 @@ class Corrections:
     ----------
     kept : ndarray of int
         The channels that are left, by their place among those read.
+    artefacts : ndarray, shape (n_read, n_artefacts)
+        The fields that are projected out, in sensor units.
     n_rescalings : int
         How many more times the EEG may be scaled.
     eeg_scale : float | None
         How many times as large it is as the gain predicts; None before the first fit.
+    courses : tuple of ndarray, shape (n_responses, n_samples)
+        The artefacts' time courses, in the window and around it.
     """
 
     kept: Array
+    artefacts: Array
     n_rescalings: int
     eeg_scale: float | None = None
+    courses: tuple[Array, ...] = ()
 
     @classmethod
     def at_first(cls, inputs: Inputs) -> "Corrections":
         """Begin with the channels that look sound."""
-        return cls(inputs.usable, MAX_RESCALINGS * inputs.options.request.refine)
+        none = np.empty((len(inputs.picks), 0))
+        return cls(inputs.usable, none, MAX_RESCALINGS * inputs.options.request.refine)
 
 
-def correct(
-    corrections: Corrections, posed: Posed, found: Selection
+def without_artefacts(
+    inputs: Inputs, corrections: Corrections
+) -> tuple[Prepared, Corrections]:
+    """Build the problem again and again, until it has no field that no source makes."""
+    while True:
+        prepared, kept = build_problem(inputs, corrections), corrections.kept
+        sensors, artefacts = prepared.sensors, corrections.artefacts
+        corrections = replace(corrections, eeg_scale=sensors.eeg_scale)
+        n_removed = len(inputs.usable) - len(kept) + artefacts.shape[1]
+        if n_removed + 1 > MAX_REMOVED * len(prepared.problem.gain) or not (
+            found := find_artefact(prepared.problem, sensors.operator)
+        ):
+            return prepared, corrections
+        field, outside, channel = found
+        if channel is not None:
+            warn(
+                f"Leaving out {sensors.names[channel]}: its average holds an artefact "
+                'that no other channel records. Add it to info["bads"].'
+            )
+            corrections = replace(corrections, kept=np.delete(kept, channel))
+        else:
+            column, trials = np.zeros(len(artefacts)), prepared.trials
+            column[kept] = sensors.scales * (sensors.axes @ field)
+            course = trials.design @ (outside @ sensors.operator @ trials.means)
+            corrections = replace(
+                corrections,
+                artefacts=np.c_[artefacts, column],
+                courses=(*corrections.courses, course),
+            )
+        del prepared  # one gain at a time
+
+
+def rescaled(
+    corrections: Corrections, prepared: Prepared, found: Selection
 ) -> Corrections | None:
-    """Look for a fault that only a fit can show; None if there is none."""
-    problem, sensors = posed.problem, posed.sensors
-    corrections = replace(corrections, eeg_scale=sensors.eeg_scale)
-    if (outlier := find_outlier(problem, found, sensors.operator)) is not None:
-        warn(
-            f"Leaving out {sensors.names[outlier]}: its average holds an artefact "
-            'that no other channel records. Add it to info["bads"].'
-        )
-        return replace(corrections, kept=np.delete(corrections.kept, outlier))
-    if corrections.n_rescalings and (factor := eeg_correction(problem, found)) != 1:
-        return Corrections(
-            corrections.kept, corrections.n_rescalings - 1, sensors.eeg_scale * factor
-        )
-    return None
+    """Correct the EEG's scale, which only a fit can show; None if it is right."""
+    left = corrections.n_rescalings
+    if not left or (factor := eeg_correction(prepared.problem, found)) == 1:
+        return None
+    scale = prepared.sensors.eeg_scale * factor
+    return replace(corrections, n_rescalings=left - 1, eeg_scale=scale)
 
 
-def build_problem(inputs: Inputs, corrections: Corrections) -> Posed:
+def build_problem(inputs: Inputs, corrections: Corrections) -> Prepared:
     """Take the data and the gain to the principal axes of the noise."""
     options, grid = inputs.options, inputs.grid
     request, recording = options.request, inputs.recording.pick(corrections.kept)
@@ -132,11 +165,11 @@ def build_problem(inputs: Inputs, corrections: Corrections) -> Posed:
     )
     places = {ch["ch_name"]: ch["loc"][:3] for ch in inputs.forward["info"]["chs"]}
     electrodes = np.array(sensors.names)[sensors.types == "eeg"]
-    return Posed(
+    return Prepared(
         problem=problem,
         sensors=sensors,
         grid=grid,
-        trials=recording.trials,
+        trials=trials,
         scatter=_measured_scatter(recording, noise),
         times=inputs.times,
         counts=recording.counts,
@@ -146,6 +179,7 @@ def build_problem(inputs: Inputs, corrections: Corrections) -> Posed:
         electrodes=np.reshape([places[name] for name in electrodes], (-1, 3)),
         normals=inputs.orientations.normals,
         columns=leadfield.columns,
+        artefacts=corrections.courses,
     )
 
 
@@ -170,6 +204,9 @@ def _project(
     calibration = np.where(types == "eeg", eeg_scale, 1.0)
     scales = calibration * row_norms
     axes = data_axes(recording, Rescaling(vectors, scales), types, inputs.rank)
+    if (artefacts := corrections.artefacts[corrections.kept]).size:
+        artefacts = artefacts - vectors @ (vectors.T @ artefacts)
+        axes = axes @ null_space(artefacts.T / scales @ axes)
     logger.info(
         f"Using {recording.counts.sum()} epochs, {len(picks)} channels of rank "
         f"{axes.shape[1]}, {len(inputs.times)} samples and {n_locations} locations"

@@ -1,1 +1,0 @@
-"""From MNE's objects to a problem on arrays: `read`, then `pose`."""

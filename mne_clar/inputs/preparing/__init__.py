@@ -1,0 +1,1 @@
+"""From MNE's objects to a problem on arrays: `read`, then `build`."""

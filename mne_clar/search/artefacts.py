@@ -1,0 +1,66 @@
+"""Fields in the average that no source can make.
+
+An artefact that follows the event leaves no trace in the learnt noise, so only the
+gain can tell it from a source. As in temporal SSS (Taulu and Simola, 2006), it shows
+in the directions that the brain hardly reaches.
+"""
+
+import numpy as np
+
+from .. import tuning
+from .._utils.types import ROUNDING, Array
+from ..noise import AverageNoise
+from .model.topographies import MAX_RANK
+from .problem import Problem
+
+
+def find_artefact(
+    problem: Problem, operator: Array
+) -> tuple[Array, Array, int | None] | None:
+    """Find the strongest such field, on the problem's axes, or else None.
+
+    Also returns its part in those directions, and the channel that holds it, if one
+    alone does. ``operator`` maps the channels to the axes.
+    """
+    probes, rank = problem.probes, len(problem.gain)
+    if len(problem.allowed) <= rank:  # then the rest of the brain would be an artefact
+        return None
+    # The main directions of the gain, by one step of the power method.
+    count = min(rank // 2, MAX_RANK)
+    brain = probes @ (probes.T @ probes[:, :: probes.shape[1] // count][:, :count])
+    brain = np.c_[brain, problem.eyes]
+    for field in _suspects(problem, brain):
+        fields = np.c_[field, probes]
+        outside, channels = _outside(fields, brain), _outside(operator, brain)
+        roughness = (outside**2).sum(axis=0) / (fields**2).sum(axis=0)
+        excess, own = roughness[0] - roughness[1:].max(), outside[:, 0]
+        lengths = np.maximum((channels**2).sum(axis=0), ROUNDING * np.sum(channels**2))
+        parts = (own @ channels) ** 2 / lengths / (own @ own)
+        if parts.max() > tuning.ONE_CHANNEL and excess > tuning.HEAD_ERROR:
+            return field, own, int(parts.argmax())
+        if excess > tuning.ROUGHNESS:
+            return field, own, None
+    return None
+
+
+def _suspects(problem: Problem, brain: Array) -> list[Array]:
+    """List the fields of the time courses that stand out beside those of ``brain``."""
+    noise, rank = problem.noise, len(brain)
+    responses = noise.responses.reshape(rank, -1)
+    weights = noise.variances[:, None] ** -0.5
+    left = _outside(weights * responses, weights * brain)
+    energies, courses = np.linalg.eigh(left.T @ left)
+    chance = np.sqrt([rank - brain.shape[1], len(courses)]).sum() ** 2
+    suspects = [*(responses @ courses[:, energies > tuning.ARTEFACT_POWER * chance]).T]
+    if isinstance(noise, AverageNoise) and noise.known.quiet.size:
+        # What fills the baseline too was taken for noise, and would drown the rest.
+        samples = np.hstack([*noise.rotation.T @ noise.known.quiet])
+        samples = np.c_[samples, problem.responses * noise.trials.precisions.max()]
+        powers, fields = np.linalg.eigh(np.cov(samples))
+        suspects += [fields[:, -1]] * int(powers[-1] > powers.sum() / 3)
+    return suspects[::-1]
+
+
+def _outside(columns: Array, spanning: Array) -> Array:
+    basis = np.linalg.qr(spanning)[0]
+    return columns - basis @ (basis.T @ columns)
