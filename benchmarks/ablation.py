@@ -17,7 +17,7 @@ from mne_clar.search.by_count import CountSearch
 from mne_clar.search.model.space import PAIR
 from recordings import eeg, heads, studies
 
-from . import planted, textbook
+from . import awkward, planted, textbook
 from .accuracy import both_ways
 from .brains import BRAINS, simulate_brain
 from .labs import LABS, simulate_lab
@@ -39,6 +39,10 @@ REMOVALS: dict[str, dict[str, Any]] = {
     "the weights of the trials": {
         "inputs.preparing.recording.weigh_trials": lambda sizes, _: np.ones(len(sizes))
     },
+    "the removal of artefacts": {
+        "inputs.preparing.build.find_artefact": lambda *_: None
+    },
+    "leaving loud samples out of the noise": {"inputs.preparing.calm.LOUD": np.inf},
     "whitening in time": {
         "noise.spectra.with_floor": lambda power: np.full_like(power, power.mean())
     },
@@ -79,6 +83,11 @@ def _planted(*task: Any, **options: Any) -> float:
     return planted.score(task, **options)["error"].item()  # type: ignore[arg-type]
 
 
+def _awkward(kind: str, *task: Any, **options: Any) -> float:
+    # Only an average takes its noise from the baseline.
+    return awkward.score(kind, *task, kind == awkward.SPIKE, **options)[0]  # type: ignore[call-arg]
+
+
 def _faulty(name: str, seed: int, **options: Any) -> float:
     make = (
         partial(simulate_lab, LABS[name])
@@ -114,6 +123,7 @@ def ablation() -> dict[str, str]:
     columns = {
         "Planted": [(_planted, *task) for task in planted.tasks(1)],
         "With faults": [(_faulty, name, seed) for name in FAULTS for seed in seeds],
+        "Awkward": [(_awkward, *t) for t in awkward.tasks() if t[0] != awkward.CLEAN],
         "Real trials": [(_real, "pictures", n) for n in range(eeg.N_PEOPLE)],
         "Real averages": [(_real, *each) for each in averages],
     }

@@ -75,9 +75,12 @@ def _sites(head: heads.Head, layout: int, rng: np.random.Generator) -> list[list
 
 
 def simulate(
-    number: int, layout: int, kind: str, seed: int
+    number: int, layout: int, kind: str, seed: int, factor: float = 1.0
 ) -> tuple[mne.BaseEpochs, mne.Forward, Array]:
-    """Give the epochs, the template's forward, and the true locations in MNI space."""
+    """Give the epochs, the template's forward, and the true locations in MNI space.
+
+    ``factor`` multiplies the responses.
+    """
     rng = np.random.default_rng([seed, number, layout, list(KINDS).index(kind)])
     head, (rows, info, forward) = heads.head(number), _cap()
     gain, (sizes, n_faint) = head.gain[rows] - head.gain[rows].mean(axis=0), KINDS[kind]
@@ -88,7 +91,7 @@ def simulate(
     centres = []
     for unit in _sites(head, layout, rng):
         active = cdist(head.places[unit], head.places) <= extent
-        size = level * np.exp(rng.uniform(*np.log(sizes))) / len(unit) ** 0.5
+        size = factor * level * np.exp(rng.uniform(*np.log(sizes))) / len(unit) ** 0.5
         peaks = np.tile(size * rng.uniform(0.8, 1.2, len(unit)), (N_EPOCHS, 1))
         courses = faults.varying_responses(
             times,

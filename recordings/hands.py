@@ -17,7 +17,6 @@ KEPT = 2 / 3  # of the stretches: a lab would reject those with the largest rang
 Band = tuple[float | None, float | None]
 
 
-@lru_cache(len(PEOPLE))
 def continuous(person: int, band: Band) -> mne.io.BaseRaw:
     """Read and filter one of the `PEOPLE`."""
     paths = [data_file(f"hands/S{person:03}R{run:02}.edf") for run in RUNS]
@@ -25,6 +24,16 @@ def continuous(person: int, band: Band) -> mne.io.BaseRaw:
     raw = mne.concatenate_raws(runs)
     mne.datasets.eegbci.standardize(raw)
     return raw.filter(*band, method="iir")
+
+
+@lru_cache(len(PEOPLE))
+def _stretches(person: int, band: Band, length: int) -> tuple[Array, mne.Info]:
+    """Keep the calmest stretches, in single precision: joblib restarts big workers."""
+    raw = continuous(person, band)
+    data, starts = raw.get_data(), range(0, raw.n_times - length, length)
+    stretches = np.array([data[:, at : at + length] for at in starts], np.float32)
+    calmest = np.argsort(np.ptp(stretches, axis=2).max(axis=1))
+    return stretches[calmest[: int(KEPT * len(calmest))]], raw.info
 
 
 def noise(
@@ -35,13 +44,7 @@ def noise(
     rng: np.random.Generator,
 ) -> mne.BaseEpochs:
     """Cut epochs at times that follow no event, and flip their signs at random."""
-    raw, length = continuous(person, band), round((span[1] - span[0]) * SFREQ)
-    starts = range(0, raw.n_times - length, length)
-    data = raw.get_data()
-    stretches: Array = np.array([data[:, start : start + length] for start in starts])
-    calmest = np.argsort(np.ptp(stretches, axis=2).max(axis=1))
-    chosen = rng.choice(calmest[: int(KEPT * len(calmest))], n_epochs, replace=False)
-    signs = rng.choice([-1, 1], (n_epochs, 1, 1))
-    return mne.EpochsArray(
-        signs * stretches[chosen], raw.info, tmin=span[0], baseline=(None, 0)
-    )
+    stretches, info = _stretches(person, band, round((span[1] - span[0]) * SFREQ))
+    chosen = rng.choice(len(stretches), n_epochs, replace=False)
+    data = rng.choice([-1, 1], (n_epochs, 1, 1)) * stretches[chosen]
+    return mne.EpochsArray(data, info, tmin=span[0], baseline=(None, 0))

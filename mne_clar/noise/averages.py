@@ -91,12 +91,12 @@ class AverageNoise(Noise):
     known: NoiseOfAverages = field(kw_only=True)
     agreement: Agreement = field(kw_only=True)
 
-    def units(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Draw units whose sums are the responses."""
+    def units(self, rng: np.random.Generator, margin: float = 1) -> tuple[Array, Array]:
+        """Draw units whose sums are the responses, with a ``margin`` on their noise."""
         rank, n_responses, n_frequencies = self.responses.shape
         drawn = rng.standard_normal((rank, n_responses, N_DRAWN, n_frequencies))
         drawn = (drawn - drawn.mean(axis=2, keepdims=True)) @ self.in_time.T
-        drawn *= np.sqrt(self.variances / N_DRAWN)[:, None, None, None]
+        drawn *= np.sqrt(margin * self.variances / N_DRAWN)[:, None, None, None]
         drawn += self.responses[:, :, None] / N_DRAWN
         units = np.tensordot(self.rotation, drawn, 1).astype(np.float32)
         return units, np.ones((n_responses, N_DRAWN), bool)

@@ -61,11 +61,11 @@ class Noise:
         """Whether a frequency has more noise than a filter's edge effects."""
         return (self.spreads > self.spreads.min()) | (np.ptp(self.spreads) == 0)
 
-    def units(self, rng: np.random.Generator) -> tuple[Array, Array]:
+    def units(self, rng: np.random.Generator, margin: float = 1) -> tuple[Array, Array]:
         """Give the units whose signs a test may flip, and which of them exist.
 
         The shapes are (rank, n_responses, n_units, n_frequencies), in the space of
-        the fit, and (n_responses, n_units).
+        the fit, and (n_responses, n_units). Real ones need no ``margin``.
         """
         trials, mixes = self.trials, np.concatenate(self.trials.to_units)
         of_means = (mixes * trials.weights) @ np.eye(len(trials.totals))[trials.groups]

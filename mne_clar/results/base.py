@@ -87,7 +87,8 @@ class Result:
     def pvalues(self) -> Array | None:
         """With a tested count, the p-value of each source, given the stronger ones.
 
-        That of the weaker member of a mirror pair can be above ``alpha``.
+        That of the weaker member of a mirror pair can be above ``alpha``. Those of
+        averages are approximate, since their noise is only estimated.
         """
         return deepcopy(self._contents.pvalues)
 
@@ -150,8 +151,9 @@ class Result:
             ``nearby_labels``, ``partner`` (the number, from 1, of a mirror partner),
             ``given`` (by ``at``), ``responds`` (whether a given place holds a
             response), ``label_probability``, ``presence`` (the probability that there
-            is a source within the radius), and the signed ``peak_amplitude: name`` of
-            each condition. What is not known is missing.
+            is a source within the radius), ``p_approximate`` (true for averages, whose
+            test is not exact), and the signed ``peak_amplitude: name`` of each
+            condition. What is not known is missing.
         """
         pandas = require("pandas", "table", "to_data_frame")
         self._check_atlas(subjects_dir, parc)

@@ -51,6 +51,8 @@ def _suspects(problem: Problem, brain: Array) -> list[Array]:
     left = _outside(weights * responses, weights * brain)
     energies, courses = np.linalg.eigh(left.T @ left)
     chance = np.sqrt([rank - brain.shape[1], len(courses)]).sum() ** 2
+    # If many stand out alike, the average only has more noise than its trials show.
+    chance = max([chance, *energies[: -tuning.N_TOPOGRAPHIES]])
     suspects = [*(responses @ courses[:, energies > tuning.ARTEFACT_POWER * chance]).T]
     if isinstance(noise, AverageNoise) and noise.known.quiet.size:
         # What fills the baseline too was taken for noise, and would drown the rest.

@@ -79,7 +79,7 @@ def most_probable(
         if count > len(best) + 2 or (count > 2 and not search.may_beat(best)):
             break
         for larger in search.ranked(count)[:1]:
-            wins = not len(best) or evidence(larger) > evidence(best)
+            wins = best == Configuration() or evidence(larger) > evidence(best)
             if wins and is_confirmed(larger):
                 best = larger
     return best, own_pvalues(posterior, best, beyond)

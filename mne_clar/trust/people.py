@@ -52,7 +52,8 @@ def summarise(
 ) -> Person:
     """Whiten a person's trials, and average them in equal parts of a ``span``."""
     turn = noise.rotation @ likelihood.turn
-    units = np.tensordot(turn.T / np.abs(turn).max(), noise.units(rng)[0], 1)
+    # Over many people, the least shortfall in an average's noise would be significant.
+    units = np.tensordot(turn.T / np.abs(turn).max(), noise.units(rng, 2)[0], 1)
     white, sizes, whitener = whiten(units, noise.spreads)
     if not noise.measured:  # then their power is that of the response itself
         white, whitener = units[..., sizes > 0], np.eye(len(units))

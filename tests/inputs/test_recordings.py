@@ -83,9 +83,8 @@ def test_line_noise_on_several_channels_is_not_counted(epochs, fixed, planted):
     data = epochs.get_data()
     for channel in (20, 100, 320):
         data[:, channel] += 5 * data[:, channel].std() * np.sin(314 * epochs.times)
-    with pytest.warns(RuntimeWarning, match="its average") as warned:
+    with pytest.warns(RuntimeWarning, match="1 field.*50 Hz.*notch"):
         stc = apply_clar(mne.EpochsArray(data, epochs.info), fixed)
-    assert len(warned) >= 2
     assert_found(stc, fixed, planted)
 
 

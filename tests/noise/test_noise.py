@@ -136,7 +136,7 @@ def test_an_averages_noise_is_bounded_by_its_baseline(rng):
     quiet, average = rng.standard_normal((2, 1, 30, 64))
     average[0] += 10 * rng.standard_normal((30, 64))
     given = Trials(average, np.ones(1), np.zeros(1, int), np.eye(1), slice(0, 64))
-    known = NoiseOfAverages(None, quiet, np.ones(64), None, 100.0, 1.0)
+    known = NoiseOfAverages(None, quiet, np.ones(64), None, 1.0)
     probes, types = rng.standard_normal((30, 300)), np.full(30, "eeg")
     noise = learn_from_averages(given, known, np.eye(30), probes, np.eye(30), types)
     assert 1 < np.median(noise.spreads**2) < 3

@@ -215,11 +215,6 @@ def test_the_evidence_of_people_adds_up():
     space, weights = replace(problems[0].space, mirror=None), np.array([0.5, 0.2])
     both, configuration = Posterior(people, space, weights), Configuration((3, 17))
     own = [person.density(*person.hold(configuration)[1:]) for person in people]
-    odds = (
-        np.minimum(problems[0].norms / np.median(problems[0].norms), 1) ** tuning.DEPTH
-    )
-    expected = weights @ own + np.sum(
-        tuning.LOG_ODDS + np.log(odds[[3, 17]] / odds.sum())
-    )
+    expected = weights @ own + 2 * (tuning.LOG_ODDS - np.log(len(space.allowed)))
     assert both.log_joint(configuration) == pytest.approx(expected)
     assert CountSearch(both).best(2) == configuration

@@ -130,7 +130,7 @@ def as_recording(
     data = take_channels(np.array([each.data for each in averages]), picks)
     names = [first.ch_names[i] for i in picks]
     check_finite(data[..., window], None, names, first.times[window])
-    whole = stretch_around(window, np.isfinite(data).all(axis=(0, 1)))
+    whole = stretch_around(window, np.isfinite(data.sum(axis=(0, 1))))
     context = slice(max(context.start, whole.start), min(context.stop, whole.stop))
     trials = Trials(
         counts[:, None, None] * data[..., context],

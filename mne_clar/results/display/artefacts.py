@@ -63,6 +63,8 @@ def _cause(courses: Array, times: Array, of_source: bool) -> str:
     """
     if len(times) < 2 * N_PERIODS:
         return ""
+    if not of_source and np.sum(_centred(courses) ** 2) < np.sum(courses**2) / 10:
+        return "It consists of constant offsets: call apply_baseline((None, 0))."
     courses = _centred(courses)
     kinds = [kind(courses, times, of_source) for kind in (_pulse, _mains, _drift)]
     energy, text = max(kinds)

@@ -73,8 +73,8 @@ def _group_test(study: Study) -> str:
             "each to their dipole moments and to the agreement between halves of their "
             "trials"
         )
-        drawn = any(fit.noise_source != "trials" for fit in study.people.values())
-        return text + " (approximate for averages, whose halves were drawn)" * drawn
+        drawn = " (approximate for averages, whose halves were drawn)"
+        return text + drawn * study.from_averages
     # Stored results are described as they were made.
     text = (
         "exchanging each person's map of ranks with maps of their noise, with each of "
@@ -180,6 +180,8 @@ def _estimator(fit: Contents) -> list[str]:
         tested = (
             f"Their number was tested at alpha = {fit.setting('alpha'):g} by sign "
             "flips, which the package adds"
+            + " and which are approximate for averages"
+            * fit.from_averages
         )
         return [
             f"The places are those of {estimator}, at {fit.lambda_ratio:.3g} of the "

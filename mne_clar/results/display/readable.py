@@ -46,7 +46,9 @@ def main_rows(table: dict[str, Any]) -> Rows:
         ),
         "radius": ["" if np.isnan(r) else f"{1e3 * r:.0f} mm" for r in table["radius"]],
         "peak": [f"{1e9 * size:.1f} nAm, {round(1e3 * t)} ms" for size, t in peaks],
-        "p": [f"{p:.2g}" if np.isfinite(p) else "" for p in table["p_value"]],
+        "approximate p" if any(table["p_approximate"]) else "p": [
+            f"{p:.2g}" if np.isfinite(p) else "" for p in table["p_value"]
+        ],
         "presence": list(map(_percent, table["presence"])),
         "people": [f"{n} of {m}" for n, m in people],
         "pair with": ["" if np.isnan(n) else f"{n:.0f}" for n in table["partner"]],

@@ -51,6 +51,7 @@ def source_table(
         "responds": [(None, False, True)[kind] for kind in given],
         "label_probability": shares,
         "presence": unknown if contents.presence is None else contents.presence.copy(),
+        "p_approximate": np.full(len(unknown), contents.from_averages),
     }
     for name, moments in contents.conditions.items():
         courses = contents.signed(moments)

@@ -87,7 +87,8 @@ def _report_nothing(noise_source: str, eyes: bool, alpha: float) -> None:
     """Say why the estimate is empty."""
     explain(
         f"No evoked source: nothing {'but the eyes ' * eyes}stands out at "
-        f"alpha={alpha:g} from the noise, which was {NOISE_SOURCES[noise_source]}. "
+        f"alpha={alpha:g}{', by an approximate test,' * (noise_source != 'trials')} "
+        f"from the noise, which was {NOISE_SOURCES[noise_source]}. "
         "Narrow tmin and tmax to the response, "
         + ("use more epochs" if noise_source == "trials" else "fit the single trials")
         + ", or force a fit with n_sources and heed its radius."

@@ -140,6 +140,7 @@ def _later_columns(count: int) -> dict[str, Any]:
         "responds": [None] * count,
         "label_probability": np.full(count, np.nan),
         "presence": np.full(count, np.nan),
+        "p_approximate": np.zeros(count, bool),
     }
 
 

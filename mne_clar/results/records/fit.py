@@ -66,6 +66,11 @@ class Findings:
         """Whether each source is a given place that holds a response."""
         return np.zeros(len(self.activity.locations), bool) | (self.given == 2)
 
+    @property
+    def from_averages(self) -> bool:
+        """Whether any noise is that of an average, whose test is approximate."""
+        raise NotImplementedError
+
     def setting(self, name: str) -> Any:
         """Return an argument of the fit; None if it was not stored."""
         return (self.settings or {}).get(name)
@@ -121,6 +126,11 @@ class Contents(Findings):
     electrodes: Array | None = None
     noise_source: str = "trials"
     errors: Array | None = None
+
+    @property
+    def from_averages(self) -> bool:
+        """Whether the data were averages."""
+        return self.noise_source != "trials"
 
 
 def _standard_errors(prepared: Prepared, rows: Array) -> Array | None:

@@ -51,6 +51,11 @@ class Study(Findings):
     participants: dict[str, list[Any]] | None = None
 
     @property
+    def from_averages(self) -> bool:
+        """Whether anybody's data were averages."""
+        return any(fit.from_averages for fit in self.people.values())
+
+    @property
     def showing(self) -> Array:
         """Who shows which source by themselves, shape (n_people, n_sources)."""
         return np.array([fit.responds for fit in self.people.values()])
