@@ -123,7 +123,7 @@ def ablation() -> dict[str, str]:
     columns = {
         "Planted": [(_planted, *task) for task in planted.tasks(1)],
         "With faults": [(_faulty, name, seed) for name in FAULTS for seed in seeds],
-        "Awkward": [(_awkward, *t) for t in awkward.tasks() if t[0] != awkward.CLEAN],
+        "Awkward": [(_awkward, *t) for t in awkward.tasks(2) if t[0] != awkward.CLEAN],
         "Real trials": [(_real, "pictures", n) for n in range(eeg.N_PEOPLE)],
         "Real averages": [(_real, *each) for each in averages],
     }
@@ -139,5 +139,12 @@ def ablation() -> dict[str, str]:
         [f"Without {name}", *map(_change, errors[name], errors[DEFAULT])]
         for name in REMOVALS
     ]
+    kinds, column = np.array([t[1] for t in columns["Awkward"]]), 2
+    for row, name in zip(rows, errors, strict=True):
+        own, default = errors[name][column], errors[DEFAULT][column]
+        worst = max(set(kinds), key=lambda k: (np.mean((own - default)[kinds == k]), k))
+        change = _change(own[kinds == worst], default[kinds == worst])
+        row.append(f"{worst}: {change}" if name in REMOVALS and "*" in change else "")
     header = ["Error (mm)", *(f"{name} ({len(own)})" for name, own in columns.items())]
+    header.append("The awkward kind that loses most, if clearly")
     return {"ablation": table(header, rows)}

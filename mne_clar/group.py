@@ -32,7 +32,7 @@ from .results.records.group import describe_study
 from .search.locations import Sources
 from .search.model.space import Space
 from .search.model.topographies import likelihood_of
-from .search.select import Selector
+from .search.select import AUTOMATIC_START, Selector
 from .trust.people import Person, check_testable, fewest_people, summarise
 from .trust.population import find_shared
 
@@ -154,7 +154,12 @@ def _for_workers(options: Options, overview: Overview) -> Options:
     if isinstance(rng, np.random.Generator | np.random.RandomState):
         rng = int(check_rng(rng).integers(2**32))
     return replace(
-        options, n_sources=2, at=None, symmetric=False, subjects_dir=root, rng=rng
+        options,
+        n_sources=AUTOMATIC_START,
+        at=None,
+        symmetric=False,
+        subjects_dir=root,
+        rng=rng,
     )
 
 

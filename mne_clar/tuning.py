@@ -25,7 +25,7 @@ USUAL_WHITE = 0.1
 #: Outside the gain's main directions, one has this many times the power of chance.
 ARTEFACT_POWER = 5.0
 #: It has this fraction more of its field there than any dipole has. White has a half.
-ROUGHNESS = 0.15
+ROUGHNESS = 0.2
 #: Or one channel explains this fraction of what it has there.
 ONE_CHANNEL = 0.75
 
@@ -40,9 +40,7 @@ BACKGROUNDS = ((0.02, 0.5), (0.1, 0.2), (0.5, 0.1))
 SPILL = 1 / 3
 #: The head model's error, as white noise against the strongest topography; and the
 #: fraction of a topography's misfit that no sources can remove.
-HEAD_ERROR, LEAST_MISFIT = 0.007, 0.07
-#: Below this fraction of the strongest, that error falls with a topography's power.
-VERY_WEAK = 1 / 30
+HEAD_ERROR, LEAST_MISFIT = 0.01, 0.07
 #: That error where the noise had to be learnt from an average.
 AVERAGE_ERROR = 0.06
 #: The Student's degrees of freedom: so few that the data set each topography's scale.
@@ -60,7 +58,7 @@ LOG_ODDS_OF_EYES = -5.5
 #: The standard deviation (m), along each axis, of a partner around the mirror image.
 ASYMMETRY = 0.005
 #: Two dipoles closer than this (m) are the edges of one source on the midline.
-MIN_APART = 0.04
+MIN_APART = 0.05
 #: Two within about this distance (m) are mostly one source that the grid lacks. Their
 #: log odds fall by up to that much.
 CORE, REPULSION = 0.017, 10.0

@@ -182,9 +182,7 @@ def _measure(
     covariance += np.trace(covariance) * (1 - shares[2:].sum()) * usual
     # The level must be right where dipoles are looked for.
     variances, directions = _decompose(shapes[1])
-    whitener = (directions * np.sqrt(variances)).T @ np.linalg.pinv(
-        usual, hermitian=True
-    )
+    whitener = np.linalg.solve(usual, directions * np.sqrt(variances)).T
     whitener /= np.sqrt(np.vdot(whitener @ covariance, whitener) / len(whitener))
     spectrum = _spectrum(dct(whitener @ scaled, norm="ortho"), known.band)
     if quiet.size:
@@ -206,10 +204,8 @@ def _extend(quiet: Array, n_samples: int) -> Array:
     powers = (dct(quiet, norm="ortho")[..., 1:] ** 2).mean(axis=(0, 1))
     powers = np.maximum(powers, uniform_filter1d(powers, 3))  # a dip may be chance
     cycles = np.maximum(np.arange(n_samples), 0.5) * quiet.shape[2] / n_samples
-    return (
-        np.interp(cycles, 1 + np.arange(len(powers)), powers)
-        / np.minimum(cycles, 1) ** 3
-    )
+    resolved = np.interp(cycles, 1 + np.arange(len(powers)), powers)
+    return resolved / np.minimum(cycles, 1) ** 3
 
 
 def _decompose(covariance: Array) -> tuple[Array, Array]:
@@ -221,12 +217,10 @@ def _decompose(covariance: Array) -> tuple[Array, Array]:
 def _spectrum(white: Array, band: float) -> Array:
     """Measure the noise at each frequency of whitened cosines."""
     total = (white**2).mean(axis=(0, 1))
-    live = total >= tuning.SPECTRUM_FLOOR * np.median(
-        total[: max(round(band * len(total)), 1)]
-    )
-    count = min(
-        2 * tuning.N_TOPOGRAPHIES, white.shape[1] // 4, len(white) * live.sum() // 4
-    )
+    passed = total[: max(round(band * len(total)), 1)]
+    live = total >= tuning.SPECTRUM_FLOOR * np.median(passed)
+    room = min(white.shape[1], len(white) * live.sum()) // 4
+    count = min(2 * tuning.N_TOPOGRAPHIES, room)
     spectrum = total
     if count > 1 and total[live].all():
         left, even = np.empty_like(total), np.arange(len(total)) % 2 == 0

@@ -9,7 +9,7 @@ from scipy.linalg.lapack import spotri
 from .._utils.types import Array
 
 
-def split_scatter(deviations: Array) -> tuple[Array, Array]:
+def split_scatter(deviations: Array) -> Array:
     """Return the scatters of two independent halves of the trials."""
     rank, n_batches, _ = deviations.shape
     # Three batches or fewer mirror each other around their mean. Even and odd cosines
@@ -19,10 +19,8 @@ def split_scatter(deviations: Array) -> tuple[Array, Array]:
         for start in (0, 1)
     ]
     first, second = (half.reshape(rank, half.size // rank) for half in halves)
-    share = 2 / (first.shape[1] + second.shape[1])
-    return share * (first @ first.T).astype(float), share * (second @ second.T).astype(
-        float
-    )
+    scatters = np.array([first @ first.T, second @ second.T], float)
+    return scatters * 2 / (first.shape[1] + second.shape[1])
 
 
 def shrinkage_target(

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from .. import tuning
+from .._utils.algebra import outside
 from .._utils.types import ROUNDING, Array
 from ..noise import Weighting
 from ..noise.weighting import whitener
@@ -115,8 +116,7 @@ def _best_orientation(
 ) -> tuple[float, Array, float]:
     """Return the most that a location adds to ``others``, how, and what is left."""
     penalty = ridge * np.sum(block**2) * np.eye(3)
-    basis = np.linalg.qr(others)[0]
-    block, residual = (each - basis @ (basis.T @ each) for each in (block, data))
+    block, residual = outside(block, others), outside(data, others)
     products = block.T @ residual
     values, axes = eigh(products @ products.T, block.T @ block + penalty)
     axis = axes[:, -1] / np.linalg.norm(axes[:, -1])

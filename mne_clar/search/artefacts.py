@@ -8,6 +8,7 @@ in the directions that the brain hardly reaches.
 import numpy as np
 
 from .. import tuning
+from .._utils.algebra import outside
 from .._utils.types import ROUNDING, Array
 from ..noise import AverageNoise
 from .model.topographies import MAX_RANK
@@ -31,9 +32,9 @@ def find_artefact(
     brain = np.c_[brain, problem.eyes]
     for field in _suspects(problem, brain):
         fields = np.c_[field, probes]
-        outside, channels = _outside(fields, brain), _outside(operator, brain)
-        roughness = (outside**2).sum(axis=0) / (fields**2).sum(axis=0)
-        excess, own = roughness[0] - roughness[1:].max(), outside[:, 0]
+        left, channels = outside(fields, brain), outside(operator, brain)
+        roughness = (left**2).sum(axis=0) / (fields**2).sum(axis=0)
+        excess, own = roughness[0] - roughness[1:].max(), left[:, 0]
         lengths = np.maximum((channels**2).sum(axis=0), ROUNDING * np.sum(channels**2))
         parts = (own @ channels) ** 2 / lengths / (own @ own)
         if parts.max() > tuning.ONE_CHANNEL and excess > tuning.HEAD_ERROR:
@@ -48,7 +49,7 @@ def _suspects(problem: Problem, brain: Array) -> list[Array]:
     noise, rank = problem.noise, len(brain)
     responses = noise.responses.reshape(rank, -1)
     weights = noise.variances[:, None] ** -0.5
-    left = _outside(weights * responses, weights * brain)
+    left = outside(weights * responses, weights * brain)
     energies, courses = np.linalg.eigh(left.T @ left)
     chance = np.sqrt([rank - brain.shape[1], len(courses)]).sum() ** 2
     # If many stand out alike, the average only has more noise than its trials show.
@@ -61,8 +62,3 @@ def _suspects(problem: Problem, brain: Array) -> list[Array]:
         powers, fields = np.linalg.eigh(np.cov(samples))
         suspects += [fields[:, -1]] * int(powers[-1] > powers.sum() / 3)
     return suspects[::-1]
-
-
-def _outside(columns: Array, spanning: Array) -> Array:
-    basis = np.linalg.qr(spanning)[0]
-    return columns - basis @ (basis.T @ columns)

@@ -27,26 +27,20 @@ def eeg_correction(problem: Problem, found: Selection) -> float:
     columns, data = problem.columns(locations), weighting.data
     if 2 * columns.shape[1] > min(is_eeg.sum(), len(columns)):
         return 1.0
-    whole = weighting.weights[:, None] * columns
-    eeg = weighting.weights[:, None] * (
-        problem.axes[is_eeg].T @ (problem.axes[is_eeg] @ columns)
-    )
-    fields = weighting.weights[:, None] * found.fields[:, : len(found.sources)]
+    weights = weighting.weights[:, None]
+    whole = weights * columns
+    eeg = weights * (problem.axes[is_eeg].T @ (problem.axes[is_eeg] @ columns))
+    fields = weights * found.fields[:, : len(found.sources)]
     fitted = np.linalg.qr(fields)[0].T @ data
     main = np.linalg.svd(fitted, full_matrices=False)[2]
     data = data @ main.T
     # Orientations stay free: only the EEG sees the radial part, at any scale.
     fields = whole + (SCALES[:, None, None] - 1) * eeg
-    energies = ((np.linalg.qr(fields)[0].transpose(0, 2, 1) @ data) ** 2).sum(
-        axis=(1, 2)
-    )
+    energies = ((data.T @ np.linalg.qr(fields)[0]) ** 2).sum(axis=(1, 2))
     best = energies.argmax()
     misfit = max((np.sum(data**2) - energies[best]) / data.size, 1.0)
     # Any head's error mimics a small correction, however little noise there is.
     gain = energies[best] - energies[len(SCALES) // 2]
     clear = gain > max(MIN_EVIDENCE * misfit, tuning.HEAD_ERROR * energies[best])
-    return (
-        float(SCALES[best])
-        if clear and max(SCALES[best], 1 / SCALES[best]) > MIN_CHANGE
-        else 1.0
-    )
+    scale = float(SCALES[best])
+    return scale if clear and max(scale, 1 / scale) > MIN_CHANGE else 1.0

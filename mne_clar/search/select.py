@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._utils.algebra import outside
 from .._utils.types import Array
 from ..noise import Weighting, weigh, weigh_blindly
 from ..solver.driver import Solver
@@ -190,10 +191,9 @@ class Selector:
         for fewer in search.met:
             if 0 < len(fewer) < len(best):
                 columns = self.problem.columns(np.array(fewer.locations))
-                basis = np.linalg.qr(self.weighting.weights[:, None] * columns)[0]
-                left = data - basis @ (basis.T @ data)
+                left = outside(data, self.weighting.weights[:, None] * columns)
                 exact = np.sum(left**2) < NEGLIGIBLE * np.sum(data**2)
-                if exact and basis.shape[1] < len(basis):
+                if exact and columns.shape[1] < len(columns):
                     return fewer
         return best
 

@@ -116,9 +116,8 @@ def unexplained(
     responses = noise.responses * spreads
     chance = responses.shape[1] * np.sum(spreads**2) * noise.variances
     total = np.sum(responses**2) - chance.sum()
-    fitted = np.sum(np.tensordot(basis.T, responses, 1) ** 2) - np.sum(
-        chance @ basis**2
-    )
+    seen = np.tensordot(basis.T, responses, 1)
+    fitted = np.sum(seen**2) - np.sum(chance @ basis**2)
     if total <= 0 or total - fitted <= MUCH_UNEXPLAINED * total:
         return 0.0
     pvalue = SignFlipTest(noise, alpha, rng).pvalue(tested_dipoles(problem), fields)

@@ -46,10 +46,8 @@ def count_sources(
 
 def tested_dipoles(problem: Problem) -> Array:
     """Choose the fields in which a test looks for a response."""
-    count = problem.probes.shape[1]
-    return problem.probes[
-        :, np.unique(np.linspace(0, count - 1, tuning.N_DIPOLES, dtype=int))
-    ]
+    chosen = np.linspace(0, problem.probes.shape[1] - 1, tuning.N_DIPOLES, dtype=int)
+    return problem.probes[:, np.unique(chosen)]
 
 
 def most_probable(
@@ -62,14 +60,12 @@ def most_probable(
 
     def is_confirmed(configuration: Configuration) -> bool:
         pvalues = own_pvalues(posterior, configuration, beyond)
-        # A tied pair is one field, so its stronger member confirms it.
-        return all(
-            (max if posterior.splits(configuration.kind(unit)) else min)(
-                pvalues[each] for each in unit
-            )
-            <= alpha
-            for unit in posterior.units(configuration)
-        )
+        for unit in posterior.units(configuration):
+            # A tied pair is one field, so its stronger member confirms it.
+            decisive = max if posterior.splits(configuration.kind(unit)) else min
+            if decisive(pvalues[each] for each in unit) > alpha:
+                return False
+        return True
 
     # A significant response is not nothing, whatever the prior says.
     evidence = posterior.log_evidence

@@ -17,9 +17,8 @@ MEG_ERROR, EEG_ERROR = 0.009, 0.011
 # real heads move less (docs/benchmarks.md). The last three are for MEG.
 TEMPLATE_ERRORS = {"eeg": 0.021, "shape": 0.013, "fiducials": 0.029, "unscaled": 0.026}
 MAX_GRID_STEP = 0.02  # m; sparser locations are chosen candidates, not a grid
-SPREADS = (
-    chdtri(3, 1 - LEVEL) ** 0.5
-)  # standard deviations along each axis, in the ball of that level
+# Standard deviations along each axis, in the ball of that level.
+SPREADS = chdtri(3, 1 - LEVEL) ** 0.5
 N_SAMPLES, CHUNK = 1024, 32  # of a map's mass, that are blurred; at a time
 
 

@@ -13,6 +13,7 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dtrtri
 
 from .. import tuning
+from .._utils.algebra import outside
 from .._utils.types import ROUNDING, Array
 from ..noise import Noise
 
@@ -138,17 +139,16 @@ class SignFlipTest:
         All are fields on the noise's principal axes. With a source's ``own``, that must
         stand out as far, so that it does not pass on what is left somewhere else.
         """
-        basis = np.linalg.qr(self._whitener @ (self._rotation @ explained))[0]
         fields = dipoles if own is None else np.c_[own, dipoles]
         fields = self._whitener @ (self._rotation @ fields)
         if own is None:
             # Whitening hides a response that varies like the noise, such as the eyes'.
             plain = solve_triangular(self._whitener.T, self._rotation @ dipoles[:, ::3])
             fields = np.c_[fields, plain]
-        outside = fields - basis @ (basis.T @ fields)
-        lengths = (outside**2).sum(axis=0)
+        left = outside(fields, self._whitener @ (self._rotation @ explained))
+        lengths = (left**2).sum(axis=0)
         lengths[lengths <= ROUNDING * (fields**2).sum(axis=0)] = np.inf
-        filters = ((outside / np.sqrt(lengths)).T @ self._whitener).astype(np.float32)
+        filters = ((left / np.sqrt(lengths)).T @ self._whitener).astype(np.float32)
         values = standardise(filters @ self._units @ self._waveforms)
         if own is None:
             return sign_flip_pvalue(values, self._signs)

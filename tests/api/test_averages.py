@@ -205,3 +205,40 @@ def test_a_widespread_response_rises_above_the_baseline(mags, fixed, rng):
     loud.data[:, 40:] += 3e-8 * fields @ waves
     assert not fit_clar(quiet, fixed, tmin=0).dipoles
     assert fit_clar(loud, fixed, tmin=0).pvalues.min() == 0.005
+
+
+def test_its_p_values_are_marked_as_approximate(mags, fixed, tmp_path):
+    evoked, _, truth = averaged(mags.info, fixed)
+    fit_clar(evoked, fixed, tmin=0).save(tmp_path / "a")
+    for fit, marked in (
+        (read_clar(tmp_path / "a"), True),
+        (fit_clar(truth.epochs, fixed), False),
+    ):
+        assert fit.to_data_frame()["p_approximate"].tolist() == [marked] * 2
+        for text in (repr(fit), fit._repr_html_(), fit.methods()):
+            assert ("approximate" in text) == marked
+
+
+@pytest.mark.parametrize(("n_before", "n_after"), [(15, 120), (60, 60)])
+def test_drifting_noise_is_seldom_a_source(mags, fixed, n_before, n_after):
+    found = 0
+    for seed in range(15):
+        size = dict(n_epochs=1, n_times=n_before + n_after, seed=seed)
+        steps = plant(mags.info, fixed, amplitudes=0.0, **size).epochs.get_data()[0]
+        start = -n_before / mags.info["sfreq"]
+        walk = mne.EvokedArray(steps.cumsum(1), mags.info, start, baseline=(None, 0))
+        found += len(apply_clar(walk, fixed, verbose="error").data) > 0
+    assert found <= 2
+
+
+def test_a_steady_state_response_is_found(mags, fixed):
+    truth = plant(mags.info, fixed, amplitudes=0.0, n_times=150)
+    times = np.arange(-30, 120) / mags.info["sfreq"]
+    wave = 6e-9 * np.sin(2 * np.pi * 40 * times) * (times > 0)
+    data = truth.epochs.average().data + np.outer(truth.fields.sum(axis=0), wave)
+    fit = fit_clar(
+        mne.EvokedArray(data, mags.info, times[0], baseline=(None, 0)), fixed
+    )
+    found = [dipole.pos[0] for dipole in fit.dipoles]
+    assert len(found) == 2
+    assert np.linalg.norm(found - truth.positions, axis=1).max() < 0.025

@@ -108,11 +108,10 @@ def by_the_manual(problem, weighting, configuration):
     totals = np.zeros(len(tuning.BACKGROUNDS))
     for field, power in zip(fields, powers, strict=True):
         background = (power + tuning.SPILL * powers[0]) * brain
-        own = noise - max(1 - power / powers[0] / tuning.VERY_WEAK, 0) * error
-        least = own + tuning.BACKGROUNDS[0][0] * background
+        least = noise + tuning.BACKGROUNDS[0][0] * background
         floor = tuning.LEAST_MISFIT * field @ np.linalg.solve(least, field)
         for index, (beta, gamma) in enumerate(tuning.BACKGROUNDS):
-            shape = own + beta * background + gamma * power * sources
+            shape = noise + beta * background + gamma * power * sources
             shape *= 1 + floor / tuning.TAILS
             totals[index] += multivariate_t(shape=shape, df=tuning.TAILS).logpdf(field)
     return logsumexp(totals)

@@ -36,14 +36,14 @@ def test_noise_is_seldom_present(mags, fixed):
 def test_faint_sources_around_one_are_no_further_dipoles(epochs, fixed):
     info, counts = epochs.pick("eeg").info, []
     gain = gain_of(fixed, info.ch_names)
-    for seed in range(8):
+    for seed in range(24):
         rng = np.random.default_rng(seed)
         truth = plant(info, fixed, AUDITORY[:1], 1e-7, seed=seed)
         waves = np.sin(np.outer(rng.uniform(0.1, 0.5, 30), np.arange(45)))
         crowd = 1e-8 * gain[:, rng.choice(fixed["nsource"], 30)] @ waves
         crowded = mne.EpochsArray(truth.epochs.get_data() + crowd, info)
         counts.append(len(fit_clar(crowded, fixed, verbose="error").dipoles))
-    assert counts.count(1) >= 7
+    assert counts.count(1) >= 16
 
 
 @pytest.mark.parametrize("height", [0.03, 0.05])

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._utils.messages import list_names
 from ...head.template.shape import describe_scales
+from ...search.select import AUTOMATIC_START
 from ..records.fit import Contents, Findings
 from ..records.group import Study
 from .summary import noise_of
@@ -209,7 +210,8 @@ def _start(fit: Contents, estimator: str) -> list[str]:
     weights = "These sources set the weights of the frequencies"
     if fit.method == "clar" and ratio is None:
         given = 0 if fit.given is None else len(fit.given)
-        wanted = count if isinstance(count, int) else 2 if count else given or 2
+        wanted = count if isinstance(count, int) else 0 if count else given
+        wanted = wanted or AUTOMATIC_START
         start = (
             f"The CLaR estimator (Bertrand et al., 2019) was run on the whitened data "
             f"and {noise}, on a coarse grid, with its penalty set by dichotomy to give "

@@ -42,27 +42,23 @@ def likelihood_of(
     error = tuning.HEAD_ERROR
     if isinstance(problem.noise, AverageNoise):  # whose shape is partly a guess
         error += (1 - problem.noise.agreement.fraction) * (tuning.AVERAGE_ERROR - error)
-    noise += (white := top * error / rank * basis.T @ basis)
+    noise += top * error / rank * basis.T @ basis
     # One rotation makes the covariance diagonal, whatever the size of the background.
     of_noise, turn = eigh(noise, noise + top * brain)
     of_noise = np.clip(of_noise, np.finfo(float).eps, 1)
     backgrounds, sources = np.array(tuning.BACKGROUNDS).T[..., None, None]
-    # A very weak topography has less of the head's error, which would drown it.
-    spared = np.diag(turn.T @ white @ turn) * (1 - powers / tuning.VERY_WEAK).clip(0)
     of_brain = backgrounds * (powers + tuning.SPILL) * (1 - of_noise)
-    precisions = 1 / (of_noise - spared + of_brain)
+    precisions = 1 / (of_noise + of_brain)
     topographies, matrix = topographies @ turn, np.sqrt(top) * basis @ turn
     # A location that is everybody's is nobody's own, and leaves more.
     misfit = tuning.LEAST_MISFIT * (2 if shared else 1)
     floors = tuning.TAILS + misfit * (topographies**2 * precisions[0]).sum(axis=1)
-    alone = np.log(topographies**2 @ (1 / of_noise) + floors) * (
-        len(turn) + tuning.TAILS
-    )
+    misfits = topographies**2 @ (1 / of_noise) + floors
+    alone = (len(turn) + tuning.TAILS) * np.log(misfits)
 
     directions = problem.directions[locations]
-    grams = directions @ directions.transpose(0, 2, 1) + ROUNDING**2 * np.eye(
-        problem.n_orient
-    )
+    grams = directions @ directions.transpose(0, 2, 1)
+    grams += ROUNDING**2 * np.eye(problem.n_orient)
     return Likelihood(
         topographies=np.tile(topographies, (len(precisions), 1)),
         precisions=np.concatenate(precisions),
