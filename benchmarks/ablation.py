@@ -63,7 +63,9 @@ REMOVALS: dict[str, dict[str, Any]] = {
         "search.select.CountSearch": lambda posterior, _: CountSearch(posterior),
     },
     "the choice of the background": {"tuning.BACKGROUNDS": ((0.02, 0.5),)},
-    "the head model's error": {"tuning.HEAD_ERROR": 0.0, "tuning.AVERAGE_ERROR": 0.0},
+    "the head model's error": {
+        f"tuning.{kind}_ERROR": 0.0 for kind in ("HEAD", "EEG_HEAD", "AVERAGE")
+    },
     "the least misfit": {"tuning.LEAST_MISFIT": 0.0},
     "the repulsion of close sources": {"tuning.REPULSION": 0.0},
     "tied moments in pairs": {"search.by_count.PAIRS": (PAIR,)},
@@ -123,7 +125,7 @@ def ablation() -> dict[str, str]:
     columns = {
         "Planted": [(_planted, *task) for task in planted.tasks(1)],
         "With faults": [(_faulty, name, seed) for name in FAULTS for seed in seeds],
-        "Awkward": [(_awkward, *t) for t in awkward.tasks(2) if t[0] != awkward.CLEAN],
+        "Awkward": [(_awkward, *t) for t in awkward.tasks() if t[0] != awkward.CLEAN],
         "Real trials": [(_real, "pictures", n) for n in range(eeg.N_PEOPLE)],
         "Real averages": [(_real, *each) for each in averages],
     }

@@ -38,11 +38,14 @@ N_TOPOGRAPHIES = 3
 BACKGROUNDS = ((0.02, 0.5), (0.1, 0.2), (0.5, 0.1))
 #: The fraction of the strongest topography's background that each topography gets too.
 SPILL = 1 / 3
-#: The head model's error, as white noise against the strongest topography; and the
-#: fraction of a topography's misfit that no sources can remove.
-HEAD_ERROR, LEAST_MISFIT = 0.01, 0.07
+#: The head model's error, as white noise against the strongest topography.
+HEAD_ERROR, EEG_HEAD_ERROR = 0.007, 0.01
+#: Below this fraction of the strongest, that error falls with a topography's power.
+VERY_WEAK = 1 / 30
 #: That error where the noise had to be learnt from an average.
 AVERAGE_ERROR = 0.06
+#: The fraction of a topography's misfit that no sources can remove.
+LEAST_MISFIT = 0.07
 #: The Student's degrees of freedom: so few that the data set each topography's scale.
 TAILS = 10.0
 

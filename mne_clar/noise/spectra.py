@@ -67,10 +67,11 @@ def choose_frequencies(trials: Trials, operator: Array) -> Array:
     if sums.shape[2] <= count:
         return np.arange(sums.shape[2])
     power, scales = np.zeros(sums.shape[2]), np.linalg.norm(operator, axis=0)[:, None]
+    scales /= np.abs(scales * sums[0]).max() or 1.0  # for single precision
     for mix in np.concatenate(trials.to_units):
         if len(batches := np.flatnonzero(mix)):
             unit = sum(mix[each] * scales * sums[each] for each in batches)
-            coefficients = dct(unit, overwrite_x=True, norm="ortho")
+            coefficients = dct(np.float32(unit), overwrite_x=True, norm="ortho")
             power += np.einsum("nf,nf->f", coefficients, coefficients)
     excess = power - median_filter(power, count)
     excess[power < tuning.SPECTRUM_FLOOR * power[:count].mean()] = 0

@@ -72,9 +72,10 @@ def locate(
 
     ``resamples`` has rows of weights on the people, over which the maps are averaged.
     """
-    space, origins = posterior.space, np.array(configuration.locations, np.intp)
+    positions = posterior.space.positions
+    origins = np.array(configuration.locations, np.intp)
     weights = posterior.weights[None] if resamples is None else resamples
-    locations, maps = origins.copy(), np.zeros((len(origins), len(space.positions)))
+    locations, maps = origins.copy(), np.zeros((len(origins), len(positions)))
     maps[range(len(origins)), origins] = 1.0  # which stays so at given locations
     for unit in posterior.units(configuration):
         indices = np.searchsorted(origins, unit)
@@ -84,9 +85,7 @@ def locate(
             )
             if move:
                 others = np.delete(locations, index)
-                locations[index] = _centre(
-                    space.positions, broad, others, origins[index]
-                )
+                locations[index] = _centre(positions, broad, others, origins[index])
         if move and len(unit) == 2 and not posterior.splits(configuration.kind(unit)):
             pairs = posterior.every(PAIR)
             exact = pairs[(pairs == locations[indices[0]]).any(axis=1)][0]
@@ -112,16 +111,14 @@ def _maps(
 
     Returns its map, and a broader one whose mean is steadier.
     """
-    moving = (
-        {(location,), unit} if posterior.splits(configuration.kind(unit)) else {unit}
-    )
+    splits = posterior.splits(configuration.kind(unit))
+    moving = {(location,), unit} if splits else {unit}
     temperatures = np.reshape([tuning.MAP_TEMPERATURE, tuning.TEMPERATURE], (2, 1, 1))
     distances, logs, tried = posterior.space.distances(location), [], []
     for each in sorted(moving):
-        likelihoods, prior = posterior.survey(
-            configuration - each, configuration.kind(each)
-        )
-        units = posterior.every(configuration.kind(each))
+        kind = configuration.kind(each)
+        likelihoods, prior = posterior.survey(configuration - each, kind)
+        units = posterior.every(kind)
         logs.append(weights @ likelihoods / temperatures + prior)
         tried.append(units[range(len(units)), distances[units].argmin(axis=1)])
     masses = softmax(np.dstack(logs), axis=2).mean(axis=1)

@@ -40,10 +40,8 @@ def judge_given(
     orientations = np.transpose(list(product((-1, 0, 1), repeat=problem.n_orient)))
     for index in np.flatnonzero(np.isin(sources.locations, space.given)):
         own = sources.locations[index]
-        others = larger - [
-            own,
-            *found.origins[space.distances(own)[found.origins] < reach],
-        ]
+        near = found.origins[space.distances(own)[found.origins] < reach]
+        others = larger - [own, *near]
         if test is not None:
             axes = np.linalg.qr(problem.columns(np.array([own])))[0]
             explained = selector.fields(np.array(others.locations, int), others.eyes)

@@ -65,14 +65,11 @@ def summarise(
     bins = dct(inside / np.sqrt(inside.sum(axis=1, keepdims=True)), norm="ortho")
     white = white @ bins[:, noise.frequencies[sizes > 0]].T
     quarters = [
-        [
-            whitener
-            @ white[:, :, half::2][:, :, part::2].sum(axis=2).reshape(len(white), -1)
-            for part in (0, 1)
-        ]
+        [white[:, :, half::2][:, :, part::2].sum(axis=2) for part in (0, 1)]
         for half in (0, 1)
     ]
-    return Person(likelihood, whitener, np.array(quarters), noise.measured)
+    whitened = whitener @ np.reshape(quarters, (2, 2, len(white), -1))
+    return Person(likelihood, whitener, whitened, noise.measured)
 
 
 def fewest_people(alpha: float) -> int:

@@ -23,9 +23,8 @@ def presence(search: CountSearch, sources: Sources, radius: Array) -> Array:
     if others:
         units = posterior.units(own)
         others |= {own, *(own - unit for unit in units)}
-        others |= {
-            own - [each] for unit in units for each in unit if not posterior.forced
-        }
+        if not posterior.forced:
+            others |= {own - [each] for unit in units for each in unit}
     else:  # the locations are another estimator's
         others = {most_probable(search)[0], *search.met}
     listed, points = sorted(others), positions[sources.locations]

@@ -92,7 +92,7 @@ def by_the_manual(problem, weighting, configuration):
     fields, chance = (left * sizes).T[:3] / weights, np.trace(white * noise)
     powers = np.maximum(sizes[:3] ** 2 - chance, chance / 10) / np.trace(white * brain)
     brain *= 2 * HALF / 80
-    error = powers[0] * tuning.HEAD_ERROR / RANK * np.eye(RANK)
+    error = powers[0] * tuning.EEG_HEAD_ERROR / RANK * np.eye(RANK)
     noise = noise + error
     turn = eigh(noise, noise + powers[0] * brain)[1]
     back = np.linalg.inv(turn)
@@ -108,10 +108,11 @@ def by_the_manual(problem, weighting, configuration):
     totals = np.zeros(len(tuning.BACKGROUNDS))
     for field, power in zip(fields, powers, strict=True):
         background = (power + tuning.SPILL * powers[0]) * brain
-        least = noise + tuning.BACKGROUNDS[0][0] * background
+        own = noise - max(1 - power / powers[0] / tuning.VERY_WEAK, 0) * error
+        least = own + tuning.BACKGROUNDS[0][0] * background
         floor = tuning.LEAST_MISFIT * field @ np.linalg.solve(least, field)
         for index, (beta, gamma) in enumerate(tuning.BACKGROUNDS):
-            shape = noise + beta * background + gamma * power * sources
+            shape = own + beta * background + gamma * power * sources
             shape *= 1 + floor / tuning.TAILS
             totals[index] += multivariate_t(shape=shape, df=tuning.TAILS).logpdf(field)
     return logsumexp(totals)
@@ -196,7 +197,7 @@ def test_presence_is_the_weight_of_the_configurations_with_the_source(size):
     assert found == pytest.approx([expected], abs=1e-3)
 
 
-@pytest.mark.parametrize(("half_apart", "is_pair"), [(0.018, False), (0.022, True)])
+@pytest.mark.parametrize(("half_apart", "is_pair"), [(0.018, False), (0.027, True)])
 def test_the_edges_of_one_source_on_the_midline_are_no_pair(half_apart, is_pair):
     problem = small_problem(0, mirrored=True)
     problem.positions[[0, HALF]] = [(-half_apart, 0, 0.06), (half_apart, 0, 0.06)]

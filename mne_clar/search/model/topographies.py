@@ -39,16 +39,18 @@ def likelihood_of(
     top, powers = powers.max() / np.trace(brain), powers[:, None] / powers.max()
     # A few candidate locations are not the whole brain, and hold less of a background.
     brain *= min(len(problem.allowed) / MAX_RANK, 1)
-    error = tuning.HEAD_ERROR
+    error = tuning.HEAD_ERROR if problem.has_meg else tuning.EEG_HEAD_ERROR
     if isinstance(problem.noise, AverageNoise):  # whose shape is partly a guess
         error += (1 - problem.noise.agreement.fraction) * (tuning.AVERAGE_ERROR - error)
-    noise += top * error / rank * basis.T @ basis
+    noise += (white := top * error / rank * basis.T @ basis)
     # One rotation makes the covariance diagonal, whatever the size of the background.
     of_noise, turn = eigh(noise, noise + top * brain)
     of_noise = np.clip(of_noise, np.finfo(float).eps, 1)
     backgrounds, sources = np.array(tuning.BACKGROUNDS).T[..., None, None]
+    # A very weak topography has less of the head's error, which would drown it.
+    spared = np.diag(turn.T @ white @ turn) * (1 - powers / tuning.VERY_WEAK).clip(0)
     of_brain = backgrounds * (powers + tuning.SPILL) * (1 - of_noise)
-    precisions = 1 / (of_noise + of_brain)
+    precisions = 1 / (of_noise - spared + of_brain)
     topographies, matrix = topographies @ turn, np.sqrt(top) * basis @ turn
     # A location that is everybody's is nobody's own, and leaves more.
     misfit = tuning.LEAST_MISFIT * (2 if shared else 1)
