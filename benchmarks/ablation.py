@@ -25,6 +25,12 @@ from .page import table
 from .running import FIRST_SEED, spread
 from .trust import places
 
+
+def _as_it_is(problem: Any, matrix: Array, locations: Array | slice) -> Array:
+    rows = problem.gain.T.reshape(len(problem.norms), -1, len(matrix))[locations]
+    return (rows @ matrix).astype(np.float32)
+
+
 N_FAULTY_SEEDS = 4
 FAULTS = ("bad trials", "variable", "very strong", "with the eyes")
 DEFAULT = "**The default**"
@@ -67,6 +73,9 @@ REMOVALS: dict[str, dict[str, Any]] = {
         f"tuning.{kind}_ERROR": 0.0 for kind in ("HEAD", "EEG_HEAD", "AVERAGE")
     },
     "the least misfit": {"tuning.LEAST_MISFIT": 0.0},
+    "equal norms of the whitened gain": {
+        "search.model.topographies._equally_visible": _as_it_is
+    },
     "the repulsion of close sources": {"tuning.REPULSION": 0.0},
     "tied moments in pairs": {"search.by_count.PAIRS": (PAIR,)},
     "the eyes": {"tuning.LOG_ODDS_OF_EYES": -1e30},

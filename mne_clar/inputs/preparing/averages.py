@@ -192,7 +192,8 @@ def _between(times: Array, start: float | None, stop: float | None) -> Array:
 
 def _is_centred(evoked: mne.Evoked, samples: Array) -> bool:
     part = evoked.data[:, samples]
-    return len(samples) > 1 and bool(
+    part = part[:, np.isfinite(part).any(axis=0)]  # without a gap
+    return part.shape[1] > 1 and bool(
         np.nanmedian(np.abs(part.mean(axis=1)) - 0.1 * part.std(axis=1)) <= 0
     )
 
