@@ -51,3 +51,12 @@ def test_a_deep_source_on_the_midline_is_one(epochs, volume, height):
     truth = plant(epochs.pick("eeg").info, volume, [(0.0, 0.0, height)], 3e-7)
     (dipole,) = fit_clar(truth.epochs, volume).dipoles
     assert np.linalg.norm(dipole.pos[0] - truth.positions) < 0.016
+
+
+def test_a_free_pair_needs_both_of_its_members_confirmed(mags, fixed, monkeypatch):
+    assert fit_clar(mags, fixed).to_data_frame()["partner"].tolist() == [2, 1]
+    monkeypatch.setattr(
+        "mne_clar.trust.sign_flip.SignFlipTest.pvalue",
+        lambda _, dipoles, explained, own=None: 0.005 if own is None else 1.0,
+    )
+    assert len(fit_clar(mags, fixed, verbose="error").dipoles) == 1
