@@ -118,9 +118,11 @@ def test_a_spike_that_begins_in_the_baseline_stays_in_place(epochs, fixed):
     times = np.arange(-30, 30) / info["sfreq"]
     for seed in range(3):
         truth = plant(info, fixed, AUDITORY[:1], 0.0, n_times=60, seed=seed)
-        spike = 3e-7 * truth.fields.T * np.exp(-0.5 * (times / 0.015) ** 2)
+        spike = 1e-6 * truth.fields.T * np.exp(-0.5 * (times / 0.015) ** 2)
         average = as_epochs(truth.epochs.get_data() + spike, times, info).average()
-        assert_alone(fit_clar(average, fixed), truth, mm=10)
+        assert_alone(fit := fit_clar(average, fixed), truth)
+        # The noise of one trial would be far larger with the spike in it.
+        assert np.trace(fit.noise_cov.data) < 3 * np.trace(truth.cov)
 
 
 def test_the_baseline_ends_where_a_loud_event_begins(rng):
