@@ -36,6 +36,14 @@ _PARAMETERS = """Parameters
         orientations. ``ClarFit.stcs`` has each; the estimate is their mean over trials.
     contrast : tuple of str | None
         Fit the first of two conditions minus the second. Their noise may differ.
+    band : tuple of float | None
+        Find the sources of a rhythm between these two frequencies, in Hz, and not those
+        of the evoked response. Its power is compared with ``baseline``, with the other
+        condition of ``contrast``, or else with the neighbouring frequencies. The
+        estimate is then the amplitude in the band, over the whole epoch.
+    baseline : tuple of (float | None) | None
+        With ``band``: the start and the end of the reference, in s. None is an end of
+        the epochs. The time window must lie outside it, and by default follows it.
     symmetric : "auto" | bool
         ``"auto"`` lets the data choose any mix of mirror pairs and single sources. Each
         member of a pair has its own orientation and time course. True forces exact
@@ -111,7 +119,7 @@ def apply_clar(
     verbose: Verbose = None,
     **options: Any,
 ) -> mne.SourceEstimate:
-    """Find a few sources of an evoked response, learning the noise from the trials.
+    """Find a few sources of an evoked response or a rhythm, and learn their noise.
 
     {parameters}
 
@@ -126,6 +134,8 @@ def apply_clar(
     fit_clar : The same, with dipoles, residual, noise and figures.
     """
     checked = Options.of("apply_clar", n_sources, options).suited_to(epochs)
+    if checked.band is not None:  # whose amplitude is measured in the trials
+        return ClarFit(pipeline.fit(epochs, fwd, checked)[0]).stc
     prepared, found = pipeline.localise(epochs, fwd, checked)
     activity = Activity.of(prepared, found.sources.locations, found.coef)
     return with_sparse_plot(activity.estimate(checked.pick_ori), prepared.grid)
@@ -206,6 +216,11 @@ def bootstrap_clar(
         )
     n_resamples = check_count(n_resamples, "n_resamples", minimum=2)
     check_n_jobs(n_jobs)
+    if kwargs.get("band") is not None:
+        raise TypeError(
+            "bootstrap_clar resamples evoked responses, and takes no band. For a "
+            "rhythm, use the radius of fit_clar."
+        )
     known = {field.name for field in fields(Options)} - {"lambda_ratio"}
     if unknown := set(kwargs) - known:
         raise TypeError(

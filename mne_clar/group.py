@@ -87,8 +87,9 @@ def fit_group(
     verbose : bool | str | int | None
         The logging level, as in MNE.
     **options : object
-        As in `fit_clar`: ``conditions``, ``contrast``, ``symmetric``, ``at``, ``tmin``,
-        ``tmax``, ``picks``, ``loose``, ``rank``, ``alpha``, ``rng``, ``subjects_dir``.
+        As in `fit_clar`: ``conditions``, ``contrast``, ``band``, ``baseline``,
+        ``symmetric``, ``at``, ``tmin``, ``tmax``, ``picks``, ``loose``, ``rank``,
+        ``alpha``, ``rng``, ``subjects_dir``.
 
     Returns
     -------

@@ -20,6 +20,15 @@ N_COMPONENTS = 12
 #: What an average's noise has of white noise beforehand, against the brain's own.
 USUAL_WHITE = 0.1
 
+# ---- Rhythms
+
+#: The principal components of the band that serve as columns. With 32 the hand areas
+#: are 4 mm further off.
+N_COLUMNS = 64
+#: Halves of the trials choose between these floors of the columns' whitening, as
+#: fractions of the mean power. Long windows need the first, and short ones the second.
+COLUMN_FLOORS = (0.002, 1.0)
+
 # ---- Artefacts
 
 #: Outside the gain's main directions, one has this many times the power of chance.
@@ -84,3 +93,6 @@ N_DIPOLES = 256
 TEST_FLOOR = 0.005
 #: For an average, the factor on the noise's growth with the distance from the baseline.
 AVERAGE_MARGIN = 0.7
+#: The factor on that noise in a group, where the least shortfall would be significant.
+#: It was set so that studies of averages of noise stay below their level.
+GROUP_MARGIN = 2.0

@@ -1,4 +1,4 @@
-"""Ten people's continuous EEG, which serves as real noise."""
+"""Ten people who move a fist. Their continuous EEG also serves as real noise."""
 
 from functools import lru_cache
 
@@ -13,6 +13,9 @@ PEOPLE = range(1, 20, 2)
 RUNS = (3, 7, 11)
 SFREQ = 160.0
 KEPT = 2 / 3  # of the stretches: a lab would reject those with the largest range
+#: The hand areas in MNI space, and the arguments that find them.
+HAND_AREAS = np.array([(-0.038, -0.022, 0.056), (0.038, -0.022, 0.056)])
+MOVING = {"band": (8, 30), "tmin": 0.5, "tmax": 2.5, "baseline": (-2, 0)}
 
 Band = tuple[float | None, float | None]
 
@@ -24,6 +27,13 @@ def continuous(person: int, band: Band) -> mne.io.BaseRaw:
     raw = mne.concatenate_raws(runs)
     mne.datasets.eegbci.standardize(raw)
     return raw.filter(*band, method="iir")
+
+
+def fists(person: int) -> mne.BaseEpochs:
+    """Cut the trials in which the left or the right fist opens and closes."""
+    raw = continuous(person, (1.0, 40.0))
+    events = mne.events_from_annotations(raw, {"T1": 1, "T2": 2})[0]
+    return mne.Epochs(raw, events, {"left": 1, "right": 2}, -2.5, 3.5, None, preload=True)
 
 
 @lru_cache(len(PEOPLE))

@@ -8,6 +8,9 @@ from contextvars import ContextVar
 import mne
 from tqdm.auto import tqdm
 
+# So many epochs are read several times, and no single pass need last a second.
+MANY = 1000
+
 _COLLECTORS: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
 _QUIET = ContextVar("quiet", default=False)
 _BARS = ContextVar("bars", default=False)
@@ -55,10 +58,11 @@ def list_names(names: Iterable[str], most: int = 20) -> str:
 
 
 def progress_bar(total: int, label: str, unit: str) -> tqdm:
-    """Make a bar that shows once the work has taken a second."""
+    """Make a bar that shows after a second, or at once for `MANY` steps."""
     informing = logging.getLogger("mne").isEnabledFor(logging.INFO)
     quiet = _QUIET.get() or not (informing or _BARS.get())
-    return tqdm(total=total, desc=label, unit=unit, delay=1.0, disable=quiet)
+    delay = 0.0 if total >= MANY else 1.0
+    return tqdm(total=total, desc=label, unit=unit, delay=delay, disable=quiet)
 
 
 @contextmanager

@@ -10,13 +10,15 @@ import mne
 
 from .. import pipeline
 from .._utils.files import refuse_existing, staged_files
-from .._utils.messages import collect_warnings, list_names
+from .._utils.messages import collect_warnings, list_names, showing_progress
 from ..head.electrodes.montage import set_montage
 from ..head.template.forward import fit_template
+from ..inputs.checks.band import choose_band
 from ..inputs.checks.kinds import check_conditions, one_condition
 from ..inputs.checks.options import Options
 from ..inputs.files.reader import read_forward, read_recording
-from ..results.base import add_result, table_of
+from ..results.base import add_result, record_of, table_of
+from ..results.display.summary import explained_part
 from ..results.fit import ClarFit
 from ..results.formats.files import file_names
 from ..results.formats.group_archive import refuse_group
@@ -49,6 +51,7 @@ def run(arguments: Namespace) -> None:
         data = one_condition(data, title)
     options = options.suited_to(data)
     parts = check_conditions(data, options.names)  # before the template takes its time
+    choose_band(parts[0], options)
     with collect_warnings() as warnings:
         for part in parts if arguments.montage else ():
             set_montage(part, arguments.montage)
@@ -61,7 +64,8 @@ def run(arguments: Namespace) -> None:
             print(summary, end="\n" * bool(summary))
         else:
             forward = read_forward(arguments.forward)
-    fit = ClarFit(pipeline.fit(data, forward, options, earlier=warnings)[0])
+    with showing_progress():
+        fit = ClarFit(pipeline.fit(data, forward, options, earlier=warnings)[0])
     table, report = table_of(fit), new_report(arguments.epochs.name)
     with staged_files(
         out, file_names(out, PREFIX, len(options.names)) + EXTRAS
@@ -76,10 +80,8 @@ def run(arguments: Namespace) -> None:
             f"mne-clar: note: {listed} were fitted at the same places.", file=sys.stderr
         )
     print_table(table)
-    print(
-        f"{fit.explained_variance:.0%} of the average's power explained. "
-        f"Results are in {out}"
-    )
+    part = explained_part(record_of(fit))
+    print(f"{fit.explained_variance:.0%} of {part} explained. Results are in {out}")
 
 
 def _on_template(options: Options, part: Any, path: Path) -> tuple[mne.Forward, str]:

@@ -110,6 +110,10 @@ def _add_model(command: argparse.ArgumentParser) -> None:
     text = "a name, query or event code; repeat it to fit several at the same places"
     add("--condition", action="append", metavar="NAME", help=text)
     add("--contrast", nargs=2, metavar=("A", "B"), help="fit A minus B")
+    text = "find the sources of the rhythm in this band, in Hz"
+    add("--band", nargs=2, type=float, metavar=("LOW", "HIGH"), help=text)
+    text = "with --band: the reference, in s; by default the neighbouring frequencies"
+    add("--baseline", nargs=2, type=float, metavar=("START", "END"), help=text)
     text = "force mirror pairs, or forbid them; by default the data choose"
     add("--symmetric", action=argparse.BooleanOptionalAction, default="auto", help=text)
     text = "a known place in MNI space, in mm; repeat it for more"

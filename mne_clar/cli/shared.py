@@ -10,6 +10,7 @@ import numpy as np
 from ..inputs.files.reader import read_covariance
 from ..results.base import Result
 from ..results.display.readable import as_text
+from ..results.display.table import POWER
 from ..results.formats.files import write_csv
 from ..viz.panels import finished
 
@@ -29,6 +30,8 @@ def model_options(arguments: Namespace) -> dict[str, Any]:
         "n_sources": arguments.n_sources or (None if arguments.at else "auto"),
         "conditions": arguments.condition,
         "contrast": arguments.contrast,
+        "band": arguments.band,
+        "baseline": arguments.baseline,
         "symmetric": arguments.symmetric,
         "at": arguments.at and np.divide(arguments.at, 1e3),
         "noise_cov": arguments.noise_cov and read_covariance(arguments.noise_cov),
@@ -59,4 +62,5 @@ def write_extras(
 
 def print_table(table: dict[str, Any]) -> None:
     """Print the sources."""
-    print(as_text(table) or "No evoked source was found.")
+    kind = "source of a rhythm" if POWER in table else "evoked source"
+    print(as_text(table) or f"No {kind} was found.")

@@ -35,6 +35,11 @@ class Noise:
         Likewise, those of the batches from their averages.
     measured : bool
         Whether the recording shows its noise. If not, white noise is assumed.
+    own_columns : ndarray, shape (rank, n_columns) | None
+        If the columns are those of a rhythm's covariance, and no time samples: from a
+        spatial filter to the mix of its `units`' columns that gives its own power.
+    gains_only : bool
+        Whether only a gain of that power counts.
     """
 
     trials: Trials
@@ -46,6 +51,8 @@ class Noise:
     means: Array
     deviations: Array
     measured: bool = True
+    own_columns: Array | None = None
+    gains_only: bool = False
 
     @cached_property
     def responses(self) -> Array:
@@ -60,6 +67,10 @@ class Noise:
     def live(self) -> Array:
         """Whether a frequency has more noise than a filter's edge effects."""
         return (self.spreads > self.spreads.min()) | (np.ptp(self.spreads) == 0)
+
+    def bend(self, fields: Array) -> Array:
+        """Turn ``fields`` on the principal axes towards the strongest noise."""
+        return np.sqrt(self.variances)[:, None] * fields
 
     def units(self, rng: np.random.Generator, margin: float = 1) -> tuple[Array, Array]:
         """Give the units whose signs a test may flip, and which of them exist.

@@ -33,6 +33,8 @@ def weigh_blindly(noise: Noise, probes: Array, error: float) -> Weighting:
     """Favour the frequencies at which some dipole, among ``probes``, stands out."""
     # The sources will be rough, so their fields are twice as wrong.
     weights = whitener(noise, 2 * error, 1.0)
+    if noise.own_columns is not None:  # a rhythm's columns have no spectrum
+        return _compress(noise, weights, np.ones(noise.responses[0].size))
     filters = probes.T[::2] * weights**2
     filters /= np.sqrt(filters**2 @ noise.variances)[:, None]
     power = _smooth(np.tensordot(filters, noise.responses, 1) ** 2).max(axis=0)
@@ -42,6 +44,9 @@ def weigh_blindly(noise: Noise, probes: Array, error: float) -> Weighting:
 
 def weigh(noise: Noise, fields: Array, weights: Array, error: float) -> Weighting:
     """Favour the frequencies at which rough sources, with these ``fields``, do."""
+    if noise.own_columns is not None:
+        weights = whitener(noise, error, 1.0)
+        return _compress(noise, weights, np.ones(noise.responses[0].size))
     white = weights[:, None, None] * noise.responses
     basis = np.linalg.qr(weights[:, None] * fields)[0]
     fitted = (np.tensordot(basis.T, white, 1) ** 2).sum(axis=0)

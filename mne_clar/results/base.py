@@ -53,7 +53,10 @@ class Result:
 
     @cached_property
     def stc(self) -> Any:
-        """The active sources, in A·m, in the class that matches the source space."""
+        """The active sources, in A·m, in the class that matches the source space.
+
+        With ``band``, it is their amplitude in that band, over the whole epoch.
+        """
         activity = self._contents.activity
         estimate = activity.estimate(self._contents.pick_ori)
         return with_sparse_plot(estimate, activity.grid)
@@ -88,7 +91,8 @@ class Result:
         """With a tested count, the p-value of each source, given the stronger ones.
 
         That of the weaker member of a mirror pair can be above ``alpha``. Those of
-        averages are approximate, since their noise is only estimated.
+        averages are approximate, since their noise is only estimated, and so are those
+        of a band against its neighbouring frequencies.
         """
         return deepcopy(self._contents.pvalues)
 
@@ -151,9 +155,10 @@ class Result:
             ``nearby_labels``, ``partner`` (the number, from 1, of a mirror partner),
             ``given`` (by ``at``), ``responds`` (whether a given place holds a
             response), ``label_probability``, ``presence`` (the probability that there
-            is a source within the radius), ``p_approximate`` (true for averages, whose
-            test is not exact), and the signed ``peak_amplitude: name`` of each
-            condition. What is not known is missing.
+            is a source within the radius), ``p_approximate`` (true where the test is
+            not exact), and the signed ``peak_amplitude: name`` of each condition. With
+            ``band``: ``power_change`` (dB) and ``peak_frequency`` (Hz), then both for
+            each condition, as ``power_change: name``. What is not known is missing.
         """
         pandas = require("pandas", "table", "to_data_frame")
         self._check_atlas(subjects_dir, parc)

@@ -54,7 +54,10 @@ class ClarFit(Result):
 
     @cached_property
     def noise_cov(self) -> mne.Covariance:
-        """The covariance of the single-trial residuals, in sensor units."""
+        """The covariance of the single-trial residuals, in sensor units.
+
+        With ``band``, it is that of the trials in the band, with a flattened spectrum.
+        """
         return self._contents.sensors.noise_cov.copy()
 
     @cached_property
@@ -62,7 +65,8 @@ class ClarFit(Result):
         """The share of the average's power, noise included, that the sources explain.
 
         Channel types count in proportion to their number of channels. A value below 0
-        comes with a warning that gives the cause.
+        comes with a warning that gives the cause. With ``band``, it is the share of the
+        change in the covariance.
         """
         return self._contents.sensors.explained_variance
 
@@ -131,7 +135,7 @@ class ClarFit(Result):
         difference waves can be compared. Where ``stc`` holds magnitudes, each source
         is measured along its main direction, with the sign of ``stcs``.
         Missing or bad channels, other projectors and another EEG reference
-        are allowed for.
+        are allowed for. A fit's ``band`` does not filter them.
 
         Parameters
         ----------
@@ -216,7 +220,8 @@ class ClarFit(Result):
     def plot(self, *, show: bool = True) -> Any:
         """Draw the sources, their time courses and maps, and the residual, without 3D.
 
-        Bands hold 95% of the noise of each time course.
+        Bands hold 95% of the noise of each time course. For a rhythm, time-frequency
+        maps or spectra take the place of the residual.
 
         Parameters
         ----------

@@ -84,9 +84,10 @@ class ClarGroup(Result):
         return means | super()._figures(subjects_dir)
 
     def _measures(self, tmin: float | None, tmax: float | None) -> dict[str, list[Any]]:
-        first, last = self._contents.activity.times[[0, -1]]
-        start = first if tmin is None else check_number(tmin, "tmin")
-        stop = last if tmax is None else check_number(tmax, "tmax")
+        times = self._contents.activity.times
+        (first, last), fitted = times[[0, -1]], times[self._contents.fitted]
+        start = fitted[0] if tmin is None else check_number(tmin, "tmin")
+        stop = fitted[-1] if tmax is None else check_number(tmax, "tmax")
         if (
             not first - (slack := self._contents.activity.tstep)
             < start
@@ -118,7 +119,9 @@ class ClarGroup(Result):
             ``person``, ``source`` (from 1), ``hemi``, ``label``, ``condition``,
             ``n_epochs``, ``mean_amplitude`` and the signed ``peak_amplitude`` (A·m),
             its latency ``peak_time`` (s), and whether the person ``responds`` there.
-            Then the columns of a ``participants.tsv``.
+            A rhythm adds ``power_change`` (dB, in this window against the fit's
+            reference) and ``peak_frequency`` (Hz, in the fit's window). Then come the
+            columns of a ``participants.tsv``.
         """
         pandas = require("pandas", "table", "measures")
         if is_circular(self):

@@ -2,12 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
+
+import mne
 
 from .._utils.types import Array
 from ..head.grid import Grid
 from ..noise import Trials
+from ..rhythms.band import Band
 from ..search.problem import Problem
 from .projection import Sensors
+
+
+class RhythmTrials(NamedTuple):
+    """What it takes to read a rhythm's epochs once more, at its sources."""
+
+    epochs: mne.BaseEpochs
+    band: Band
+    groups: Array  # the condition of each epoch
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,6 +56,8 @@ class Prepared:
         From locations to their fields, shape (n_sources, n_orient, n_channels).
     artefacts : tuple of ndarray, shape (n_responses, n_samples)
         The time course of each field that was projected out.
+    rhythm : RhythmTrials | None
+        If a band is fitted. The ``trials`` are then changes of covariance.
     """
 
     problem: Problem
@@ -60,6 +74,7 @@ class Prepared:
     normals: Array
     columns: Callable[[Array], Array]
     artefacts: tuple[Array, ...]
+    rhythm: RhythmTrials | None
 
     def frames(self, locations: Array) -> Array:
         """Return the moment of each of the problem's columns, in A·m."""

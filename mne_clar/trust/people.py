@@ -10,12 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import dct
 
+from .. import tuning
 from .._utils.types import ROUNDING, Array
 from ..noise import Noise
 from ..search.model.likelihood import Likelihood
 from ..search.model.space import Configuration
 from .count import Test
-from .sign_flip import draw_signs, fewest_units, sign_flip_pvalue, whiten
+from .sign_flip import draw_signs, fewest_units, own_power, sign_flip_pvalue, whiten
 
 N_SCANNED = 100  # locations: what is left of a field over people is smooth
 BIN, MAX_BINS = 0.025, 64  # s, about a peak's width
@@ -35,12 +36,18 @@ class Person:
         The sums of four parts of their trials, in stretches of time that all share.
     measured : bool
         Whether their noise is known.
+    own_columns : ndarray, shape (rank, n_columns) | None
+        For a rhythm, as in `Noise`. The quarters then have these columns, and no time.
+    gains_only : bool
+        As in `Noise`.
     """
 
     likelihood: Likelihood
     whitener: Array
     quarters: Array
     measured: bool
+    own_columns: Array | None = None
+    gains_only: bool = False
 
 
 def summarise(
@@ -52,24 +59,31 @@ def summarise(
 ) -> Person:
     """Whiten a person's trials, and average them in equal parts of a ``span``."""
     turn = noise.rotation @ likelihood.turn
-    # Over many people, the least shortfall in an average's noise would be significant.
-    units = np.tensordot(turn.T / np.abs(turn).max(), noise.units(rng, 2)[0], 1)
+    turn = turn.T / np.abs(turn).max()
+    units = np.tensordot(turn, noise.units(rng, tuning.GROUP_MARGIN)[0], 1)
     white, sizes, whitener = whiten(units, noise.spreads)
     if not noise.measured:  # then their power is that of the response itself
         white, whitener = units[..., sizes > 0], np.eye(len(units))
-    count = int(np.clip(round((span[1] - span[0]) / BIN), 1, MAX_BINS))
-    edges = np.linspace(*span, count + 1)
-    distances = np.abs(times - (edges[1:] + edges[:-1])[:, None] / 2)
-    reach = np.maximum((edges[1] - edges[0]) / 2, distances.min(axis=1, keepdims=True))
-    inside = distances <= reach
-    bins = dct(inside / np.sqrt(inside.sum(axis=1, keepdims=True)), norm="ortho")
-    white = white @ bins[:, noise.frequencies[sizes > 0]].T
+    if (own := noise.own_columns) is None:
+        white = white @ _bins(times, span)[:, noise.frequencies[sizes > 0]].T
+    else:
+        white, own = units, whitener @ turn @ own
     quarters = [
         [white[:, :, half::2][:, :, part::2].sum(axis=2) for part in (0, 1)]
         for half in (0, 1)
     ]
     whitened = whitener @ np.reshape(quarters, (2, 2, len(white), -1))
-    return Person(likelihood, whitener, whitened, noise.measured)
+    return Person(likelihood, whitener, whitened, noise.measured, own, noise.gains_only)
+
+
+def _bins(times: Array, span: tuple[float, float]) -> Array:
+    """Give the DCT of equal parts of a ``span``, one in each row."""
+    count = int(np.clip(round((span[1] - span[0]) / BIN), 1, MAX_BINS))
+    edges = np.linspace(*span, count + 1)
+    distances = np.abs(times - (edges[1:] + edges[:-1])[:, None] / 2)
+    reach = np.maximum((edges[1] - edges[0]) / 2, distances.min(axis=1, keepdims=True))
+    inside = distances <= reach
+    return dct(inside / np.sqrt(inside.sum(axis=1, keepdims=True)), norm="ortho")
 
 
 def fewest_people(alpha: float) -> int:
@@ -95,28 +109,31 @@ def prepare_test(
     measured = np.array([each.measured for each in people])
     n_parts = 1 if measured.sum() >= needed else 2
     n_units = n_parts * max(measured.sum() - 1, 0)
+    gains_only = people[0].gains_only
     signs, part_signs = (
-        draw_signs(np.ones((1, count), bool), alpha / 2, rng)
-        for count in (len(people), 1 + n_units)
+        draw_signs(np.ones((1, count), bool), alpha / 2, rng, one_sided)
+        for count, one_sided in ((len(people), gains_only), (n_units, True))
     )
 
     def beyond(stronger: Configuration, _: int | None) -> float:
         seen = np.array([_moments(each, scanned, stronger) for each in people])
         moments = _equally_loud(seen.sum(axis=(1, 2))).swapaxes(0, 1)
-        pvalues = [sign_flip_pvalue(moments.reshape(3, len(people), -1), signs)]
+        moments = moments.reshape(3, len(people), -1)
+        pvalues = [sign_flip_pvalue(moments, signs, one_sided=gains_only)]
         if n_units:
             parts = seen if n_parts == 2 else seen.sum(axis=2, keepdims=True)
-            products = (parts[measured, 0] * parts[measured, 1]).sum(axis=2)
+            first, second = parts[measured, 0], parts[measured, 1]
+            products = first * second
+            if gains_only:  # two losses agree, but count against a source
+                products[(first < 0) & (second < 0)] *= -1
+            products = products.sum(axis=2)
             # Squared with their signs, so that the few moments of a response count.
             products = (products * np.abs(products)).sum(axis=3)
             # The loudest person is left out, which no flip has a say in.
             loudest = np.abs(products).sum(axis=1).max(axis=1).argmax()
             products = np.concatenate(np.delete(products, loudest, axis=0))
             values = _equally_loud(products)[None]
-            # The first unit is never flipped, so a large one makes the test one-sided.
-            offset = np.full_like(values[:, :1], np.abs(values).sum(axis=1).max())
-            values = np.concatenate([offset, values], axis=1)
-            pvalues.append(sign_flip_pvalue(values, part_signs))
+            pvalues.append(sign_flip_pvalue(values, part_signs, one_sided=True))
         return min(2 * min(pvalues), 1.0)
 
     return beyond
@@ -125,7 +142,8 @@ def prepare_test(
 def _moments(person: Person, locations: Array, stronger: Configuration) -> Array:
     """Measure what ``stronger`` leaves, along the head's axes and with equal noise.
 
-    The shape is (2, 2, 3, n_locations, n_columns).
+    The shape is (2, 2, 3, n_locations, n_columns). For a rhythm, a column is the change
+    of power in one response.
     """
     own, whitener = person.likelihood, person.whitener
     fields = own.to_head[locations] @ own.gain[locations] @ whitener.T
@@ -133,7 +151,12 @@ def _moments(person: Person, locations: Array, stronger: Configuration) -> Array
     filters = left * (sizes**2 > ROUNDING * sizes[:, :1] ** 2)[:, None] @ right
     basis = np.linalg.qr(whitener @ own.columns(stronger).T, "complete")[0]
     rest = basis[:, len(own.columns(stronger)) :]
-    return (filters @ rest @ rest.T).swapaxes(0, 1) @ person.quarters[:, :, None]
+    filters = (filters @ rest @ rest.T).swapaxes(0, 1)
+    seen = filters @ person.quarters[:, :, None]
+    if (own_columns := person.own_columns) is None:
+        return seen
+    seen = seen.reshape(*seen.shape[:-1], -1, own_columns.shape[1])
+    return own_power(seen, filters[:, :, None], own_columns)
 
 
 def _equally_loud(values: Array) -> Array:

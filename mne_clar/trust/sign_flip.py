@@ -27,14 +27,16 @@ def fewest_units(alpha: float) -> int:
     return math.ceil(math.log2(2 / alpha))
 
 
-def draw_signs(present: Array, alpha: float, rng: np.random.Generator) -> Array:
+def draw_signs(
+    present: Array, alpha: float, rng: np.random.Generator, one_sided: bool = False
+) -> Array:
     """Draw distinct flips of the units that are ``present``, in each of its rows.
 
     The result has the shape (n_flips, *present.shape), and the first flips nothing.
     """
     count = max(MIN_FLIPS, math.ceil(FLIPS_PER_ALPHA / alpha))
     free = present.copy()
-    free[:, 0] = False  # a flip and its opposite give the same statistic
+    free[:, :1] &= one_sided  # or else a flip and its opposite give the same statistic
     if (n_free := int(free.sum())) <= math.log2(count) + 3:
         codes = np.append(0, 1 + rng.permutation(2**n_free - 1))[:count]
         flipped = codes[:, None] >> np.arange(n_free) & 1
@@ -46,7 +48,9 @@ def draw_signs(present: Array, alpha: float, rng: np.random.Generator) -> Array:
     return signs
 
 
-def sign_flip_pvalue(values: Array, signs: Array, at_most: float = np.inf) -> float:
+def sign_flip_pvalue(
+    values: Array, signs: Array, at_most: float = np.inf, one_sided: bool = False
+) -> float:
     """Test the largest energy of the units' sum, over all the cells.
 
     Parameters
@@ -57,24 +61,29 @@ def sign_flip_pvalue(values: Array, signs: Array, at_most: float = np.inf) -> fl
         From `draw_signs`.
     at_most : float
         A limit on the statistic of the data, which can only raise the p-value.
+    one_sided : bool
+        Whether only positive sums count.
 
     Returns
     -------
     pvalue : float
         The fraction of the flips whose statistic is as large as that of the data.
     """
-    observed = min(_statistic(values), at_most) * (1 - ROUNDING)
+    observed = min(_statistic(values, one_sided), at_most) * (1 - ROUNDING)
     # No flip can take the other cells that far, so a clear response costs little.
     within_reach = (np.abs(values).sum(axis=1) ** 2).sum(axis=0) >= observed
     values, reached = values[..., within_reach], np.zeros(len(signs), bool)
     for start in range(0, values.shape[2], CHUNK):
         sums = signs.swapaxes(0, 1) @ values[..., start : start + CHUNK]
+        if one_sided:
+            np.maximum(sums, 0, out=sums)
         reached |= np.einsum("cfj,cfj->fj", sums, sums).max(axis=1) >= observed
     return float(reached.mean()) if observed else 1.0
 
 
-def _statistic(values: Array) -> float:
-    return float((values.sum(axis=1) ** 2).sum(axis=0).max(initial=0))
+def _statistic(values: Array, one_sided: bool) -> float:
+    sums = values.sum(axis=1).clip(0 if one_sided else -np.inf)
+    return float((sums**2).sum(axis=0).max(initial=0))
 
 
 def standardise(values: Array) -> Array:
@@ -96,7 +105,7 @@ def whiten(units: Array, spreads: Array) -> tuple[Array, Array, Array]:
     ----------
     units : ndarray, shape (rank, n_responses, n_units, n_frequencies)
         As `Noise.units` gives them.
-    spreads : ndarray, shape (n_frequencies,)
+    spreads : ndarray, shape (n_frequencies,) or (1,)
         What their frequencies were divided by.
 
     Returns
@@ -122,14 +131,19 @@ class SignFlipTest:
     """Tests one recording again and again, with the same flips.
 
     A cell is a dipole with a waveform: a cosine, or a peak of some width and latency.
+    For a rhythm it is the power of a dipole.
     """
 
     def __init__(self, noise: Noise, alpha: float, rng: np.random.Generator) -> None:
         units, present = noise.units(rng)
-        units, sizes, self._whitener = whiten(units, noise.spreads)
+        white, sizes, self._whitener = whiten(units, noise.spreads)
+        if noise.own_columns is None:
+            units, kept = white, sizes > 0
+            self._waveforms = _waveforms(noise.frequencies[kept], sizes[kept])
         self._units = np.ascontiguousarray(units.transpose(1, 2, 0, 3))
-        self._waveforms = _waveforms(noise.frequencies[sizes > 0], sizes[sizes > 0])
-        self._rotation, self._signs = noise.rotation, draw_signs(present, alpha, rng)
+        self._rotation, self._own_columns = noise.rotation, noise.own_columns
+        self._one_sided = noise.gains_only
+        self._signs = draw_signs(present, alpha, rng, self._one_sided)
 
     def pvalue(
         self, dipoles: Array, explained: Array, own: Array | None = None
@@ -149,11 +163,23 @@ class SignFlipTest:
         lengths = (left**2).sum(axis=0)
         lengths[lengths <= ROUNDING * (fields**2).sum(axis=0)] = np.inf
         filters = ((left / np.sqrt(lengths)).T @ self._whitener).astype(np.float32)
-        values = standardise(filters @ self._units @ self._waveforms)
-        if own is None:
-            return sign_flip_pvalue(values, self._signs)
-        own, values = np.split(values, [self._waveforms.shape[1]], axis=2)
-        return sign_flip_pvalue(values, self._signs, _statistic(own))
+        cells, at_most = self._cells(filters @ self._units, filters), np.inf
+        values = standardise(cells)
+        if own is not None:
+            own, values = np.split(values, [cells.shape[3]], axis=2)
+            at_most = _statistic(own, self._one_sided)
+        return sign_flip_pvalue(values, self._signs, at_most, self._one_sided)
+
+    def _cells(self, seen: Array, filters: Array) -> Array:
+        if self._own_columns is None:
+            return seen @ self._waveforms
+        return own_power(seen, filters, self._own_columns)[..., None]
+
+
+def own_power(seen: Array, filters: Array, own_columns: Array) -> Array:
+    """Apply ``filters`` to the other side of the covariances they have ``seen``."""
+    mixes = (filters @ own_columns).astype(seen.dtype)
+    return np.einsum("...c,...c->...", seen, mixes)
 
 
 def _waveforms(frequencies: Array, sizes: Array) -> Array:

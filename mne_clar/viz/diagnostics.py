@@ -7,7 +7,15 @@ import numpy as np
 
 from .._utils.types import Array
 from .anatomy import can_draw, draw_glass
-from .panels import VIEWS, colour, draw_conditions, draw_in_head, new_figure
+from .panels import (
+    VIEWS,
+    colour,
+    draw_conditions,
+    draw_in_head,
+    draw_nothing,
+    new_figure,
+)
+from .rhythms import draw_spectra
 from .scene import Scene
 
 UNITS = {"mag": (1e15, "fT"), "grad": (1e13, "fT/cm"), "eeg": (1e6, "µV")}
@@ -21,17 +29,23 @@ def plot_fit(
     """Draw the locations, time courses, sensor ``maps``, and data against residual."""
     types = np.array(info.get_channel_types())
     kinds = [kind for kind in UNITS if kind in types]
-    figure = bottom = new_figure((11, 11.5 if len(scene.locations) else 3.5))
+    if scene.spectra and not len(scene.locations):
+        return draw_nothing()
+    height = scene.spectra.height if scene.spectra else 2.6
+    figure = bottom = new_figure((11, 8.9 + height if len(scene.locations) else 3.5))
     if len(scene.locations):
         top, middle, fields, bottom = figure.subfigures(
-            4, height_ratios=[3.4, 3.0 + len(scene.locations) / 16, 1.9, 2.6]
+            4, height_ratios=[3.4, 3.0 + len(scene.locations) / 16, 1.9, height]
         )
         draw_places(top, scene)
         draw_conditions(middle, scene)
         _draw_maps(fields, scene, info, maps, kinds)
     else:
         figure.suptitle("No source was found")
-    _draw_traces(bottom, 1e3 * scene.times, traces, types, kinds)
+    if scene.spectra:
+        draw_spectra(bottom, scene.spectra)
+    else:
+        _draw_traces(bottom, 1e3 * scene.times, traces, types, kinds)
     return figure
 
 

@@ -211,5 +211,10 @@ def draw_conditions(figure: Any, scene: Scene) -> None:
     for ax, (name, own) in zip(axes, scene.courses.items(), strict=True):
         draw_time_courses(ax, scene.times, own, scene.names if ax is axes[0] else [])
         draw_bands(ax, scene.times, scene.bands.get(name))
+        if scene.spectra:
+            ax.axvspan(*1e3 * scene.spectra.window, color="0.95", zorder=0)
+            ax.set(
+                ylabel="Amplitude in the band (nAm)", ylim=(0, None), autoscaley_on=True
+            )
         ax.set_title(name, size="medium", parse_math=False)
         ax.label_outer()

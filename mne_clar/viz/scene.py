@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import mne
 
 from .._utils.types import Array
 from ..head.grid import Grid
+
+if TYPE_CHECKING:
+    from .rhythms import Spectra
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -39,6 +43,8 @@ class Scene:
         One panel for each title.
     bands : dict of ndarray, shape (2, n_sources, n_times)
         The limits around them, where there are some.
+    spectra : Spectra | None
+        Those of a rhythm.
     """
 
     grid: Grid
@@ -53,6 +59,7 @@ class Scene:
     times: Array
     courses: dict[str, Array]
     bands: dict[str, Array]
+    spectra: "Spectra | None" = None
 
     @property
     def points_in_mni(self) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from ..._utils.checks import check_memory
 from ..._utils.types import Array
 from ...head.grid import Grid
+from ...rhythms.band import Band
 from ...sensors.matching import check_same_sensors
 from ...sensors.trials import time_window
 from ..preparing.averages import as_averages, choose_averages, common_info
@@ -15,6 +16,7 @@ from ..preparing.gain import N_PROBES
 from ..preparing.orientation import Orientations, choose_orientations
 from ..preparing.recording import context_of, count_batches
 from ..preparing.subspace import check_rank
+from .band import choose_band
 from .channels import forward_rows, pick_channels
 from .conditions import Design, choose_design
 from .geometry import check_head
@@ -36,6 +38,7 @@ class Match(NamedTuple):
     rank: Any
     design: Design
     n_batches: Array
+    band: Band | None
 
 
 def match_inputs(
@@ -49,6 +52,7 @@ def match_inputs(
         first, info = averages[0], common_info(averages, options.noise_cov)
     else:
         first, info = data, data.info  # type: ignore[union-attr]
+    band = choose_band(first, options)
     if options.pick_ori == "normal" and forward["src"].kind in ("volume", "mixed"):
         raise ValueError('A volume has no normals: use pick_ori=None or "vector".')
     grid = Grid.from_forward(forward, options.subjects_dir)
@@ -58,7 +62,7 @@ def match_inputs(
     names = [info.ch_names[i] for i in picks]
     check_head(forward, forward_rows(forward, names))
     check_same_sensors(info, names, forward["info"], "the forward", grid.subject)
-    window = time_window(first, options.tmin, options.tmax)
+    window = band.window if band else time_window(first, options.tmin, options.tmax)
     context = context_of(window, len(first.times), info["sfreq"])
     rank = check_rank(options.rank, info, picks)
     design = choose_design(first, options.names, options.contrast is not None)
@@ -67,7 +71,7 @@ def match_inputs(
     _check_size(
         forward["nsource"] * orientations.n_orient,
         len(picks),
-        context.stop - context.start,
+        len(picks) if band else context.stop - context.start,
         n_batches,
     )
     return Match(
@@ -82,6 +86,7 @@ def match_inputs(
         rank,
         design,
         n_batches,
+        band,
     )
 
 

@@ -18,6 +18,7 @@ from ...head.places import OwnPlaces, check_places, locate_places
 from ...search.select import CANDIDATE_TOL, Request
 from ...solver.methods import MAX_ITER, PRECISION_PENALTY, TOL, Settings
 from ..preparing.averages import as_averages, own_conditions
+from .band import check_baseline, check_limits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +28,8 @@ class Options:
     n_sources: int | str | None = None
     conditions: Sequence[str] | None = None
     contrast: Sequence[str] | None = None
+    band: Sequence[float] | None = None
+    baseline: Sequence[float | None] | None = None
     symmetric: bool | str = "auto"
     at: Any = None
     noise_cov: mne.Covariance | None = None
@@ -87,7 +90,25 @@ class Options:
             )
         if self.at is not None:
             self._check_beside_places()
+        if self.band is not None or self.baseline is not None:
+            self._check_beside_band()
         _ = self.request, self.names
+
+    def _check_beside_band(self) -> None:
+        if self.band is None:
+            raise ValueError(
+                "baseline is the reference for the power in a band, so it needs band, "
+                "such as band=(8, 30). For an evoked response, call "
+                "epochs.apply_baseline instead."
+            )
+        check_limits(self.band)
+        if self.baseline is not None:
+            check_baseline(self.baseline)
+        if self.request.needs_scatter:
+            raise ValueError(
+                "band works with the default estimator only. Leave out lambda_ratio, "
+                "method, refine and debias."
+            )
 
     def _check_beside_places(self) -> None:
         count = self.request.n_sources

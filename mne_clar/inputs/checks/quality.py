@@ -162,8 +162,8 @@ def _refuse_empty_average(recording: Recording) -> None:
     ).mean() > 0.5 and noises.any():
         raise ValueError(
             "The average of the epochs is zero but for rounding, so there is nothing "
-            "to localise. CLaR finds evoked sources, not induced ones: use the epochs "
-            "from before subtract_evoked."
+            "to localise. Use the epochs from before subtract_evoked, or give band to "
+            "find induced power."
         )
 
 

@@ -12,6 +12,7 @@ from ...head.atlas import medial_wall
 from ...head.mirror import find_mirror
 from ...head.places import OwnPlaces
 from ...noise import AverageNoise, Noise, learn_from_averages, learn_noise
+from ...rhythms.changes import learn_from_changes
 from ...search.artefacts import find_artefact
 from ...search.balance import eeg_correction
 from ...search.problem import Problem
@@ -80,8 +81,9 @@ def without_artefacts(
             return prepared, corrections
         field, outside, channel = found
         if channel is not None:
+            part = "band" if inputs.rhythm else "average"
             warn(
-                f"Leaving out {sensors.names[channel]}: its average holds an artefact "
+                f"Leaving out {sensors.names[channel]}: its {part} holds an artefact "
                 'that no other channel records. Add it to info["bads"].'
             )
             corrections = replace(corrections, kept=np.delete(kept, channel))
@@ -115,12 +117,15 @@ def build_problem(inputs: Inputs, corrections: Corrections) -> Prepared:
     sensors, leadfield, probes = _project(inputs, recording, corrections)
     trials, operator = recording.trials, sensors.operator
     space = (probes, sensors.axes, sensors.types)
-    if recording.known is None:
-        noise: Noise = learn_noise(trials, operator, *space)
+    noise: Noise
+    if recording.changes is not None:
+        trials, noise = learn_from_changes(recording.changes, operator, *space)
+    elif recording.known is None:
+        noise = learn_noise(trials, operator, *space)
     else:
         noise = learn_from_averages(trials, recording.known, operator, *space)
     sensors = sensors.rotated(noise.rotation)
-    if corrections.eeg_scale is None and not inputs.baselined:
+    if corrections.eeg_scale is None and not (inputs.baselined or inputs.rhythm):
         whitener = sensors.operator / np.sqrt(noise.variances)[:, None]
         warn_about_offsets(recording.trials, whitener, inputs.info["sfreq"])
     calibrated = sensors.operator * sensors.calibration
@@ -152,7 +157,7 @@ def build_problem(inputs: Inputs, corrections: Corrections) -> Prepared:
         probes=_turn(probes, noise.rotation),
         axes=sensors.axes,
         types=sensors.types,
-        responses=sensors.operator @ recording.trials.responses,
+        responses=sensors.operator @ trials.responses,
         noise=noise,
         stats=recording.statistics().transform(sensors.operator)
         if request.needs_scatter
@@ -180,6 +185,7 @@ def build_problem(inputs: Inputs, corrections: Corrections) -> Prepared:
         normals=inputs.orientations.normals,
         columns=leadfield.columns,
         artefacts=corrections.courses,
+        rhythm=inputs.rhythm,
     )
 
 

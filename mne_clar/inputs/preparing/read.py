@@ -10,12 +10,14 @@ from ..._utils.messages import warn
 from ..._utils.types import Array
 from ...head.grid import Grid
 from ...sensors.matching import projection_vectors
+from ...sensors.prepared import RhythmTrials
 from ...trust.sign_flip import fewest_units
 from ..checks.kinds import Data
 from ..checks.match import Match, match_inputs
 from ..checks.options import Options
 from ..checks.quality import check_recording
 from .averages import as_recording
+from .covariances import BandReader
 from .maxwell import MaxwellFilter, recorded_filter
 from .orientation import Orientations
 from .overlap import OVERLAP, find_blocks
@@ -54,6 +56,8 @@ class Inputs:
         The filter that the MEG went through.
     rank : None | "full" | int | dict
         The rank that the user asked for.
+    rhythm : RhythmTrials | None
+        If a band is fitted.
     """
 
     options: Options
@@ -69,6 +73,7 @@ class Inputs:
     orientations: Orientations
     maxwell: MaxwellFilter | None
     rank: Any
+    rhythm: RhythmTrials | None
 
 
 def read_inputs(
@@ -91,13 +96,17 @@ def read_inputs(
     else:
         with_scatter |= request.needs_scatter
         blocks = _blocks(match, options, single_trials)
-        reader = Reader(
-            match.first, picks, *samples, match.n_batches, with_scatter, blocks
-        )
         is_eeg = np.array(info.get_channel_types(picks)) == "eeg"
-        recording = reader.read(
-            projection_vectors(info, names, is_eeg) if request.refine else None
-        )
+        vectors, n_batches = projection_vectors(info, names, is_eeg), match.n_batches
+        if match.band is None:
+            reader = Reader(
+                match.first, picks, *samples, n_batches, with_scatter, blocks
+            )
+            recording = reader.read(vectors if request.refine else None)
+        else:
+            recording = BandReader(
+                match.first, picks, match.band, match.design, n_batches, blocks, vectors
+            ).read()
         events = _count_events(match.first, recording)
     usable = check_recording(
         info,
@@ -129,12 +138,15 @@ def read_inputs(
         orientations=match.orientations,
         maxwell=recorded_filter(info, names, recording.trials.responses, forward),
         rank=match.rank,
+        rhythm=None
+        if match.band is None
+        else RhythmTrials(match.first, match.band, match.design.groups),
     )
 
 
 def _blocks(match: Match, options: Options, single_trials: bool) -> Array | None:
     """Keep overlapping epochs together, and warn where a test needs more than that."""
-    length = match.window.stop - match.window.start
+    length = match.band.span if match.band else match.window.stop - match.window.start
     blocks, independent = find_blocks(
         match.first, match.picks, match.design.groups, length
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._utils.types import Array
 from ...noise import NoiseOfAverages, Trials, weigh_trials
+from ...rhythms.changes import Changes
 from ...sensors.trials import check_finite, iter_chunks, take_channels
 from ...solver.statistics import Accumulator, Statistics
 from ..checks.conditions import Design, empty_condition
@@ -40,6 +41,9 @@ class Recording:
         Where the noise is known from.
     known : NoiseOfAverages | None
         For averages, what is known of it.
+    changes : Changes | None
+        For a rhythm, its covariances. The ``trials`` then only serve the checks, and
+        ``noise`` and ``scatter`` are the covariance in the band.
     """
 
     trials: Trials
@@ -49,6 +53,7 @@ class Recording:
     scatter: Array | None
     source: str = "trials"
     known: NoiseOfAverages | None = None
+    changes: Changes | None = None
 
     def pick(self, channels: Array) -> "Recording":
         """Keep some of the channels."""
@@ -61,6 +66,7 @@ class Recording:
             noise=self.noise[block],
             scatter=None if self.scatter is None else self.scatter[block],
             known=self.known and self.known.mapped(np.eye(len(self.noise))[channels]),
+            changes=self.changes and self.changes.pick(channels),
         )
 
     @property
@@ -140,7 +146,7 @@ class Reader:
     def read(self, vectors: Array | None) -> Recording:
         """Read the epochs; with the projection ``vectors``, weigh outliers down."""
         weights = np.where(self.design.groups >= 0, 1.0, np.nan)
-        sizes = None if vectors is None else _Sizes(vectors)
+        sizes = None if vectors is None else Sizes(vectors)
         recording = self._gather(weights, sizes)
         if recording is None:  # only the samples around the window are at fault
             return replace(self, context=self.window).read(vectors)
@@ -159,7 +165,7 @@ class Reader:
         refuse_zero(recording.trials)
         return recording
 
-    def _gather(self, weights: Array, sizes: "_Sizes | None") -> Recording | None:
+    def _gather(self, weights: Array, sizes: "Sizes | None") -> Recording | None:
         groups, start, n_channels = (
             self.design.groups,
             self.context.start,
@@ -248,7 +254,7 @@ def _survey(trials: Trials) -> Array:
     return wide @ wide.T / wide.shape[1]
 
 
-class _Sizes:
+class Sizes:
     """Measures each trial's projected power, on all channels and the worst."""
 
     def __init__(self, vectors: Array) -> None:
@@ -257,6 +263,7 @@ class _Sizes:
         self._sizes: list[Array] = []
 
     def add(self, trials: Array, powers: Array) -> None:
+        """Add ``trials``, whose channels have these ``powers`` before projection."""
         if self._vectors.size:
             removed = self._vectors.T @ trials
             across = removed.transpose(0, 2, 1)
@@ -276,6 +283,7 @@ class _Sizes:
         self._sizes.append(np.c_[powers.mean(axis=1), powers.max(axis=1)])
 
     def result(self) -> Array:
+        """Give both measures of each trial, shape (n_trials, 2)."""
         if self._waiting:
             self._reduce()
         return np.concatenate(self._sizes)

@@ -12,6 +12,7 @@ from ...head.grid import Grid
 from ...head.places import in_mni
 from ...head.template.forward import check_template, fit_template
 from ...sensors.trials import time_window
+from ..checks.band import choose_band
 from ..checks.kinds import check_conditions, check_inputs
 from ..checks.match import match_inputs
 from ..checks.options import Options
@@ -41,7 +42,9 @@ def check_members(members: list[Member], shared: Any, options: Options) -> Overv
                 seen.append((name, marks))
             own = member.suit(options, data := join_runs(runs))
             first, conditions[name] = check_conditions(data, own.names)[0], own.names
-            times = first.times[time_window(first, own.tmin, own.tmax)]
+            band = choose_band(first, own)
+            window = band.window if band else time_window(first, own.tmin, own.tmax)
+            times = first.times[window]
             spans[name] = np.r_[times[[0, -1]], 1 / first.info["sfreq"]]
             grids[name] = None
             forward = shared if member.forward is None else member.forward

@@ -20,6 +20,7 @@ from ...head.template.shape import (
 from ...viz import diagnostics, group
 from ...viz.electrodes import plot_electrodes
 from ...viz.head import plot_head
+from ...viz.rhythms import Spectra
 from ...viz.scene import Scene
 from ..records.fit import Contents, Findings
 from ..records.group import Study, courses_at
@@ -59,6 +60,27 @@ def scene_of(found: Findings, subjects_dir: SubjectsDir = None) -> Scene:
         times=activity.times,
         courses=courses,
         bands=bands,
+        spectra=_spectra(found),
+    )
+
+
+def _spectra(found: Findings) -> Spectra | None:
+    """Show the whole; or else each condition, if they are fitted side by side."""
+    if (rhythm := found.rhythm) is None:
+        return None
+    rows = {name: row for row, name in enumerate(found.conditions, 1)}
+    if found.contrast or not rows:
+        both = found.contrast if found.setting("baseline") else [*rows, ""][0]
+        rows = {both or "": 0}
+    return Spectra(
+        band=np.array(found.setting("band")),
+        window=rhythm.window,
+        reference=found.reference,
+        frequencies=rhythm.frequencies,
+        densities={name: rhythm.spectra[row] for name, row in rows.items()},
+        map_frequencies=rhythm.map_frequencies,
+        map_times=rhythm.map_times,
+        maps={name: rhythm.maps[row] for name, row in rows.items()},
     )
 
 
@@ -75,7 +97,7 @@ def _courses(found: Findings) -> tuple[dict[str, Array], dict[str, Array]]:
             for (name, course), error in zip(courses.items(), found.errors, strict=True)
         }
     titles = {name: name for name in found.conditions}
-    if found.contrast or not titles:
+    if (found.contrast and not found.rhythm) or not titles:
         titles = {"": found.contrast or ""} | titles
     return (
         {title: courses[name] for name, title in titles.items()},
@@ -85,7 +107,15 @@ def _courses(found: Findings) -> tuple[dict[str, Array], dict[str, Array]]:
 
 def plot_group(study: Study, subjects_dir: SubjectsDir) -> Any:
     """Draw a group; each person is measured where the group's source peaks."""
-    activity = study.activity
+    activity, scene = study.activity, scene_of(study, subjects_dir)
+    if study.rhythm:
+        changes = [
+            fit.rhythm.power_change for fit in study.people.values() if fit.rhythm
+        ]
+        rows = slice(1) if study.contrast or not study.conditions else slice(1, None)
+        return group.plot_group(
+            scene, np.array(changes)[:, rows].swapaxes(1, 2), study.showing
+        )
     peaks = np.linalg.norm(activity.side_by_side, axis=1).argmax(axis=1) % len(
         activity.times
     )
@@ -99,8 +129,8 @@ def plot_group(study: Study, subjects_dir: SubjectsDir) -> Any:
             for fit in study.people.values()
         ]
     ).transpose(0, 2, 1)
-    scene = scene_of(study, subjects_dir)
-    return group.plot_group(scene, study.signs[..., None] * amplitudes, study.showing)
+    amplitudes *= 1e9 * study.signs[..., None]
+    return group.plot_group(scene, amplitudes, study.showing)
 
 
 def plot_fit(contents: Contents, subjects_dir: SubjectsDir) -> Any:
@@ -127,7 +157,9 @@ def plot_fit(contents: Contents, subjects_dir: SubjectsDir) -> Any:
 def plot_person(contents: Contents) -> Any:
     """Draw a person of a group: their time courses, and what those leave."""
     courses, bands = _courses(contents)
-    sensors = contents.sensors
+    sensors, times = contents.sensors, contents.activity.times
+    if spectra := _spectra(contents):
+        return group.plot_person(times, courses, bands, spectra)
     sizes = np.abs(sensors.data).max(axis=1)
     for kind in set(types := np.array(sensors.residual.get_channel_types())):
         sizes[types == kind] = sizes[types == kind].max() or 1.0
@@ -135,7 +167,7 @@ def plot_person(contents: Contents) -> Any:
         np.sqrt(((each / sizes[:, None]) ** 2).mean(axis=0))
         for each in (sensors.data, sensors.residual.data)
     ]
-    return group.plot_person(contents.activity.times, courses, bands, np.array(powers))
+    return group.plot_person(times, courses, bands, np.array(powers))
 
 
 def further_figures(contents: Contents) -> dict[str, Callable[[], Any]]:

@@ -7,9 +7,9 @@ import numpy as np
 from ..._utils.messages import list_names
 from ...head.template.shape import describe_scales
 from ...search.select import AUTOMATIC_START
-from ..records.fit import Contents, Findings
+from ..records.fit import NEIGHBOURS, Contents, Findings
 from ..records.group import Study
-from .summary import noise_of
+from .summary import band_of, noise_of, window_of
 
 SENSORS = {"mag": "magnetometers", "grad": "gradiometers", "eeg": "EEG channels"}
 REFERENCES = {
@@ -32,12 +32,11 @@ def describe_fit(fit: Contents) -> str:
     weights = fit.trial_weights
     n_low = 0 if weights is None else int(np.sum(weights < 0.5))
     data = (
-        f"The data were {_amount([fit])} on {_sensors([fit])}, {_window(fit)}"
+        f"The data were {_amount([fit])} on {_sensors([fit])}, from {window_of(fit)}"
         + f"; {n_low} outlying epochs were weighed down" * bool(n_low)
     )
-    return _paragraph(
-        fit, [data, _design(fit), _head([fit]), *_estimator(fit), _outcome(fit)]
-    )
+    model = [_design(fit), _rhythm(fit), _head([fit]), *_estimator(fit)]
+    return _paragraph(fit, [data, *model, _outcome(fit)])
 
 
 def describe_group(study: Study) -> str:
@@ -53,15 +52,16 @@ def describe_group(study: Study) -> str:
     )
     sentences = [
         f"The data of {len(fits)} people were {_amount(fits)} each, on "
-        f"{_sensors(fits)}, {_window(study)}",
+        f"{_sensors(fits)}, from {window_of(study)}",
         _design(study),
+        _rhythm(study),
         _head(fits),
         f"Each person's noise was {_noise(fits)}",
         "The group model is the package's addition to the CLaR estimator (Bertrand et "
         "al., 2019), which has none: dipoles share their places across people, and "
         "each person has their own orientations and time courses",
         _model(study, _group_test(study)),
-        signs * bool(study.signs.size),
+        signs * bool(study.signs.size and not study.rhythm),
         _outcome(study) + "; the radii come from resampling people" * searched,
     ]
     return _paragraph(study, sentences)
@@ -69,13 +69,15 @@ def describe_group(study: Study) -> str:
 
 def _group_test(study: Study) -> str:
     if study.presence is not None:
+        measure = "changes of power" if study.rhythm else "dipole moments"
         text = (
             "a sign-flip permutation test over people, applied at half of that level "
-            "each to their dipole moments and to the agreement between halves of their "
+            f"each to their {measure} and to the agreement between halves of their "
             "trials"
         )
-        drawn = " (approximate for averages, whose halves were drawn)"
-        return text + drawn * study.from_averages
+        if study.from_averages:
+            return f"{text} (approximate for averages, whose halves were drawn)"
+        return text + f" (approximate against {NEIGHBOURS})" * study.approximate
     # Stored results are described as they were made.
     text = (
         "exchanging each person's map of ranks with maps of their noise, with each of "
@@ -127,9 +129,16 @@ def _sensors(fits: list[Contents]) -> str:
     )
 
 
-def _window(found: Findings) -> str:
-    start, stop = 1e3 * found.activity.times[[0, -1]]
-    return f"from {start:.0f} to {stop:.0f} ms"
+def _rhythm(found: Findings) -> str:
+    if found.rhythm is None:
+        return ""
+    return (
+        f"Sources were fitted to the change of power from {band_of(found)}. Each "
+        "trial's change of the channels' covariance in that band, with the spectrum "
+        "flattened, took the place of its time course, which is the package's addition"
+        + "; only gains of power were sought"
+        * (found.reference == NEIGHBOURS)
+    )
 
 
 def _design(found: Findings) -> str:
@@ -195,8 +204,16 @@ def _estimator(fit: Contents) -> list[str]:
     test = "a sign-flip permutation test of the trials"
     if fit.noise_source != "trials":
         test = "an approximate sign-flip permutation test of simulated trials"
+    elif fit.approximate:
+        test = "an approximate sign-flip permutation test of the trials"
+    if fit.rhythm:
+        amplitudes = (
+            "Amplitudes in the band are the root mean square, over trials, of the "
+            "envelope of each source's generalised least-squares time course"
+        )
     return [
-        f"The noise was {_noise([fit])}, across sensors and frequencies",
+        f"The noise was {_noise([fit])}, across sensors"
+        + " and frequencies" * (fit.rhythm is None),
         *_start(fit, estimator),
         _model(fit, test),
         amplitudes,
@@ -223,12 +240,14 @@ def _start(fit: Contents, estimator: str) -> list[str]:
             "the largest penalty"
         )
         weights = "Two sources from CLaR set the weights of the frequencies"
+    uses = [] if fit.rhythm else [weights]
     if fit.given is None or not fit.given.all() or count == "auto":
-        weights += (
-            ", and the solver's sources were one start of a search. The final "
-            "locations were chosen by that search, which is the package's addition"
+        uses.append(
+            "the solver's sources were one start of a search. The final locations were "
+            "chosen by that search, which is the package's addition"
         )
-    return [start, weights]
+    text = ", and ".join(uses)
+    return [start, text[:1].upper() + text[1:]]
 
 
 def _earlier_search(fit: Contents, estimator: str) -> list[str]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .table import CONDITION
+from .table import CONDITION, FREQUENCY, POWER
 
 Rows = list[list[str]]  # a header, then a row for each source
 SIDES = {"lh": "left", "rh": "right"}
@@ -46,6 +46,7 @@ def main_rows(table: dict[str, Any]) -> Rows:
         ),
         "radius": ["" if np.isnan(r) else f"{1e3 * r:.0f} mm" for r in table["radius"]],
         "peak": [f"{1e9 * size:.1f} nAm, {round(1e3 * t)} ms" for size, t in peaks],
+        "power change": _changes(table, "") if POWER in table else [],
         "approximate p" if any(table["p_approximate"]) else "p": [
             f"{p:.2g}" if np.isfinite(p) else "" for p in table["p_value"]
         ],
@@ -54,11 +55,21 @@ def main_rows(table: dict[str, Any]) -> Rows:
         "pair with": ["" if np.isnan(n) else f"{n:.0f}" for n in table["partner"]],
         "given": [kinds[kind] for kind in table["responds"]],
     }
+    if POWER in table:  # its largest amplitude may well be where the loss is least
+        del columns["peak"]
     return _numbered(columns)
 
 
+def _changes(table: dict[str, Any], ending: str) -> list[str]:
+    both = zip(table[POWER + ending], table[FREQUENCY + ending], strict=True)
+    return [f"{change:+.1f} dB, {frequency:.1f} Hz" for change, frequency in both]
+
+
 def condition_rows(table: dict[str, Any]) -> Rows:
-    """List each condition's signed peak."""
+    """List each condition's signed peak, or its change of power."""
+    if POWER in table:
+        endings = [key.removeprefix(POWER) for key in table if key.startswith(POWER)]
+        return _numbered({f"power change{e}": _changes(table, e) for e in endings[1:]})
     return _numbered(
         {
             f"{name.removeprefix(CONDITION)} (peak, nAm)": [

@@ -3,8 +3,10 @@
 from html import escape
 from typing import Any
 
+import numpy as np
+
 from ...head.template.shape import fit_shape
-from ..records.fit import Contents
+from ..records.fit import Contents, Findings
 from ..records.group import Study
 from .readable import condition_rows, further_rows, main_rows
 
@@ -27,9 +29,37 @@ def noise_of(fit: Contents) -> str:
     return sources[fit.noise_source]
 
 
+def window_of(found: Findings) -> str:
+    """Say which times were fitted."""
+    times = 1e3 * found.activity.times[found.fitted]
+    return f"{times[0]:.0f} to {times[-1]:.0f} ms"
+
+
+def explained_part(found: Findings) -> str:
+    """Say what the explained variance is a fraction of."""
+    return "the change in the band" if found.rhythm else "the average's power"
+
+
+def band_of(found: Findings) -> str:
+    """Say which frequencies were fitted, and against what."""
+    text = "{:g} to {:g} Hz, against ".format(*found.setting("band")) + found.reference
+    if (baseline := found.setting("baseline")) is None:
+        return text
+    ends = 1e3 * found.activity.times[[0, -1]]
+    start, stop = np.clip(
+        [end if t is None else 1e3 * t for t, end in zip(baseline, ends, strict=True)],
+        *ends,
+    )
+    return f"{text} from {start:.0f} to {stop:.0f} ms"
+
+
+def _band(found: Findings) -> dict[str, str]:
+    return {"Band": band_of(found)} if found.rhythm else {}
+
+
 def list_facts(contents: Contents) -> dict[str, str]:
     """Say what was fitted, and how."""
-    times, evoked = 1e3 * contents.activity.times, contents.sensors.residual
+    evoked = contents.sensors.residual
     conditions = [f"{name} ({count} epochs)" for name, count in contents.counts.items()]
     n_epochs = sum(contents.counts.values()) or evoked.nave
     facts = {
@@ -37,15 +67,17 @@ def list_facts(contents: Contents) -> dict[str, str]:
         "Contrast" if contents.contrast else "Condition": (
             " − " if contents.contrast else ", "
         ).join(conditions or contents.events),
-        "Data": f"{n_epochs} epochs, {len(evoked.ch_names)} channels, {times[0]:.0f} "
-        f"to {times[-1]:.0f} ms",
+        "Data": f"{n_epochs} epochs, {len(evoked.ch_names)} channels, "
+        + window_of(contents),
+        **_band(contents),
         "Noise": noise_of(contents),
         "Method": f"{contents.method}, lambda_ratio={contents.lambda_ratio:.3g}, "
         + ("converged" if contents.converged else "NOT converged"),
         "Sources": str(len(contents.activity.locations) or "none")
         + ", symmetric" * (contents.setting("symmetric") is True),
-        "Explained variance": f"{contents.sensors.explained_variance:.0%} of the "
-        "average's power in the window, noise included",
+        "Explained variance": f"{contents.sensors.explained_variance:.0%} of "
+        + explained_part(contents)
+        + " in the window, noise included" * (contents.rhythm is None),
     }
     if contents.activity.grid.is_scaled:
         facts["Subject"] += f". {fit_shape(evoked.info).summary}"
@@ -56,13 +88,13 @@ def list_facts(contents: Contents) -> dict[str, str]:
 
 def list_group_facts(study: Study) -> dict[str, str]:
     """Say who was fitted, and how."""
-    times = 1e3 * study.activity.times
     return {
         "People": f"{len(study.people)}: {', '.join(study.people)}",
         "Contrast" if study.contrast else "Conditions": study.contrast
         or ", ".join(study.conditions)
         or "pooled",
-        "Window": f"{times[0]:.0f} to {times[-1]:.0f} ms",
+        "Window": window_of(study),
+        **_band(study),
         "Sources": str(len(study.activity.locations) or "none"),
     }
 

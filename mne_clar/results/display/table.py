@@ -13,6 +13,7 @@ from ..records.fit import Findings
 
 AXES = "xyz"
 CONDITION = "peak_amplitude: "  # before the name of each condition
+POWER, FREQUENCY = "power_change", "peak_frequency"
 
 
 def source_table(
@@ -32,6 +33,7 @@ def source_table(
     )
     given = np.zeros(len(unknown), int) if contents.given is None else contents.given
     sizes = np.linalg.norm(activity.side_by_side, axis=1)
+    sizes *= np.resize(contents.fitted, sizes.shape[1])
     table = {
         "hemi": ["rh" if side else "lh" for side in on_right[activity.locations]],
         "vertex": vertices,
@@ -51,13 +53,17 @@ def source_table(
         "responds": [(None, False, True)[kind] for kind in given],
         "label_probability": shares,
         "presence": unknown if contents.presence is None else contents.presence.copy(),
-        "p_approximate": np.full(len(unknown), contents.from_averages),
+        "p_approximate": np.full(len(unknown), contents.approximate),
     }
     for name, moments in contents.conditions.items():
-        courses = contents.signed(moments)
+        courses = contents.signed(moments)[:, contents.fitted]
         table[CONDITION + name] = courses[
             range(len(courses)), np.abs(courses).argmax(axis=1)
         ]
+    if (rhythm := contents.rhythm) is not None:
+        for row, ending in enumerate(["", *(f": {n}" for n in contents.conditions)]):
+            table[POWER + ending] = rhythm.power_change[row].copy()
+            table[FREQUENCY + ending] = rhythm.peak_frequency[row].copy()
     return table
 
 

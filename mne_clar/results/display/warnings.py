@@ -6,6 +6,7 @@ from mne.utils import logger
 from ..._utils.messages import explain, list_names, warn
 from ..._utils.types import Array
 from ...noise import AverageNoise, Noise
+from ...rhythms.band import Band
 from ...search.by_count import MAX_SOURCES
 from ...search.locations import Sources
 from ...search.problem import Problem
@@ -52,7 +53,10 @@ def report(
     _report_covariance(prepared.problem.noise)
     _report_search(found, request, len(prepared.problem.gain))
     if request.automatic and not len(found.sources):
-        _report_nothing(prepared.noise_source, bool(found.n_eyes), alpha)
+        if prepared.rhythm:
+            _report_no_rhythm(prepared.rhythm.band, bool(found.n_eyes), alpha)
+        else:
+            _report_nothing(prepared.noise_source, bool(found.n_eyes), alpha)
     _report_doubts(prepared.problem, found, left, alpha)
 
 
@@ -92,6 +96,16 @@ def _report_nothing(noise_source: str, eyes: bool, alpha: float) -> None:
         "Narrow tmin and tmax to the response, "
         + ("use more epochs" if noise_source == "trials" else "fit the single trials")
         + ", or force a fit with n_sources and heed its radius."
+    )
+
+
+def _report_no_rhythm(band: Band, eyes: bool, alpha: float) -> None:
+    what = "is above the neighbouring frequencies" if band.flanks else "changes"
+    explain(
+        "No source: the power from {:g} to {:g} Hz ".format(*band.limits)
+        + f"{what} nowhere{' but in the eyes' * eyes} at alpha={alpha:g}. Narrow the "
+        "band and the time window to the effect, use more epochs, or force a fit with "
+        "n_sources and heed its radius."
     )
 
 
@@ -231,7 +245,7 @@ def report_study(study: Study, sources: Sources, elsewhere: Array) -> None:
         explain(
             "No shared source: over the people, nothing stands out from chance at "
             f"alpha={study.setting('alpha'):g}. Narrow tmin and tmax to the response, "
-            "check that it shows in the grand average, or give n_sources or at."
+            "check that it shows in the mean over people, or give n_sources or at."
         )
     if study.n_eyes:
         warn(EYES)
@@ -239,7 +253,8 @@ def report_study(study: Study, sources: Sources, elsewhere: Array) -> None:
     _report_partners(sources, study.setting("alpha"))
     clear = study.showing
     astray = (clear * (study.agreement - ALIGNED)).sum(axis=0) < 0
-    if len(which := np.flatnonzero(astray & (clear.sum(axis=0) > 2))):
+    astray &= (clear.sum(axis=0) > 2) & (study.rhythm is None)  # power has no sign
+    if len(which := np.flatnonzero(astray)):
         warn(
             f"The people's dipoles at source {list_names(map(str, which + 1))} point "
             "many ways, so their signs mean little, and the mean may cancel. Compare "
@@ -248,7 +263,7 @@ def report_study(study: Study, sources: Sources, elsewhere: Array) -> None:
     silent = ~showing & (showing.mean() >= MOST_PEOPLE)
     for odd, fault in (
         (elsewhere, "their response lies mostly elsewhere"),
-        (silent & ~elsewhere, "they show none of its sources, as most people do"),
+        (silent & ~elsewhere, "they show none of its sources, unlike most people"),
     ):
         if odd.any() and study.signs.size:
             warn(

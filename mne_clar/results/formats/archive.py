@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._utils.types import Array
 from ...head.grid import Grid, rebuild_spaces, summarise_spaces
+from ...rhythms.power import Rhythm
 from ...search.amplitudes import Regression
 from ..records.activity import Activity
 from ..records.filtering import SpatialFilter
@@ -27,9 +28,9 @@ from .files import (
 )
 from .npz import Npz, open_npz, write_npz
 
-FORMAT, VERSION = "mne-clar fit", 4
+FORMAT, VERSION = "mne-clar fit", 5
 # Nothing else in a fit bounds these: a source space at 1 mm has 2 million points.
-MAX_LOCATIONS, MAX_EPOCHS = 2**25, 2**24
+MAX_LOCATIONS, MAX_EPOCHS, MAX_FREQUENCIES = 2**25, 2**24, 2**22
 
 
 def write_archive(prefix: Path, contents: Contents) -> None:
@@ -87,6 +88,17 @@ def write_archive(prefix: Path, contents: Contents) -> None:
             "filter_loadings": spatial_filter.regression.loadings,
             "filter_weights": spatial_filter.regression.weights,
         }
+    if (rhythm := contents.rhythm) is not None:
+        arrays |= {
+            "window": rhythm.window,
+            "power_change": rhythm.power_change,
+            "peak_frequency": rhythm.peak_frequency,
+            "frequencies": rhythm.frequencies,
+            "spectra": rhythm.spectra,
+            "map_frequencies": rhythm.map_frequencies,
+            "map_times": rhythm.map_times,
+            "maps": rhythm.maps,
+        }
     write_npz(Path(f"{prefix}{ARCHIVE}"), header | grid_header, arrays | grid_arrays)
 
 
@@ -133,6 +145,25 @@ def read_probability(archive: Npz, count: int, grid: Grid) -> Array | None:
     if not archive.header.get("has_probability"):
         return None
     return archive.read("probability", "f", count, len(grid.positions))
+
+
+def _read_rhythm(archive: Npz, n_rows: int, k: int, n_times: int) -> Rhythm:
+    read = archive.read
+    frequencies, map_frequencies = (
+        read(name, "f", range(MAX_FREQUENCIES))
+        for name in ("frequencies", "map_frequencies")
+    )
+    map_times = read("map_times", "f", range(n_times + 1))
+    return Rhythm(
+        window=read("window", "f", 2),
+        power_change=read("power_change", "f", n_rows, k),
+        peak_frequency=read("peak_frequency", "f", n_rows, k),
+        frequencies=frequencies,
+        spectra=read("spectra", "f", n_rows, k, 2, len(frequencies)),
+        map_frequencies=map_frequencies,
+        map_times=map_times,
+        maps=read("maps", "f", n_rows, k, len(map_frequencies), len(map_times)),
+    )
 
 
 def read_archive(prefix: Path) -> Contents:
@@ -225,4 +256,7 @@ def _unpack(
         if header.get("has_errors")
         else None,
         noise_source="trials" if is_first else header["noise"],
+        rhythm=_read_rhythm(archive, 1 + len(names), k, q)
+        if settings.get("band")
+        else None,
     )

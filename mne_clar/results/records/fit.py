@@ -5,20 +5,24 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import mne
 import numpy as np
 
 from ..._utils.types import Array
 from ...head.mni import SubjectsDir, subject_folder
+from ...rhythms.power import Rhythm
 from ...search.locations import Sources
 from ...search.select import Selection
 from ...sensors.prepared import Prepared
 from ...trust.radius import blur
 from .activity import Activity
 from .filtering import SpatialFilter
-from .sensors import SensorFit, compare_at_sensors
+from .rhythm import measure_rhythm
+from .sensors import SensorFit, as_evoked, compare_at_sensors
 from .signs import orient
 
 PACKAGES = ("mne-clar", "mne", "numpy", "scipy", "numba")
+NEIGHBOURS = "the neighbouring frequencies"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,6 +48,8 @@ class Findings:
         The number of fields of the eyes that were fitted beside the sources.
     presence : ndarray, shape (n_sources,) | None
         The probability that there is a source within each one's radius.
+    rhythm : Rhythm | None
+        If a band was fitted. The moments are then its amplitude, along one direction.
     """
 
     activity: Activity
@@ -60,6 +66,7 @@ class Findings:
     given: Array | None = None
     n_eyes: int = 0
     presence: Array | None = None
+    rhythm: Rhythm | None = None
 
     @property
     def responds(self) -> Array:
@@ -70,6 +77,27 @@ class Findings:
     def from_averages(self) -> bool:
         """Whether any noise is that of an average, whose test is approximate."""
         raise NotImplementedError
+
+    @property
+    def reference(self) -> str:
+        """What the power of a rhythm was compared with."""
+        if self.setting("baseline") is not None:
+            return "the baseline"
+        return list(self.conditions)[1] if self.contrast else NEIGHBOURS
+
+    @property
+    def approximate(self) -> bool:
+        """Whether the p-values are: those of averages, and against neighbours."""
+        against_neighbours = self.setting("baseline") is None and not self.contrast
+        return self.from_averages or (self.rhythm is not None and against_neighbours)
+
+    @property
+    def fitted(self) -> Array:
+        """Whether each of the activity's times is in the time window."""
+        times = self.activity.times
+        return (
+            self.rhythm.in_window(times) if self.rhythm else np.ones(len(times), bool)
+        )
 
     def setting(self, name: str) -> Any:
         """Return an argument of the fit; None if it was not stored."""
@@ -172,30 +200,16 @@ def _probability(prepared: Prepared, sources: Sources) -> Array:
     return anywhere
 
 
-def describe(
-    prepared: Prepared, found: Selection, settings: dict[str, Any]
-) -> Contents:
-    """Take what was found back to the sensors, and to physical units."""
-    locations, sensors, trials = (
-        found.sources.locations,
-        prepared.sensors,
-        prepared.trials,
-    )
-    activity, regression = (
-        Activity.of(prepared, locations, found.coef),
-        found.regression,
-    )
+def _measure_response(
+    prepared: Prepared, found: Selection, activity: Activity, settings: dict[str, Any]
+) -> dict[str, Any]:
+    """Give the fields of `Contents` that differ for an evoked response."""
+    trials, regression = prepared.trials, found.regression
     directions = orient(activity.axes, activity.positions, found.sources.partners)
-    activity = replace(activity, directions=directions)
-    names = settings["contrast"] or settings["conditions"] or []
-    weights = regression.weights if regression else np.ones(sensors.axes.shape[1])
-    at_sensors = compare_at_sensors(prepared, activity, weights, names)
-    spatial_filter = SpatialFilter.build(
-        at_sensors.residual.info,
-        sensors.operator,
-        prepared.frames(locations),
-        regression,
-    )
+    activity, names = replace(activity, directions=directions), _names(settings)
+    weights = regression.weights if regression else np.ones(len(prepared.problem.gain))
+    sensors = compare_at_sensors(prepared, activity, weights, names)
+    spatial_filter = _filter(prepared, found, sensors.residual.info)
     moments: Any = activity.by_condition
     if settings["contrast"]:
         means = trials.means[:, None, :, trials.window]
@@ -210,10 +224,47 @@ def describe(
         errors = _standard_errors(
             prepared, np.einsum("ka,kan->kn", axes, spatial_filter.matrix)
         )
+    return {
+        "activity": activity,
+        "sensors": sensors,
+        "spatial_filter": spatial_filter,
+        "conditions": dict(zip(names, moments, strict=False)),
+        "errors": None if errors is None else errors[: 1 + len(names)],
+    }
+
+
+def _names(settings: dict[str, Any]) -> list[str]:
+    return settings["contrast"] or settings["conditions"] or []
+
+
+def _filter(
+    prepared: Prepared, found: Selection, info: mne.Info
+) -> SpatialFilter | None:
+    frames = prepared.frames(found.sources.locations)
+    return SpatialFilter.build(
+        info, prepared.sensors.operator, frames, found.regression
+    )
+
+
+def describe(
+    prepared: Prepared, found: Selection, settings: dict[str, Any]
+) -> Contents:
+    """Take what was found back to the sensors, and to physical units."""
+    locations, sensors, names = (
+        found.sources.locations,
+        prepared.sensors,
+        _names(settings),
+    )
+    activity = Activity.of(prepared, locations, found.coef)
+    if prepared.rhythm is None:
+        measured = _measure_response(prepared, found, activity, settings)
+    else:
+        empty = as_evoked(sensors, np.zeros((len(sensors.picks), 1)), np.zeros(1), 1)
+        spatial_filter = _filter(prepared, found, empty.info)
+        assert spatial_filter is not None
+        measured = measure_rhythm(prepared, activity, spatial_filter, names)
     return Contents(
-        activity=activity,
-        sensors=at_sensors,
-        spatial_filter=spatial_filter,
+        **measured,
         steps=found.steps,
         lambda_ratio=found.solution.lambda_ratio,
         converged=bool(found.solution.converged),
@@ -221,7 +272,6 @@ def describe(
         method=settings["method"].lower(),
         pick_ori=settings["pick_ori"],
         events=prepared.events,
-        conditions=dict(zip(names, moments, strict=False)),
         counts=dict(zip(names, prepared.counts.tolist(), strict=False)),
         radius=found.sources.radius,
         presence=found.sources.presence,
@@ -238,5 +288,4 @@ def describe(
         else np.isin(locations, prepared.problem.given)
         + found.sources.responds.astype(int),
         noise_source=prepared.noise_source,
-        errors=None if errors is None else errors[: 1 + len(names)],
     )

@@ -13,6 +13,7 @@ from ...search.locations import Sources
 from ...trust.radius import LEVEL, blur
 from .activity import Activity
 from .fit import Contents, Findings
+from .rhythm import mean_rhythm
 from .signs import align
 
 MEASURES = [
@@ -82,6 +83,8 @@ def describe_study(
     maps = np.zeros((len(locations), len(grid.positions)))
     maps[:, common.locations] = found.maps
     sides = align(_axes(grid, fits), grid.positions[locations], found.partners)[0]
+    if fits[0].rhythm:  # an amplitude has no sign
+        sides = np.ones_like(sides)
     turned, signs = zip(*map(_signed, fits, sides), strict=True)
     return assemble_study(
         grid,
@@ -110,7 +113,11 @@ def assemble_study(
     """Work out the means and their intervals, which need no keeping."""
     fits = list(people.values())
     (times, tstep), names = _common_times(fits), list(fits[0].conditions)
-    axes = np.einsum("pk,pka->ka", signs, _axes(grid, fits))
+    own_axes, rhythms = _axes(grid, fits), [fit.rhythm for fit in fits if fit.rhythm]
+    sides = signs
+    if rhythms:
+        sides = align(own_axes, grid.positions[locations], facts["partners"])[0]
+    axes = np.einsum("pk,pka->ka", sides, own_axes)
     axes /= np.maximum(np.linalg.norm(axes, axis=1, keepdims=True), 1e-12)
     reach = stdtrit(len(fits) - 1, (1 + LEVEL) / 2) / np.sqrt(len(fits))
     moments, bands = {}, {}
@@ -141,6 +148,7 @@ def assemble_study(
         people=people,
         signs=signs,
         bands=bands,
+        rhythm=mean_rhythm(rhythms) if rhythms else None,
         **facts,
     )
 
@@ -211,12 +219,24 @@ def measure(
                         course[peak],
                         times[inside][peak],
                         fit.responds[index],
+                        *_of_rhythm(fit, name, index, inside),
                     )
                 )
-    table = {name: [row[i] for row in rows] for i, name in enumerate(MEASURES)}
+    columns = MEASURES + (["power_change", "peak_frequency"] if study.rhythm else [])
+    table = {name: [row[i] for row in rows] for i, name in enumerate(columns)}
     for name, values in (study.participants or {}).items():
         own = dict(zip(study.people, values, strict=True))
         while name in table:
             name = f"participant_{name}"
         table[name] = [own[person] for person in table["person"]]
     return table
+
+
+def _of_rhythm(fit: Contents, name: str, index: int, inside: Array) -> list[float]:
+    """Give a source's change of power at the times ``inside``, and its frequency."""
+    if fit.rhythm is None:
+        return []
+    row, power = ["", *fit.conditions].index(name), own_courses(fit, name)[index] ** 2
+    shift = 10 * np.log10(power[inside].mean() / power[fit.fitted].mean())
+    change, frequency = fit.rhythm.power_change, fit.rhythm.peak_frequency
+    return [change[row, index] + shift, frequency[row, index]]

@@ -9,6 +9,7 @@ from ..._utils.types import Array
 from ...sensors.prepared import Prepared
 from ...sensors.projection import Sensors
 from .activity import Activity
+from .filtering import SpatialFilter
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,7 @@ class SensorFit:
     Attributes
     ----------
     data : ndarray, shape (n_channels, n_times)
-        The average.
+        The average. For a rhythm it has no meaning.
     residual : mne.Evoked
         What the sources leave of it.
     maps : ndarray, shape (n_sources, n_channels)
@@ -50,57 +51,96 @@ def compare_at_sensors(
     prepared: Prepared, activity: Activity, weights: Array, names: list[str]
 ) -> SensorFit:
     """Compare the responses with the sources' field; ``weights`` whiten them."""
-    sensors, trials, counts = prepared.sensors, prepared.trials, prepared.counts
-    scatter, locations = prepared.scatter, activity.locations
-    assert scatter is not None
+    sensors, n_times = prepared.sensors, len(activity.times)
+    fields, residual, explained, energies = _explain(prepared, activity, weights)
+    gof = _percent(*energies.reshape(2, -1, n_times).sum(axis=1))
+    parts = np.array(np.split(residual, len(prepared.shares), axis=1))
+    residuals = _residuals(prepared, parts, activity.times, names)
+    noise = sensors.project(sensors.project(_scatter(prepared)).T)
+    noise += residual @ residual.T / residual.shape[1]
+    noise_cov = _covariance(prepared, noise, residuals[0].info)
+    return assemble(residuals, noise_cov, activity, fields, explained, gof)
+
+
+def compare_rhythm(
+    prepared: Prepared,
+    found: Activity,
+    activity: Activity,
+    spatial_filter: SpatialFilter,
+    averages: Array,
+    names: list[str],
+) -> SensorFit:
+    """Do so for the columns that were ``found``, of which ``activity`` is the rhythm.
+
+    The residuals are still those of the conditions' ``averages``.
+    """
+    sensors, weights = prepared.sensors, spatial_filter.regression.weights
+    fields, _, explained, energies = _explain(prepared, found, weights)
+    gof = np.full(len(activity.times), _percent(*energies.sum(axis=1)))
+    responses = np.tensordot(prepared.trials.design, averages, 1)
+    to_fields = np.tensordot(fields, spatial_filter.matrix, ([0, 2], [0, 1]))
+    parts = sensors.project(responses) - to_fields @ responses
+    residuals = _residuals(prepared, parts, activity.times, names)
+    noise = sensors.project(sensors.project(_scatter(prepared)).T)
+    noise_cov = _covariance(prepared, noise, residuals[0].info)
+    return assemble(residuals, noise_cov, activity, fields, explained, gof)
+
+
+def _scatter(prepared: Prepared) -> Array:
+    assert prepared.scatter is not None
+    return prepared.scatter
+
+
+def _explain(
+    prepared: Prepared, activity: Activity, weights: Array
+) -> tuple[Array, Array, float, Array]:
+    """Give the unit fields, the residual and the fraction that is explained.
+
+    Last comes the whitened energy of each column, in the data and in the residual.
+    """
+    sensors, trials, locations = prepared.sensors, prepared.trials, activity.locations
     columns = prepared.columns(locations) * sensors.calibration
-    fields = (
-        np.linalg.pinv(prepared.problem.directions[activity.locations]) @ columns
-    ).transpose(0, 2, 1)
-    n_responses, n_times = len(trials.design), len(activity.times)
-    data, fields = sensors.project(trials.responses), sensors.project(fields)
-    moments = activity.side_by_side
-    residual = data - np.tensordot(fields, moments, ([0, 2], [0, 1]))
-
-    shares = np.empty(len(sensors.types))
+    fields = np.linalg.pinv(prepared.problem.directions[locations]) @ columns
+    data = sensors.project(trials.responses)
+    fields = sensors.project(fields.transpose(0, 2, 1))
+    residual = data - np.tensordot(fields, activity.side_by_side, ([0, 2], [0, 1]))
+    both, shares = np.array([data, residual]) * trials.emphasis, np.empty(len(data))
     for kind in set(sensors.types):
-        rows = sensors.types == kind
-        total, left = (
-            np.sum((part[rows] * trials.emphasis) ** 2) for part in (data, residual)
-        )
+        total, left = (both[:, (rows := sensors.types == kind)] ** 2).sum(axis=(1, 2))
         shares[rows] = 1 - left / total if total else 0.0
-    whitener = weights[:, None] * sensors.operator
-    total, left = (
-        ((whitener @ part * trials.emphasis) ** 2).reshape(-1, n_times).sum(axis=0)
-        for part in (data, residual)
-    )
-    gof = 100 * (total - left) / np.where(total > 0, total, 1)
+    energies = ((weights[:, None] * sensors.operator @ both) ** 2).sum(axis=1)
+    return fields, residual, float(shares.mean()), energies
 
-    parts = np.array(np.split(residual, n_responses, axis=1))
-    mean = np.average(parts, axis=0, weights=trials.totals if n_responses > 1 else None)
-    contrast = n_responses < len(counts)
-    evoked = _evoked(
-        sensors,
-        mean,
-        activity.times,
-        round(1 / np.sum(1 / counts)) or 1 if contrast else int(counts.sum()),
+
+def _percent(total: Array, left: Array) -> Array:
+    return 100 * (total - left) / np.where(total > 0, total, 1)
+
+
+def _residuals(
+    prepared: Prepared, parts: Array, times: Array, names: list[str]
+) -> list[mne.Evoked]:
+    """List the mean of the responses' residuals; then each, if there are several."""
+    counts, several = prepared.counts, len(parts) > 1
+    mean = np.average(
+        parts, axis=0, weights=prepared.trials.totals if several else None
     )
-    by_condition = [evoked.copy() for _ in parts if n_responses > 1]
+    contrast = len(parts) < len(counts)
+    nave = round(1 / np.sum(1 / counts)) or 1 if contrast else int(counts.sum())
+    evoked = as_evoked(prepared.sensors, mean, times, nave)
+    by_condition = [evoked.copy() for _ in parts if several]
     for each, part, count, name in zip(
         by_condition, parts, counts, names, strict=False
     ):
         each.data, each.nave, each.comment = part, int(count), f"CLaR residual: {name}"
-    noise_cov = mne.Covariance(
-        sensors.project(sensors.project(scatter).T)
-        + residual @ residual.T / residual.shape[1],
-        sensors.names,
-        [*sensors.info["bads"], *sensors.left_out],
-        evoked.info["projs"],
-        int(counts.sum()) * n_times,
+    return [evoked, *by_condition]
+
+
+def _covariance(prepared: Prepared, data: Array, info: mne.Info) -> mne.Covariance:
+    sensors, n_samples = prepared.sensors, prepared.counts.sum() * len(prepared.times)
+    bads = [*sensors.info["bads"], *sensors.left_out]
+    return mne.Covariance(
+        data, sensors.names, bads, info["projs"], int(n_samples)
     ).copy()
-    return assemble(
-        [evoked, *by_condition], noise_cov, activity, fields, float(shares.mean()), gof
-    )
 
 
 def assemble(
@@ -124,7 +164,8 @@ def assemble(
     )
 
 
-def _evoked(sensors: Sensors, data: Array, times: Array, nave: int) -> mne.Evoked:
+def as_evoked(sensors: Sensors, data: Array, times: Array, nave: int) -> mne.Evoked:
+    """Put data on the fit's channels, with its projectors."""
     with mne.use_log_level("error"):
         info = mne.pick_info(sensors.info, sensors.picks)
         evoked = mne.EvokedArray(data.copy(), info, times[0], "CLaR residual", nave)

@@ -97,7 +97,7 @@ def _eye_columns(problem: Problem) -> Array:
     Real eyes move in most trials, so the noise leans towards their true fields.
     """
     eyes = problem.eyes[:, problem.eyes.any(axis=0)]
-    learnt = np.sqrt(problem.noise.variances)[:, None] * eyes
+    learnt = problem.noise.bend(eyes)
     sizes = np.linalg.norm(eyes, axis=0) / np.linalg.norm(learnt, axis=0)
     return np.c_[eyes, sizes * learnt] / np.sqrt(3)
 

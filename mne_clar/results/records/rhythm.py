@@ -1,0 +1,109 @@
+"""What the sources of a rhythm do, measured in the trials once they are found."""
+
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..._utils.types import Array
+from ...rhythms.power import PowerMeter, Rhythm
+from ...sensors.prepared import Prepared
+from ...sensors.trials import iter_chunks, take_channels
+from .activity import Activity
+from .filtering import SpatialFilter
+from .sensors import compare_rhythm
+
+
+def measure_rhythm(
+    prepared: Prepared, found: Activity, spatial_filter: SpatialFilter, names: list[str]
+) -> dict[str, Any]:
+    """Give the fields of `Contents` that differ for a rhythm.
+
+    The moments that were ``found`` are those of the columns of a covariance, and only
+    give the orientations.
+    """
+    assert prepared.rhythm is not None
+    epochs, band, groups = prepared.rhythm
+    matrix, axes, n_conditions = spatial_filter.matrix, found.axes, len(prepared.counts)
+    rows = np.einsum("ka,kan->kn", axes, matrix)
+    weights = np.nan_to_num(prepared.weights)[:, None] * (
+        groups[:, None] == np.arange(n_conditions)
+    )
+    meter, times = PowerMeter(band, epochs.times, n_conditions), epochs.times.copy()
+    averages = _read(epochs, prepared.sensors.picks, rows, weights, meter)
+    amplitudes, errors = meter.amplitudes()
+    whole, *moments = axes[..., None] * amplitudes[:, :, None]
+    side_by_side = len(prepared.shares) > 1
+    activity = replace(
+        found,
+        moments=whole,
+        times=times,
+        by_condition=np.array(moments) if side_by_side else None,
+        directions=axes,
+    )
+    rhythm = meter.rhythm(is_contrast=len(prepared.shares) < n_conditions)
+    kept = slice(1 + len(names))
+    by_name = ("power_change", "peak_frequency", "spectra", "maps")
+    return {
+        "activity": activity,
+        "sensors": compare_rhythm(
+            prepared, found, activity, spatial_filter, averages, names
+        ),
+        "spatial_filter": spatial_filter,
+        "conditions": dict(zip(names, moments, strict=False)),
+        "errors": errors[kept],
+        "rhythm": replace(rhythm, **{n: getattr(rhythm, n)[kept] for n in by_name}),
+    }
+
+
+def _read(
+    epochs: mne.BaseEpochs, picks: Array, rows: Array, weights: Array, meter: PowerMeter
+) -> Array:
+    """Pass the sources' time courses to ``meter``; return the channels' averages."""
+    sums = np.zeros((weights.shape[1], len(picks), len(epochs.times)))
+    for data, indices in iter_chunks(epochs):
+        trials, own = take_channels(data, picks), weights[indices]
+        if not (used := own.any(axis=1)).all():
+            trials, own = trials[used], own[used]
+        meter.add(rows @ trials, own)
+        sums += np.tensordot(own.T, trials, 1)
+    return np.nan_to_num(sums / weights.sum(axis=0)[:, None, None], posinf=0, neginf=0)
+
+
+def mean_rhythm(people: list[Rhythm]) -> Rhythm:
+    """Average the people's, on the frequencies and times that all of them have."""
+    frequencies, map_frequencies, map_times = (
+        _common([getattr(each, name) for each in people])
+        for name in ("frequencies", "map_frequencies", "map_times")
+    )
+    spectra, maps = [], []
+    for each in people:
+        spectra.append(_resampled(np.log(each.spectra), each.frequencies, frequencies))
+        own = _resampled(each.maps, each.map_times, map_times).swapaxes(2, 3)
+        maps.append(_resampled(own, each.map_frequencies, map_frequencies))
+    starts, stops = np.transpose([each.window for each in people])
+    return Rhythm(
+        window=np.array([starts.max(), stops.min()]),
+        power_change=np.mean([each.power_change for each in people], axis=0),
+        peak_frequency=np.median([each.peak_frequency for each in people], axis=0),
+        frequencies=frequencies,
+        spectra=np.exp(np.mean(spectra, axis=0)),
+        map_frequencies=map_frequencies,
+        map_times=map_times,
+        maps=np.mean(maps, axis=0).swapaxes(2, 3),
+    )
+
+
+def _common(grids: list[Array]) -> Array:
+    if not all(map(len, grids)):
+        return np.empty(0)
+    start, stop = max(each[0] for each in grids), min(each[-1] for each in grids)
+    return np.linspace(start, stop, min(map(len, grids)))
+
+
+def _resampled(values: Array, grid: Array, wanted: Array) -> Array:
+    """Interpolate along the last axis."""
+    if not (values.size and len(wanted)):
+        return np.zeros((*values.shape[:-1], len(wanted)))
+    return np.apply_along_axis(lambda own: np.interp(wanted, grid, own), -1, values)

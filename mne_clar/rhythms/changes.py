@@ -1,0 +1,134 @@
+"""Each trial's change of covariance, as a repetition of the row-sparse problem.
+
+If the power of a few sources changes, the mean change of the covariance is the gain
+times a matrix whose rows are zero at all other locations. Its columns take the place of
+time samples, once they are whitened by the covariance itself.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import tuning
+from .._utils.types import Array
+from ..noise import Noise, Trials, learn_noise
+from .columns import (
+    best_scales,
+    largest_changes,
+    sizes_of,
+    steadied,
+    with_columns,
+    without_losses,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """The covariances of a recording's channels in a band.
+
+    Attributes
+    ----------
+    trials : Trials
+        The changes, shape (n_batches, n_channels, n_channels).
+    matched : Trials
+        The same from equally much data on both sides of each comparison: as many
+        segments of the window as of the baseline, and as many trials in each condition
+        of a contrast. Only then is a change as likely as its opposite.
+    pooled : ndarray, shape (n_channels, n_channels)
+        The mean of the two sides, which no exchange of them alters.
+    slow : ndarray, shape (n_channels, n_channels)
+        The covariance at the frequencies of the eyes, at any scale.
+    gains_only : bool
+        Whether a loss means nothing: against neighbouring frequencies it is only a
+        peak in those.
+    """
+
+    trials: Trials
+    matched: Trials
+    pooled: Array
+    slow: Array
+    gains_only: bool
+
+    def pick(self, channels: Array) -> "Changes":
+        """Keep some of the channels."""
+        keep = np.eye(len(self.pooled))[:, channels]
+        trials, matched = (
+            with_columns(each.pick(channels), keep)
+            for each in (self.trials, self.matched)
+        )
+        pooled, slow = keep.T @ np.array([self.pooled, self.slow]) @ keep
+        return Changes(trials, matched, pooled, slow, self.gains_only)
+
+    def in_sensor_units(self) -> Trials:
+        """Divide the columns by the channels' sizes, for the checks of a recording."""
+        sizes = np.sqrt(self.pooled.diagonal())
+        sums = self.trials.sums / np.where(sizes > 0, sizes, 1)
+        return replace(self.trials, sums=sums)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NoiseOfChanges(Noise):
+    """The noise of such columns. They share one spread, and have no ``deviations``.
+
+    Attributes
+    ----------
+    matched : ndarray, shape (rank, n_responses, n_units, n_columns)
+        The units of the sign-flip test, from `Changes.matched`.
+    present : ndarray of bool, shape (n_responses, n_units)
+        Which of them exist.
+    slow : ndarray, shape (rank, rank)
+        The root of `Changes.slow`, on the principal axes.
+    """
+
+    matched: Array
+    present: Array
+    slow: Array
+
+    def bend(self, fields: Array) -> Array:
+        """Turn the eyes' ``fields`` by the slow noise: the band's may be a rhythm."""
+        return self.slow @ fields
+
+    def units(self, rng: np.random.Generator, margin: float = 1) -> tuple[Array, Array]:
+        """Give the units whose signs a test may flip, and which of them exist."""
+        return self.matched, self.present
+
+
+def learn_from_changes(
+    changes: Changes, operator: Array, probes: Array, axes: Array, types: Array
+) -> tuple[Trials, NoiseOfChanges]:
+    """Whiten the columns, then learn their noise; `learn_noise` has the arguments."""
+    powers, main = np.linalg.eigh(operator @ changes.pooled @ operator.T)
+    powers, main = powers[-tuning.N_COLUMNS :], main[:, -tuning.N_COLUMNS :]
+    sizes = sizes_of(powers, tuning.COLUMN_FLOORS[0])
+    columns = operator.T @ main / sizes
+    # The test's units, which nothing may touch that has seen their signs.
+    matched = with_columns(changes.matched, columns)
+    units = np.tensordot(matched.to_units, operator @ matched.sums, 1)
+    units /= np.abs(units).max() or 1.0  # for single precision
+
+    trials = steadied(with_columns(changes.trials, columns), columns)
+    scales = best_scales(trials, columns, powers)
+    trials, columns = with_columns(trials, np.diag(scales)), columns * scales
+    noise = learn_noise(trials, operator, probes, axes, types)
+    if changes.gains_only:
+        trials = without_losses(trials, columns)
+    trials = with_columns(trials, largest_changes(trials, columns))
+    level = np.sqrt(np.mean(noise.spreads**2, keepdims=True))
+    turn = noise.rotation.T @ operator
+    slow, slow_axes = np.linalg.eigh(turn @ changes.slow @ turn.T)
+    return trials, NoiseOfChanges(
+        trials=replace(trials, sums=np.empty(0)),
+        frequencies=np.arange(trials.sums.shape[2]),
+        spreads=level,
+        rotation=noise.rotation,
+        variances=noise.variances,
+        scatter=noise.scatter,
+        means=(operator @ trials.means).transpose(1, 0, 2) / level,
+        deviations=np.empty(0),
+        measured=noise.measured,
+        own_columns=main * sizes / sizes.max(),
+        gains_only=changes.gains_only,
+        matched=units.transpose(2, 0, 1, 3).astype(np.float32),
+        present=np.abs(matched.to_units).sum(axis=2) > 0,
+        slow=slow_axes * np.sqrt(np.abs(slow)) @ slow_axes.T,
+    )

@@ -1,0 +1,182 @@
+"""The power of the sources' time courses: over time, over frequency, and its change."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import dct, ifft, next_fast_len, rfft, rfftfreq
+
+from .._utils.types import Array
+from .band import Band, detrended, within
+from .reference import power_law
+
+PADDING = 4  # of a spectrum, so that its peak need not lie on a coarse step
+N_FRAMES = 80  # of a time-frequency map
+FRAME_CYCLES = 4  # of the band's lowest frequency, in each
+TINY = np.finfo(float).tiny
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rhythm:
+    """What the sources do in a band. The first axis is the whole, then each condition.
+
+    Attributes
+    ----------
+    window : ndarray, shape (2,)
+        The first and the last time that was fitted, in s.
+    power_change, peak_frequency : ndarray, shape (1 + n_conditions, n_sources)
+        Against the reference, in dB; and where that change is largest, in Hz.
+    frequencies : ndarray, shape (n_frequencies,)
+        Those of the spectra, in Hz.
+    spectra : ndarray, shape (1 + n_conditions, n_sources, 2, n_frequencies)
+        The density of the power in the window, and in its reference, in (A·m)² / Hz.
+    map_frequencies, map_times : ndarray
+        Those of the maps. There are no times if the epochs have no event.
+    maps : ndarray, shape (1 + n_conditions, n_sources, n_map_frequencies, n_map_times)
+        The power against the reference, in dB.
+    """
+
+    window: Array
+    power_change: Array
+    peak_frequency: Array
+    frequencies: Array
+    spectra: Array
+    map_frequencies: Array
+    map_times: Array
+    maps: Array
+
+    def in_window(self, times: Array) -> Array:
+        """Mark the ``times`` that were fitted."""
+        return within(times, (self.window[0], self.window[1]))
+
+
+class PowerMeter:
+    """Averages the power of time courses over the trials of each condition."""
+
+    def __init__(self, band: Band, times: Array, n_conditions: int) -> None:
+        self._band, self._times = band, times
+        low, high = band.limits
+        self._shown = (low / 2, max(1.5 * high, band.flanks[1] if band.flanks else 0))
+        frame = max(FRAME_CYCLES / low, 2 / (high - low)) * band.sfreq
+        self._frame = min(round(frame), len(times) // 2 + 1)
+        has_event = band.baseline is not None or times[0] < 0
+        starts = np.linspace(0, len(times) - self._frame, N_FRAMES * has_event)
+        self._starts = np.unique(starts.astype(int))
+        self._sums: list[Array] = []
+        self._weights = np.zeros((2, n_conditions))
+
+    def add(self, courses: Array, weights: Array) -> None:
+        """Add ``courses`` (n_trials, n_sources, n_times), with weights by condition."""
+        band = self._band
+        spectra = [
+            self._density(band.segments(courses, part), PADDING).mean(axis=2)
+            for part in band.parts
+        ]
+        whole = _without_gaps(courses)
+        frames = sliding_window_view(whole, self._frame, axis=2)[:, :, self._starts]
+        taper = np.hanning(self._frame + 2)[1:-1]
+        maps = self._density(detrended(frames) * taper, 2).swapaxes(2, 3)
+        power = np.abs(ifft(dct(whole) * self._gains, 2 * whole.shape[2])) ** 2
+        power = power[..., : whole.shape[2]] * 4
+        parts = power, power**2, np.stack(spectra, axis=2), maps
+        sums = [np.tensordot(weights.T, each, 1) for each in parts]
+        self._sums = list(map(np.add, self._sums, sums)) or sums
+        self._weights += weights.sum(axis=0), (weights**2).sum(axis=0)
+
+    @cached_property
+    def _gains(self) -> Array:
+        """Filter the DCT to an analytic signal. Sharp edges would ring for seconds."""
+        (low, high), count = self._band.limits, len(self._times)
+        frequencies = np.arange(count) * self._band.sfreq / (2 * count)
+        beyond = np.maximum(low - frequencies, frequencies - high).clip(0)
+        edge = min(low / 4, (high - low) / 2)
+        gains = np.cos(np.pi / 2 * np.minimum(beyond / edge, 1)) ** 2
+        return gains * np.exp(0.5j * np.pi * np.arange(count) / count)
+
+    def _frequencies(self, length: int, padding: int) -> tuple[Array, Array]:
+        every = rfftfreq(next_fast_len(padding * length, True), 1 / self._band.sfreq)
+        return every[shown := within(every, self._shown)], shown
+
+    def _density(self, tapered: Array, padding: int) -> Array:
+        length = tapered.shape[-1]
+        spectra = rfft(tapered, next_fast_len(padding * length, True))
+        shown = spectra[..., self._frequencies(length, padding)[1]]
+        return 2 * np.abs(shown) ** 2 / self._band.sfreq
+
+    def _mean(self, index: int) -> Array:
+        """Average one of the sums: over all the trials, then in each condition."""
+        sums, totals = self._sums[index], self._weights[0]
+        both = np.concatenate([sums.sum(axis=0, keepdims=True), sums])
+        return (both.T / np.append(totals.sum(), totals)).T
+
+    def amplitudes(self) -> tuple[Array, Array]:
+        """Give the root mean square of the envelopes, and its standard error."""
+        power, squares = self._mean(0), self._mean(1)
+        totals, of_squares = np.c_[self._weights.sum(axis=1), self._weights]
+        n_free = np.maximum(totals**2 / of_squares - 1, 1)[:, None, None]
+        errors = np.sqrt(np.maximum(squares - power**2, 0) / n_free)
+        return np.sqrt(power), errors / (2 * np.sqrt(power + TINY))
+
+    def rhythm(self, is_contrast: bool) -> Rhythm:
+        """Compare the power with its reference."""
+        band, spectra, maps = self._band, self._mean(2) + TINY, self._mean(3) + TINY
+        frequencies = self._frequencies(band.length, PADDING)[0]
+        map_frequencies = self._frequencies(self._frame, 2)[0]
+        centres = self._starts + (self._frame - 1) / 2
+        own = spectra[:, :, 0]
+        if band.baseline is not None:
+            other = spectra[:, :, 1]
+            of_maps = maps[..., _frames_within(band.baseline, centres, self._frame)]
+            of_maps = of_maps.mean(axis=3, keepdims=True)
+        elif band.flanks is not None:
+            other = _background(band, frequencies, own, frequencies)
+            of_maps = _background(band, frequencies, own, map_frequencies)[..., None]
+            of_maps = of_maps * np.sum(np.hanning(self._frame + 2) ** 2)
+        else:  # the second condition is the reference, also of itself
+            own, maps = own[[1, 1, 2]], maps[[1, 1, 2]]
+            other, of_maps = own[[2, 2, 2]], maps[[2, 2, 2]]
+        maps = 10 * np.log10(maps / of_maps)
+        inside = within(frequencies, band.limits)
+        change = 10 * np.log10(own[..., inside].sum(2) / other[..., inside].sum(2))
+        if is_contrast and band.baseline is not None:
+            change[0], maps[0] = change[1] - change[2], maps[1] - maps[2]
+            own, other = own.copy(), other.copy()
+            own[0], other[0] = own[1], own[2] * other[1] / other[2]
+        excess = np.where(
+            change[..., None], np.sign(change)[..., None] * (own - other), own
+        )
+        return Rhythm(
+            window=self._times[band.window][[0, -1]],
+            power_change=change,
+            peak_frequency=frequencies[inside][excess[..., inside].argmax(axis=2)],
+            frequencies=frequencies,
+            spectra=np.stack([own, other], axis=2),
+            map_frequencies=map_frequencies,
+            map_times=self._times[0] + centres / band.sfreq,
+            maps=maps.astype(np.float32),
+        )
+
+
+def _without_gaps(courses: Array) -> Array:
+    """Detrend, and bridge what is missing outside the window and the baseline."""
+    if not (finite := np.isfinite(courses)).all():
+        courses, samples = courses.copy(), np.arange(courses.shape[2])
+        for row in np.argwhere(~finite.all(axis=2)):
+            course, known = courses[tuple(row)], finite[tuple(row)]
+            course[:] = np.interp(samples, samples[known], course[known])
+    return detrended(courses)
+
+
+def _frames_within(part: slice, centres: Array, length: int) -> Array:
+    """Mark the frames that lie in ``part``, or else those that come closest to it."""
+    offsets = np.abs(centres - (part.start + part.stop - 1) / 2)
+    return offsets <= max((part.stop - part.start - length) / 2, offsets.min())
+
+
+def _background(band: Band, frequencies: Array, spectra: Array, at: Array) -> Array:
+    """Give the power law through the spectra's flanks, ``at`` some frequencies."""
+    assert band.flanks is not None
+    used = within(frequencies, band.flanks)
+    logs = np.log(spectra[..., used])
+    return np.exp(power_law(frequencies[used], logs, band.limits, at))
