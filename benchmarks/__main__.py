@@ -21,6 +21,8 @@ from . import (
     questions,
     real_heads,
     responses,
+    rhythm_nulls,
+    rhythms,
     scaling,
     speed,
     startup,
@@ -59,6 +61,9 @@ PARTS = {
     "bootstrap": trust.bootstrap,
     "null": counting.false_alarms,
     "habits": counting.habits,
+    "rhythms": rhythms.accuracy,
+    "rhythm-nulls": rhythm_nulls.false_alarms,
+    "rhythm-speed": rhythms.speed,
     "questions": questions.questions,
 }
 

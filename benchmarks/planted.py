@@ -47,7 +47,7 @@ def tasks(n_seeds: int = N_SEEDS) -> list[Task]:
 
 
 @cache
-def _cap() -> tuple[list[int], mne.Info, mne.Forward]:
+def shared_cap() -> tuple[list[int], mne.Info, mne.Forward]:
     """Find the channels that the heads' caps share with the real EEG."""
     names, real = heads.named_cap().ch_names, hands.continuous(1, BAND).ch_names
     rows = [row for row, name in enumerate(names) if name in real]
@@ -55,7 +55,10 @@ def _cap() -> tuple[list[int], mne.Info, mne.Forward]:
     return rows, info, template_forward(info)
 
 
-def _sites(head: heads.Head, layout: int, rng: np.random.Generator) -> list[list[int]]:
+def choose_sites(
+    head: heads.Head, layout: int, rng: np.random.Generator
+) -> list[list[int]]:
+    """Draw the points of the cortex for each source or pair of a layout."""
     (x, _, z), sizes = head.places.T, np.linalg.norm(head.gain, axis=0)
     zones = {
         "lateral": (np.abs(x) > 0.03) & (z > -0.01),
@@ -82,14 +85,14 @@ def simulate(
     ``factor`` multiplies the responses.
     """
     rng = np.random.default_rng([seed, number, layout, list(KINDS).index(kind)])
-    head, (rows, info, forward) = heads.head(number), _cap()
+    head, (rows, info, forward) = heads.head(number), shared_cap()
     gain, (sizes, n_faint) = head.gain[rows] - head.gain[rows].mean(axis=0), KINDS[kind]
     noise = hands.noise(rng.choice(hands.PEOPLE), BAND, SPAN, N_EPOCHS, rng)
     data, times = noise.get_data(info.ch_names), noise.times
     data -= data.mean(axis=1, keepdims=True)
     level, extent = np.sqrt(data.var(axis=2).mean() / N_EPOCHS), PATCH * rng.integers(2)
     centres = []
-    for unit in _sites(head, layout, rng):
+    for unit in choose_sites(head, layout, rng):
         active = cdist(head.places[unit], head.places) <= extent
         size = factor * level * np.exp(rng.uniform(*np.log(sizes))) / len(unit) ** 0.5
         peaks = np.tile(size * rng.uniform(0.8, 1.2, len(unit)), (N_EPOCHS, 1))

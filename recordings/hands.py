@@ -33,7 +33,9 @@ def fists(person: int) -> mne.BaseEpochs:
     """Cut the trials in which the left or the right fist opens and closes."""
     raw = continuous(person, (1.0, 40.0))
     events = mne.events_from_annotations(raw, {"T1": 1, "T2": 2})[0]
-    return mne.Epochs(raw, events, {"left": 1, "right": 2}, -2.5, 3.5, None, preload=True)
+    return mne.Epochs(
+        raw, events, {"left": 1, "right": 2}, -2.5, 3.5, None, preload=True
+    )
 
 
 @lru_cache(len(PEOPLE))

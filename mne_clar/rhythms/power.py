@@ -77,8 +77,8 @@ class PowerMeter:
         frames = sliding_window_view(whole, self._frame, axis=2)[:, :, self._starts]
         taper = np.hanning(self._frame + 2)[1:-1]
         maps = self._density(detrended(frames) * taper, 2).swapaxes(2, 3)
-        power = np.abs(ifft(dct(whole) * self._gains, 2 * whole.shape[2])) ** 2
-        power = power[..., : whole.shape[2]] * 4
+        analytic = ifft(dct(whole) * self._gains, 2 * whole.shape[2])
+        power = 4 * np.abs(analytic[..., : whole.shape[2]]) ** 2
         parts = power, power**2, np.stack(spectra, axis=2), maps
         sums = [np.tensordot(weights.T, each, 1) for each in parts]
         self._sums = list(map(np.add, self._sums, sums)) or sums

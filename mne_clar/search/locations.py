@@ -1,6 +1,8 @@
 """From a configuration to each source's map, and the one location to report."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from functools import cache
 
 import numpy as np
 from scipy.special import softmax
@@ -8,7 +10,7 @@ from scipy.special import softmax
 from .. import tuning
 from .._utils.types import ROUNDING, Array
 from .model.posterior import Posterior, Unit
-from .model.space import PAIR, Configuration
+from .model.space import PAIR, Configuration, Kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,9 +81,10 @@ def locate(
     maps[range(len(origins)), origins] = 1.0  # which stays so at given locations
     for unit in posterior.units(configuration):
         indices = np.searchsorted(origins, unit)
+        survey = cache(posterior.survey)  # both members move as the same exact pair
         for index in indices:
             maps[index], broad = _maps(
-                posterior, configuration, unit, origins[index], weights
+                posterior, survey, configuration, unit, origins[index], weights
             )
             if move:
                 others = np.delete(locations, index)
@@ -102,6 +105,7 @@ def locate(
 
 def _maps(
     posterior: Posterior,
+    survey: Callable[[Configuration, Kind], tuple[Array, Array]],
     configuration: Configuration,
     unit: Unit,
     location: int,
@@ -117,7 +121,7 @@ def _maps(
     distances, logs, tried = posterior.space.distances(location), [], []
     for each in sorted(moving):
         kind = configuration.kind(each)
-        likelihoods, prior = posterior.survey(configuration - each, kind)
+        likelihoods, prior = survey(configuration - each, kind)
         units = posterior.every(kind)
         logs.append(weights @ likelihoods / temperatures + prior)
         tried.append(units[range(len(units)), distances[units].argmin(axis=1)])

@@ -11,11 +11,15 @@ from ...noise import Trials, weigh_trials
 from ...rhythms.band import Band
 from ...rhythms.changes import Changes
 from ...rhythms.reference import weigh_frequencies
-from ...sensors.trials import check_finite, iter_chunks, take_channels
+from ...sensors.trials import CHUNK_BYTES, check_finite, iter_chunks, take_channels
 from ..checks.conditions import Design, empty_condition
 from .recording import Recording, Sizes
 
 MIN_EPOCHS = 2
+
+#: Some epochs' coefficients: in the window and any baseline; at the eyes' frequencies;
+#: and the epochs' indices.
+Chunk = tuple[tuple[Array, ...], Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +44,8 @@ class BandReader:
 
     def read(self) -> Recording:
         """Read twice: for the weights of trials and frequencies, then for the sums."""
-        weights, log_power, slow = self._survey()
+        kept: list[Chunk | None] = []
+        weights, log_power, slow = self._survey(_keeping(self._coefficients(), kept))
         groups = np.where(np.isfinite(weights), self.design.groups, -1)
         counts = np.bincount(groups[groups >= 0], minlength=len(self.n_batches))
         if not counts.all():
@@ -51,13 +56,13 @@ class BandReader:
                 f"the noise; there are {counts.min()}. Cut a long recording into more, "
                 "with mne.make_fixed_length_epochs."
             )
-        changes = self._gather(groups, weights, log_power, slow)
+        again = self._coefficients() if None in kept else filter(None, kept)
+        changes = self._gather(again, groups, weights, log_power, slow)
         pooled = changes.pooled
         trials = changes.in_sensor_units()
         return Recording(trials, weights, counts, pooled, pooled, changes=changes)
 
-    def _coefficients(self) -> Iterator[tuple[tuple[Array, ...], Array, Array]]:
-        """Yield those of the window and any baseline, the eyes', and the indices."""
+    def _coefficients(self) -> Iterator[Chunk]:
         names, times = [self.epochs.ch_names[i] for i in self.picks], self.epochs.times
         for data, indices in iter_chunks(self.epochs):
             trials = take_channels(data, self.picks)
@@ -71,12 +76,12 @@ class BandReader:
             parts, slow = zip(*both, strict=True)
             yield parts, np.concatenate(slow, axis=2), indices
 
-    def _survey(self) -> tuple[Array, Array, Array]:
+    def _survey(self, chunks: Iterator[Chunk]) -> tuple[Array, Array, Array]:
         """Give the epochs' weights, the typical log spectrum and `Changes.slow`."""
         sizes, read = Sizes(self.vectors), np.zeros(len(self.design.groups), bool)
         log_power = np.zeros(len(self.band.frequencies))
         slow = np.zeros((len(self.picks), len(self.picks)))
-        for parts, of_eyes, indices in self._coefficients():
+        for parts, of_eyes, indices in chunks:
             slow += sum(map(_covariance, of_eyes))
             both = np.concatenate(parts, axis=2)
             flat = _real(both)
@@ -93,7 +98,12 @@ class BandReader:
         return weights, log_power / max(read.sum(), 1), slow
 
     def _gather(
-        self, groups: Array, weights: Array, log_power: Array, slow: Array
+        self,
+        chunks: Iterator[Chunk],
+        groups: Array,
+        weights: Array,
+        log_power: Array,
+        slow: Array,
     ) -> Changes:
         band, n_channels = self.band, len(self.picks)
         roots = np.sqrt(weigh_frequencies(band, log_power))
@@ -102,7 +112,7 @@ class BandReader:
         sums = np.zeros((2, self.n_batches.sum(), n_channels, n_channels))
         totals, pooled = np.zeros(sums.shape[:2]), np.zeros((n_channels, n_channels))
         has_reference = band.baseline is not None or band.flanks is not None
-        for parts, _, indices in self._coefficients():
+        for parts, _, indices in chunks:
             sides = [parts[0] * roots[0], parts[-1] * roots[1]][: 1 + has_reference]
             for row, index in enumerate(indices):
                 group, weight = groups[index], weights[index]
@@ -148,6 +158,15 @@ class BandReader:
         if self.blocks is None:
             return every, matched
         return self.blocks, np.where(matched < 0, -1, self.blocks)
+
+
+def _keeping(chunks: Iterator[Chunk], kept: list[Chunk | None]) -> Iterator[Chunk]:
+    """Pass the chunks on and keep them, until they outgrow one of raw data."""
+    size = 0
+    for chunk in chunks:
+        size += sum(part.nbytes for part in chunk[0]) + chunk[1].nbytes
+        kept[:] = [*kept, chunk] if size <= CHUNK_BYTES else [None]
+        yield chunk
 
 
 def _real(coefficients: Array) -> Array:
