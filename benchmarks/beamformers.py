@@ -38,7 +38,7 @@ def _log_ratio(powers: list[Array]) -> Array:
 def dics(
     epochs: mne.BaseEpochs, forward: mne.Forward, wavelets: bool = False, **options: Any
 ) -> Array:
-    """Use one filter on multitaper cross-spectra, or on ``wavelets`` as MNE's example."""
+    """Use one filter on cross-spectra: multitaper, or of ``wavelets``."""
     epochs, spectra = _referenced(epochs), []
     for band, (tmin, tmax) in _parts(options):
         csd = (
@@ -47,7 +47,7 @@ def dics(
             else csd_multitaper(epochs, *band, tmin, tmax)
         )
         spectra.append(csd.mean())
-    common = spectra[0].copy()
+    common = spectra[0]
     others = np.mean([each.get_data() for each in spectra[1:]], axis=0)
     upper = np.triu_indices(len(others))
     common = mne.time_frequency.CrossSpectralDensity(

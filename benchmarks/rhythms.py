@@ -152,8 +152,8 @@ def _group() -> str:
     apart = " and ".join(f"{mm:.0f}" for mm in errors(hands.HAND_AREAS, in_mni(group)))
     changes = ", ".join(f"{db:+.1f}" for db in group.to_data_frame()["power_change"])
     return (
-        f"As a group, the ten people share {len(group.radius)} sources, {apart} mm from "
-        f"the left and the right hand area. Their power changes by {changes} dB."
+        f"As a group, the ten people share {len(group.radius)} sources, {apart} mm "
+        f"from the left and the right hand area. Their power changes by {changes} dB."
     )
 
 

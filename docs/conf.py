@@ -1,5 +1,6 @@
 """Sphinx configuration."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -50,10 +51,19 @@ def has_sample_data() -> bool:
     return Path(folder or Path.home() / "mne_data", "MNE-sample-data").is_dir()
 
 
+def has_fists() -> bool:
+    """Look for the local copy of the recording that the tutorial on rhythms reads."""
+    return Path(os.environ.get("MNE_CLAR_TEST_DATA", ""), "hands").is_dir()
+
+
+# Building the site downloads nothing: these run only where their data are.
+NEED_DATA = {"8_": has_sample_data(), "9_rhythms": has_fists()}
+SKIPPED = "".join(f"(?!{name})" for name, there in NEED_DATA.items() if not there)
+
 sphinx_gallery_conf = {
     "examples_dirs": "../tutorials",
     "gallery_dirs": "auto_tutorials",
-    "filename_pattern": "plot_" if has_sample_data() else "plot_(?!8_)",
+    "filename_pattern": f"plot_{SKIPPED}",
     "within_subsection_order": "FileNameSortKey",
     "image_scrapers": ("matplotlib", scrape_brains),
     "ignore_repr_types": "matplotlib",

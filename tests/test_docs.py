@@ -12,6 +12,7 @@ import nibabel as nib
 import numpy as np
 import pytest
 from mne.transforms import apply_trans
+from oscillations import oscillate, sensors
 from planting import doubted, plant, positions_of
 from scipy.ndimage import affine_transform
 
@@ -36,7 +37,10 @@ def names(info, fixed, free, volume, subjects_dir, tmp_path, monkeypatch):
     epochs.events[20:, 2], epochs.event_id = 2, {"left": 1, "right": 2}
     fit = mne_clar.fit_clar(epochs["left"], free, 2)
     shutil.copytree(subjects_dir, tmp_path / "subjects")
+    task = oscillate(sensors(info, "mag"), free, n_epochs=12)[0]
     return {
+        "task": task,
+        "raw": mne.io.RawArray(np.hstack(task.get_data()), task.info),
         "np": np,
         "mne": mne,
         "mne_clar": mne_clar,

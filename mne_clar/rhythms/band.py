@@ -64,34 +64,50 @@ class Band:
         """Those of the `coefficients`: the band, and its flanks if it has any."""
         return self._all_frequencies[self._bins]
 
+    @property
+    def _size(self) -> int:
+        return next_fast_len(self.length - 1, real=True)
+
     @cached_property
     def _all_frequencies(self) -> Array:
-        return rfftfreq(next_fast_len(self.length, real=True), 1 / self.sfreq)
+        return rfftfreq(self._size, 1 / self.sfreq)
 
     @cached_property
     def _bins(self) -> Array:
         return np.flatnonzero(within(self._all_frequencies, self.flanks or self.limits))
 
     def segments(self, data: Array, part: slice) -> Array:
-        """Cut and taper, to the shape (n_trials, n_rows, n_segments, length)."""
+        """Cut ``data`` to the shape (n_trials, n_rows, n_segments, length)."""
         count = math.ceil((part.stop - part.start) / self.length - SLACK)
         starts = np.linspace(part.start, part.stop - self.length, count).round()
         cut = [data[..., at : at + self.length] for at in starts.astype(int)]
-        edges = np.minimum(ramp := np.arange(self.length) + 0.5, ramp[::-1])
-        taper = np.sin(np.pi * np.minimum(edges / (TAPERED * self.length), 0.5)) ** 2
-        segments = detrended(np.stack(cut, axis=2))
-        segments *= taper / np.linalg.norm(taper)
-        return segments
+        return np.stack(cut, axis=2) if count > 1 else cut[0][:, :, None]
 
     def coefficients(self, data: Array, part: slice) -> tuple[Array, Array]:
         """Transform the `segments`: at the `frequencies`, and at those of the eyes.
 
-        The squares of all coefficients would sum to a segment's variance.
+        The squares of all coefficients would sum to a segment's variance. Differences
+        are transformed, and undone afterwards. A steep spectrum would otherwise leak,
+        and detrending would take power from the lower flank, as if there were a peak.
         """
-        size = next_fast_len(self.length, real=True)
-        spectra = rfft(self.segments(data, part), size)
-        slow = slice(1, max(np.sum(self._all_frequencies <= EYES_BELOW), 2))
-        return spectra.take(self._bins, axis=-1) * np.sqrt(2 / size), spectra[..., slow]
+        steps, size = np.diff(self.segments(data, part)), self._size
+        steps -= steps.mean(axis=-1, keepdims=True)
+        steps *= taper(self.length - 1)
+        spectra = rfft(steps, size)
+        slow = np.arange(1, max(np.sum(self._all_frequencies <= EYES_BELOW), 2))
+        own, of_eyes = (
+            spectra.take(bins, axis=-1)
+            / (np.sqrt(2 * size) * np.sin(np.pi * bins / size))
+            for bins in (self._bins, slow)
+        )
+        return own, of_eyes
+
+
+def taper(length: int) -> Array:
+    """Give a Tukey window of unit norm."""
+    edges = np.minimum(ramp := np.arange(length) + 0.5, ramp[::-1])
+    window = np.sin(np.pi * np.minimum(edges / (TAPERED * length), 0.5)) ** 2
+    return window / np.linalg.norm(window)
 
 
 def within(frequencies: Array, limits: tuple[float, float]) -> Array:

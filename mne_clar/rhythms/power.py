@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import dct, ifft, next_fast_len, rfft, rfftfreq
 
 from .._utils.types import Array
-from .band import Band, detrended, within
+from .band import Band, detrended, taper, within
 from .reference import power_law
 
 PADDING = 4  # of a spectrum, so that its peak need not lie on a coarse step
@@ -70,13 +70,14 @@ class PowerMeter:
         """Add ``courses`` (n_trials, n_sources, n_times), with weights by condition."""
         band = self._band
         spectra = [
-            self._density(band.segments(courses, part), PADDING).mean(axis=2)
-            for part in band.parts
+            self._density(detrended(each) * taper(band.length), PADDING).mean(axis=2)
+            for each in (band.segments(courses, part) for part in band.parts)
         ]
         whole = _without_gaps(courses)
         frames = sliding_window_view(whole, self._frame, axis=2)[:, :, self._starts]
-        taper = np.hanning(self._frame + 2)[1:-1]
-        maps = self._density(detrended(frames) * taper, 2).swapaxes(2, 3)
+        hann = np.hanning(self._frame + 2)[1:-1]
+        frames = detrended(frames) * (hann / np.linalg.norm(hann))
+        maps = self._density(frames, 2).swapaxes(2, 3)
         analytic = ifft(dct(whole) * self._gains, 2 * whole.shape[2])
         power = 4 * np.abs(analytic[..., : whole.shape[2]]) ** 2
         parts = power, power**2, np.stack(spectra, axis=2), maps
@@ -132,7 +133,6 @@ class PowerMeter:
         elif band.flanks is not None:
             other = _background(band, frequencies, own, frequencies)
             of_maps = _background(band, frequencies, own, map_frequencies)[..., None]
-            of_maps = of_maps * np.sum(np.hanning(self._frame + 2) ** 2)
         else:  # the second condition is the reference, also of itself
             own, maps = own[[1, 1, 2]], maps[[1, 1, 2]]
             other, of_maps = own[[2, 2, 2]], maps[[2, 2, 2]]

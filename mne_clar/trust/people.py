@@ -142,11 +142,14 @@ def prepare_test(
 def _moments(person: Person, locations: Array, stronger: Configuration) -> Array:
     """Measure what ``stronger`` leaves, along the head's axes and with equal noise.
 
-    The shape is (2, 2, 3, n_locations, n_columns). For a rhythm, a column is the change
+    The shape is (2, 2, 3, n_filters, n_columns). For a rhythm, a column is the change
     of power in one response.
     """
     own, whitener = person.likelihood, person.whitener
-    fields = own.to_head[locations] @ own.gain[locations] @ whitener.T
+    plain = own.to_head[locations] @ own.gain[locations]
+    fields = plain @ whitener.T
+    if person.own_columns is not None:  # whitening cancels a rhythm that fills its band
+        fields = np.concatenate([fields, plain @ np.linalg.inv(whitener)])
     left, sizes, right = np.linalg.svd(fields, full_matrices=False)
     filters = left * (sizes**2 > ROUNDING * sizes[:, :1] ** 2)[:, None] @ right
     basis = np.linalg.qr(whitener @ own.columns(stronger).T, "complete")[0]

@@ -19,7 +19,7 @@ def plot_group(scene: Scene, amplitudes: Array, showing: Array) -> Any:
     """
     n_people, count, n_panels = amplitudes.shape
     if not count:
-        figure = new_figure((6, 2))
+        figure = new_figure((6, 2), "none")
         figure.text(0.5, 0.5, f"The {n_people} people share no source.", ha="center")
         return figure
     heights = [3.4, 3.2, *([scene.spectra.height] if scene.spectra else []), 2.9]

@@ -67,7 +67,7 @@ def colour(index: int) -> str:
 
 def draw_nothing() -> Any:
     """Make a figure that says that there is no source."""
-    figure = new_figure((6, 2))
+    figure = new_figure((6, 2), "none")
     figure.text(0.5, 0.5, "No source was found: the estimate is empty.", ha="center")
     return figure
 

@@ -165,8 +165,8 @@ def test_a_pickled_group_of_version_1():
     assert "aligned by time course" in group.methods()
 
 
-@pytest.mark.parametrize("name", ["version-3", "group-2"])
-def test_results_without_a_presence_open_whole(name, tmp_path):
+@pytest.mark.parametrize("name", ["version-3", "group-2", "version-4", "group-3"])
+def test_later_results_open_whole(name, tmp_path):
     folder = STORED / name
     with gzip.open(folder / "result.pickle.gz") as file:
         pickled = pickle.load(file)
@@ -177,7 +177,7 @@ def test_results_without_a_presence_open_whole(name, tmp_path):
         pd.testing.assert_frame_equal(
             table[expected.columns], expected, check_dtype=False
         )
-        assert table["presence"].isna().all()
-        assert "presence" not in repr(result)
+        assert table["presence"].notna().all() == ("presence" in expected)
+        assert ("presence" in repr(result)) == ("presence" in expected)
         assert result.methods() == (folder / "methods.txt").read_text("utf-8").strip()
         assert_allclose(result.probability().data.sum(axis=0), 1, atol=1e-3)
