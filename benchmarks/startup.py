@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from mne_clar.datasets import template_forward, template_subjects_dir
 from mne_clar.head.template.forward import put_on_template, template_bem
+from mne_clar.head.template.shape import FittedHead
 from mne_clar.head.template.subject import mne_file
 from recordings import eeg
 from recordings.folder import data_file
@@ -64,7 +65,7 @@ def startup() -> dict[str, str]:
     )
 
     def with_mne() -> mne.Forward:
-        bem = template_bem(placed, folder)
+        bem = template_bem(placed, folder, FittedHead())
         return mne.make_forward_solution(placed, mne_file("trans"), src, bem)
 
     with threadpool_limits(1):

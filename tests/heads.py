@@ -72,3 +72,13 @@ def bem_solution(subjects_dir):
     for surface in surfaces:
         surface["tris"] = surface["tris"].astype(int)
     return mne.make_bem_solution(surfaces)
+
+
+def to_mni152(points):
+    """Move points in mm from MNI305, by FreeSurfer's affine."""
+    rows = [
+        (0.9975, -0.0073, 0.0176, -0.0429),
+        (0.0146, 1.0009, -0.0024, 1.5496),
+        (-0.0130, -0.0093, 0.9971, 1.1840),
+    ]
+    return apply_trans(np.r_[rows, np.eye(4)[3:]], points)

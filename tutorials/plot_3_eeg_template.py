@@ -34,8 +34,22 @@ print("true places (MNI, mm):", (1e3 * truth).round().tolist())
 fit.plot()
 
 # %%
+# From a source's region to a label
+# ---------------------------------
+# The template is a FreeSurfer subject with the Desikan-Killiany atlas. A row of the
+# table has the two parts of a label's name.
 
-brain = fit.stc.plot(subjects_dir=datasets.template_subjects_dir())
+subjects_dir = datasets.template_subjects_dir()
+labels = mne.read_labels_from_annot("fsaverage5", "aparc", subjects_dir=subjects_dir)
+by_name = {label.name: label for label in labels}
+regions = [
+    by_name[f"{row.label}-{row.hemi}"] for row in fit.to_data_frame().itertuples()
+]
+print(regions)
+
+brain = fit.stc.plot(subjects_dir=subjects_dir)
+for region in regions:
+    brain.add_label(region, borders=True)
 
 # %%
 # The simulated skull conducts better than the template's, which inflates the

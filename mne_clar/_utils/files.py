@@ -4,7 +4,7 @@ import codecs
 import gzip
 import struct
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -66,7 +66,9 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
 
 
 @contextmanager
-def reading(path: Path, what: str, cure: str, *own: type[Exception]) -> Iterator[None]:
+def reading(
+    path: Path, what: str, cure: str | Callable[[Exception], str], *own: type[Exception]
+) -> Iterator[None]:
     """Name the file and a ``cure`` in any failure to read, but for ``own`` errors."""
     passed: tuple[type[Exception], ...] = (ImportError, MemoryError, *own)
     try:
@@ -74,9 +76,22 @@ def reading(path: Path, what: str, cure: str, *own: type[Exception]) -> Iterator
     except passed:
         raise
     except Exception as error:  # a damaged file can fail a reader in any way
+        cause = str(error)
+        if isinstance(error, KeyError) and " " not in cause:  # only the key
+            cause = f"it lacks {cause}"
+        cure = cure if isinstance(cure, str) else cure(error)
         raise ValueError(
-            f"Cannot read {what} from {path} ({str(error).rstrip('.')}). {cure}"
+            f"Cannot read {what} from {path} ({cause.rstrip('.')}). {cure}"
         ) from error
+
+
+def is_fif(path: Path) -> bool:
+    """Tell whether a file begins as FIF does, or is too short or damaged to say."""
+    try:
+        with (gzip.open if path.suffix == ".gz" else open)(path, "rb") as file:
+            return struct.pack(">i", FIF_FILE_ID).startswith(file.read(4))
+    except (OSError, EOFError):
+        return True
 
 
 def check_complete(path: Path) -> None:

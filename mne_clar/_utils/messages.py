@@ -50,6 +50,15 @@ def collect_warnings(quietly: bool = False) -> Iterator[list[str]]:
         _COLLECTORS.reset(token)
 
 
+@contextmanager
+def only_own_warnings() -> Iterator[None]:
+    """Keep MNE quiet, and give what `warn` was told afterwards, once each."""
+    with collect_warnings(quietly=True) as collected, mne.use_log_level("error"):
+        yield
+    for message in dict.fromkeys(collected):
+        warn(message)
+
+
 def list_names(names: Iterable[str], most: int = 20) -> str:
     """Join names for a message, shortening a long list."""
     listed = list(names)

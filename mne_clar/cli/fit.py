@@ -45,7 +45,8 @@ def run(arguments: Namespace) -> None:
     refuse_existing(
         out, file_names(out, PREFIX) + EXTRAS, arguments.overwrite, "--overwrite"
     )
-    data, title = read_recording(arguments.epochs), "CLaR"
+    with collect_warnings() as of_file:
+        data, title = read_recording(arguments.epochs), "CLaR"
     if len(options.names) == 1:
         (title,), options = options.names, replace(options, conditions=None)
         data = one_condition(data, title)
@@ -65,7 +66,9 @@ def run(arguments: Namespace) -> None:
         else:
             forward = read_forward(arguments.forward)
     with showing_progress():
-        fit = ClarFit(pipeline.fit(data, forward, options, earlier=warnings)[0])
+        fit = ClarFit(
+            pipeline.fit(data, forward, options, earlier=of_file + warnings)[0]
+        )
     table, report = table_of(fit), new_report(arguments.epochs.name)
     with staged_files(
         out, file_names(out, PREFIX, len(options.names)) + EXTRAS

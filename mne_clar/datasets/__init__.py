@@ -1,6 +1,7 @@
 """Simulations, and a template head that needs no download."""
 
 from ..head.template.forward import template_forward
+from ..head.template.scaled import template_anatomy
 from ..head.template.subject import template_subjects_dir, vectorview_info
 from .recording import simulate_recording
 from .simulation import (
@@ -16,6 +17,7 @@ __all__ = [
     "simulate_realistic",
     "simulate_recording",
     "simulate_synthetic",
+    "template_anatomy",
     "template_forward",
     "template_subjects_dir",
     "vectorview_info",

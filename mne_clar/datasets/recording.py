@@ -72,8 +72,8 @@ def simulate_recording(
         sensors = displace(
             put_on_template(info, folder)[0], SHIFT, TURN, ELECTRODE_ERROR, generator
         )
-        bem = template_bem(sensors, folder, SKULL)
         head = fit_head(sensors)
+        bem = template_bem(sensors, folder, head, SKULL)
         gain = dipole_fields(
             sensors,
             mne.Transform("mri", "head", head.rigid),

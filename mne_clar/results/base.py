@@ -287,7 +287,8 @@ class Result:
         Returns
         -------
         image : nibabel.Nifti1Image
-            On the 2 mm grid of FSL and SPM.
+            On the 2 mm grid of FSL and SPM, in their space, MNI152. The table's
+            coordinates are in MNI305, which is up to 4 mm from it.
         """
         if kind not in ("radius", "probability"):
             raise ValueError(f'kind must be "radius" or "probability", got {kind!r}.')

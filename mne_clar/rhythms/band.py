@@ -94,7 +94,7 @@ class Band:
         steps -= steps.mean(axis=-1, keepdims=True)
         steps *= taper(self.length - 1)
         spectra = rfft(steps, size)
-        slow = np.arange(1, max(np.sum(self._all_frequencies <= EYES_BELOW), 2))
+        slow = np.arange(1, max(int(np.sum(self._all_frequencies <= EYES_BELOW)), 2))
         own, of_eyes = (
             spectra.take(bins, axis=-1)
             / (np.sqrt(2 * size) * np.sin(np.pi * bins / size))

@@ -98,7 +98,7 @@ def test_the_cached_forward_is_mnes(spacing, tmp_path):
         datasets.template_subjects_dir(),
     )
     on_scalp = forward.put_on_template(info, folder)[0]
-    bem = forward.template_bem(on_scalp, folder)
+    bem = forward.template_bem(on_scalp, folder, forward.FittedHead())
     theirs = mne.make_forward_solution(on_scalp, mne_file("trans"), ours["src"], bem)
     assert ours["info"]["bads"] == theirs["info"]["bads"]
     assert ours.ch_names == theirs.ch_names

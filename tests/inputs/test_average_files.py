@@ -115,7 +115,11 @@ def cut(path):
         ("a.mat", lambda p: savemat(p, {"x": {"label": "a", "trial": 1}}), "trials"),
         ("a.mat", lambda path: fieldtrip(path, grad={"label": "Cz"}), "holds MEG"),
         ("a.mat", lambda path: fieldtrip(path, time=TIMES**3), "not evenly spaced"),
-        ("a.vhdr", lambda path: path.write_text("DataFile=a.eeg"), "a raw recording"),
+        (
+            "a.vhdr",
+            lambda p: p.write_text("[Common Infos]\nDataFile=a.eeg"),
+            "a raw recording",
+        ),
         ("a.mul", cut, "should have 9 channels of 40 samples"),
         ("a.erp", lambda path: path.write_text("no"), "Check that it is whole"),
         ("a.txt", lambda path: path.write_text("no"), r"\.fif, \.erp"),
@@ -161,10 +165,11 @@ def test_brainvisions_export_is_the_average_that_it_came_from():
 
 @pytest.mark.usefixtures("real_data")
 def test_fieldtrips_two_file_versions():
-    (old,), (new,) = (
-        read_averages(data_file(f"formats/fieldtrip-{each}.mat"))
-        for each in ("v7", "v73")
-    )
+    with pytest.warns(RuntimeWarning, match="states no known axes"):
+        (old,), (new,) = (
+            read_averages(data_file(f"formats/fieldtrip-{each}.mat"))
+            for each in ("v7", "v73")
+        )
     assert (old.nave, old.data.shape, old.tmin) == (3, (126, 20), -0.01)
     assert old.data[0, 0] == pytest.approx(-8767e-6, rel=1e-5)
     assert_allclose(new.data, old.data)

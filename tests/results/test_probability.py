@@ -99,7 +99,7 @@ def test_the_image_has_a_volume_for_each_source(epochs, fixed, subjects_dir, tmp
     to_mni = np.linalg.inv(fixed["mri_head_t"]["trans"] @ heads.FROM_MNI)
     means = fit.probability().data.T @ apply_trans(to_mni, fixed["source_rr"])
     assert_allclose(volumes.sum(axis=0), 1, rtol=1e-4)
-    assert_allclose(volumes.T @ voxels, 1e3 * means, atol=1)
+    assert_allclose(volumes.T @ voxels, heads.to_mni152(1e3 * means), atol=1)
     assert fit.to_nifti().shape == image.shape[:3]
     with pytest.raises(ValueError, match='"radius" or "probability"'):
         fit.to_nifti(kind="probabilities")

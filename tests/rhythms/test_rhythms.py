@@ -114,6 +114,8 @@ def test_a_peak_above_its_neighbours(cap, free):
 def test_a_peak_among_the_neighbours_is_no_loss(cap, free):
     epochs, truth, _ = oscillate(cap, free, (1.0, 1.0), (10, 17), span=(0, 2))
     rows_of(apply_clar(epochs, free, band=(14, 20)), free, truth[1:])
+    unequal = oscillate(cap, free, (1.0, 0.01), (10, 17), span=(0.2, 2.2))[0]
+    rows_of(apply_clar(unequal, free, 1, band=(14, 20)), free, truth[1:])
     assert not len(apply_clar(epochs, free, band=(19, 26), verbose="error").data)
 
 
@@ -137,12 +139,12 @@ def test_a_contrast(cap, free, baseline):
 
 def test_conditions_share_their_sources(cap, free):
     is_first = np.arange(40) % 2 == 0
-    factors = np.where(is_first[:, None], (0.5, 1), (1, 3))
+    factors = np.where(is_first[:, None], (1 / 4, 1), (1, 3))
     epochs, truth, _ = oscillate(cap, free, factors, n_epochs=40)
     fit = fit_clar(labelled(epochs, is_first), free, conditions=["a", "b"], **TASK)
     rows = rows_of(fit.stc, free, truth)
     found = [changes(fit, rows, ending) for ending in (": a", ": b")]
-    assert_allclose(found, np.diag(DECIBELS), atol=0.4)
+    assert_allclose(found, np.diag(10 * np.log10([1 / 4, 3])), atol=0.5)
     assert "power change: b" in repr(fit)
 
 

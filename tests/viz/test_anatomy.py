@@ -67,7 +67,11 @@ def test_the_image_has_the_ball_where_the_table_says(left):
     fit, place = left
     image = fit.to_nifti()
     inside = apply_trans(image.affine, np.argwhere(np.asarray(image.dataobj) == 1))
-    assert_allclose(inside.mean(axis=0), place, atol=0.5)
+    assert_allclose(inside.mean(axis=0), heads.to_mni152(place), atol=0.3)
+    # The first and the last voxel of SPM's and FSL's images at 2 mm.
+    corners = apply_trans(image.affine, [(0, 0, 0), np.subtract(image.shape, 1)])
+    assert corners.tolist() == [[90, -126, -72], [-90, 90, 108]]
+    assert image.header.get_sform(coded=True)[1] == 4  # MNI152
     assert 8 * len(inside) == pytest.approx(
         4 / 3 * np.pi * fit.radius[0] ** 3, rel=0.05
     )

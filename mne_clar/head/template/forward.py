@@ -23,7 +23,15 @@ from ..electrodes.names import (
 from ..electrodes.placement import Placement, place_electrodes
 from ..electrodes.scalp import Scalp
 from .cache import cached_forward, is_small
-from .shape import FittedHead, fit_head, fit_shape, has_meg, measured_fiducials
+from .scaled import scale_forward
+from .shape import (
+    FittedHead,
+    fit_head,
+    fit_shape,
+    fit_to_cap,
+    has_meg,
+    measured_fiducials,
+)
 from .subject import SUBJECT, mne_file, template_subjects_dir
 
 NEEDED = (
@@ -51,8 +59,9 @@ def template_forward(
     ----------
     info : mne.Info
         The sensors. Electrodes are fitted to the template's scalp, from positions in
-        any unit and frame, or from standard names. With MEG, the template is instead
-        fitted to the head shape and the fiducials. The log says how.
+        any unit and frame, or from standard names. With MEG, or with measured
+        electrodes and fiducials, the template is first fitted to the head. The log
+        says how.
     spacing : str | float
         A cortical spacing such as ``"oct6"``, ``"ico4"`` or ``"all"``; or the step,
         in mm, of a volume grid.
@@ -66,6 +75,7 @@ def template_forward(
     forward : mne.Forward
         A free-orientation forward for the subject ``"fsaverage5"``. If the template was
         fitted, its ``mri_head_t`` scales too, so that the MRI frame stays MNI space.
+        `template_anatomy` gives what MNE's plots of the sensors need instead.
     """
     return fit_template(info, spacing, subjects_dir)[0]
 
@@ -81,13 +91,20 @@ def fit_template(
     if not all((folder / SUBJECT / name).exists() for name in NEEDED):
         folder = template_subjects_dir()  # FreeSurfer's own: the same cortex, no head
     info, summary = put_on_template(info, folder)
-    solve = partial(_solve, spacing=spacing, folder=folder)
+    head, solve = fit_head(info), partial(_solve, spacing=spacing, folder=folder)
     kinds, scalp = {ch["kind"] for ch in info["chs"]}, read_scalp(folder)
     eeg_alone = kinds & {FIFF.FIFFV_EEG_CH, FIFF.FIFFV_MEG_CH} == {FIFF.FIFFV_EEG_CH}
     if not (eeg_alone and is_small(spacing, len(scalp.vertices))):
-        return solve(info), summary
+        return solve(info, head=head), summary
     info = mne.pick_info(info, mne.pick_types(info, eeg=True, exclude=()))
-    return cached_forward(info, scalp, spacing, folder, solve), summary
+    for channel in info["chs"] if head.is_scaled else ():
+        own = channel["loc"][:3]
+        own[:] = mne.transforms.apply_trans(np.linalg.inv(head.from_unscaled), own)
+    unscaled = partial(solve, head=FittedHead())
+    forward = cached_forward(info, scalp, spacing, folder, unscaled)
+    if head.is_scaled:
+        scale_forward(forward, head)
+    return forward, summary
 
 
 def check_template(info: mne.Info) -> None:
@@ -111,8 +128,10 @@ def _check_info(info: mne.Info) -> None:
     refuse_derived_cap(info)
 
 
-def _solve(info: mne.Info, spacing: str | float, folder: Path) -> mne.Forward:
-    head, where = fit_head(info), {"subjects_dir": folder}
+def _solve(
+    info: mne.Info, spacing: str | float, folder: Path, head: FittedHead
+) -> mne.Forward:
+    where = {"subjects_dir": folder}
     if isinstance(spacing, str):
         src = mne.setup_source_space(SUBJECT, spacing, add_dist=False, **where)
     else:
@@ -120,7 +139,10 @@ def _solve(info: mne.Info, spacing: str | float, folder: Path) -> mne.Forward:
         src = mne.setup_volume_source_space(SUBJECT, spacing, surface=inner, **where)
     for space in src if head.is_scaled else ():
         space["rr"], space["nn"] = scale_dipoles(space["rr"], space["nn"], head)
-    bem, trans = template_bem(info, folder), mne.Transform("mri", "head", head.rigid)
+    bem, trans = (
+        template_bem(info, folder, head),
+        mne.Transform("mri", "head", head.rigid),
+    )
     forward = mne.make_forward_solution(
         info, trans, src, bem, mindist=MIN_DISTANCE * head.scales.min()
     )
@@ -142,10 +164,10 @@ def scale_dipoles(
 def put_on_template(info: mne.Info, folder: Path) -> tuple[mne.Info, str]:
     """Copy the info with its electrodes on the scalp, and say how it was fitted."""
     info = _modelled_channels(info)
-    parts: list[FittedHead | Placement] = [fit_head(info)]
+    parts: list[FittedHead | Placement] = [head := fit_head(info)]
     electrodes = [info["chs"][i] for i in mne.pick_types(info, eeg=True, exclude=())]
     if electrodes:
-        parts.append(placement := _place(electrodes, info, fit_head(info), folder))
+        parts.append(placement := _place(electrodes, info, head, folder))
         for channel, position in zip(electrodes, placement.positions, strict=True):
             channel["loc"] = np.r_[position, np.nan_to_num(channel["loc"][3:])]
             channel["coord_frame"] = FIFF.FIFFV_COORD_HEAD
@@ -164,15 +186,19 @@ def distances_on_template(info: mne.Info, model: mne.Info) -> dict[str, float]:
         for ch in info["chs"]
         if ch["kind"] == FIFF.FIFFV_EEG_CH and ch["ch_name"] in modelled
     ]
+    if not electrodes:
+        return {}
+    places = np.array([modelled[ch["ch_name"]] for ch in electrodes])
+    # The model says whether there was MEG, which the data may have lost since. Earlier
+    # releases stretched every cap without it onto the unscaled template.
+    heads = [fit_shape(info)] if has_meg(model) else [fit_to_cap(info), FittedHead()]
     try:
-        # The model says whether there was MEG, which the data may have lost since.
-        head = fit_shape(info) if has_meg(model) else FittedHead()
-        placement = _place(electrodes, info, head, template_subjects_dir())
+        found = [_place(electrodes, info, h, template_subjects_dir()) for h in heads]
     except (ValueError, ImportError):  # so it did not make that model from these data
         return {}
+    apart = min((np.linalg.norm(f.positions - places, axis=1) for f in found), key=sum)
     return {
-        ch["ch_name"]: float(np.linalg.norm(place - modelled[ch["ch_name"]]))
-        for ch, place in zip(electrodes, placement.positions, strict=True)
+        ch["ch_name"]: float(each) for ch, each in zip(electrodes, apart, strict=True)
     }
 
 
@@ -208,14 +234,14 @@ def _place_once(
 
 
 def template_bem(
-    info: mne.Info, folder: Path, skull: float = 0.006
+    info: mne.Info, folder: Path, head: FittedHead, skull: float = 0.006
 ) -> mne.bem.ConductorModel:
     """Solve the head for these sensors; ``skull`` is its conductivity in S/m."""
     conductivity = (0.3, skull, 0.3) if "eeg" in info.get_channel_types() else (0.3,)
     surfaces = mne.make_bem_model(SUBJECT, None, conductivity, folder)
     for surface in surfaces:  # they come big-endian, which MNE's numba code refuses
         surface["tris"] = surface["tris"].astype(int)
-        surface["rr"] = surface["rr"] * fit_head(info).scales
+        surface["rr"] = surface["rr"] * head.scales
         mne.surface.complete_surface_info(surface, copy=False)
     return mne.make_bem_solution(surfaces)
 

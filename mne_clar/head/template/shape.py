@@ -4,7 +4,7 @@ MNE's `Coregistration` knows no usual proportions, and so has no height for a pa
 shape or for fiducials alone.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 
 import mne
@@ -12,10 +12,12 @@ import numpy as np
 import scipy
 from mne.io.constants import FIFF
 from mne.transforms import apply_trans
+from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
 from ..._utils.types import Array
-from ..electrodes.scalp import Scalp, is_estimated, is_sphere
+from ..electrodes.names import builtin_positions
+from ..electrodes.scalp import Scalp, fiducial_frame, is_estimated, is_sphere
 from .subject import mne_file
 
 # Real heads against the template: across, along and in height. These are the medians of
@@ -30,6 +32,17 @@ MIN_POINTS = 15  # that make a shape
 STRAY = 0.012  # m from the scalp
 BAD_POINTS, BAD_FIDUCIAL = 0.005, 0.025  # m: the median miss, and the largest
 PLAUSIBLE_SCALES = (0.45, 1.2)  # from a newborn to the largest adult
+ROUNDED = 0.002  # m, by which a stored position may differ from the true one
+# The mean scale below which a head is a child's: a ninth below the usual adult's, as a
+# circumference of 50 cm is against one of 56.
+CHILD = 0.78
+CHILDS_SKULL = (
+    "The head is much smaller than an adult's, and the template was scaled to it. But "
+    "a child's skull is thinner, conducts better, and may have open fontanelles. So "
+    "the EEG's sources may be too large and too near the scalp, and their radius too "
+    "small. If you can, make a forward from a template of that age, such as those of "
+    "mne.datasets.fetch_infant_template."
+)
 FIDUCIAL_ORDER = (FIFF.FIFFV_POINT_LPA, FIFF.FIFFV_POINT_NASION, FIFF.FIFFV_POINT_RPA)
 # What the head frame itself says of them, if they were not kept.
 ON_AXES = np.array([(0, 1, 1), (1, 0, 1), (0, 1, 1)])
@@ -117,12 +130,39 @@ def has_meg(info: mne.Info) -> bool:
 
 
 def fit_head(info: mne.Info) -> FittedHead:
-    """Fit the template to the head shape and the fiducials, if there is MEG."""
-    return fit_shape(info) if has_meg(info) else FittedHead()
+    """Fit the template to the head shape and the fiducials, for any sensors."""
+    head = fit_shape(info) if has_meg(info) else fit_to_cap(info)
+    if "eeg" in info.get_channel_types() and np.cbrt(head.scales.prod()) < CHILD:
+        return replace(head, doubts=[*head.doubts, CHILDS_SKULL])
+    return head
+
+
+def fit_to_cap(info: mne.Info) -> FittedHead:
+    """Do so for EEG alone if it was measured. Any other cap is stretched instead."""
+    points, fiducials = shape_points(info), measured_fiducials(info)
+    if fiducials is None or len(points) < MIN_POINTS or _is_generic(points.tobytes()):
+        return FittedHead()
+    # Electrodes may come in any unit and frame, which then tell no size.
+    frame = fiducial_frame(points, fiducials)
+    if frame is None or not np.allclose(frame, np.eye(4), atol=ROUNDED):
+        return FittedHead()
+    head = _fit(points.tobytes(), fiducials.tobytes())
+    return head if head.is_scaled else FittedHead()
+
+
+@lru_cache(8)
+def _is_generic(shape: bytes) -> bool:
+    """Tell whether the points are those of one of MNE's montages, at its own size."""
+    points = np.frombuffer(shape).reshape(-1, 3)
+    montages = map(builtin_positions, mne.channels.get_builtin_montages())
+    return any(
+        np.median(cdist(points, list(each.values())).min(axis=1)) < ROUNDED / 4
+        for each in montages
+    )
 
 
 def fit_shape(info: mne.Info) -> FittedHead:
-    """Do so whatever the sensors."""
+    """Do so with whatever was digitised."""
     points, fiducials = shape_points(info), measured_fiducials(info)
     if fiducials is None and len(points) < MIN_POINTS:
         return FittedHead(

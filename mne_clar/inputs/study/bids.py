@@ -1,15 +1,25 @@
 """The recordings and forwards in a folder that MNE-BIDS-Pipeline wrote."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import mne
+from mne.utils import logger
+
 from ..._utils.extras import require
 from ..._utils.messages import list_names, warn
+from ..files.averages.reader import read_averages
+from ..files.reader import read_covariance
 
 # What can tell two files of one person apart, and the command's flag for each.
 ENTITIES = ("task", "session", "run", "acquisition", "recording", "space", "processing")
 NOT_PEOPLE = ("average", "emptyroom")
+NONE = "none"  # stands for an entity that a file's name lacks
+# The pipeline's tasks for a covariance that is not of the epochs, the better first.
+NOISE_TASKS = ("rest", "noise", "emptyroom")
+ARTEFACTS = re.compile(r"(ica\+?)?(eog|ecg)")  # its averages of blinks and heartbeats
 
 
 Found = dict[str, Any]  # by person
@@ -77,6 +87,11 @@ def _choose(
             if int(own.get("split") or 1) == 1
             and all(_agree(own[key], values.get(key), may_lack) for key in ENTITIES)
         }
+        if values.get("processing") is None:
+            steps = {path: own["processing"] or "" for path, own in found.items()}
+            found = {
+                p: e for p, e in found.items() if not ARTEFACTS.fullmatch(steps[p])
+            }
         # The pipeline keeps what it had before each step of cleaning too.
         return {p: e for p, e in found.items() if e["processing"] == "clean"} or found
 
@@ -94,6 +109,9 @@ def _choose(
     beside["run"] = runs[0] if len(runs) == 1 else None
     forwards = listed("fwd", beside)
     covariances = {} if epochs else listed("cov", beside)
+    for task in () if epochs else NOISE_TASKS:
+        others = listed("cov", beside | {"task": task, "run": None})
+        covariances = covariances or _covering(others, next(iter(found)))
     _refuse_mixture(forwards | covariances if len(runs) > 1 else {}, ["run"])
     for files, most in ((found, len(set(runs))), (forwards, 1), (covariances, 1)):
         if len(files) > most:
@@ -104,15 +122,35 @@ def _choose(
     return list(found), next(iter(forwards), None), next(iter(covariances), None)
 
 
+def _covering(covariances: dict[Path, Any], average: Path) -> dict[Path, Any]:
+    """Keep those with all the average's channels: an empty room has no EEG."""
+    kept = {}
+    for path, own in covariances.items():
+        info, noise = read_averages(average)[0].info, read_covariance(path)
+        picks = mne.pick_types(info, meg=True, eeg=True, ref_meg=False)
+        if lacking := {info.ch_names[i] for i in picks} - {
+            *noise.ch_names,
+            *noise["bads"],
+        }:
+            warn(
+                f"{path.name} is not used, and the noise is learnt from the average: "
+                f"it lacks {list_names(sorted(lacking), 5)}."
+            )
+        else:
+            logger.info(f"Using {path.name} as the noise of {average.name}")
+            kept[path] = own
+    return kept
+
+
 def _agree(own: str | None, wanted: Any, may_lack: bool) -> bool:
     if wanted is None or (own is None and may_lack):
         return True
-    return own is not None and own.lstrip("0") == str(wanted).lstrip("0")
+    return (own or NONE).lstrip("0") == str(wanted).lstrip("0")
 
 
 def _refuse_mixture(files: dict[Path, dict[str, Any]], keys: list[str]) -> None:
     for key in keys:
-        if len(values := {own[key] or "none" for own in files.values()}) > 1:
+        if len(values := {own[key] or NONE for own in files.values()}) > 1:
             raise ValueError(
                 f"The {key} may be {' or '.join(sorted(values))}. Choose with --{key}, "
                 f'or in Python with entities={{"{key}": ...}}.'
@@ -124,7 +162,7 @@ def _refuse_unlike(people: dict[str, dict[str, Any]]) -> None:
     for key in ("task", "session", "processing"):
         having: dict[str, list[str]] = {}
         for name, own in people.items():
-            having.setdefault(own[key] or "none", []).append(name)
+            having.setdefault(own[key] or NONE, []).append(name)
         if len(having) > 1:
             listed = "; ".join(f"{v} for {list_names(n, 5)}" for v, n in having.items())
             raise ValueError(

@@ -1,5 +1,6 @@
 """A person's runs as one recording, and recordings that are the same."""
 
+import re
 from typing import Any
 
 import mne
@@ -12,6 +13,7 @@ from ..checks.kinds import Data
 from ..preparing.averages import as_averages, choose_averages
 
 CURE = "Bring the runs to one position first, as maxwell_filter's destination does."
+RUN = re.compile(r"[-_ ]?(?<![a-z])(run|split)[-_ ]?\d+", re.IGNORECASE)
 N_MARKS = 64  # values that tell one recording from another
 
 
@@ -24,8 +26,11 @@ def join_runs(runs: list[Any]) -> Data:
     if not all(map(as_averages, runs)):
         raise ValueError("Some runs are epochs and some averages. Give one kind.")
     named: dict[str, list[mne.Evoked]] = {}
-    for each in choose_averages([e for run in runs for e in as_averages(run)], []):
-        named.setdefault(each.comment, []).append(each)
+    averages = choose_averages([e for run in runs for e in as_averages(run)], [])
+    for each in averages:
+        # A file of one average often names it after itself, with the run.
+        alone = len(averages) == len(runs) and each.comment
+        named.setdefault(RUN.sub("", alone) if alone else each.comment, []).append(each)
     joined = [mne.combine_evoked(parts, "nave") for parts in named.values()]
     for each, comment in zip(joined, named, strict=True):
         each.comment = comment

@@ -1,24 +1,36 @@
-"""The sources as images in MNI space."""
+"""The sources as images in MNI152, from their points in MNI305."""
 
 import nibabel as nib
 import numpy as np
+from nibabel.affines import apply_affine, from_matvec
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 
 from ..._utils.types import Array
 from ...trust.radius import MAX_GRID_STEP
 
-# The 2 mm grid that FSL and SPM use, with x towards the right.
-SHAPE, STEP, CORNER = (91, 109, 91), 2.0, np.array([-90.0, -126.0, -72.0])
+# The 2 mm grid of FSL and SPM, whose first axis runs from right to left.
+SHAPE, STEP = (91, 109, 91), 2.0
+STEPS, CORNER = STEP * np.array([-1, 1, 1]), np.array([90.0, -126.0, -72.0])
+# Their space is MNI152. This is FreeSurfer's affine to it from MNI305, in mm.
+TO_MNI152 = np.array(
+    [
+        [0.9975, -0.0073, 0.0176, -0.0429],
+        [0.0146, 1.0009, -0.0024, 1.5496],
+        [-0.0130, -0.0093, 0.9971, 1.1840],
+        [0.0, 0.0, 0.0, 1.0],
+    ]
+)
 MARK = 4.0  # mm, around a place that was given, and so has no radius
 
 
 def draw_balls(points: Array, radius: Array) -> nib.Nifti1Image:
     """Label the voxels within each ``radius`` of the ``points``, all in m."""
-    axes = np.ix_(*(CORNER[i] + STEP * np.arange(n) for i, n in enumerate(SHAPE)))
+    axes = np.ix_(*(CORNER[i] + STEPS[i] * np.arange(n) for i, n in enumerate(SHAPE)))
     numbers, closest = np.zeros(SHAPE, np.int16), np.full(SHAPE, np.inf)
     reaches = np.where(np.isnan(radius), MARK, 1e3 * radius)
-    for number, (point, reach) in enumerate(zip(1e3 * points, reaches, strict=True), 1):
+    centres = apply_affine(TO_MNI152, 1e3 * points)
+    for number, (point, reach) in enumerate(zip(centres, reaches, strict=True), 1):
         squares = sum((axis - x) ** 2 for axis, x in zip(axes, point, strict=True))
         own = (squares <= reach**2) & (squares < closest)
         numbers[own], closest[own] = number, np.asarray(squares)[own]
@@ -27,7 +39,9 @@ def draw_balls(points: Array, radius: Array) -> nib.Nifti1Image:
 
 def draw_probabilities(points: Array, maps: Array) -> nib.Nifti1Image:
     """Spread each location's probability over the voxels around it; a volume a map."""
-    voxels = np.rint((1e3 * points - CORNER) / STEP).astype(int)
+    voxels = np.rint((apply_affine(TO_MNI152, 1e3 * points) - CORNER) / STEPS).astype(
+        int
+    )
     flat = np.ravel_multi_index(tuple(voxels.T), SHAPE, mode="clip")
     # Wide enough to close the gaps between locations, but no wider than any grid's.
     gaps = KDTree(points).query(points[:: len(points) // 200 + 1], [4])[0]
@@ -40,7 +54,7 @@ def draw_probabilities(points: Array, maps: Array) -> nib.Nifti1Image:
 
 
 def _image(voxels: Array, intent: str) -> nib.Nifti1Image:
-    affine = nib.affines.from_matvec(STEP * np.eye(3), CORNER)
+    affine = from_matvec(np.diag(STEPS), CORNER)
     image = nib.Nifti1Image(voxels, affine)
     image.set_sform(affine, "mni")
     image.set_qform(affine, "mni")

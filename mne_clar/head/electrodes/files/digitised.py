@@ -1,7 +1,7 @@
 """What a file says about a cap, and how that becomes a montage in the head frame."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import mne
@@ -16,7 +16,7 @@ from ...template.subject import mne_file
 from ..names import has_position, is_not_scalp, plain_name, standard_places
 from ..scalp import HEAD_RADIUS, MIN_ANCHORS, fiducial_frame, guess_unit
 
-UNITS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001}
+UNITS = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "inch": 0.0254}
 # The head frame has x to the right and y to the nose. Others have x to the nose.
 NOSE_FIRST = np.array([[0.0, -1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, 1.0]])
 FIDUCIALS = {
@@ -50,6 +50,25 @@ class Digitised:
     axes: str | None = None
     unit: float | None = None
     fiducials: dict[str, Array] = field(default_factory=dict)
+
+
+def stated_axes(found: Digitised, directions: str) -> Digitised:
+    """Turn points whose x, y and z have these ``directions``, such as "als".
+
+    The letters are right or left, anterior or posterior, and superior or inferior.
+    Other text leaves the axes unknown.
+    """
+    letters = np.array([*directions], str)
+    turn = np.array(
+        [1.0 * (letters == a) - (letters == b) for a, b in ("rl", "ap", "si")]
+    )
+    if len(letters) != 3 or not np.linalg.det(turn):
+        return found
+    places, fiducials = (
+        {name: turn @ point for name, point in each.items()}
+        for each in (found.places, found.fiducials)
+    )
+    return replace(found, places=places, axes="head", fiducials=fiducials)
 
 
 def on_sphere(theta: float, phi: float) -> Array:
@@ -133,7 +152,7 @@ def to_montage(found: Digitised, path: Path) -> mne.channels.DigMontage:
     unit = guess_unit(points)
     if found.unit is not None and found.unit != unit:
         # A few electrodes close together say little about the size of the head.
-        if len(points) < MIN_ANCHORS:
+        if len(points) < MIN_ANCHORS or guess_unit(found.unit * points) == 1:
             unit = found.unit
         else:
             logger.info(f"In the unit that {path} states, the cap would fit no head")

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...._utils.files import read_text
 from ....head.electrodes.files.dialects import BESA_TYPES, read_elp
-from .stored import MICROVOLT, OtherContentError, Stored
+from .channels import MICROVOLT, OtherContentError
+from .stored import Stored
 
 # The header's names for the samples, the channels, the first time and the step (ms),
 # and the bins per µV.
@@ -39,11 +40,19 @@ def read_besa(path: Path) -> list[Stored]:
             f"The first line of {path} is not that of a BESA {path.suffix} file. "
             "Export the average again."
         )
+    if "time" in header:  # of day, which only an export of continuous data states
+        raise OtherContentError(
+            f"{path} holds a continuous recording. Export an average; or export it as "
+            "EDF, and make epochs with mne.io.read_raw and mne.Epochs."
+        )
     sidecar = path.with_suffix(".elp")
     types = _listed(sidecar) if sidecar.exists() else {}
     # The oldest files have neither the number of channels nor their names.
     names = list(types) if np.isnan(n_channels) else rows.pop(0).split()
-    data = np.array([row.replace(",", ".").split() for row in rows], float)
+    cells = [row.replace(",", ".").split() for row in rows]
+    if len(set(map(len, cells))) > 1:
+        raise EOFError("its rows differ in length")
+    data = np.array(cells, float)
     data = data.T if path.suffix.lower() == ".mul" else data
     names = names or [f"E{number + 1}" for number in range(len(data))]
     if data.shape != (len(names), n_times):

@@ -1,56 +1,143 @@
-"""An average that BrainVision Analyzer has exported, by way of MNE's raw reader."""
+"""An average that BrainVision Analyzer has exported, in binary or as text.
+
+MNE's raw reader takes no text with a row for each channel, and reads a unit that it
+does not know as volts.
+"""
 
 import re
 from pathlib import Path
 
-import mne
+import numpy as np
 
 from ...._utils.files import read_text
-from ....head.electrodes.files.digitised import Digitised
-from .stored import OtherContentError, Stored
+from ...._utils.types import Array
+from ....head.electrodes.files.digitised import Digitised, on_sphere
+from ....head.electrodes.scalp import HEAD_RADIUS
+from .channels import OtherContentError, volts_per
+from .stored import Stored
 
-VOLTS = ("", "V", "mV", "µV", "μV", "uV", "nV")  # none means µV
+BINARY = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
+
+Section = dict[str, str]
 
 
 def read_vhdr(path: Path) -> list[Stored]:
     """Read the average, whose time zero is the marker ``Time 0``."""
-    lines = re.findall(r"^\s*(\w+)\s*=(.*)$", text := read_text(path), re.MULTILINE)
-    header = {key.casefold(): value.strip().upper() for key, value in lines}
-    if "FREQUENCY" in header.get("datatype", ""):
-        raise OtherContentError(f"{path} holds spectra. Export the average in time.")
-    if "datafile" in header and header.get("averaged") != "YES":
-        cut = header.get("segmentationtype", "NOTSEGMENTED") != "NOTSEGMENTED"
+    sections = _sections(path)
+    common = sections.get("common infos", {})
+    _check_content(path, common)
+    count, step = int(common["numberofchannels"]), float(common["samplinginterval"])
+    channels = [
+        [*sections["channel infos"][f"ch{number + 1}"].split(","), "", "", ""][:4]
+        for number in range(count)
+    ]
+    names = [name.replace(r"\1", ",") for name, *_ in channels]
+    units = [unit.strip() or "µV" for *_, unit in channels]
+    sizes = [
+        float(resolution.strip() or 1) * (volts_per(unit) or 1.0)
+        for (_, _, resolution, _), unit in zip(channels, units, strict=True)
+    ]
+    data = _samples(path, sections, count)
+    return [
+        Stored(
+            names=names,
+            data=data * np.array(sizes)[:, None],
+            times=(np.arange(data.shape[1]) - _time_zero(path, common)) * step / 1e6,
+            comment=path.stem,
+            nave=int(common.get("averagedsegments", 0)),
+            units=dict(zip(names, units, strict=True)),
+            electrodes=_electrodes(names, sections.get("coordinates", {})),
+        )
+    ]
+
+
+def _sections(path: Path) -> dict[str, Section]:
+    """Read the settings of each section, by names in lower case."""
+    _, *parts = re.split(r"^\s*\[(.+)\]\s*$", read_text(path), flags=re.MULTILINE)
+    return {
+        name.casefold(): {
+            key.casefold(): value.strip()
+            for key, value in re.findall(r"^\s*(\w+)\s*=(.*)$", text, re.MULTILINE)
+        }
+        for name, text in zip(parts[::2], parts[1::2], strict=True)
+    }
+
+
+def _check_content(path: Path, common: Section) -> None:
+    if "datafile" not in common:
+        raise EOFError("it names no data file")
+    if (kind := common.get("datatype", "TIMEDOMAIN").upper()) != "TIMEDOMAIN":
+        what = "spectra" if "FREQUENCY" in kind else f"data of the type {kind}"
+        raise OtherContentError(f"{path} holds {what}. Export the average in time.")
+    if common.get("averaged", "").upper() != "YES":
+        cut = common.get("segmentationtype", "NOTSEGMENTED").upper() != "NOTSEGMENTED"
         raise OtherContentError(
             f"{path} holds {'single trials' if cut else 'a raw recording'}. Export an "
             "average, or make epochs with mne.io.read_raw_brainvision and mne.Epochs."
         )
-    raw = mne.io.read_raw_brainvision(path, preload=True)
-    marks = raw.annotations
-    zeros = marks.onset[[each.startswith("Time 0") for each in marks.description]]
+
+
+def _beside(path: Path, name: str) -> Path:
+    """Find a file that the header names. A renamed set keeps the old names in it."""
+    named = path.with_name(re.split(r"[\\/]", name)[-1].replace("$b", path.stem))
+    renamed = path.with_suffix(named.suffix)
+    return renamed if renamed.exists() and not named.exists() else named
+
+
+def _samples(path: Path, sections: dict[str, Section], count: int) -> Array:
+    """Read the stored numbers, to the shape (n_channels, n_times)."""
+    common = sections["common infos"]
+    file = _beside(path, common["datafile"])
+    by_channel = common.get("dataorientation", "").upper() == "VECTORIZED"
+    if common.get("dataformat", "ASCII").upper() == "ASCII":
+        width = int(common.get("datapoints", 0)) if by_channel else count
+        values = _text(file, sections.get("ascii infos", {}), width)
+    else:
+        binary = sections.get("binary infos", {})
+        order = ">" if binary.get("usebigendianorder", "").upper() == "YES" else "<"
+        kind = order + BINARY[binary.get("binaryformat", "INT_16").upper()]
+        values = np.fromfile(file, kind, offset=int(binary.get("dataoffset", 0)))
+    n_times = int(common.get("datapoints", 0)) or values.size // count
+    if values.size != count * n_times:
+        raise EOFError(f"its data should be {count} channels of {n_times} samples")
+    shape = (count, n_times)
+    return values.reshape(shape, order="C" if by_channel else "F").astype(float)
+
+
+def _text(path: Path, settings: Section, width: int) -> Array:
+    """Read rows of ``width`` numbers; the names before them may hold spaces."""
+    lines = read_text(path).splitlines()[int(settings.get("skiplines", 0)) :]
+    point, n_skipped = (
+        settings.get("decimalsymbol", "."),
+        int(settings.get("skipcolumns", 0)),
+    )
+    values = []
+    for line in filter(str.strip, lines):
+        cells = re.split(r"[\s;,]+", line.replace(point, ".").strip().rstrip(";,"))
+        values += cells[n_skipped:][-width * bool(n_skipped) :]
+    return np.array(values, float)
+
+
+def _time_zero(path: Path, common: Section) -> int:
+    marks: Section = {}
+    if "markerfile" in common:
+        marks = _sections(_beside(path, common["markerfile"])).get("marker infos", {})
+    rows = [mark.split(",") for mark in marks.values()]
+    zeros = [int(row[2]) - 1 for row in rows if row[0].strip() == "Time 0"]
     if len(zeros) != 1:
         raise OtherContentError(
             f"{path} has {len(zeros)} markers Time 0, so its time zero is unknown. "
             "Export one average, with its marker file."
         )
-    if raw.n_times != int(header.get("datapoints", raw.n_times)):
-        raise EOFError("its data file is truncated")
-    places = {channel["ch_name"]: channel["loc"][:3] for channel in raw.info["chs"]}
-    # MNE takes a channel without a position for no electrode; here the unit decides.
-    units = dict(
-        re.findall(r"^\s*Ch\d+=([^,\n]*),[^,\n]*,[^,\n]*,?([^,\s]*)", text, re.M)
-    )
-    types = {
-        name: "eeg" if kind == "misc" and units.get(name, "?") in VOLTS else kind
-        for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    }
-    return [
-        Stored(
-            names=raw.ch_names,
-            data=raw.get_data(),
-            times=raw.times - zeros[0],
-            comment=path.stem,
-            nave=int(header.get("averagedsegments", 0)),
-            types=types,
-            electrodes=Digitised(places, "head", 1.0),
-        )
-    ]
+    return zeros[0]
+
+
+def _electrodes(names: list[str], coordinates: Section) -> Digitised:
+    """Read a radius in mm, 1 on an ideal sphere or 0 if unknown, and BESA's angles."""
+    places = {}
+    for number, name in enumerate(names, 1):
+        cells = coordinates.get(f"ch{number}", "0,0,0").split(",")
+        radius, theta, phi = map(float, cells)
+        size = 1.0 if radius == 1 else radius / 1e3 / HEAD_RADIUS
+        places[name] = size * on_sphere(theta, phi)
+    return Digitised(places, "head", 1.0)

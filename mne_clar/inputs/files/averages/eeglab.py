@@ -1,16 +1,18 @@
 """ERPLAB's ``.erp``, and an average in EEGLAB's ``.set``: both in µV."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...._utils.types import Array
-from ....head.electrodes.files.digitised import Digitised
-from .stored import MICROVOLT, OtherContentError, Stored, read_matlab, texts
+from ....head.electrodes.files.digitised import Digitised, stated_axes
+from .channels import MICROVOLT, OtherContentError
+from .stored import LONGEST, Stored, read_matlab, texts
 
-# One stretch of data that begins at zero and lasts longer (s) is a raw recording.
-LONGEST = 5.0
+# The directions of x, y and z, by the axis that ``nosedir`` names. It is +X by default.
+DIRECTIONS = {"+X": "als", "-X": "prs", "+Y": "ras", "-Y": "lps"}
 
 
 def read_erp(path: Path) -> list[Stored]:
@@ -35,7 +37,7 @@ def read_erp(path: Path) -> list[Stored]:
             times=times if len(times) == n_times else _times(erp),
             comment="".join(names[index : index + 1]) or f"bin {index + 1}",
             nave=int(counts[index : index + 1].sum()),
-            **_channels(erp, n_channels),
+            **read_channels(erp, n_channels),
         )
         for index, data in enumerate(bins)
         if data.any()  # a bin that no trial fell into
@@ -44,14 +46,20 @@ def read_erp(path: Path) -> list[Stored]:
 
 def holds_trials(path: Path) -> bool:
     """Tell whether a ``.set`` has several epochs."""
-    variables = read_matlab(path, ["EEG", "trials"])
-    return int(variables.get("EEG", variables)["trials"]) > 1
+    return int(read_dataset(path, ["trials"])["trials"]) > 1
+
+
+def read_dataset(path: Path, fields: list[str] | None = None) -> dict[str, Any]:
+    """Read a ``.set``; or at least these ``fields``, of which it needs the first."""
+    variables = read_matlab(path, fields and ["EEG", *fields])
+    if (fields or ["trials"])[0] not in (dataset := variables.get("EEG", variables)):
+        raise OtherContentError(f"{path} holds no EEGLAB dataset. Save it from EEGLAB.")
+    return dataset
 
 
 def read_set(path: Path) -> list[Stored]:
     """Read a dataset of one epoch, which does not say how many trials it averages."""
-    variables = read_matlab(path)
-    dataset = variables.get("EEG", variables)
+    dataset = read_dataset(path)
     times, n_channels, data = _times(dataset), int(dataset["nbchan"]), dataset["data"]
     if int(dataset["trials"]) > 1:
         raise OtherContentError(
@@ -68,13 +76,15 @@ def read_set(path: Path) -> list[Stored]:
         samples = np.fromfile(
             named if named.exists() else path.with_suffix(".fdt"), "<f4"
         )
+        if samples.size != len(times) * n_channels:
+            raise EOFError(f"its data should have {len(times)} samples")
         data = samples.reshape(len(times), n_channels).T
     return [
         Stored(
             data=MICROVOLT * np.reshape(data, (n_channels, len(times))).astype(float),
             times=times,
             comment="".join(texts(dataset.get("setname", ""))) or path.stem,
-            **_channels(dataset, n_channels),
+            **read_channels(dataset, n_channels),
         )
     ]
 
@@ -83,20 +93,33 @@ def _times(dataset: dict[str, Any]) -> Array:
     return float(dataset["xmin"]) + np.arange(int(dataset["pnts"])) / dataset["srate"]
 
 
-def _channels(dataset: dict[str, Any], count: int) -> dict[str, Any]:
-    """Read the names, types and positions; x is towards the nose, and y to the left."""
-    channels = dataset.get("chanlocs")
+def read_channels(dataset: dict[str, Any], count: int) -> dict[str, Any]:
+    """Read the names, types and positions, as the fields of `Stored`."""
+    channels, stated = dataset.get("chanlocs"), dataset.get("chaninfo")
     if not isinstance(channels, dict) or "labels" not in channels:
         return {"names": [f"E{number + 1}" for number in range(count)]}
+    stated = stated if isinstance(stated, dict) else {}
+    nose = "".join(texts(stated.get("nosedir", ""))).upper() or "+X"
+    found = Digitised(_places(channels), fiducials=_places(stated.get("nodatchans")))
+    if nose == "+X":  # which many a file only has by default, so names may overrule it
+        found = replace(found, axes="nose first")
+    else:
+        found = stated_axes(found, DIRECTIONS.get(nose, ""))
     names = texts(channels["labels"])
+    return {
+        "names": names,
+        "types": dict(zip(names, texts(channels.get("type", [])), strict=False)),
+        "electrodes": found,
+    }
+
+
+def _places(channels: Any) -> dict[str, Array]:
+    if not isinstance(channels, dict) or "labels" not in channels:
+        return {}
+    count = len(names := texts(channels["labels"]))
     cells = (channels.get(axis, [[]] * count) for axis in "XYZ")
     points = [
         [np.append(cell, np.nan)[0] for cell in (each if count > 1 else [each])]
         for each in cells
     ]
-    places = dict(zip(names, np.array(points, float).T, strict=True))
-    return {
-        "names": names,
-        "types": dict(zip(names, texts(channels.get("type", [])), strict=False)),
-        "electrodes": Digitised(places, "nose first"),
-    }
+    return dict(zip(names, np.array(points, float).T, strict=True))

@@ -6,13 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from ....head.electrodes.files.digitised import UNITS, Digitised
-from .stored import MICROVOLT, OtherContentError, Stored, read_matlab, texts
+from ...._utils.messages import list_names, warn
+from ...._utils.types import Array
+from ....head.electrodes.files.digitised import UNITS, Digitised, stated_axes
+from .channels import LEAST_VOLTS, MICROVOLT, OtherContentError, volts_per
+from .stored import Stored, read_matlab, texts
 
 # A timelock has the unit of its raw file, and its electrodes say "V" regardless. No
-# average of EEG varies by this many V, or by so few µV.
-MOST_VOLTS = 1e-3
-AXES = {"ctf": "nose first", "4d": "nose first", "eeglab": "nose first", "mni": "mni"}
+# average of EEG varies by the first in V, or by less than the second in µV.
+MOST_VOLTS, LEAST_MICROVOLTS = 1e-3, 0.05
+# The directions of x, y and z in FieldTrip's coordinate systems. Those that it names by
+# their directions need no entry.
+DIRECTIONS = {
+    **dict.fromkeys(("ctf", "4d", "bti", "yokogawa", "eeglab", "eeglab-hj"), "als"),
+    **dict.fromkeys(("neuromag", "itab", "captrak", "besa", "scanras", "nifti"), "ras"),
+    **dict.fromkeys(("dicom", "scanlps"), "lps"),
+    "paxinos": "rsp",
+}
+IN_MNI = ("mni", "spm", "fsaverage", "acpc", "tal")  # how their names begin
 OTHERS = {
     "trial": "FieldTrip's single trials. Read them with mne.read_epochs_fieldtrip",
     "individual": "several people's averages. Save each person's timelock",
@@ -23,7 +34,12 @@ OTHERS = {
 
 def read_timelocks(path: Path) -> list[Stored]:
     """Read every timelock, named by its variable, and by its place in a cell."""
-    found = dict(_structures(read_matlab(path)))
+    variables = read_matlab(path)
+    found = {"average": variables} if "label" in variables else {}  # saved with -struct
+    for name, value in variables.items():
+        found |= (
+            {} if name in ("elec", "grad", "hdr") else dict(_structures(name, value))
+        )
     averages = [_read(path, *each) for each in found.items() if "avg" in each[1]]
     if not averages:
         fields = {name for each in found.values() for name in each}
@@ -35,14 +51,18 @@ def read_timelocks(path: Path) -> list[Stored]:
     return averages
 
 
-def _structures(variables: dict[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
-    if "label" in variables:  # saved with -struct
-        yield "average", variables
-    for name, value in variables.items():
-        cells = value if isinstance(value, list) else [value]
+def _structures(name: str, value: Any) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Look through cells of any shape, and through the fields of plain structures."""
+    if isinstance(value, dict):
+        if "label" in value:
+            yield name, value
+        else:
+            for field, each in value.items():
+                yield from _structures(f"{name}.{field}", each)
+    elif isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object):
+        cells = list(np.atleast_1d(value) if isinstance(value, np.ndarray) else value)
         for number, each in enumerate(cells, 1):
-            if isinstance(each, dict) and "label" in each and name != "elec":
-                yield name + f" {number}" * (len(cells) > 1), each
+            yield from _structures(name + f" {number}" * (len(cells) > 1), each)
 
 
 def _read(path: Path, name: str, timelock: dict[str, Any]) -> Stored:
@@ -54,28 +74,99 @@ def _read(path: Path, name: str, timelock: dict[str, Any]) -> Stored:
         raise OtherContentError(
             f"{name} in {path} is ordered as {order}. Save one of chan_time."
         )
-    if set(names) & set(texts(timelock.get("grad", {}).get("label", []))):
+    coils = timelock.get("grad")
+    if isinstance(coils, dict) and set(names) & set(texts(coils.get("label", []))):
         raise OtherContentError(
             f"{name} in {path} holds MEG, whose coils MNE cannot take from it. "
             "Read it with mne.read_evoked_fieldtrip and the raw file's info."
         )
     data = np.reshape(timelock["avg"], (len(names), len(times))).astype(float)
-    if np.nanmedian(data.std(axis=1)) > MOST_VOLTS:
-        data *= MICROVOLT
-    types, electrodes = {}, None
-    if isinstance(cap := timelock.get("elec"), dict):
-        labels = texts(cap["label"])
-        key = next(key for key in ("elecpos", "chanpos", "pnt") if key in cap)
-        places = dict(zip(labels, np.reshape(cap[key], (-1, 3)), strict=False))
-        axes = AXES.get(str(cap.get("coordsys")).casefold())
-        electrodes = Digitised(places, axes, UNITS.get(str(cap.get("unit"))))
-        types = dict(zip(labels, texts(cap.get("chantype", [])), strict=False))
+    cap = timelock.get("elec")
+    units = _by_label(timelock, "chanunit")
     return Stored(
         names=names,
-        data=data,
+        data=data * _volts(path, data, [units.get(each, "") for each in names]),
         times=times,
         comment=name,
         nave=int(np.median(timelock.get("dof", 0))),
-        types=types,
-        electrodes=electrodes,
+        types=_by_label(timelock, "chantype"),
+        electrodes=_electrodes(path, cap) if isinstance(cap, dict) else None,
     )
+
+
+def _by_label(timelock: dict[str, Any], field: str) -> dict[str, str]:
+    """Read what the header, or else the electrodes, state of each channel."""
+    stated: dict[str, str] = {}
+    for part in (timelock.get("elec"), timelock.get("hdr")):
+        if isinstance(part, dict):
+            both = zip(
+                *(texts(part.get(key, [])) for key in ("label", field)), strict=False
+            )
+            stated |= {name: text for name, text in both if text not in ("", "unknown")}
+    return stated
+
+
+def _volts(path: Path, data: Array, units: list[str]) -> Array | float:
+    """Take stated units if they give the size of EEG; else the size must tell them."""
+    sizes = np.nan_to_num(data).std(axis=1)
+    if not (usable := sizes > LEAST_VOLTS).any():
+        return 1.0
+    size = np.median(sizes[usable])
+    factors = np.array([volts_per(unit) or np.nan for unit in units])
+    if (known := usable & np.isfinite(factors)).any():
+        stated = np.median((sizes * factors)[known])
+        if LEAST_MICROVOLTS * MICROVOLT < stated < MOST_VOLTS:
+            return np.where(np.isnan(factors), np.median(factors[known]), factors)[
+                :, None
+            ]
+    if MOST_VOLTS < size < LEAST_MICROVOLTS:
+        warn(
+            f"{path} states no usable unit, and its channels vary by {size:.1g}, which "
+            "is usual neither in V nor in µV. They were taken as µV, so the amplitudes "
+            "may be wrong. Multiply the data to give µV."
+        )
+    return MICROVOLT if size > MOST_VOLTS else 1.0
+
+
+def _electrodes(path: Path, cap: dict[str, Any]) -> Digitised:
+    system = "".join(texts(cap.get("coordsys", ""))).casefold()
+    unit, marks = UNITS.get("".join(texts(cap.get("unit", "")))), cap.get("fid")
+    fiducials = _rows(marks, "label", "pos") or _rows(marks, "label", "pnt")
+    found = Digitised(_places(path, cap), None, unit, fiducials)
+    if system.startswith(IN_MNI):
+        return Digitised(found.places, "mni", unit, fiducials)
+    return stated_axes(found, DIRECTIONS.get(system, system))
+
+
+def _rows(part: Any, labels: str, points: str) -> dict[str, Array]:
+    """Pair two fields, if they are as long; leave out the positions that are NaN."""
+    if not isinstance(part, dict):
+        return {}
+    names, rows = texts(part.get(labels, [])), np.reshape(part.get(points, []), (-1, 3))
+    both = zip(names, rows, strict=True) if len(names) == len(rows) else ()
+    return {name: row for name, row in both if np.isfinite(row).all()}
+
+
+def _places(path: Path, cap: dict[str, Any]) -> dict[str, Array]:
+    """Find the positions: ``label`` names the rows of ``chanpos`` and of ``tra``.
+
+    ``elecpos`` goes with the columns of ``tra``. It keeps its order when a montage,
+    such as that of cleaning by ICA, changes the order of the channels.
+    """
+    key = "elecpos" if "elecpos" in cap else "pnt"
+    names, points = texts(cap["label"]), np.reshape(cap.get(key, []), (-1, 3))
+    places = {} if "tra" in cap else _rows(cap, "label", key)
+    mixes = cap.get("tra", np.empty(0))
+    mixes = mixes.toarray() if hasattr(mixes, "toarray") else np.asarray(mixes)
+    if mixes.shape == (len(names), len(points)):
+        # A channel is an electrode's if it has most of that one, and of no other.
+        main = mixes > 0.5
+        for row in np.flatnonzero(
+            (main.sum(axis=1) == 1) & (main.sum(axis=0) @ main.T == 1)
+        ):
+            places[names[row]] = points[main[row].argmax()]
+    for age in ("org", "old", ""):  # a montage may keep the earlier ones beside its own
+        places |= _rows(cap, f"label{age}", f"chanpos{age}")
+    if lost := [name for name in names if name not in places]:
+        warn(f"The electrodes of {path} give no position for {list_names(lost)}.")
+    return places

@@ -6,13 +6,15 @@ from pathlib import Path
 import mne
 
 from ...._utils.files import check_complete, reading
+from ...._utils.messages import only_own_warnings
 from ...._utils.types import Verbose
 from ....head.electrodes.files.digitised import ElectrodeFileError
+from ..contents import IN_FIF, RAW, cure_for, fif_content, refuse_by_ending
 from .besa import read_besa
 from .brainvision import read_vhdr
+from .channels import OtherContentError
 from .eeglab import read_erp, read_set
 from .fieldtrip import read_timelocks
-from .stored import OtherContentError
 
 READERS = {
     ".erp": read_erp,
@@ -22,9 +24,9 @@ READERS = {
     ".avr": read_besa,
     ".mul": read_besa,
 }
-IN_FIF = {
+INSTEAD = {
     "epochs": "single trials, which give better fits. Read them with mne.read_epochs",
-    "raw": "a raw recording. Cut it into trials with mne.Epochs, and give those",
+    "raw": RAW,
     "forward": "a forward solution. Give the recording first, and the forward second",
     "cov": "a covariance. Give the averages, and that as noise_cov",
 }
@@ -50,6 +52,7 @@ def read_averages(
         names the condition. ``nave`` is its number of trials, or 1 if not stored.
     """
     path = Path(path).expanduser()
+    refuse_by_ending(path)
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}. Check the averages' path.")
     ending = Path(path.name.lower().removesuffix(".gz")).suffix
@@ -58,23 +61,23 @@ def read_averages(
             f"{path} is of no format whose averages can be read. Those are .fif, "
             f"{', '.join(READERS)}."
         )
-    cure = (
-        "Check that it is whole and has its other files beside it, or export it again."
-    )
-    with reading(path, "averages", cure, OtherContentError, ElectrodeFileError):
+    own = (OtherContentError, ElectrodeFileError)
+    with only_own_warnings(), reading(path, "averages", cure_for, *own):
         if ending == ".fif":
             return _read_fif(path)
-        with mne.use_log_level("error"):
-            return [each.to_evoked(path) for each in READERS[ending](path)]
+        return [each.to_evoked(path) for each in READERS[ending](path)]
 
 
 def _read_fif(path: Path) -> list[mne.Evoked]:
     check_complete(path)
-    with mne.use_log_level("error"):
-        read = []
-        try:
-            read = mne.read_evokeds(path)
-        finally:  # asking MNE what a file holds is slow
-            if not read and (kind := mne.what(path)) in IN_FIF:
-                raise OtherContentError(f"{path} holds {IN_FIF[kind]}.")
+    read, failure = [], None
+    try:
+        read = mne.read_evokeds(path, verbose="error")
+    except Exception as error:  # a damaged file can fail a reader in any way
+        failure = error
+    if not read and (kind := fif_content(path)) in IN_FIF:  # asking MNE is slow
+        what = INSTEAD.get(kind, f"{IN_FIF[kind]}. Give a file of averages")
+        raise OtherContentError(f"{path} holds {what}.")
+    if not read:
+        raise EOFError(failure or "it holds no average") from failure
     return [each for each in read if each.kind == "average"] or read

@@ -8,18 +8,15 @@ import mne
 import numpy as np
 
 from ...._utils.extras import require
+from ...._utils.messages import warn
 from ...._utils.types import Array
 from ....head.electrodes.files.digitised import Digitised, to_montage
-from ....head.electrodes.names import has_position, is_not_scalp
+from ....head.electrodes.names import has_position, standard_places
+from ....head.electrodes.scalp import MIN_ANCHORS
+from .channels import OtherContentError, channel_types
 
-MICROVOLT = 1e-6
-# What a channel's stated type, or else its name, may say that it is.
-OTHER_TYPES = {"ecg": "ecg", "ekg": "ecg", "emg": "emg", "eog": "eog", "eye": "eog"}
-NO_ELECTRODES = {"misc", "stim", "trig", "trigger", "pol", "pgr", "icr", "gsr", "resp"}
-
-
-class OtherContentError(ValueError):
-    """A file is whole, but holds no average that can be fitted; the message says so."""
+# One stretch of data that begins at zero and lasts longer (s) looks like a recording.
+LONGEST = 5.0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,8 +31,8 @@ class Stored:
         In s.
     nave : int
         The number of trials; 0 if the file does not say.
-    types : dict
-        What the file calls the type of each channel, if anything.
+    types, units : dict
+        What the file calls the type and the unit of each channel, if anything.
     electrodes : Digitised | None
         Their positions, as the file has them.
     """
@@ -46,6 +43,7 @@ class Stored:
     comment: str
     nave: int = 0
     types: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
     electrodes: Digitised | None = None
 
     def to_evoked(self, path: Path) -> mne.Evoked:
@@ -56,29 +54,48 @@ class Stored:
                 f"The samples of {path} are not evenly spaced in time, or are fewer "
                 "than two. Export the whole average."
             )
-        kinds = [_kind(name, self.types.get(name, "")) for name in self.names]
+        if self.times[0] >= 0 and self.times[-1] > LONGEST and self.nave < 2:
+            warn(
+                f"{path} lasts {self.times[-1]:.0f} s, has no baseline, and states no "
+                "number of trials. If it is a continuous recording and no average, cut "
+                "it into epochs, and give those."
+            )
+        kinds = channel_types(path, self.names, self.data, self.types, self.units)
         info = mne.create_info(self.names, round(1 / steps.mean(), 6), kinds)
         evoked = mne.EvokedArray(
             self.data, info, self.times[0], self.comment.strip(), max(self.nave, 1)
         )
-        found = self.electrodes
-        if found is not None and any(map(has_position, found.places.values())):
-            evoked.set_montage(to_montage(found, path), on_missing="ignore")
+        set_electrodes(evoked, self.electrodes, path)
         return evoked
 
 
-def _kind(name: str, stated: str) -> str:
-    stated = stated.casefold()
-    for text in (stated, name.casefold()):
-        if known := [kind for word, kind in OTHER_TYPES.items() if word in text]:
-            return known[0]
-    return "misc" if stated in NO_ELECTRODES else "eog" if is_not_scalp(name) else "eeg"
+def set_electrodes(
+    inst: mne.BaseEpochs | mne.Evoked, found: Digitised | None, path: Path
+) -> None:
+    """Give the channels their positions, if the file has any."""
+    if found is None or not any(map(has_position, found.places.values())):
+        return
+    montage = to_montage(found, path)
+    n_named = np.isfinite(standard_places(montage.ch_names)[:, 0]).sum()
+    has_fiducials = montage.get_positions()["nasion"] is not None
+    if found.axes is None and n_named < MIN_ANCHORS and not has_fiducials:
+        warn(
+            f"{path} states no known axes for its electrodes, and they have neither "
+            "standard names nor fiducials. So x was taken to go to the right, and y to "
+            "the nose. Check that with plot_sensors, or set another montage."
+        )
+    inst.set_montage(montage, on_missing="ignore", verbose="error")
 
 
 def read_matlab(path: Path, names: list[str] | None = None) -> dict[str, Any]:
     """Read the variables of a MATLAB file of any version, or those ``names``."""
     reader = require("pymatreader", "eeglab", f"Reading {path.suffix} files")
-    return reader.read_mat(str(path), variable_names=names)
+    try:
+        return reader.read_mat(str(path), variable_names=names)
+    except MemoryError:
+        raise
+    except Exception as error:  # a damaged file can fail a reader in any way
+        raise EOFError(error) from error
 
 
 def texts(value: Any) -> list[str]:

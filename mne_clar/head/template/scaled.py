@@ -1,0 +1,87 @@
+"""The template at a person's size: a forward of it, and a subject for MNE's plots."""
+
+import shutil
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+from mne.transforms import apply_trans
+
+from .shape import FittedHead
+from .subject import SUBJECT, template_subjects_dir
+
+
+def scale_forward(forward: mne.Forward, head: FittedHead) -> None:
+    """Take an EEG forward of the template's own size to the ``head``, in place.
+
+    Potentials fall with the square of a head's size. That saves solving every head
+    anew. It is exact for equal scales, and about 6% off for a real head's.
+    """
+    move = head.from_unscaled
+    back = np.linalg.inv(move[:3, :3])
+    turn = FittedHead().rigid[:3, :3] @ head.rigid[:3, :3].T
+    gain = forward["sol"]["data"]
+    blocks = gain.reshape(len(gain), -1, 3) @ (turn / head.scales.prod() ** (2 / 3))
+    gain = np.asfortranarray(blocks.reshape(gain.shape), gain.dtype)
+    forward["sol"]["data"], forward["_orig_sol"] = gain, gain.copy(order="F")
+    forward["source_rr"] = apply_trans(move, forward["source_rr"])
+    for space in forward["src"]:
+        normals = space["nn"] @ back
+        lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+        space["nn"] = normals / np.where(lengths > 0, lengths, 1)
+        space["rr"] = apply_trans(move, space["rr"])
+    for channel in forward["info"]["chs"]:
+        channel["loc"][:3] = apply_trans(move, channel["loc"][:3])
+    for holder in (forward, forward["info"]):
+        holder["mri_head_t"]["trans"] = head.from_mni
+
+
+def template_anatomy(forward: mne.Forward) -> dict[str, Any]:
+    """Give the head of a `template_forward` as MNE's plots of the sensors need it.
+
+    They take only a rigid transform, but the ``mri_head_t`` of a template that was
+    fitted to a head also scales. So a copy of the template is scaled, once, with
+    `mne.scale_mri`, and kept beside it in the cache.
+
+    Parameters
+    ----------
+    forward : mne.Forward
+        From `template_forward`.
+
+    Returns
+    -------
+    anatomy : dict
+        The arguments ``trans``, ``subject`` and ``subjects_dir``, for
+        `mne.viz.plot_alignment`, `mne.Report.add_trans` and `mne.viz.Brain`.
+    """
+    if not isinstance(forward, mne.Forward):
+        raise TypeError(
+            f"forward must be an mne.Forward, got {type(forward).__name__}."
+        )
+    if (name := forward["src"][0].get("subject_his_id")) != SUBJECT:
+        raise ValueError(
+            f"The forward is of the subject {name!r}, not of the template. Give MNE "
+            'that subject, with fwd["mri_head_t"] as trans.'
+        )
+    affine, folder = forward["mri_head_t"]["trans"], template_subjects_dir()
+    scales = np.linalg.norm(affine[:3, :3], axis=0)
+    if not np.allclose(scales, 1, atol=1e-3):
+        name = "{}-{:.3f}-{:.3f}-{:.3f}".format(SUBJECT, *scales)
+        if not (folder / name).exists():
+            _write_scaled(folder, name, scales.round(3))
+    trans = mne.Transform("mri", "head", affine / np.append(scales, 1))
+    return {"trans": trans, "subject": name, "subjects_dir": folder}
+
+
+def _write_scaled(folder: Path, name: str, scales: Any) -> None:
+    """Build it aside and rename it, so that nobody ever sees half a subject."""
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        shutil.copytree(folder / SUBJECT, Path(scratch, SUBJECT))
+        mne.scale_mri(
+            SUBJECT, name, scales, subjects_dir=scratch, annot=True, verbose="error"
+        )
+        with suppress(OSError):  # another process was faster
+            Path(scratch, name).rename(folder / name)
