@@ -6,11 +6,13 @@ import mne
 import numpy as np
 import pytest
 from mne.io.constants import FIFF
+from mne.transforms import apply_trans
 from planting import assert_found, plant
 from scipy.spatial.transform import Rotation
 
 from mne_clar import apply_clar, datasets
 from mne_clar.head.template.forward import put_on_template
+from mne_clar.head.template.shape import fit_head
 from recordings.eeg import standard_montage
 
 TURN = Rotation.from_euler("xyz", (20, -35, 90), degrees=True).as_matrix()
@@ -102,7 +104,8 @@ def test_a_numbered_sphere_lands_where_its_named_twin_does(cap):
 )
 def test_a_digitised_head(digitised, cap, named, move):
     names = CAP if named else [f"ch{i}" for i in range(64)]
-    result = placed(moved(digitised, move, names, fiducials=not named))
+    info = moved(digitised, move, names, fiducials=not named)
+    result = apply_trans(np.linalg.inv(fit_head(info).from_unscaled), placed(info))
     assert np.median(apart(result, placed(cap))) < 6
 
 

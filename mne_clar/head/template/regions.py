@@ -77,7 +77,9 @@ def _segment(subject: Path, mri: Any, codes: dict[str, int]) -> Array:
 
     image, rows = volume_regions()
     known = np.asarray(resample_from_to(image, mri, order=0).dataobj)
-    plain = {name.replace("-", "").casefold(): code for name, code in codes.items()}
+    # Where names are alike, the lowest code is that of FreeSurfer's own aseg.
+    by_code = sorted(codes, key=codes.__getitem__, reverse=True)
+    plain = {name.replace("-", "").casefold(): codes[name] for name in by_code}
     voxels = np.zeros(mri.shape, np.int32)
     for number, name, side, _ in rows[rows[:, 3] != "cortex"]:
         key = SIDES[side].rstrip("-").casefold() + name

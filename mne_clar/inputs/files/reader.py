@@ -75,7 +75,7 @@ def _read(reader: Callable[..., Any], path: Path, what: str) -> Any:
             return f"It holds {IN_FIF[kind]}. {order}"
         if isinstance(error, PermissionError):
             return cure_for(error)
-        return "Check that it is whole, with all its parts if it was split."
+        return "Check that the file is whole, with all its parts if it was split."
 
     with reading(path, what, cure):
         check_complete(path)

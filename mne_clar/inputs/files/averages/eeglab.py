@@ -53,6 +53,7 @@ def read_dataset(path: Path, fields: list[str] | None = None) -> dict[str, Any]:
     """Read a ``.set``; or at least these ``fields``, of which it needs the first."""
     variables = read_matlab(path, fields and ["EEG", *fields])
     if (fields or ["trials"])[0] not in (dataset := variables.get("EEG", variables)):
+        read_matlab(path)  # which fails if the rest was cut off
         raise OtherContentError(f"{path} holds no EEGLAB dataset. Save it from EEGLAB.")
     return dataset
 
