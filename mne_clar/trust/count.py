@@ -46,6 +46,8 @@ def count_sources(
 
 def tested_dipoles(problem: Problem) -> Array:
     """Choose the fields in which a test looks for a response."""
+    if problem.noise.own_columns is not None:  # a rhythm has only one cell for each
+        return problem.probes
     chosen = np.linspace(0, problem.probes.shape[1] - 1, tuning.N_DIPOLES, dtype=int)
     return problem.probes[:, np.unique(chosen)]
 

@@ -1,6 +1,7 @@
 """All that a fit holds, once; `ClarFit` shows it, and the archive stores it."""
 
 from dataclasses import dataclass, field, replace
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -233,6 +234,11 @@ def _measure_response(
     }
 
 
+@cache
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in PACKAGES}
+
+
 def _names(settings: dict[str, Any]) -> list[str]:
     return settings["contrast"] or settings["conditions"] or []
 
@@ -279,7 +285,7 @@ def describe(
         warnings=[],
         trial_weights=prepared.weights,
         settings=settings,
-        versions={name: version(name) for name in PACKAGES},
+        versions=dict(_versions()),
         electrodes=prepared.electrodes,
         partners=found.sources.partners,
         n_eyes=found.n_eyes,
