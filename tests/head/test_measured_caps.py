@@ -93,6 +93,10 @@ def test_a_makers_montage_tells_no_size(name):
     assert not fit_head(info).is_scaled
 
 
+def test_nor_does_a_cap_that_lies_on_the_template():
+    assert not fit_head(measured(np.array([1.0, 0.99, 1.01]))[0]).is_scaled
+
+
 def test_nor_does_a_cap_in_another_unit():
     info = measured(ADULT)[0]
     for point in info["dig"]:

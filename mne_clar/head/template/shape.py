@@ -17,6 +17,7 @@ from scipy.spatial.transform import Rotation
 
 from ..._utils.types import Array
 from ..electrodes.names import builtin_positions
+from ..electrodes.placement import ON_SCALP
 from ..electrodes.scalp import Scalp, fiducial_frame, is_estimated, is_sphere
 from .subject import mne_file
 
@@ -145,6 +146,10 @@ def fit_to_cap(info: mne.Info) -> FittedHead:
     # Electrodes may come in any unit and frame, which then tell no size.
     frame = fiducial_frame(points, fiducials)
     if frame is None or not np.allclose(frame, np.eye(4), atol=ROUNDED):
+        return FittedHead()
+    # A cap that was registered to MNI space lies on the template already.
+    in_mri = apply_trans(np.linalg.inv(_unscaled_to_head()), points)
+    if np.median(np.abs(template_skin().heights(in_mri))) <= ON_SCALP:
         return FittedHead()
     head = _fit(points.tobytes(), fiducials.tobytes())
     return head if head.is_scaled else FittedHead()
