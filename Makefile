@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 SCREEN := tools/with-screen
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1
 
-.PHONY: demo test lint docs bench paper wheel graphics
+.PHONY: demo test quick lint docs bench paper wheel graphics
 .PRECIOUS: $(VENV)/.has-%
 
 demo: $(VENV)/.has-demo
@@ -14,6 +14,9 @@ demo: $(VENV)/.has-demo
 
 test: $(VENV)/.has-test graphics
 	$(ONE_THREAD) $(SCREEN) $(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+quick:
+	$(MAKE) test ARGS='-m "not slow" $(ARGS)'
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -28,11 +28,11 @@ _PARAMETERS = """Parameters
     fwd : mne.Forward
         The forward solution, on any source space. It is not modified.
     n_sources : int | "auto" | None
-        How many sources to find. ``"auto"`` adds sources for as long as they are
-        significant, and exceed the head model's error; it is
-        the default without ``lambda_ratio`` or ``at``.
+        How many sources to find. ``"auto"`` adds a source for as long as it is
+        significant, and is more than an error of the head model could explain. That is
+        the default, unless you give ``lambda_ratio`` or ``at``.
     conditions : list of str | None
-        Fit these conditions, named as in ``epochs[name]``, with the same places and
+        Fit these conditions, named as in ``epochs[name]``, with the same locations and
         orientations. ``ClarFit.stcs`` has each; the estimate is their mean over trials.
     contrast : tuple of str | None
         Fit the first of two conditions minus the second. Their noise may differ.
@@ -48,21 +48,23 @@ _PARAMETERS = """Parameters
         ``"auto"`` lets the data choose any mix of mirror pairs and single sources. Each
         member of a pair has its own orientation and time course. True forces exact
         pairs, and puts an odd source on the midline. False forbids pairs.
-    at : array-like, shape (n_places, 3) | None
-        Places that are known, in MNI space, in m. By default only they are fitted; with
-        a larger ``n_sources`` or ``"auto"``, more are searched for beside them.
+    at : array-like, shape (n_locations, 3) | None
+        Locations that you know, in MNI space, in m. By default only these are fitted.
+        With a larger ``n_sources`` or ``"auto"``, further sources are searched for.
     noise_cov : mne.Covariance | None
-        For averages: the noise of one trial, which ``nave`` scales. It counts as far as
-        the average bears it out; the rest, or all, is learnt from the average and its
-        baseline. With epochs it is refused.
+        For averages: the noise covariance of one trial, which ``nave`` scales. It is
+        compared with the noise in the average's baseline, and is used as far as the two
+        agree. With epochs it is refused, because their noise is learnt from the trials.
     lambda_ratio : float | None
         The penalty as λ / λ_max, in (0, 1], instead of ``n_sources``.
     method : str
         ``"clar"``, ``"sgcl"``, ``"mle"``, ``"mler"``, ``"mrcer"`` or ``"mtl"``, in
         any letter case.
     refine : bool | "auto"
-        Whether to move the sources to the places that best explain the whitened
-        average. ``"auto"`` does so unless ``lambda_ratio`` is given.
+        This switches the estimator. With True, the locations are chosen by this
+        package's probability model, and CLaR's solution only starts its search. With
+        False, they are those of the paper's estimator, which are less accurate on a
+        fine grid. ``"auto"`` is True unless ``lambda_ratio`` is given.
     debias : bool
         Whether to refit the amplitudes without the penalty. With ``refine=False,
         debias=False`` the result is the estimator of the paper, in A·m.
@@ -89,7 +91,8 @@ _PARAMETERS = """Parameters
     precision_penalty : float
         MRCER's graphical-lasso penalty; see `solve`.
     rng : int | numpy.random.Generator | None
-        Draws the flips. None is a fixed seed, so that calls repeat.
+        The seed of the permutation test. None is a fixed seed, so that the same call
+        gives the same result.
     subjects_dir : path-like | None
         The FreeSurfer subjects, for MNI space, the names of regions and the medial
         wall. By default MNE's ``SUBJECTS_DIR``; the template needs none.
@@ -132,6 +135,28 @@ def apply_clar(
     See Also
     --------
     fit_clar : The same, with dipoles, residual, noise and figures.
+
+    Notes
+    -----
+    The estimate holds only the few active sources. CLaR [1]_ gives the first sources.
+    By default, a probability model of this package then chooses the final locations,
+    and least squares gives their amplitudes. The estimate does not say how far to trust
+    the sources, so use `fit_clar` for a result that you will report.
+
+    References
+    ----------
+    .. [1] Bertrand, Massias, Gramfort and Salmon (2019). Handling correlated and
+           repeated measurements with the smoothed multivariate square-root Lasso.
+           NeurIPS.
+
+    Examples
+    --------
+    Find two sources, and read their peaks in nAm:
+
+    >>> stc = mne_clar.apply_clar(epochs, fwd, n_sources=2)
+    >>> peaks = 1e9 * abs(stc.data).max(axis=1)
+    >>> len(peaks)
+    2
     """
     checked = Options.of("apply_clar", n_sources, options).suited_to(epochs)
     if checked.band is not None:  # whose amplitude is measured in the trials
@@ -163,6 +188,35 @@ def fit_clar(
     See Also
     --------
     bootstrap_clar : How reliable the sources are.
+
+    Notes
+    -----
+    CLaR [1]_ gives the first sources, and a probability model of this package chooses
+    the final ones. Without ``n_sources``, each source must also pass a sign-flip
+    permutation test [2]_ of the trials.
+
+    Read the warnings first, then each source's presence, and then its radius. Give
+    ``tmin`` and ``tmax`` rather than cropping the epochs, because the samples around
+    the window help to learn the noise.
+
+    References
+    ----------
+    .. [1] Bertrand, Massias, Gramfort and Salmon (2019). Handling correlated and
+           repeated measurements with the smoothed multivariate square-root Lasso.
+           NeurIPS.
+    .. [2] Nichols and Holmes (2002). Nonparametric permutation tests for functional
+           neuroimaging: a primer with examples. Human Brain Mapping 15:1.
+
+    Examples
+    --------
+    Let the data choose the number of sources:
+
+    >>> fit = mne_clar.fit_clar(epochs, fwd, tmin=0.05, tmax=0.2)
+    >>> table = fit.to_data_frame()
+    >>> table["hemi"].tolist()
+    ['lh', 'rh']
+    >>> bool((table["presence"] > 0.9).all())
+    True
     """
     checked = Options.of("fit_clar", n_sources, options).suited_to(epochs)
     return ClarFit(pipeline.fit(epochs, fwd, checked)[0])
@@ -207,6 +261,23 @@ def bootstrap_clar(
     -------
     result : ClarBootstrap
         How often each location is chosen, and a radius and a band per source.
+
+    Notes
+    -----
+    This is the nonparametric bootstrap [1]_ over trials. Every fit has a radius
+    already. The bootstrap also lets the noise model and the pairing of the sources
+    vary, and takes about ``n_resamples`` times as long as one fit.
+
+    References
+    ----------
+    .. [1] Efron and Tibshirani (1993). An Introduction to the Bootstrap. Chapman and
+           Hall.
+
+    Examples
+    --------
+    >>> result = mne_clar.bootstrap_clar(epochs, fwd, 2, n_resamples=10)
+    >>> result.radius.shape  # in mm, for each source
+    (2,)
     """
     check_inputs(epochs, fwd)
     if not isinstance(epochs, mne.BaseEpochs):
@@ -225,7 +296,7 @@ def bootstrap_clar(
     if unknown := set(kwargs) - known:
         raise TypeError(
             f"bootstrap_clar takes no argument {min(unknown)!r}. It takes those of "
-            "fit_clar, with n_sources in place of lambda_ratio."
+            "fit_clar, with n_sources instead of lambda_ratio."
         )
     options = Options(n_sources=n_sources, rng=rng, **kwargs).suited_to(epochs)
     return pipeline.bootstrap(epochs, fwd, options, n_resamples, n_jobs)

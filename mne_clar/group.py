@@ -95,6 +95,33 @@ def fit_group(
     -------
     group : ClarGroup
         The sources, each person's fit there, and the measures to test.
+
+    Notes
+    -----
+    The model for groups is an addition of this package to CLaR [1]_. The number of
+    sources is tested by a sign-flip permutation test [2]_ over people, which needs at
+    least four people.
+
+    To test a difference between conditions afterwards, fit with ``conditions``. With
+    ``contrast`` the sources are chosen for that difference, so a test of it is
+    circular.
+
+    References
+    ----------
+    .. [1] Bertrand, Massias, Gramfort and Salmon (2019). Handling correlated and
+           repeated measurements with the smoothed multivariate square-root Lasso.
+           NeurIPS.
+    .. [2] Nichols and Holmes (2002). Nonparametric permutation tests for functional
+           neuroimaging: a primer with examples. Human Brain Mapping 15:1.
+
+    Examples
+    --------
+    ``people`` is a dict with each person's epochs:
+
+    >>> group = mne_clar.fit_group(people, fwd, tmin=0.05, tmax=0.2)
+    >>> table = group.measures(tmin=0.08, tmax=0.12)
+    >>> len(table) == len(people) * len(group.radius)
+    True
     """
     if refused := sorted(set(options) & set(NOT_FOR_GROUPS)):
         raise TypeError(f"fit_group takes no {refused[0]!r}; that is for fit_clar.")

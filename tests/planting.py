@@ -10,6 +10,8 @@ from scipy.spatial.distance import cdist
 from mne_clar.datasets.simulation import background_covariance
 
 AUDITORY = [(-0.052, 0.010, 0.050), (0.052, 0.015, 0.050)]  # head frame
+# At a level of 5%, more alarms than these come by a chance of 3%.
+N_NULLS, MOST_ALARMS = 100, 9
 
 
 @dataclass

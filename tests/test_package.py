@@ -2,6 +2,7 @@ import signal
 import subprocess
 import sys
 from importlib import import_module
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -66,3 +67,8 @@ mne_clar.solve(sim.X, sim.Y, 1e-3, tol=1e-300, max_iter=10**9)
         [sys.executable, "-c", code], capture_output=True, timeout=120
     )
     assert result.returncode == -signal.SIGINT
+
+
+def test_the_citation_has_this_version():
+    text = (Path(__file__).parents[1] / "CITATION.cff").read_text("utf-8")
+    assert f"\nversion: {mne_clar.__version__}\n" in text

@@ -67,11 +67,14 @@ def list_names(names: Iterable[str], most: int = 20) -> str:
 
 
 def progress_bar(total: int, label: str, unit: str) -> tqdm:
-    """Make a bar that shows after a second, or at once for `MANY` steps."""
+    """Make a bar that shows after a second, or at once for `MANY` steps.
+
+    It shows only in a terminal or a notebook, and so stays out of logs and pipes.
+    """
     informing = logging.getLogger("mne").isEnabledFor(logging.INFO)
     quiet = _QUIET.get() or not (informing or _BARS.get())
     delay = 0.0 if total >= MANY else 1.0
-    return tqdm(total=total, desc=label, unit=unit, delay=delay, disable=quiet)
+    return tqdm(total=total, desc=label, unit=unit, delay=delay, disable=quiet or None)
 
 
 @contextmanager

@@ -8,12 +8,13 @@ import numpy as np
 
 from .._utils.files import refuse_existing, staged_files
 from ..api import fit_clar
-from ..datasets import simulate_recording, template_forward
+from ..datasets import template_forward
+from ..datasets.auditory import simulate_tones
 from ..results.base import table_of
 from ..results.display.readable import aligned
 
 OUTPUTS = ["demo-lh.stc", "demo-rh.stc", "demo.png"]
-AMPLITUDES = (45e-9, 35e-9)  # A·m
+N_EPOCHS = 100
 
 
 def run(arguments: Namespace) -> None:
@@ -24,10 +25,10 @@ def run(arguments: Namespace) -> None:
         info = mne.create_info(names, 200.0, "eeg")
         forward = template_forward(info)
         print(
-            "Simulating 60 EEG trials of an auditory response, off the grid, in a head "
-            "with another skull and other electrode positions than the one fitted..."
+            f"Simulating {N_EPOCHS} EEG trials of an auditory P1, N1 and P2. The skull "
+            "and the electrode positions differ from those of the fitted head..."
         )
-        epochs, truth = simulate_recording(info, amplitudes=AMPLITUDES)
+        epochs, truth = simulate_tones(info, N_EPOCHS)
         print("Fitting, with no option given (the first run compiles the solver)...")
         fit = fit_clar(epochs, forward)
         fit.stc.save(draft / "demo")

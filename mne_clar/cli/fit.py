@@ -80,9 +80,10 @@ def run(arguments: Namespace) -> None:
     if options.conditions:
         listed = list_names(map(repr, options.names))
         print(
-            f"mne-clar: note: {listed} were fitted at the same places.", file=sys.stderr
+            f"mne-clar: note: {listed} were fitted at the same locations.",
+            file=sys.stderr,
         )
-    print_table(table)
+    print_table(fit, table)
     part = explained_part(record_of(fit))
     print(f"{fit.explained_variance:.0%} of {part} explained. Results are in {out}")
 

@@ -61,7 +61,7 @@ def run(arguments: Namespace) -> None:
         write_extras(draft, group, table, report)
     if is_circular(group):
         print(f"mne-clar: note: {CIRCULAR}", file=sys.stderr)
-    print_table(table)
+    print_table(group, table)
     print(f"{len(group.fits)} people: {', '.join(group.fits)}. Results are in {out}")
 
 

@@ -6,6 +6,7 @@ Nothing heavy is imported until a command runs, so that ``--help`` is quick.
 import argparse
 import atexit
 import gc
+import io
 import os
 import sys
 import warnings
@@ -107,7 +108,7 @@ def _add_model(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--out", type=_path, required=True, metavar="DIR", help="where to write")
     add("--n-sources", type=_count, metavar="N", help="default: auto, or those of --at")
-    text = "a name, query or event code; repeat it to fit several at the same places"
+    text = "a name, query or event code; repeat it to fit several at the same locations"
     add("--condition", action="append", metavar="NAME", help=text)
     add("--contrast", nargs=2, metavar=("A", "B"), help="fit A minus B")
     text = "find the sources of the rhythm in this band, in Hz"
@@ -116,7 +117,7 @@ def _add_model(command: argparse.ArgumentParser) -> None:
     add("--baseline", nargs=2, type=float, metavar=("START", "END"), help=text)
     text = "force mirror pairs, or forbid them; by default the data choose"
     add("--symmetric", action=argparse.BooleanOptionalAction, default="auto", help=text)
-    text = "a known place in MNI space, in mm; repeat it for more"
+    text = "a known location in MNI space, in mm; repeat it for more"
     add(
         "--at", nargs=3, type=float, action="append", metavar=("X", "Y", "Z"), help=text
     )
@@ -140,6 +141,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # at the exit, is wasted.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe may not know "≤"
+            sys.stdout.reconfigure(errors="backslashreplace")
     try:
         import matplotlib
         import mne

@@ -8,7 +8,7 @@ import mne
 import numpy as np
 
 from ..inputs.files.reader import read_covariance
-from ..results.base import Result
+from ..results.base import Result, record_of
 from ..results.display.readable import as_text
 from ..results.display.table import POWER
 from ..results.formats.files import write_csv
@@ -60,7 +60,7 @@ def write_extras(
         result.to_nifti().to_filename(folder / f"{PREFIX}.nii.gz")
 
 
-def print_table(table: dict[str, Any]) -> None:
+def print_table(result: Result, table: dict[str, Any]) -> None:
     """Print the sources."""
     kind = "source of a rhythm" if POWER in table else "evoked source"
-    print(as_text(table) or f"No {kind} was found.")
+    print(as_text(table, record_of(result).least_pvalue) or f"No {kind} was found.")

@@ -56,31 +56,31 @@ def simulate_recording(
         The trials, baseline-corrected.
     truth : ndarray, shape (n_sources, 3)
         Where the sources were put, in MNI space, in m.
+
+    Notes
+    -----
+    The sources lie on the template's cortex [1]_. A fit with `template_forward` has a
+    slightly wrong head model for these data, as it has for a real person. So the errors
+    are more realistic than those of `simulate_epochs`.
+
+    References
+    ----------
+    .. [1] Fischl, Sereno, Tootell and Dale (1999). High-resolution intersubject
+           averaging and a coordinate system for the cortical surface. Human Brain
+           Mapping 8:272.
+
+    Examples
+    --------
+    >>> hand = [(-0.04, -0.025, 0.055)]  # the left hand area
+    >>> trials, truth = mne_clar.datasets.simulate_recording(epochs.info, hand, 5e-8)
+    >>> len(trials), truth.shape
+    (60, (1, 3))
     """
     generator, wanted = check_rng(rng), np.atleast_2d(positions)
-    n_epochs, folder = check_count(n_epochs, "n_epochs"), template_subjects_dir()
-    with mne.use_log_level("error"):
-        cortex = mne.setup_source_space(
-            SUBJECT, "all", subjects_dir=folder, add_dist=False
-        )
-        points, normals = (
-            np.vstack([side[key] for side in cortex]) for key in ("rr", "nn")
-        )
-        points = points - OFF_MESH * normals
-        near = KDTree(points).query(wanted, 10)[1]
-        chosen = np.r_[near.ravel(), generator.choice(len(points), N_BACKGROUND)]
-        sensors = displace(
-            put_on_template(info, folder)[0], SHIFT, TURN, ELECTRODE_ERROR, generator
-        )
-        head = fit_head(sensors)
-        bem = template_bem(sensors, folder, head, SKULL)
-        gain = dipole_fields(
-            sensors,
-            mne.Transform("mri", "head", head.rigid),
-            bem,
-            *scale_dipoles(points[chosen], normals[chosen], head),
-        )
-    gain *= 1 + CALIBRATION_ERROR * generator.standard_normal((len(gain), 1))
+    n_epochs, (points, normals) = check_count(n_epochs, "n_epochs"), template_cortex()
+    near = KDTree(points).query(wanted, 10)[1]
+    chosen = np.r_[near.ravel(), generator.choice(len(points), N_BACKGROUND)]
+    gain = fields_in_another_head(info, points[chosen], normals[chosen], generator)
     seen = np.linalg.norm(
         gain[:, : near.size] / np.linalg.norm(gain, axis=1, keepdims=True), axis=0
     )
@@ -88,11 +88,9 @@ def simulate_recording(
         len(near)
     )
 
-    sfreq = info["sfreq"]
-    times = np.arange(round(-0.2 * sfreq), round(0.4 * sfreq) + 1) / sfreq
     peaks = np.broadcast_to(amplitudes, (n_epochs, len(near)))
     courses = varying_responses(
-        times,
+        trial_times(info),
         peaks,
         0.1 + 0.03 * np.arange(len(near)),
         0.02,
@@ -100,18 +98,65 @@ def simulate_recording(
         JITTER,
         generator,
     )
-    mixing = np.linalg.cholesky(
-        background_covariance(gain[:, near.size :], info.get_channel_types())
+    epochs = in_noise(info, gain[:, best] @ courses, gain[:, near.size :], generator)
+    return epochs, points[chosen[best]]
+
+
+def template_cortex() -> tuple[Array, Array]:
+    """Give points just under the template's white surface, and their normals."""
+    cortex = mne.setup_source_space(
+        SUBJECT,
+        "all",
+        subjects_dir=template_subjects_dir(),
+        add_dist=False,
+        verbose="error",
     )
-    noise = mixing @ pink_noise((n_epochs, len(gain), len(times)), sfreq, generator)
-    epochs = mne.EpochsArray(
-        gain[:, best] @ courses + noise,
+    points, normals = (
+        np.vstack([side[key] for side in cortex]) for key in ("rr", "nn")
+    )
+    return points - OFF_MESH * normals, normals
+
+
+def fields_in_another_head(
+    info: mne.Info, points: Array, normals: Array, rng: np.random.Generator
+) -> Array:
+    """Compute dipoles' fields with another skull, and sensors that are a little off."""
+    folder = template_subjects_dir()
+    with mne.use_log_level("error"):
+        sensors = displace(
+            put_on_template(info, folder)[0], SHIFT, TURN, ELECTRODE_ERROR, rng
+        )
+        head = fit_head(sensors)
+        gain = dipole_fields(
+            sensors,
+            mne.Transform("mri", "head", head.rigid),
+            template_bem(sensors, folder, head, SKULL),
+            *scale_dipoles(points, normals, head),
+        )
+    return gain * (1 + CALIBRATION_ERROR * rng.standard_normal((len(gain), 1)))
+
+
+def trial_times(info: mne.Info) -> Array:
+    """List the samples from -200 to 400 ms."""
+    sfreq = info["sfreq"]
+    return np.arange(round(-0.2 * sfreq), round(0.4 * sfreq) + 1) / sfreq
+
+
+def in_noise(
+    info: mne.Info, responses: Array, background: Array, rng: np.random.Generator
+) -> mne.EpochsArray:
+    """Add ongoing activity with the fields of ``background``, and remove a baseline."""
+    covariance = background_covariance(background, info.get_channel_types())
+    noise = np.linalg.cholesky(covariance) @ pink_noise(
+        responses.shape, info["sfreq"], rng
+    )
+    return mne.EpochsArray(
+        responses + noise,
         info,
-        tmin=times[0],
+        tmin=trial_times(info)[0],
         baseline=(None, 0),
         verbose="error",
     )
-    return epochs, points[chosen[best]]
 
 
 def displace(

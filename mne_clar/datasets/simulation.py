@@ -77,6 +77,22 @@ def simulate_synthetic(
     -------
     simulation : Simulation
         The problem and its answer.
+
+    Notes
+    -----
+    The default sizes are those of the paper's experiments [1]_.
+
+    References
+    ----------
+    .. [1] Bertrand, Massias, Gramfort and Salmon (2019). Handling correlated and
+           repeated measurements with the smoothed multivariate square-root Lasso.
+           NeurIPS.
+
+    Examples
+    --------
+    >>> problem = mne_clar.datasets.simulate_synthetic()
+    >>> problem.Y.shape, len(problem.support)
+    ((20, 150, 100), 30)
     """
     if not (abs(rho_design) < 1 and abs(rho_noise) < 1):
         raise ValueError("rho_design and rho_noise must lie between -1 and 1.")
@@ -137,6 +153,25 @@ def simulate_realistic(
     -------
     simulation : Simulation
         The problem and its answer, in the rescaled units.
+
+    Notes
+    -----
+    The paper [1]_ uses the magnetometers and the noise covariance of MNE's sample
+    subject, with a source in each auditory cortex.
+
+    References
+    ----------
+    .. [1] Bertrand, Massias, Gramfort and Salmon (2019). Handling correlated and
+           repeated measurements with the smoothed multivariate square-root Lasso.
+           NeurIPS.
+
+    Examples
+    --------
+    >>> gain = mne.convert_forward_solution(fwd, force_fixed=True)["sol"]["data"]
+    >>> noise_cov = mne.compute_covariance(epochs, tmax=0).data
+    >>> problem = mne_clar.datasets.simulate_realistic(gain, noise_cov, [10, 900])
+    >>> problem.support.tolist()
+    [10, 900]
     """
     generator = check_rng(rng)
     design, active = np.array(gain, dtype=float), np.asarray(support)
@@ -191,6 +226,23 @@ def simulate_epochs(
         The trials, baseline-corrected.
     truth : mne.SourceEstimate
         The sources, averaged over the trials.
+
+    Notes
+    -----
+    The data are made with the forward that you give, through MNE's gain [1]_. Fitting
+    them with that same forward is a best case, which no real recording reaches.
+    `simulate_recording` uses another head.
+
+    References
+    ----------
+    .. [1] Gramfort et al. (2013). MEG and EEG data analysis with MNE-Python. Frontiers
+           in Neuroscience 7:267.
+
+    Examples
+    --------
+    >>> trials, truth = mne_clar.datasets.simulate_epochs(epochs.info, fwd, n_epochs=20)
+    >>> len(trials), len(truth.data)
+    (20, 2)
     """
     if forward["src"].kind != "surface":
         raise ValueError("simulate_epochs needs a forward on the cortical surface.")

@@ -73,13 +73,13 @@ def locate_places(grid: Grid, points: Array, allowed: Array | None) -> Array:
     ):
         if distance > MAX_DISTANCE:
             raise ValueError(
-                f"The place {name} is {1e3 * distance:.0f} mm from the source space, "
-                "which is too far. Check it, or use a volume source space for a "
+                f"The location {name} is {1e3 * distance:.0f} mm from the source "
+                "space, which is too far. Check it, or use a volume source space for a "
                 "deep one."
             )
         if (first := list(locations).index(locations[index])) < index:
             raise ValueError(
-                f"The places {names[first]} and {name} are the same location of the "
+                f"The locations {names[first]} and {name} are the same point of the "
                 "source space. Leave one out."
             )
     return locations

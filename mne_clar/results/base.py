@@ -77,7 +77,7 @@ class Result:
     def radius(self) -> Array:
         """The distance from each source, in mm, that holds the truth 95% of the time.
 
-        That is so if the activity is focal. A place that was given has NaN.
+        That is so if the activity is focal. A location that was given has NaN.
         """
         return 1e3 * self._stored("radius")
 
@@ -115,6 +115,7 @@ class Result:
         return html_summary(
             self._facts(),
             self._table(subjects_dir),
+            self._least_pvalue(),
             getattr(self, "warnings", []),
         )
 
@@ -153,12 +154,17 @@ class Result:
             ``mni_y``, ``mni_z`` (m), ``label`` (the most probable region on that side),
             ``peak_time`` (s), ``peak_amplitude`` (A·m), ``p_value``, ``radius`` (m),
             ``nearby_labels``, ``partner`` (the number, from 1, of a mirror partner),
-            ``given`` (by ``at``), ``responds`` (whether a given place holds a
+            ``given`` (by ``at``), ``responds`` (whether a given location holds a
             response), ``label_probability``, ``presence`` (the probability that there
-            is a source within the radius), ``p_approximate`` (true where the test is
-            not exact), and the signed ``peak_amplitude: name`` of each condition. With
-            ``band``: ``power_change`` (dB) and ``peak_frequency`` (Hz), then both for
-            each condition, as ``power_change: name``. What is not known is missing.
+            is a source within the radius), and ``p_approximate`` (true where the test
+            is not exact). What is not known is missing.
+
+            Each condition adds two signed columns. ``amplitude_at_peak: name`` is its
+            value at ``peak_time``, and serves to compare conditions.
+            ``peak_amplitude: name`` is its own largest value, at whatever time.
+
+            With ``band`` there are also ``power_change`` (dB) and ``peak_frequency``
+            (Hz), and both for each condition, as ``power_change: name``.
         """
         pandas = require("pandas", "table", "to_data_frame")
         self._check_atlas(subjects_dir, parc)
@@ -192,7 +198,7 @@ class Result:
         add_result(self, report, title, subjects_dir or report.subjects_dir, replace)
 
     def __repr__(self) -> str:
-        text = as_text(table := self._table(None))
+        text = as_text(table := self._table(None), self._least_pvalue())
         count, kind = (
             len(table["hemi"]),
             type(self).__name__.replace("Unversioned", "Clar"),
@@ -202,6 +208,9 @@ class Result:
         return "\n".join(
             lines + [f"Warning: {each}" for each in getattr(self, "warnings", [])]
         )
+
+    def _least_pvalue(self) -> float:
+        return self._contents.least_pvalue
 
     def _headline(self) -> str:
         raise NotImplementedError
@@ -247,7 +256,7 @@ class Result:
         """Map where each source probably is, given the others.
 
         The maps allow for the noise and for the head model's error. Like the radius,
-        they suppose that the activity is focal. A place that was given has it all.
+        they suppose that the activity is focal. A location that was given has it all.
 
         Returns
         -------

@@ -104,7 +104,7 @@ class ClarGroup(Result):
         """List the numbers to test: one row per person, source and condition.
 
         A difference in ``mean_amplitude`` between conditions can be tested here if the
-        group was fitted with ``conditions``: the places then know nothing of which
+        group was fitted with ``conditions``: the locations then do not depend on which
         condition is larger. With ``contrast`` they do, and this warns. Signs go by the
         direction of the moment, so sides and groups of people can be compared too.
 
@@ -198,9 +198,9 @@ class ClarGroup(Result):
 
 
 CIRCULAR = (
-    "These sources were chosen for this very contrast, so testing it "
+    "These sources were chosen for this same contrast, so testing it "
     "on these measures is circular. Fit with conditions= instead of contrast=, or at= "
-    "places that other data gave."
+    "locations that come from other data."
 )
 
 

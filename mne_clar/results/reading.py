@@ -24,6 +24,24 @@ def read_clar(prefix: str | os.PathLike[str]) -> ClarFit | ClarGroup:
     fit : ClarFit | ClarGroup
         It needs neither the epochs nor the forward. One saved without an archive
         (``-fit.npz``) has the estimate, dipoles, residual, covariance and table only.
+
+    Notes
+    -----
+    The estimate, the dipoles, the residual and the covariance are in MNE's own formats
+    [1]_, so MNE also reads them without this package. Results of every earlier release
+    can be read. A file that was changed or damaged after saving is refused.
+
+    References
+    ----------
+    .. [1] Gramfort et al. (2013). MEG and EEG data analysis with MNE-Python. Frontiers
+           in Neuroscience 7:267.
+
+    Examples
+    --------
+    >>> paths = mne_clar.fit_clar(epochs, fwd, 2).save("results/sub-01")
+    >>> fit = mne_clar.read_clar("results/sub-01")
+    >>> len(fit.dipoles)
+    2
     """
     path = Path(prefix).expanduser()
     path = Path(str(path).removesuffix(ARCHIVE))

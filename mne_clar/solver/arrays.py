@@ -64,6 +64,25 @@ def solve(
     --------
     solve_path : Many values of λ.
     apply_clar : The same from MNE objects.
+
+    Notes
+    -----
+    CLaR [1]_ estimates the coefficients and the square root of the noise covariance
+    together, in one convex problem. So a good ``lambda_ratio`` hardly depends on the
+    level of the noise. The other methods are those that the paper compares it with.
+
+    References
+    ----------
+    .. [1] Bertrand, Massias, Gramfort and Salmon (2019). Handling correlated and
+           repeated measurements with the smoothed multivariate square-root Lasso.
+           NeurIPS.
+
+    Examples
+    --------
+    >>> problem = mne_clar.datasets.simulate_synthetic(30, 60, 20, n_active=3, snr=1)
+    >>> solution = mne_clar.solve(problem.X, problem.Y, lambda_ratio=0.7)
+    >>> set(problem.support) <= set(solution.support)
+    True
     """
     settings = Settings(method, sigma_min, tol, max_iter, precision_penalty)
     lambda_ratio = check_lambda_ratio(lambda_ratio)

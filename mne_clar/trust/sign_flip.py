@@ -27,6 +27,11 @@ def fewest_units(alpha: float) -> int:
     return math.ceil(math.log2(2 / alpha))
 
 
+def count_flips(alpha: float) -> int:
+    """Count the flips that are drawn, unless there are fewer in all."""
+    return max(MIN_FLIPS, math.ceil(FLIPS_PER_ALPHA / alpha))
+
+
 def draw_signs(
     present: Array, alpha: float, rng: np.random.Generator, one_sided: bool = False
 ) -> Array:
@@ -34,8 +39,7 @@ def draw_signs(
 
     The result has the shape (n_flips, *present.shape), and the first flips nothing.
     """
-    count = max(MIN_FLIPS, math.ceil(FLIPS_PER_ALPHA / alpha))
-    free = present.copy()
+    count, free = count_flips(alpha), present.copy()
     free[:, :1] &= one_sided  # or else a flip and its opposite give the same statistic
     if (n_free := int(free.sum())) <= math.log2(count) + 3:
         codes = np.append(0, 1 + rng.permutation(2**n_free - 1))[:count]

@@ -6,7 +6,15 @@ import heads
 import mne
 import numpy as np
 import pytest
-from planting import assert_found, assert_same, doubted, gain_of, plant
+from planting import (
+    MOST_ALARMS,
+    N_NULLS,
+    assert_found,
+    assert_same,
+    doubted,
+    gain_of,
+    plant,
+)
 
 from mne_clar import apply_clar, bootstrap_clar, fit_clar, read_clar
 
@@ -38,11 +46,11 @@ def test_an_average_is_fitted_and_saved(mags, fixed, source, count, tmp_path):
 @pytest.mark.parametrize("with_covariance", [True, False])
 def test_noise_is_seldom_a_source(mags, fixed, with_covariance):
     found = 0
-    for seed in range(20):
+    for seed in range(N_NULLS):
         evoked, cov, _ = averaged(mags.info, fixed, 0.0, seed)
         cov = cov if with_covariance else None
         found += len(apply_clar(evoked, fixed, noise_cov=cov, verbose="error").data) > 0
-    assert found <= 3
+    assert found <= MOST_ALARMS
 
 
 def as_covariance(matrix, info, projs=()):
@@ -74,11 +82,11 @@ def test_a_wrong_covariance_is_named_and_mended(mags, fixed, fault):
 
 def test_a_diagonal_covariance_makes_no_sources_of_noise(mags, fixed):
     found = 0
-    for seed in range(10):
+    for seed in range(N_NULLS):
         evoked, cov, _ = averaged(mags.info, fixed, 0.0, seed)
         stc = apply_clar(evoked, fixed, noise_cov=cov.as_diag(), verbose="error")
         found += len(stc.data) > 0
-    assert found <= 2
+    assert found <= MOST_ALARMS
 
 
 def test_the_covariances_projectors_are_applied(mags, fixed):
@@ -222,13 +230,13 @@ def test_its_p_values_are_marked_as_approximate(mags, fixed, tmp_path):
 @pytest.mark.parametrize(("n_before", "n_after"), [(15, 120), (60, 60)])
 def test_drifting_noise_is_seldom_a_source(mags, fixed, n_before, n_after):
     found = 0
-    for seed in range(15):
+    for seed in range(N_NULLS):
         size = dict(n_epochs=1, n_times=n_before + n_after, seed=seed)
         steps = plant(mags.info, fixed, amplitudes=0.0, **size).epochs.get_data()[0]
         start = -n_before / mags.info["sfreq"]
         walk = mne.EvokedArray(steps.cumsum(1), mags.info, start, baseline=(None, 0))
         found += len(apply_clar(walk, fixed, verbose="error").data) > 0
-    assert found <= 2
+    assert found <= MOST_ALARMS
 
 
 def test_a_steady_state_response_is_found(mags, fixed):

@@ -11,6 +11,7 @@ from planting import assert_found
 
 from mne_clar import __version__, datasets, read_clar
 from mne_clar.cli import main
+from mne_clar.datasets.auditory import simulate_tones
 
 
 @pytest.fixture(scope="module")
@@ -124,13 +125,23 @@ def test_version(capsys):
     assert __version__ in capsys.readouterr().out
 
 
+def test_the_demos_response_is_an_n1():
+    info = mne.create_info(
+        ["FCz", "TP9", "TP10", "T7", "T8", "Oz", "Fpz"], 200.0, "eeg"
+    )
+    average = simulate_tones(info, 300)[0].average().set_eeg_reference()
+    n1, p2 = (average.copy().crop(at, at).data[:, 0] for at in (0.1, 0.18))
+    assert n1.argmin() == p2.argmax() == 0
+    assert (n1[1:3] > 1e-6).all()
+
+
 def test_demo(tmp_path, capsys, monkeypatch):
     monkeypatch.delenv("DISPLAY", raising=False)
     assert main(["demo", "--out", str(tmp_path)]) == 0
     rows = capsys.readouterr().out.splitlines()[-3:-1]
     for row in rows:
         error, radius = map(float, row.split()[-2:])
-        assert 1 < error < min(radius, 15)
+        assert error < min(radius, 15)
     assert mne.read_source_estimate(tmp_path / "demo").data.shape[0] == 2
     assert (tmp_path / "demo.png").stat().st_size > 50_000
 

@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from planting import gain_of, plant
+from planting import MOST_ALARMS, N_NULLS, gain_of, plant
 from studies import PLACES, SIZES, in_mni, person
 
 from mne_clar import fit_clar, fit_group, read_clar
@@ -19,22 +19,25 @@ def eeg(info):
     return mne.pick_info(info, mne.pick_types(info, eeg=True))
 
 
-def averaged(epochs, forward, seed, loudness=1.0):
-    """Put a baseline before the average; its noise may be quieter than the rest."""
+def averaged(epochs, forward, seed):
+    """Put a baseline before the average."""
     before = plant(epochs.info, forward, amplitudes=0.0, n_epochs=20, seed=seed + 999)
-    data = [before.epochs.average().data / loudness, epochs.average().data]
+    data = [before.epochs.average().data, epochs.average().data]
     return mne.EvokedArray(np.hstack(data), epochs.info, -45 / 150, nave=20)
 
 
-def test_averages_of_noise_are_seldom_a_source(study, free):
-    found = 0
-    for seed in range(6):
-        people = study(0 * SIZES, 8, seed).values()
-        averages = [averaged(e, free, 9 * seed + i, 1.2) for i, e in enumerate(people)]
-        group = fit_group(averages, free, tmin=0, **QUIET)
+def test_averages_of_noise_are_seldom_a_source(eeg, make_forward):
+    cap, found = mne.pick_info(eeg, range(0, 64, 3)), 0
+    forward = make_forward(cap, "ico2")
+    for seed in range(N_NULLS):
+        trials = plant(cap, forward, amplitudes=0.0, n_epochs=8, n_times=75, seed=seed)
+        # The baseline's noise is quieter than the rest, as it may be by chance.
+        data = trials.epochs.get_data() / np.repeat([1.2, 1], [45, 30]) / 20**0.5
+        averages = [mne.EvokedArray(each, cap, -45 / 150, nave=20) for each in data]
+        group = fit_group(averages, forward, tmin=0, **QUIET)
         found += len(group.radius) > 0
         assert len(group.radius) or "No shared source" in group.warnings[0]
-    assert found <= 1
+    assert found <= MOST_ALARMS
 
 
 def test_a_response_is_found_with_no_noise_known(study, free, subjects_dir):

@@ -131,7 +131,7 @@ def test_a_group_of_version_1_with_fits_of_version_2():
     assert table["partner"].tolist() == [2, 1]
     assert table["responds"].all()
     assert 1e9 * table["peak_amplitude"].values == pytest.approx([116.8, 134.5], 1e-3)
-    assert "places were those of a group" in group.fits["Åsa"].methods()
+    assert "locations were those of a group" in group.fits["Åsa"].methods()
 
 
 def test_version_2_keeps_its_labels_and_says_that_it_has_no_maps(tmp_path):
@@ -179,5 +179,6 @@ def test_later_results_open_whole(name, tmp_path):
         )
         assert table["presence"].notna().all() == ("presence" in expected)
         assert ("presence" in repr(result)) == ("presence" in expected)
-        assert result.methods() == (folder / "methods.txt").read_text("utf-8").strip()
+        stored = (folder / "methods.txt").read_text("utf-8").strip()
+        assert result.methods() == stored.replace("places", "locations")
         assert_allclose(result.probability().data.sum(axis=0), 1, atol=1e-3)

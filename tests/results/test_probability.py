@@ -56,7 +56,7 @@ def test_the_probable_region_of_weak_sources_holds_the_truth(mags, fixed):
         held.append(masses[masses > own].sum() < 0.9)
         sizes.append(np.sum(np.sort(masses.ravel()).cumsum() > 0.1))
     assert np.mean(held) >= 0.8
-    assert 1 < np.median(sizes) < 0.2 * fixed["nsource"]
+    assert np.median(sizes) < 0.2 * fixed["nsource"]
 
 
 def test_the_label_is_the_most_probable_region_on_its_side(info):

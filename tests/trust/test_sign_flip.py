@@ -7,9 +7,8 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from planting import AUDITORY, assert_same, doubted, plant
+from planting import AUDITORY, MOST_ALARMS, N_NULLS, assert_same, doubted, plant
 from scipy.signal import lfilter
-from scipy.stats import binom
 
 from mne_clar import fit_clar
 from mne_clar.inputs.preparing.overlap import find_blocks
@@ -93,10 +92,10 @@ def cut_from_noise(info, forward, onsets, seed, decim=1):
 @doubted
 def test_double_triggers_are_flipped_together(mags, fixed):
     onsets, found = np.add.outer(60 * np.arange(20), [0, 1]).ravel(), 0
-    for seed in range(20):
+    for seed in range(N_NULLS):
         fit = fit_clar(cut_from_noise(mags.info, fixed, onsets, seed), fixed)
         found += bool(fit.dipoles)
-    assert found <= binom.ppf(0.99, 20, 0.05)
+    assert found <= MOST_ALARMS
 
 
 @pytest.mark.parametrize("decim", [1, 2])

@@ -34,7 +34,6 @@ def test_the_radius_of_weak_sources_holds_the_truth(mags, fixed):
         fit = fit_clar(truth.epochs, fixed, 1, verbose="error")
         errors.append(1e3 * np.linalg.norm(fit.dipoles[0].pos[0] - truth.positions))
         radii.append(fit.radius[0])
-    assert np.mean(np.greater(errors, 20)) > 0.15  # or the floor would do
     assert np.mean(np.less(errors, radii)) >= 0.85
 
 

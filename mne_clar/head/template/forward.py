@@ -76,6 +76,24 @@ def template_forward(
         A free-orientation forward for the subject ``"fsaverage5"``. If the template was
         fitted, its ``mri_head_t`` scales too, so that the MRI frame stays MNI space.
         `template_anatomy` gives what MNE's plots of the sensors need instead.
+
+    Notes
+    -----
+    The template is FreeSurfer's average head [1]_, with three layers for EEG and one
+    for MEG. The radius of a fit allows for the difference between it and a real head.
+    Its folds are not the person's, so do not fit with ``loose=0``.
+
+    References
+    ----------
+    .. [1] Fischl, Sereno, Tootell and Dale (1999). High-resolution intersubject
+           averaging and a coordinate system for the cortical surface. Human Brain
+           Mapping 8:272.
+
+    Examples
+    --------
+    >>> info = mne.create_info(["Fz", "Cz", "Pz", "C3", "C4"], 250.0, "eeg")
+    >>> mne_clar.datasets.template_forward(info, "ico3")["nchan"]
+    5
     """
     return fit_template(info, spacing, subjects_dir)[0]
 

@@ -56,6 +56,24 @@ def template_anatomy(forward: mne.Forward) -> dict[str, Any]:
     anatomy : dict
         The arguments ``trans``, ``subject`` and ``subjects_dir``, for
         `mne.viz.plot_alignment`, `mne.Report.add_trans` and `mne.viz.Brain`.
+
+    Notes
+    -----
+    If the template [1]_ was not scaled, the subject is ``"fsaverage5"`` itself. Use the
+    copy only to draw the sensors with the head. Source estimates stay on
+    ``"fsaverage5"``.
+
+    References
+    ----------
+    .. [1] Fischl, Sereno, Tootell and Dale (1999). High-resolution intersubject
+           averaging and a coordinate system for the cortical surface. Human Brain
+           Mapping 8:272.
+
+    Examples
+    --------
+    >>> anatomy = mne_clar.datasets.template_anatomy(fwd)
+    >>> sorted(anatomy)  # for mne.viz.plot_alignment(epochs.info, **anatomy)
+    ['subject', 'subjects_dir', 'trans']
     """
     if not isinstance(forward, mne.Forward):
         raise TypeError(

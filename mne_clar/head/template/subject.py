@@ -57,6 +57,28 @@ def template_subjects_dir(path: str | os.PathLike[str] | None = None) -> Path:
     -------
     subjects_dir : Path
         What to pass to MNE as ``subjects_dir``.
+
+    Notes
+    -----
+    The subject has FreeSurfer's layout, with the average cortex [1]_ and the
+    Desikan-Killiany atlas [2]_. It is built from installed packages, and nothing is
+    downloaded.
+
+    References
+    ----------
+    .. [1] Fischl, Sereno, Tootell and Dale (1999). High-resolution intersubject
+           averaging and a coordinate system for the cortical surface. Human Brain
+           Mapping 8:272.
+    .. [2] Desikan et al. (2006). An automated labeling system for subdividing the human
+           cerebral cortex on MRI scans into gyral based regions of interest. NeuroImage
+           31:968.
+
+    Examples
+    --------
+    >>> subjects_dir = mne_clar.datasets.template_subjects_dir()
+    >>> labels = mne.read_labels_from_annot("fsaverage5", subjects_dir=subjects_dir)
+    >>> labels[0].name
+    'bankssts-lh'
     """
     subjects_dir = cache_folder() if path is None else Path(path).expanduser()
     subject = subjects_dir / SUBJECT
@@ -209,6 +231,21 @@ def vectorview_info(sfreq: float = 150.0) -> mne.Info:
     -------
     info : mne.Info
         102 magnetometers and 204 gradiometers.
+
+    Notes
+    -----
+    The sensors are those of MNE's canonical Neuromag system [1]_. They serve for
+    simulations; the info of a real recording has its own head position.
+
+    References
+    ----------
+    .. [1] Gramfort et al. (2013). MEG and EEG data analysis with MNE-Python. Frontiers
+           in Neuroscience 7:267.
+
+    Examples
+    --------
+    >>> mne_clar.datasets.vectorview_info(sfreq=200.0)["nchan"]
+    306
     """
     canonical = mne.channels.read_meg_canonical_info("neuromag", verbose="error")
     info = mne.create_info(canonical.ch_names, sfreq, canonical.get_channel_types())

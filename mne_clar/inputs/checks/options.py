@@ -116,12 +116,12 @@ class Options:
             raise ValueError("at takes neither lambda_ratio nor refine=False.")
         if count is not None and count < len(self.places):
             raise ValueError(
-                f"n_sources={count} counts the {len(self.places)} places of at too. "
+                f"n_sources={count} counts the {len(self.places)} locations of at too. "
                 "Raise it, or leave it out."
             )
         if self.symmetric not in (False, "auto"):
             raise ValueError(
-                "at takes no symmetric=True. Give both places of a pair, or leave "
+                "at takes no symmetric=True. Give both locations of a pair, or leave "
                 "symmetric out, and the data choose the pairs."
             )
 

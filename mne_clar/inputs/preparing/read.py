@@ -120,7 +120,7 @@ def read_inputs(
     if recording.source == "none":
         warn(
             "The average has no noise_cov, and no baseline of noise before the event, "
-            "so all channels count alike: the places are less sure than the radius "
+            "so all channels count alike: the locations are less sure than the radius "
             "says, and the number of sources cannot be tested. Give noise_cov, or an "
             "average that is not cropped; tmin and tmax choose the window."
         )

@@ -99,6 +99,6 @@ class Faults:
         if self.found:
             lines = "".join(f"\n{name}: {text}" for name, text in self.found.items())
             raise ValueError(
-                f"{len(self.found)} of the {n_people} people cannot be fitted. Mend "
-                f"these, or leave them out:{lines}"
+                f"{len(self.found)} of the {n_people} people cannot be fitted. "
+                f"Correct these, or leave them out:{lines}"
             )

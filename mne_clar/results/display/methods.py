@@ -58,7 +58,7 @@ def describe_group(study: Study) -> str:
         _head(fits),
         f"Each person's noise was {_noise(fits)}",
         "The group model is the package's addition to the CLaR estimator (Bertrand et "
-        "al., 2019), which has none: dipoles share their places across people, and "
+        "al., 2019), which has none: dipoles share their locations across people, and "
         "each person has their own orientations and time courses",
         _model(study, _group_test(study)),
         signs * bool(study.signs.size and not study.rhythm),
@@ -188,13 +188,13 @@ def _estimator(fit: Contents) -> list[str]:
     amplitudes *= bool(fit.setting("debias"))
     if not (ratio is None if refine == "auto" else refine):
         tested = (
-            f"Their number was tested at alpha = {fit.setting('alpha'):g} by sign "
-            "flips, which the package adds"
-            + " and which are approximate for averages"
+            f"Their number was tested at alpha = {fit.setting('alpha'):g} by a "
+            "sign-flip permutation test, which the package adds"
+            + " and which is approximate for averages"
             * fit.from_averages
         )
         return [
-            f"The places are those of {estimator}, at {fit.lambda_ratio:.3g} of the "
+            f"The locations are those of {estimator}, at {fit.lambda_ratio:.3g} of the "
             "largest penalty",
             tested * (fit.pvalues is not None),
             amplitudes and f"{amplitudes}, which the package adds",
@@ -259,7 +259,7 @@ def _earlier_search(fit: Contents, estimator: str) -> list[str]:
         else "trials drawn from that noise"
         + ", or against any baseline" * (fit.probability is not None)
     )
-    places = "Candidate places" if searched else "No place"
+    places = "Candidate locations" if searched else "No location"
     return [
         f"{places} came from {estimator}; what follows is the package's addition",
         f"The noise was {_noise([fit])}, across sensors and frequencies",
@@ -269,9 +269,11 @@ def _earlier_search(fit: Contents, estimator: str) -> list[str]:
 
 def _model(found: Findings, test: str) -> str:
     given = 0 if found.given is None else np.count_nonzero(found.given)
-    parts = [f"{given} of the places were given in advance"] * bool(given)
+    parts = [f"{given} of the locations were given in advance"] * bool(given)
     if found.setting("at") == []:
-        parts = ["The places were those of a group fit, which these data were part of"]
+        parts = [
+            "The locations were those of a group fit, which these data were part of"
+        ]
     elif (
         not given
         or given < len(found.activity.locations)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .table import CONDITION, FREQUENCY, POWER
+from .table import AT_PEAK, FREQUENCY, POWER
 
 Rows = list[list[str]]  # a header, then a row for each source
 SIDES = {"lh": "left", "rh": "right"}
@@ -23,8 +23,11 @@ def region_name(label: str | None) -> str:
     return FIRST_WORDS.sub(r"\1 ", ", ".join(names))
 
 
-def main_rows(table: dict[str, Any]) -> Rows:
-    """List where each source is, how sure that is, and how large."""
+def main_rows(table: dict[str, Any], least_p: float) -> Rows:
+    """List where each source is, how sure that is, and how large.
+
+    The test draws too few flips to give a p-value below ``least_p``.
+    """
     in_mni = _points(table, "mni")
     shares = [
         "" if np.isnan(share) or given else f" ({share:.0%})"
@@ -48,7 +51,8 @@ def main_rows(table: dict[str, Any]) -> Rows:
         "peak": [f"{1e9 * size:.1f} nAm, {round(1e3 * t)} ms" for size, t in peaks],
         "power change": _changes(table, "") if POWER in table else [],
         "approximate p" if any(table["p_approximate"]) else "p": [
-            f"{p:.2g}" if np.isfinite(p) else "" for p in table["p_value"]
+            "≤" * bool(p < 1.01 * least_p) + f"{p:.2g}" if np.isfinite(p) else ""
+            for p in table["p_value"]
         ],
         "presence": list(map(_percent, table["presence"])),
         "people": [f"{n} of {m}" for n, m in people],
@@ -66,17 +70,17 @@ def _changes(table: dict[str, Any], ending: str) -> list[str]:
 
 
 def condition_rows(table: dict[str, Any]) -> Rows:
-    """List each condition's signed peak, or its change of power."""
+    """List each condition's amplitude at the source's peak, or its change of power."""
     if POWER in table:
         endings = [key.removeprefix(POWER) for key in table if key.startswith(POWER)]
         return _numbered({f"power change{e}": _changes(table, e) for e in endings[1:]})
     return _numbered(
         {
-            f"{name.removeprefix(CONDITION)} (peak, nAm)": [
+            f"{name.removeprefix(AT_PEAK)} (nAm at the peak)": [
                 f"{1e9 * size:+.1f}" for size in sizes
             ]
             for name, sizes in table.items()
-            if name.startswith(CONDITION)
+            if name.startswith(AT_PEAK)
         }
     )
 
@@ -117,7 +121,7 @@ def aligned(rows: Rows) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def as_text(table: dict[str, Any]) -> str:
+def as_text(table: dict[str, Any], least_p: float) -> str:
     """Format the sources for a terminal; nothing if there are none."""
-    parts = main_rows(table), condition_rows(table)
+    parts = main_rows(table, least_p), condition_rows(table)
     return "\n\n".join(aligned(rows) for rows in parts if rows)

@@ -10,9 +10,10 @@ from ..records.fit import Contents, Findings
 from ..records.group import Study
 from .readable import condition_rows, further_rows, main_rows
 
+SHORT = 22  # characters in a cell
 NOISE_SOURCES = {
     "trials": "learnt from the single trials",
-    "covariance": "taken from a given covariance, as far as the average bore it out",
+    "covariance": "taken from a given covariance, as far as it agreed with the average",
     "baseline": "learnt from the average and its baseline",
     "none": "not known",
 }
@@ -100,16 +101,22 @@ def list_group_facts(study: Study) -> dict[str, str]:
 
 
 def html_summary(
-    facts: dict[str, str], table: dict[str, Any], warnings: list[str]
+    facts: dict[str, str], table: dict[str, Any], least_p: float, warnings: list[str]
 ) -> str:
     """List the warnings, then the sources, then the facts about a fit."""
 
-    def cells(tag: str, texts: list[str]) -> str:
-        wrap = "; overflow-wrap: anywhere" * (tag == "td")
-        start = f'<{tag} style="padding-right: 1.5em; text-align: left{wrap}">'
-        return "".join(f"{start}{escape(text)}</{tag}>" for text in texts)
+    def cell(tag: str, text: str) -> str:
+        # A short cell is never broken. A long one is, between its words if it has any.
+        longest = max(map(len, text.split()), default=0)
+        wrap = "white-space: nowrap" if tag == "td" and len(text) <= SHORT else ""
+        wrap = "overflow-wrap: anywhere" if longest > SHORT else wrap
+        style = f"padding-right: 1em; text-align: left; {wrap}"
+        return f'<{tag} style="{style}">{escape(text)}</{tag}>'
 
-    parts = main_rows(table), condition_rows(table), further_rows(table)
+    def cells(tag: str, texts: list[str]) -> str:
+        return "".join(cell(tag, text) for text in texts)
+
+    parts = main_rows(table, least_p), condition_rows(table), further_rows(table)
     tables = [
         [cells("th", rows[0]), *(cells("td", row) for row in rows[1:])]
         for rows in parts
@@ -118,8 +125,9 @@ def html_summary(
     tables.append([cells("th", [key]) + cells("td", [facts[key]]) for key in facts])
     alerts = [f'<p class="alert alert-warning">{escape(text)}</p>' for text in warnings]
     return "".join(alerts) + "".join(
+        '<div style="overflow-x: auto">'
         '<table class="table table-sm" style="width: auto">'
         + "".join(f"<tr>{row}</tr>" for row in rows)
-        + "</table>"
+        + "</table></div>"
         for rows in tables
     )

@@ -12,7 +12,8 @@ from ...head.grid import Grid
 from ..records.fit import Findings
 
 AXES = "xyz"
-CONDITION = "peak_amplitude: "  # before the name of each condition
+# Before the name of each condition: its own peak, and its value at the source's.
+OWN_PEAK, AT_PEAK = "peak_amplitude: ", "amplitude_at_peak: "
 POWER, FREQUENCY = "power_change", "peak_frequency"
 
 
@@ -34,6 +35,7 @@ def source_table(
     given = np.zeros(len(unknown), int) if contents.given is None else contents.given
     sizes = np.linalg.norm(activity.side_by_side, axis=1)
     sizes *= np.resize(contents.fitted, sizes.shape[1])
+    peaks = sizes.argmax(axis=1) % len(activity.times)
     table = {
         "hemi": ["rh" if side else "lh" for side in on_right[activity.locations]],
         "vertex": vertices,
@@ -43,7 +45,7 @@ def source_table(
         },
         **{f"mni_{axis}": x for axis, x in zip(AXES, in_mni.T, strict=True)},
         "label": labels,
-        "peak_time": activity.times[sizes.argmax(axis=1) % len(activity.times)],
+        "peak_time": activity.times[peaks],
         "peak_amplitude": sizes.max(axis=1),
         "p_value": unknown if contents.pvalues is None else contents.pvalues.copy(),
         "radius": radius,
@@ -57,9 +59,11 @@ def source_table(
     }
     for name, moments in contents.conditions.items():
         courses = contents.signed(moments)[:, contents.fitted]
-        table[CONDITION + name] = courses[
+        table[OWN_PEAK + name] = courses[
             range(len(courses)), np.abs(courses).argmax(axis=1)
         ]
+    for name, moments in contents.conditions.items():
+        table[AT_PEAK + name] = contents.signed(moments)[range(len(peaks)), peaks]
     if (rhythm := contents.rhythm) is not None:
         for row, ending in enumerate(["", *(f": {n}" for n in contents.conditions)]):
             table[POWER + ending] = rhythm.power_change[row].copy()

@@ -28,10 +28,10 @@ MOST_PEOPLE = 0.75
 # way within a plane have 0.64.
 ALIGNED = 0.7
 EYES = (
-    "The eyes move or blink in step with the event. Their field was fitted "
-    "apart, is no source, and stays in the residual; sources near the eyes are "
-    "less sure for it. To be rid of it, remove the eyes' ICA components, "
-    "reject those trials, or end the time window before they move."
+    "The eyes move or blink in step with the event. Their topography was fitted "
+    "separately. It is not listed as a source, and stays in the residual. Sources near "
+    "the eyes are less certain because of it. To remove it, exclude the eyes' ICA "
+    "components, reject those trials, or end the time window before the eyes move."
 )
 # A wrong skull scales the EEG by less than this.
 PLAUSIBLE_SCALE = 3.0
@@ -95,7 +95,7 @@ def _report_nothing(noise_source: str, eyes: bool, alpha: float) -> None:
         f"from the noise, which was {NOISE_SOURCES[noise_source]}. "
         "Narrow tmin and tmax to the response, "
         + ("use more epochs" if noise_source == "trials" else "fit the single trials")
-        + ", or force a fit with n_sources and heed its radius."
+        + ", or force a fit with n_sources and check its radius."
     )
 
 
@@ -105,7 +105,7 @@ def _report_no_rhythm(band: Band, eyes: bool, alpha: float) -> None:
         "No source: the power from {:g} to {:g} Hz ".format(*band.limits)
         + f"{what} nowhere{' but in the eyes' * eyes} at alpha={alpha:g}. Narrow the "
         "band and the time window to the effect, use more epochs, or force a fit with "
-        "n_sources and heed its radius."
+        "n_sources and check its radius."
     )
 
 
@@ -126,8 +126,8 @@ def _report_covariance(noise: Noise) -> None:
         and noise.known.quiet.size
     ):
         faults.append(
-            f"only {agreement.fraction:.0%} of it has that pattern across the sensors, "
-            "as with a diagonal or an empty-room covariance"
+            f"only {agreement.fraction:.0%} of it has that correlation across the "
+            "sensors, as with a diagonal or an empty-room covariance"
         )
     if agreement.lacking:
         faults.append(
@@ -138,7 +138,7 @@ def _report_covariance(noise: Noise) -> None:
         warn(
             "The average's noise does not agree with noise_cov and nave: "
             f"{'; '.join(faults)}. The noise was taken from the average where they "
-            "differ. A covariance of these very epochs' baseline gives surer places."
+            "differ. For better locations, use the covariance of the baseline."
         )
 
 
@@ -180,9 +180,9 @@ def _report_radius(radius: Array | None, more: str) -> None:
     if len(vague := np.flatnonzero(radius > LARGE_RADIUS)):
         listed = list_names((f"{i + 1} ({1e3 * radius[i]:.0f} mm)" for i in vague), 5)
         warn(
-            f"The radius of source {listed} is so large that the place means little. "
-            f"Ask for fewer sources, use {more}, or narrow the time window to the "
-            "response."
+            f"The radius of source {listed} is so large that the location means "
+            f"little. Ask for fewer sources, use {more}, or narrow the time window to "
+            "the response."
         )
 
 
@@ -221,10 +221,9 @@ def report_explained(share: float) -> None:
     if share < 0:
         warn(
             f"The explained variance is {share:.0%}: the sources fit the quiet part of "
-            "the data, but their field adds to the average where it is noisy, as "
-            "happens "
-            "when they are weak, too many, or the head model is wrong. Ask for fewer "
-            "sources, and check the forward and the units."
+            "the data, but their field adds to the average where it is noisy. This "
+            "happens when the sources are weak or too many, or when the head model is "
+            "wrong. Ask for fewer sources, and check the forward and the units."
         )
 
 
@@ -263,11 +262,14 @@ def report_study(study: Study, sources: Sources, elsewhere: Array) -> None:
     silent = ~showing & (showing.mean() >= MOST_PEOPLE)
     for odd, fault in (
         (elsewhere, "their response lies mostly elsewhere"),
-        (silent & ~elsewhere, "they show none of its sources, unlike most people"),
+        (
+            silent & ~elsewhere,
+            "none of its sources is significant in them, though in most people one is",
+        ),
     ):
         if odd.any() and study.signs.size:
             warn(
-                f"These people do not fit the group, since {fault}: "
+                f"These people do not fit the group, because {fault}: "
                 f"{list_names(names[odd], 100)}. They were kept. Check their montage, "
                 "events and artefacts."
             )

@@ -45,6 +45,9 @@ class UnversionedFit(ClarFit):
     def _headline(self) -> str:
         return "from an earlier release"
 
+    def _least_pvalue(self) -> float:
+        return 0.0
+
     def _facts(self) -> dict[str, str]:
         return {"Sources": f"{len(self.dipoles)}, {self._headline()}"}
 

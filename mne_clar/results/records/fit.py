@@ -16,6 +16,7 @@ from ...search.locations import Sources
 from ...search.select import Selection
 from ...sensors.prepared import Prepared
 from ...trust.radius import blur
+from ...trust.sign_flip import count_flips
 from .activity import Activity
 from .filtering import SpatialFilter
 from .rhythm import measure_rhythm
@@ -99,6 +100,11 @@ class Findings:
         return (
             self.rhythm.in_window(times) if self.rhythm else np.ones(len(times), bool)
         )
+
+    @property
+    def least_pvalue(self) -> float:
+        """The smallest that the test's number of flips can give."""
+        return 1 / count_flips(self.setting("alpha") or 1.0)
 
     def setting(self, name: str) -> Any:
         """Return an argument of the fit; None if it was not stored."""

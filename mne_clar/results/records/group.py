@@ -11,6 +11,7 @@ from ...head.grid import Grid
 from ...head.group_grid import Common
 from ...search.locations import Sources
 from ...trust.radius import LEVEL, blur
+from ...trust.sign_flip import count_flips
 from .activity import Activity
 from .fit import Contents, Findings
 from .rhythm import mean_rhythm
@@ -55,6 +56,11 @@ class Study(Findings):
     def from_averages(self) -> bool:
         """Whether anybody's data were averages."""
         return any(fit.from_averages for fit in self.people.values())
+
+    @property
+    def least_pvalue(self) -> float:
+        """That of two tests, each at half of the level."""
+        return 2 / count_flips(self.setting("alpha") / 2)
 
     @property
     def showing(self) -> Array:

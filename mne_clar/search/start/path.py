@@ -48,6 +48,24 @@ def solve_path(
     -------
     path : list of Solution
         One for each λ reached. Each stores its active rows only.
+
+    Notes
+    -----
+    Starting each solution from the one before is faster than calling `solve` for each
+    value. The paper [1]_ draws its ROC curves from such paths.
+
+    References
+    ----------
+    .. [1] Bertrand, Massias, Gramfort and Salmon (2019). Handling correlated and
+           repeated measurements with the smoothed multivariate square-root Lasso.
+           NeurIPS.
+
+    Examples
+    --------
+    >>> problem = mne_clar.datasets.simulate_synthetic(30, 60, 20, n_active=3, snr=1)
+    >>> path = mne_clar.solve_path(problem.X, problem.Y, max_support=3)
+    >>> len(path[0].support), len(path[-1].support) >= 3
+    (0, True)
     """
     settings = Settings(method, sigma_min, tol, max_iter, precision_penalty)
     if lambda_ratios is None:

@@ -23,7 +23,7 @@ from .table import read_table
 def read_electrodes(
     path: str | os.PathLike[str], *, verbose: Verbose = None
 ) -> mne.channels.DigMontage:
-    """Read a file of electrode positions, as a lab or a maker saved it.
+    r"""Read a file of electrode positions, as a lab or a maker saved it.
 
     Where the format fixes the axes, the unit or the fiducials, they are used. Otherwise
     the size of a head tells the unit, and fiducials or standard names tell the axes.
@@ -41,6 +41,25 @@ def read_electrodes(
     -------
     montage : mne.channels.DigMontage
         In the head frame and in m, for ``epochs.set_montage``.
+
+    Notes
+    -----
+    The head frame is MNE's [1]_: x goes to the right ear, y to the nose, and z up. Keep
+    the fiducials in the file if you have them. They fix the axes, and let the template
+    be scaled to the person's head.
+
+    References
+    ----------
+    .. [1] Gramfort et al. (2013). MEG and EEG data analysis with MNE-Python. Frontiers
+           in Neuroscience 7:267.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> rows = ["name,x,y,z", "Fz,0,60,75", "Cz,0,0,95", "C3,-65,0,65", "C4,65,0,65"]
+    >>> _ = Path("cap.csv").write_text("\n".join([*rows, "Oz,0,-95,10"]))
+    >>> mne_clar.read_electrodes("cap.csv").ch_names
+    ['Fz', 'Cz', 'C3', 'C4', 'Oz']
     """
     path = Path(path).expanduser()
     if not path.is_file():

@@ -50,6 +50,25 @@ def read_averages(
     averages : list of mne.Evoked
         In SI units, with the file's time zero, eye channels and positions. ``comment``
         names the condition. ``nave`` is its number of trials, or 1 if not stored.
+
+    Notes
+    -----
+    Positions, axes, units and channel types come from what the file states. What is not
+    understood is refused, or named in a warning. The result is MNE's class [1]_, so you
+    can plot or correct it before the fit. If you still have the single trials, fit
+    those instead: they show the noise much better.
+
+    References
+    ----------
+    .. [1] Gramfort et al. (2013). MEG and EEG data analysis with MNE-Python. Frontiers
+           in Neuroscience 7:267.
+
+    Examples
+    --------
+    >>> epochs.average().save("sub-01-ave.fif")
+    >>> (average,) = mne_clar.read_averages("sub-01-ave.fif")
+    >>> average.nave == len(epochs)
+    True
     """
     path = Path(path).expanduser()
     refuse_by_ending(path)
