@@ -26,7 +26,7 @@ from .trust import places
 N_SEEDS, N_NULLS = 20, 100
 SOLVERS = ["ours, baseline", "ours, `noise_cov`", "rap_music", "mixed_norm"]
 COVARIANCES = ["None", "Own baseline", "Its diagonal", "Ad hoc", "Of two epochs"]
-# The window (s), and the textbook's places in MNI space (m).
+# The window (s), and the textbook's locations in MNI space (m).
 REAL = {
     "median": ((0.026, 0.035), [(-0.040, -0.026, 0.054)]),
     "faces": ((0.145, 0.18), [(0.042, -0.060, -0.015), (-0.042, -0.060, -0.015)]),
@@ -147,7 +147,7 @@ def averages() -> dict[str, str]:
     median, faces = spread(_real, [(name,) for name in REAL])
     rows = {
         "Simulated: two unrelated": apart.mean(axis=0),
-        "Real median nerve: from the textbook's place": median,
+        "Real median nerve: from the textbook's location": median,
         "Real faces: from the textbook's two places": faces,
     }
     conditions = ["Left Auditory", "Right Auditory", "Left visual", "Right visual"]

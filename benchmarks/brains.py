@@ -157,7 +157,7 @@ def _record(
 
 
 def simulate_brain(brain: Brain, seed: int) -> Case:
-    """Draw one person's trials; the true places are in the template's head frame."""
+    """Draw one person's trials; the true locations are in the template's head frame."""
     rng = np.random.default_rng(seed)
     sites, courses = _draw_sites(brain, rng)
     return _record(brain, sites, rng.uniform(0.07, 0.18, len(sites))[courses], rng)

@@ -61,6 +61,6 @@ def half(person: int, start: int) -> Case:
 
 
 def n1(person: int) -> Case:
-    """Take all the trials of the N1, with the textbook's places for its sources."""
+    """Take all the trials of the N1, with the textbook's locations for its sources."""
     textbook = mne.transforms.apply_trans(forward("pictures")["mri_head_t"], N1_PLACES)
     return replace(half(person, 0), epochs=pictures(person), positions=textbook)

@@ -74,7 +74,7 @@ def _cues() -> str:
         "MNI (mm)",
         "Region",
         "Radius (mm)",
-        "From the textbook's place (mm)",
+        "From the textbook's location (mm)",
         "The eyes",
     ]
     return (

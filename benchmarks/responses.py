@@ -75,7 +75,7 @@ def beside_peers() -> dict[str, str]:
     everyone = [(person,) for person in range(eeg.N_PEOPLE)]
     textbook = spread(_errors, [(people.n1, *task) for task in everyone])
     rows = {
-        "Real N1: from the textbook's place": np.mean(textbook, axis=0),
+        "Real N1: from the textbook's location": np.mean(textbook, axis=0),
         "Real N1: odd against even trials": np.median(
             spread(_halves_apart, everyone), 0
         ),

@@ -53,7 +53,7 @@ def study_forward(study: str) -> mne.Forward:
 
 
 def response(study: str, person: Any) -> tuple[Any, mne.Forward, Window, Array]:
-    """Give the data, their head, the window, and the textbook's places in MNI space."""
+    """Give a response, its forward, its window, and where the textbook has it."""
     if study == "pictures":
         return eeg.pictures(person), eeg.forward(study), eeg.N1, eeg.N1_PLACES
     if study == "hand":

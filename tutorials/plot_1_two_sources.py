@@ -39,7 +39,7 @@ print(stc.vertices, (1e9 * stc.data.max(axis=1)).round(), "nAm")
 
 fit = mne_clar.fit_clar(epochs, fwd, n_sources=2)
 print(fit)
-print("true places (MNI, mm):", (1e3 * truth).round().tolist())
+print("true locations (MNI, mm):", (1e3 * truth).round().tolist())
 fit.plot()
 
 # %%

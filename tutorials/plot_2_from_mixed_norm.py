@@ -72,10 +72,10 @@ brain = clar.plot(subjects_dir=subjects_dir)
 print(mne_clar.fit_clar(evoked, fwd, tmin=0))
 
 # %%
-# Places that you know
-# --------------------
+# Locations that you know
+# -----------------------
 # Give points in MNI space, in metres. The first two are auditory, and the third is
 # visual: the table says which of them respond.
 
-places = [(-0.050, -0.022, 0.008), (0.052, -0.018, 0.008), (0.015, -0.090, 0.005)]
-print(mne_clar.fit_clar(evoked, fwd, noise_cov=cov, at=places, tmin=0))
+known = [(-0.050, -0.022, 0.008), (0.052, -0.018, 0.008), (0.015, -0.090, 0.005)]
+print(mne_clar.fit_clar(evoked, fwd, noise_cov=cov, at=known, tmin=0))

@@ -30,7 +30,7 @@ epochs.set_eeg_reference(["TP9", "TP10"])
 
 fit = mne_clar.fit_clar(epochs, fwd, n_sources=2)
 print(fit)
-print("true places (MNI, mm):", (1e3 * truth).round().tolist())
+print("true locations (MNI, mm):", (1e3 * truth).round().tolist())
 fit.plot()
 
 # %%

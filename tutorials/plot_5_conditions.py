@@ -27,8 +27,8 @@ epochs.events[80:, 2] = 2
 epochs.event_id = {"attended": 1, "ignored": 2}
 
 # %%
-# The same places for both conditions
-# -----------------------------------
+# The same locations for both conditions
+# --------------------------------------
 # Pooled, the third source would cancel. ``fit.stcs`` has the time courses of each
 # condition, with the same signs, so they can be subtracted.
 

@@ -36,7 +36,7 @@ with TemporaryDirectory() as folder:
 fwd = datasets.template_forward(evoked.info)
 fit = mne_clar.fit_clar(evoked, fwd, tmin=0.05, tmax=0.2)
 print(fit)
-print("true places (MNI, mm):", (1e3 * truth).round().tolist())
+print("true locations (MNI, mm):", (1e3 * truth).round().tolist())
 fit.plot()
 
 # %%

@@ -143,9 +143,9 @@ class PowerMeter:
             change[0], maps[0] = change[1] - change[2], maps[1] - maps[2]
             own, other = own.copy(), other.copy()
             own[0], other[0] = own[1], own[2] * other[1] / other[2]
-        excess = np.where(
-            change[..., None], np.sign(change)[..., None] * (own - other), own
-        )
+        # Per octave, or a change of all of a 1/f spectrum peaks at the band's edge.
+        signs = np.sign(change)[..., None]
+        excess = frequencies * np.where(signs, signs * (own - other), own)
         return Rhythm(
             window=self._times[band.window][[0, -1]],
             power_change=change,
