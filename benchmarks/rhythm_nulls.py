@@ -58,6 +58,10 @@ def _power_law(
     return mne.EpochsArray(data, mne.create_info(forward.ch_names, sfreq, "eeg"))
 
 
+def _filtered(rng: np.random.Generator) -> Any:
+    return _power_law(rng, (1, 1), 160.0, 2, 60).filter(1, 40, method="iir")
+
+
 def _unequal(rng: np.random.Generator) -> Any:
     epochs = _real(rng, (0, 1), 100)
     epochs.events[:20, 2], epochs.event_id = 2, {"many": 1, "few": 2}
@@ -89,6 +93,10 @@ NULLS = {
     ),
     "Slopes from 0 to 2, 13–30 Hz, 30 epochs of 4 s at 100 Hz": (
         partial(_power_law, slopes=(0, 2), sfreq=100.0, seconds=4, count=30),
+        {"band": (13, 30)},
+    ),
+    "1/f after an IIR filter from 1 to 40 Hz, 13–30 Hz, 60 epochs of 2 s": (
+        _filtered,
         {"band": (13, 30)},
     ),
 }

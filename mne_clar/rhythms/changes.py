@@ -35,7 +35,9 @@ class Changes:
         segments of the window as of the baseline, and as many trials in each condition
         of a contrast. Only then is a change as likely as its opposite.
     pooled : ndarray, shape (n_channels, n_channels)
-        The mean of the two sides, which no exchange of them alters.
+        The mean covariance of the two sides.
+    pooled_matched : ndarray, shape (n_channels, n_channels)
+        The same of the matched data, which no exchange of the two sides alters.
     slow : ndarray, shape (n_channels, n_channels)
         The covariance at the frequencies of the eyes, at any scale.
     gains_only : bool
@@ -46,6 +48,7 @@ class Changes:
     trials: Trials
     matched: Trials
     pooled: Array
+    pooled_matched: Array
     slow: Array
     gains_only: bool
 
@@ -56,8 +59,9 @@ class Changes:
             with_columns(each.pick(channels), keep)
             for each in (self.trials, self.matched)
         )
-        pooled, slow = keep.T @ np.array([self.pooled, self.slow]) @ keep
-        return Changes(trials, matched, pooled, slow, self.gains_only)
+        squares = np.array([self.pooled, self.pooled_matched, self.slow])
+        pooled, pooled_matched, slow = keep.T @ squares @ keep
+        return Changes(trials, matched, pooled, pooled_matched, slow, self.gains_only)
 
     def in_sensor_units(self) -> Trials:
         """Divide the columns by the channels' sizes, for the checks of a recording."""
@@ -97,12 +101,12 @@ def learn_from_changes(
     changes: Changes, operator: Array, probes: Array, axes: Array, types: Array
 ) -> tuple[Trials, NoiseOfChanges]:
     """Whiten the columns, then learn their noise; `learn_noise` has the arguments."""
-    powers, main = np.linalg.eigh(operator @ changes.pooled @ operator.T)
-    powers, main = powers[-tuning.N_COLUMNS :], main[:, -tuning.N_COLUMNS :]
-    sizes = sizes_of(powers, tuning.COLUMN_FLOORS[0])
-    columns = operator.T @ main / sizes
+    powers, columns, _ = _whitening(changes.pooled, operator)
+    if changes.gains_only:
+        changes = _without_common_gain(changes, columns)
     # The test's units, which nothing may touch that has seen their signs.
-    matched = with_columns(changes.matched, columns)
+    _, of_test, own_columns = _whitening(changes.pooled_matched, operator)
+    matched = with_columns(changes.matched, of_test)
     units = np.tensordot(matched.to_units, operator @ matched.sums, 1)
     units /= np.abs(units).max() or 1.0  # for single precision
 
@@ -126,9 +130,44 @@ def learn_from_changes(
         means=(operator @ trials.means).transpose(1, 0, 2) / level,
         deviations=np.empty(0),
         measured=noise.measured,
-        own_columns=main * sizes / sizes.max(),
+        own_columns=own_columns / np.abs(own_columns).max(),
         gains_only=changes.gains_only,
         matched=units.transpose(2, 0, 1, 3).astype(np.float32),
         present=np.abs(matched.to_units).sum(axis=2) > 0,
         slow=slow_axes * np.sqrt(np.abs(slow)) @ slow_axes.T,
+    )
+
+
+def _whitening(covariance: Array, operator: Array) -> tuple[Array, Array, Array]:
+    """Give the main components' powers, the columns that whiten them, and the inverse.
+
+    The columns are on the channels, and their inverse in the space of the fit.
+    """
+    powers, main = np.linalg.eigh(operator @ covariance @ operator.T)
+    powers, main = powers[-tuning.N_COLUMNS :], main[:, -tuning.N_COLUMNS :]
+    sizes = sizes_of(powers, tuning.COLUMN_FLOORS[0])
+    return powers, operator.T @ main / sizes, main * sizes
+
+
+def _without_common_gain(changes: Changes, columns: Array) -> Changes:
+    """Take off the gain of the median component, if it has one.
+
+    A filter that reaches into a flank raises the band in all components alike, whereas
+    a source raises it in a few.
+    """
+    means, pooled = (
+        np.einsum("...nk,nk->...k", each @ columns, columns)
+        for each in (changes.trials.means, changes.pooled)
+    )
+    gains = means / np.maximum(pooled, np.finfo(float).tiny)
+    common = np.median(gains, axis=1).clip(0)
+
+    def lowered(trials: Trials) -> Trials:
+        amounts = trials.weights * common[trials.groups]
+        return replace(
+            trials, sums=trials.sums - amounts[:, None, None] * changes.pooled
+        )
+
+    return replace(
+        changes, trials=lowered(changes.trials), matched=lowered(changes.matched)
     )

@@ -29,7 +29,11 @@ def weigh_frequencies(band: Band, log_power: Array) -> tuple[Array, Array]:
     flanks = sum(
         share * side / side.sum() for share, side in zip(shares, sides, strict=True)
     )
-    return weights * inside, weights * flanks * inside.sum()
+    # Where a filter bends the flanks down, the band would stand above their line.
+    logs = np.log(frequencies) - middle
+    bend = np.polyfit(logs[~inside], (log_power - law)[~inside], 2)
+    bulge = max(np.polyval(bend, logs[inside]).mean(), 0)
+    return weights * inside, weights * flanks * inside.sum() * np.exp(bulge)
 
 
 def power_law(

@@ -5,7 +5,7 @@ source whose direction they share, and need no noise model. The agreement betwee
 halves of each person's trials shows one whose direction differs between them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import dct
@@ -38,6 +38,8 @@ class Person:
         Whether their noise is known.
     own_columns : ndarray, shape (rank, n_columns) | None
         For a rhythm, as in `Noise`. The quarters then have these columns, and no time.
+    plain : ndarray, shape (rank, rank) | None
+        For a rhythm: from a field on the likelihood's axes to its unwhitened filter.
     gains_only : bool
         As in `Noise`.
     """
@@ -47,6 +49,7 @@ class Person:
     quarters: Array
     measured: bool
     own_columns: Array | None = None
+    plain: Array | None = None
     gains_only: bool = False
 
 
@@ -60,6 +63,12 @@ def summarise(
     """Whiten a person's trials, and average them in equal parts of a ``span``."""
     turn = noise.rotation @ likelihood.turn
     turn = turn.T / np.abs(turn).max()
+    even = np.eye(len(turn))
+    if noise.own_columns is not None:
+        # The likelihood's axes are whitened by a noise that a short baseline fills, so
+        # filters on them would see less of the baseline than of the window.
+        left, sizes, _ = np.linalg.svd(turn, full_matrices=False)
+        turn = (even := left / sizes @ left.T) @ turn
     units = np.tensordot(turn, noise.units(rng, tuning.GROUP_MARGIN)[0], 1)
     white, sizes, whitener = whiten(units, noise.spreads)
     if not noise.measured:  # then their power is that of the response itself
@@ -73,7 +82,11 @@ def summarise(
         for half in (0, 1)
     ]
     whitened = whitener @ np.reshape(quarters, (2, 2, len(white), -1))
-    return Person(likelihood, whitener, whitened, noise.measured, own, noise.gains_only)
+    person = Person(likelihood, whitener @ even, whitened, noise.measured)
+    if own is None:
+        return person
+    plain = even @ np.linalg.inv(whitener)
+    return replace(person, own_columns=own, plain=plain, gains_only=noise.gains_only)
 
 
 def _bins(times: Array, span: tuple[float, float]) -> Array:
@@ -146,10 +159,10 @@ def _moments(person: Person, locations: Array, stronger: Configuration) -> Array
     of power in one response.
     """
     own, whitener = person.likelihood, person.whitener
-    plain = own.to_head[locations] @ own.gain[locations]
-    fields = plain @ whitener.T
-    if person.own_columns is not None:  # whitening cancels a rhythm that fills its band
-        fields = np.concatenate([fields, plain @ np.linalg.inv(whitener)])
+    gain = own.to_head[locations] @ own.gain[locations]
+    fields = gain @ whitener.T
+    if person.plain is not None:  # whitening cancels a rhythm that fills its band
+        fields = np.concatenate([fields, gain @ person.plain])
     left, sizes, right = np.linalg.svd(fields, full_matrices=False)
     filters = left * (sizes**2 > ROUNDING * sizes[:, :1] ** 2)[:, None] @ right
     basis = np.linalg.qr(whitener @ own.columns(stronger).T, "complete")[0]

@@ -6,6 +6,7 @@ import pytest
 from oscillations import background, labelled, sensors
 from scipy.stats import binom
 
+from mne_clar import fit_group
 from mne_clar.inputs.checks.options import Options
 from mne_clar.inputs.preparing.build import Corrections, build_problem
 from mne_clar.inputs.preparing.read import read_inputs
@@ -51,3 +52,22 @@ def test_no_power_law_is_above_its_neighbours(limits, typical):
     ratios = spectra @ own / (spectra @ reference)
     assert ratios[0] == pytest.approx(1)
     assert ratios.max() <= 1 + 1e-12
+
+
+@pytest.mark.slow
+def test_a_short_baseline_makes_no_source_in_a_group(info, make_forward, rng):
+    cap = sensors(info, info.ch_names[306::2])
+    forward, alarms = make_forward(cap, "ico2"), 0
+    for _ in range(12):
+        data = background(cap, forward, (8 * 12, 256), rng).reshape(8, 12, -1, 256)
+        people = [mne.EpochsArray(each, cap) for each in data]
+        group = fit_group(
+            people,
+            forward,
+            band=(8, 12),
+            baseline=(None, 0.26),
+            alpha=0.02,
+            verbose="error",
+        )
+        alarms += len(group.radius) > 0
+    assert alarms <= 1

@@ -47,6 +47,8 @@ def test_averages_and_single_epochs(task, free):
         fit_group({"p0": epochs[:9], "p1": epochs[9:].average()}, None, 1, **TASK)
     with pytest.raises(ValueError, match="at least 2 epochs.*make_fixed_length"):
         apply_clar(epochs[0], free, 1, **TASK)
+    with pytest.raises(ValueError, match="all zero in the band"):
+        apply_clar(epochs.copy().apply_function(lambda x: 0 * x), free, **TASK)
     with pytest.raises(TypeError, match="takes no band"):
         bootstrap_clar(epochs, free, 2, **TASK)
 

@@ -119,6 +119,13 @@ def test_a_peak_among_the_neighbours_is_no_loss(cap, free):
     assert not len(apply_clar(epochs, free, band=(19, 26), verbose="error").data)
 
 
+@pytest.mark.parametrize(("edge", "band"), [(30, (15, 25)), (40, (13, 30))])
+def test_a_filter_that_reaches_into_a_flank_makes_no_peak(cap, free, edge, band):
+    epochs = oscillate(cap, free, (1.0,), n_epochs=80, size=0, span=(0, 2))[0]
+    epochs.filter(None, edge, method="iir")
+    assert not len(apply_clar(epochs, free, band=band, verbose="error").data)
+
+
 @pytest.mark.parametrize("baseline", [None, (-1, 0)])
 def test_a_contrast(cap, free, baseline):
     is_first = np.arange(40) % 4 == 0
@@ -253,4 +260,4 @@ def test_real_blinks_are_no_rhythm(real_data, person, rng):
             tmin=0.3,
         )
     assert not len(stc.data)
-    assert any("but in the eyes" in text for text in said)
+    assert any("nothing but the eyes" in text for text in said)

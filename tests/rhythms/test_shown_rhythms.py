@@ -45,7 +45,7 @@ def test_no_source(cap, free, tmp_path):
     fit = fit_clar(
         oscillate(cap, free, (1.0,))[0], free, alpha=0.001, verbose="error", **TASK
     )
-    assert "changes nowhere" in fit.warnings[0]
+    assert "nothing shows a change" in fit.warnings[0]
     assert list(fit.to_data_frame()["power_change"]) == []
     fit.add_to_report(mne.Report(verbose="error"))
     fit.save(tmp_path / "a")

@@ -58,7 +58,11 @@ class BandReader:
             )
         again = self._coefficients() if None in kept else filter(None, kept)
         changes = self._gather(again, groups, weights, log_power, slow)
-        pooled = changes.pooled
+        if not (pooled := changes.pooled).any():
+            raise ValueError(
+                "The epochs are all zero in the band, so there is nothing to localise. "
+                "Check picks, tmin and tmax, and the preprocessing."
+            )
         trials = changes.in_sensor_units()
         return Recording(trials, weights, counts, pooled, pooled, changes=changes)
 
@@ -110,7 +114,7 @@ class BandReader:
         every, matched = self._numbers(groups)
         firsts = np.cumsum(self.n_batches) - self.n_batches
         sums = np.zeros((2, self.n_batches.sum(), n_channels, n_channels))
-        totals, pooled = np.zeros(sums.shape[:2]), np.zeros((n_channels, n_channels))
+        totals, pooled = np.zeros(sums.shape[:2]), np.zeros_like(sums[:, 0])
         has_reference = band.baseline is not None or band.flanks is not None
         for parts, _, indices in chunks:
             sides = [parts[0] * roots[0], parts[-1] * roots[1]][: 1 + has_reference]
@@ -121,13 +125,13 @@ class BandReader:
                 if any(each.shape[1] > 1 for each in own):  # the segments take turns
                     turn = max(matched[index], 0)
                     paired = [_covariance(z[:, [turn % z.shape[1]]]) for z in own]
-                pooled += weight * sum(whole) / len(whole)
                 for kind, (number, (first, *reference)) in enumerate(
                     [(every[index], whole), (matched[index], paired)]
                 ):
                     if number >= 0:
                         batch = firsts[group] + number % self.n_batches[group]
                         sums[kind, batch] += weight * (first - sum(reference))
+                        pooled[kind] += weight * sum(reference, first)
                         totals[kind, batch] += weight
         labels = np.repeat(np.arange(len(firsts)), self.n_batches)
         trials, pairs = (
@@ -140,8 +144,10 @@ class BandReader:
             )
             for own, total in zip(sums, totals, strict=True)
         )
-        pooled /= totals[0].sum()
-        return Changes(trials, pairs, pooled, slow, band.flanks is not None)
+        pooled /= (1 + has_reference) * totals.sum(axis=1)[:, None, None]
+        return Changes(
+            trials, pairs, pooled[0], pooled[1], slow, band.flanks is not None
+        )
 
     def _numbers(self, groups: Array) -> tuple[Array, Array]:
         """Count each condition's epochs, or their blocks: all, then the matched.

@@ -100,10 +100,11 @@ def _report_nothing(noise_source: str, eyes: bool, alpha: float) -> None:
 
 
 def _report_no_rhythm(band: Band, eyes: bool, alpha: float) -> None:
-    what = "is above the neighbouring frequencies" if band.flanks else "changes"
+    what = "a peak above the neighbouring frequencies" if band.flanks else "a change"
     explain(
-        "No source: the power from {:g} to {:g} Hz ".format(*band.limits)
-        + f"{what} nowhere{' but in the eyes' * eyes} at alpha={alpha:g}. Narrow the "
+        f"No source: nothing{' but the eyes' * eyes} shows {what} in the power from "
+        + "{:g} to {:g} Hz, ".format(*band.limits)
+        + f"at alpha={alpha:g}. Narrow the "
         "band and the time window to the effect, use more epochs, or force a fit with "
         "n_sources and check its radius."
     )
