@@ -229,8 +229,10 @@ NAMED_ROWS = [[name, *row] for name, row in zip(SOME, SMALL, strict=True)]
         (text(NAMED_ROWS, "\t", ","), as_text("VECTORIZED", ",", 0, 1)),
         (text([SOME, *SMALL.T], ";", ","), as_text("MULTIPLEXED", ",", 1)),
         (text(np.c_[TIMES, SMALL.T], ","), as_text("MULTIPLEXED", columns=1)),
+        (text(NAMED_ROWS[3:] + NAMED_ROWS[:3]), as_text("VECTORIZED", columns=1)),
+        (text(np.roll([SOME, *SMALL.T], 2, 1)), as_text("MULTIPLEXED", lines=1)),
     ],
-    ids=range(4),
+    ids=range(6),
 )
 def test_analyzers_text(content, settings, tmp_path):
     (average,) = read_averages(brainvision(tmp_path / "a.vhdr", content, settings))

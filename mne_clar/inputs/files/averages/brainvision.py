@@ -37,7 +37,7 @@ def read_vhdr(path: Path) -> list[Stored]:
         float(resolution.strip() or 1) * (volts_per(unit) or 1.0)
         for (_, _, resolution, _), unit in zip(channels, units, strict=True)
     ]
-    data = _samples(path, sections, count)
+    data = _samples(path, sections, names)
     return [
         Stored(
             names=names,
@@ -53,7 +53,8 @@ def read_vhdr(path: Path) -> list[Stored]:
 
 def _sections(path: Path) -> dict[str, Section]:
     """Read the settings of each section, by names in lower case."""
-    _, *parts = re.split(r"^\s*\[(.+)\]\s*$", read_text(path), flags=re.MULTILINE)
+    lines = "\n".join(read_text(path).splitlines())
+    _, *parts = re.split(r"^\s*\[(.+)\]\s*$", lines, flags=re.MULTILINE)
     return {
         name.casefold(): {
             key.casefold(): value.strip()
@@ -84,14 +85,14 @@ def _beside(path: Path, name: str) -> Path:
     return renamed if renamed.exists() and not named.exists() else named
 
 
-def _samples(path: Path, sections: dict[str, Section], count: int) -> Array:
+def _samples(path: Path, sections: dict[str, Section], names: list[str]) -> Array:
     """Read the stored numbers, to the shape (n_channels, n_times)."""
-    common = sections["common infos"]
+    common, count, labels = sections["common infos"], len(names), ""
     file = _beside(path, common["datafile"])
     by_channel = common.get("dataorientation", "").upper() == "VECTORIZED"
     if common.get("dataformat", "ASCII").upper() == "ASCII":
         width = int(common.get("datapoints", 0)) if by_channel else count
-        values = _text(file, sections.get("ascii infos", {}), width)
+        values, labels = _text(file, sections.get("ascii infos", {}), width)
     else:
         binary = sections.get("binary infos", {})
         order = ">" if binary.get("usebigendianorder", "").upper() == "YES" else "<"
@@ -100,22 +101,32 @@ def _samples(path: Path, sections: dict[str, Section], count: int) -> Array:
     n_times = int(common.get("datapoints", 0)) or values.size // count
     if values.size != count * n_times:
         raise EOFError(f"its data should be {count} channels of {n_times} samples")
-    shape = (count, n_times)
-    return values.reshape(shape, order="C" if by_channel else "F").astype(float)
+    data = values.reshape((count, n_times), order="C" if by_channel else "F")
+    # Text that names its channels may have been sorted after the export.
+    found = [labels.find(f" {' '.join(_cells(name))} ") for name in names]
+    if min(found) >= 0 and len(set(found)) == count:
+        data = data[np.argsort(np.argsort(found))]
+    return data.astype(float)
 
 
-def _text(path: Path, settings: Section, width: int) -> Array:
-    """Read rows of ``width`` numbers; the names before them may hold spaces."""
-    lines = read_text(path).splitlines()[int(settings.get("skiplines", 0)) :]
-    point, n_skipped = (
+def _text(path: Path, settings: Section, width: int) -> tuple[Array, str]:
+    """Read rows of ``width`` numbers, and the words above and before them."""
+    lines, first = read_text(path).splitlines(), int(settings.get("skiplines", 0))
+    point, skips = (
         settings.get("decimalsymbol", "."),
         int(settings.get("skipcolumns", 0)),
     )
-    values = []
-    for line in filter(str.strip, lines):
-        cells = re.split(r"[\s;,]+", line.replace(point, ".").strip().rstrip(";,"))
-        values += cells[n_skipped:][-width * bool(n_skipped) :]
-    return np.array(values, float)
+    values, words = [], _cells(" ".join(lines[:first]))
+    for line in filter(str.strip, lines[first:]):
+        cells = _cells(line.replace(point, "."))
+        start = max(len(cells) - width, skips) if skips and width else skips
+        words += cells[:start]  # a name may have spaces
+        values += cells[start:]
+    return np.array(values, float), f" {' '.join(words)} "
+
+
+def _cells(line: str) -> list[str]:
+    return re.findall(r'[^\s;,"]+', line)
 
 
 def _time_zero(path: Path, common: Section) -> int:
