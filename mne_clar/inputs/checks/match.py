@@ -71,7 +71,7 @@ def match_inputs(
     _check_size(
         forward["nsource"] * orientations.n_orient,
         len(picks),
-        len(picks) if band else context.stop - context.start,
+        2 * len(picks) if band else context.stop - context.start,
         n_batches,
     )
     return Match(
