@@ -31,7 +31,7 @@ def test_only_the_given_places_are_fitted(
     assert_allclose(sorted(table["peak_amplitude"][1:]), [4e-8, 6e-8], rtol=0.2)
     assert len(fit.apply(mags)) == len(mags)
     assert "no response" in repr(fit)
-    assert "3 of the places were given" in fit.methods()
+    assert "3 of the locations were given" in fit.methods()
 
 
 @pytest.mark.parametrize("count", [2, "auto"])
@@ -79,9 +79,9 @@ def test_the_bootstrap_keeps_them(mags, fixed, in_mni, subjects_dir):
     [
         ({"at": (-50, -22, 8)}, "seems to be in millimetres"),
         ({"at": (0.11, 0, 0)}, r"\(110, 0, 0\) mm is .. mm from the source space"),
-        ({"at": [SILENT, SILENT]}, "the same location"),
+        ({"at": [SILENT, SILENT]}, "the same point"),
         ({"at": (0.01, 0.02)}, "must list points"),
-        ({"at": [SILENT, (0, 0, 0.05)], "n_sources": 1}, "counts the 2 places"),
+        ({"at": [SILENT, (0, 0, 0.05)], "n_sources": 1}, "counts the 2 locations"),
         ({"at": SILENT, "refine": False}, "neither lambda_ratio"),
         ({"at": SILENT, "subjects_dir": None}, "MNI transform of the subject 'odd'"),
     ],

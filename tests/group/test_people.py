@@ -179,5 +179,5 @@ def test_the_command_beside_freesurfer_keeps_text_and_its_group(
     with pytest.raises(FileExistsError, match="is a saved group"):
         fit.save(out / "clar", overwrite=True)
     assert "The condition =2+2 was fitted" in group.methods()
-    assert "places were those of a group" in fit.methods()
+    assert "locations were those of a group" in fit.methods()
     assert "in advance" not in fit.methods()

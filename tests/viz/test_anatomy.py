@@ -101,7 +101,7 @@ def test_the_methods_say_what_was_run(left, mags, fixed):
         assert words in ours
     assert "Berg" not in ours
     papers = fit_clar(mags[:9], fixed, 1, refine=False, debias=False, verbose="error")
-    assert "The places are those of the CLaR estimator" in papers.methods()
+    assert "The locations are those of the CLaR estimator" in papers.methods()
     assert "add" not in papers.methods().partition("warned")[0]
     too_many = fit_clar(mags, fixed, 3, verbose="error")
     assert "warned: The radius of source" in too_many.methods()
