@@ -59,7 +59,8 @@ fit.plot()
 # %%
 # ``fit.stc`` is each source's amplitude in the band, in A·m.
 
-brain = fit.stc.plot(initial_time=1.5)
+subjects_dir = mne_clar.datasets.template_subjects_dir()
+brain = fit.stc.plot(subjects_dir=subjects_dir, initial_time=1.5)
 
 # %%
 # Go on in MNE
