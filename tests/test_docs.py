@@ -68,7 +68,7 @@ def names(info, fixed, free, volume, subjects_dir, tmp_path, monkeypatch):
 )
 @pytest.mark.parametrize(
     "page",
-    [p for p in PAGES if recipes(p) and p.stem != "results"],
+    [p for p in PAGES if recipes(p) and p.stem not in ("guide", "results")],
     ids=lambda p: p.stem,
 )
 def test_recipes(page, names, monkeypatch):
@@ -90,6 +90,24 @@ def test_recipes(page, names, monkeypatch):
     assert any(
         value is not before.get(key) for key, value in names.items() if key[0] != "_"
     )
+
+
+@doubted
+def test_the_guide_goes_from_a_recording_to_a_figure(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    cap = mne.channels.make_standard_montage("biosemi64")
+    info = mne.create_info(cap.ch_names, 200.0, "eeg")
+    fwd = mne_clar.datasets.template_forward(info)
+    made, _ = mne_clar.datasets.simulate_epochs(info, fwd, amplitudes=(6e-8, 6e-8))
+    raw = mne.io.RawArray(np.hstack(made.get_data()), made.info)
+    onsets = raw.times[:: len(made.times)][1:-1] - made.tmin
+    raw.set_annotations(mne.Annotations(onsets, 0, "tone"))
+    names = {"mne": mne, "mne_clar": mne_clar, "raw": raw}
+    for code in recipes(ROOT / "docs/guide.md"):
+        exec(code, names)
+    table = names["fit"].to_data_frame().sort_values("mni_x")
+    np.testing.assert_allclose(table["mni_x"], (-0.05, 0.052), atol=0.015)
+    assert Path("sources.png").exists()
 
 
 @pytest.mark.filterwarnings(
