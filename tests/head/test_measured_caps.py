@@ -93,8 +93,15 @@ def test_a_makers_montage_tells_no_size(name):
     assert not fit_head(info).is_scaled
 
 
-def test_nor_does_a_cap_that_lies_on_the_template():
+def test_nor_does_a_cap_that_was_registered_to_the_template():
     assert not fit_head(measured(np.array([1.0, 0.99, 1.01]))[0]).is_scaled
+
+
+def test_a_smaller_head_is_scaled_though_its_cap_lies_on_the_template():
+    info = measured(np.ones(3))[0]
+    for point in info["dig"][:3]:  # as in MNE's sample subject
+        point["r"] = 0.9 * point["r"]
+    assert fit_head(info).is_scaled
 
 
 def test_nor_does_a_cap_in_another_unit():

@@ -17,7 +17,6 @@ from scipy.spatial.transform import Rotation
 
 from ..._utils.types import Array
 from ..electrodes.names import builtin_positions
-from ..electrodes.placement import ON_SCALP
 from ..electrodes.scalp import Scalp, fiducial_frame, is_estimated, is_sphere
 from .subject import mne_file
 
@@ -53,6 +52,13 @@ CURE = "Check the digitised points, or coregister an MRI with mne coreg."
 @cache
 def _unscaled_to_head() -> Array:
     return np.linalg.inv(mne.read_trans(mne_file("trans"))["trans"])
+
+
+def _template_fiducials() -> Array:
+    stored = mne.io.read_fiducials(mne_file("fiducials"), verbose="error")[0]
+    return np.array(
+        [p["r"] for key in FIDUCIAL_ORDER for p in stored if p["ident"] == key]
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,9 +153,10 @@ def fit_to_cap(info: mne.Info) -> FittedHead:
     frame = fiducial_frame(points, fiducials)
     if frame is None or not np.allclose(frame, np.eye(4), atol=ROUNDED):
         return FittedHead()
-    # A cap that was registered to MNI space lies on the template already.
-    in_mri = apply_trans(np.linalg.inv(_unscaled_to_head()), points)
-    if np.median(np.abs(template_skin().heights(in_mri))) <= ON_SCALP:
+    # A cap that was registered to MNI space has the template's own fiducials. Lying
+    # near its scalp is no such sign: a smaller head's cap can do so by chance.
+    own = apply_trans(_unscaled_to_head(), _template_fiducials())
+    if np.allclose(fiducials, own, atol=ROUNDED):
         return FittedHead()
     head = _fit(points.tobytes(), fiducials.tobytes())
     return head if head.is_scaled else FittedHead()
@@ -192,10 +199,7 @@ def _fit(shape: bytes, marks: bytes | None) -> FittedHead:
         np.zeros((3, 3)) if marks is None else np.frombuffer(marks).reshape(3, 3)
     )
     known = ON_AXES if marks is None else np.ones((3, 3))
-    stored = mne.io.read_fiducials(mne_file("fiducials"), verbose="error")[0]
-    own = np.array(
-        [p["r"] for key in FIDUCIAL_ORDER for p in stored if p["ident"] == key]
-    )
+    own = _template_fiducials()
     prior = np.linalg.cholesky(
         np.linalg.inv(SHAPE_SPREAD**2 * np.eye(3) + SIZE_SPREAD**2)
     )
