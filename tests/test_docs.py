@@ -18,6 +18,8 @@ from scipy.ndimage import affine_transform
 
 import mne_clar
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

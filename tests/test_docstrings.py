@@ -10,6 +10,8 @@ import mne_clar
 from mne_clar import datasets
 from mne_clar.datasets.auditory import simulate_tones
 
+pytestmark = pytest.mark.slow
+
 FUNCTIONS = [
     value
     for module in (mne_clar, datasets)

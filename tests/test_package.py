@@ -52,6 +52,7 @@ def test_kernels_compile_where_no_cache_can_be_written():
     assert jit.kernel(namespace["double"])(2) == 4
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_stops_a_solve_that_would_not_end():
     code = """

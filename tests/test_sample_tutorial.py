@@ -6,7 +6,10 @@ from pathlib import Path
 
 import mne
 import numpy as np
+import pytest
 from planting import assert_found, plant
+
+pytestmark = pytest.mark.slow
 
 TUTORIAL = Path(__file__).parents[1] / "tutorials" / "plot_8_sample_dataset.py"
 

@@ -18,6 +18,8 @@ from planting import (
 
 from mne_clar import apply_clar, bootstrap_clar, fit_clar, read_clar
 
+pytestmark = pytest.mark.slow
+
 
 def averaged(info, forward, amplitudes=(3e-8, 2e-8), seed=0, comment="a"):
     """An average with 40 samples before the event, its covariance, and the truth."""

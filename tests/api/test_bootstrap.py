@@ -14,6 +14,8 @@ from mne_clar import apply_clar, bootstrap_clar
 from mne_clar._utils.parallel import run_tasks
 from mne_clar.results import bootstrap
 
+pytestmark = pytest.mark.slow
+
 
 def assert_equal_results(result, other):
     assert_same(result.stc, other.stc, rtol=0)

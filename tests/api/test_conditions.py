@@ -31,6 +31,7 @@ def turning(mags, fixed):
     return truth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{"n_sources": 2}, {}, {"n_sources": 2, "refine": False}, {"pick_ori": "vector"}],
@@ -111,6 +112,7 @@ def finds_a_difference(epochs, forward, seed):
     return bool(fit.dipoles) or any("eyes" in text for text in fit.warnings)
 
 
+@pytest.mark.slow
 def test_a_rare_and_noisier_condition_is_no_difference(mags, fixed):
     found, rare = 0, np.arange(50) < 10
     for seed in range(80):
@@ -123,6 +125,7 @@ def test_a_rare_and_noisier_condition_is_no_difference(mags, fixed):
     assert low <= found <= high
 
 
+@pytest.mark.slow
 def test_a_strong_common_response_is_no_difference(mags, fixed, rng):
     found = 0
     for seed in range(120):
@@ -136,6 +139,7 @@ def test_a_strong_common_response_is_no_difference(mags, fixed, rng):
     assert low <= found <= high
 
 
+@pytest.mark.slow
 def test_the_bootstrap_has_a_band_per_condition(turning, free):
     result = bootstrap_clar(turning.epochs, free, 2, 30, conditions=["a", "b"])
     for name, (lower, upper) in result.bands.items():

@@ -19,6 +19,7 @@ def test_places_amplitudes_times_and_subject(epochs, fixed, planted):
     assert stc.subject == "odd"
 
 
+@pytest.mark.slow
 @doubted
 def test_without_refinement_it_is_the_papers_estimator(mags, fixed):
     fwd = mne.forward.restrict_forward_to_stc(
@@ -63,6 +64,7 @@ def test_the_penalty_shrinks_and_debiasing_restores(mags, fixed, planted):
     ).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loose", [0, 0.2])
 @pytest.mark.parametrize("method", ["CLaR", "sgcl", "mle", "mler", "mrcer", "mtl"])
 def test_every_method(info, fixed, free, method, loose):
@@ -116,6 +118,7 @@ def test_saves_crops_and_morphs(fit, subjects_dir, tmp_path):
     assert_allclose(morphed.data, fit.stc.data)
 
 
+@pytest.mark.slow
 def test_inputs_are_untouched_and_calls_repeat(epochs, free):
     epochs.info["bads"] = [epochs.ch_names[3]]
     before = copy.deepcopy((epochs.get_data(), epochs.info, dict(free)))

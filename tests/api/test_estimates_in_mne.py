@@ -15,6 +15,8 @@ from planting import AUDITORY, doubted, plant
 
 from mne_clar import apply_clar
 
+pytestmark = pytest.mark.slow
+
 KINDS = [
     (space, ori) for space in ("free", "volume", "mixed") for ori in (None, "vector")
 ]

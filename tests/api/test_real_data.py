@@ -12,6 +12,7 @@ from recordings import eeg, phantom, sample
 from recordings.folder import data_file
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.usefixtures("real_data"),
     pytest.mark.filterwarnings("ignore:.* were weighed down"),
     doubted,

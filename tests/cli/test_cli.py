@@ -13,6 +13,8 @@ from mne_clar import __version__, datasets, read_clar
 from mne_clar.cli import main
 from mne_clar.datasets.auditory import simulate_tones
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def files(planted, free, tmp_path_factory):

@@ -13,6 +13,8 @@ from studies import PLACES, SIZES, WAVES, in_mni, person
 from mne_clar import datasets, fit_group, read_clar
 from mne_clar.cli import main
 
+pytestmark = pytest.mark.slow
+
 BOTH = {"conditions": ["a", "b"], "verbose": "error"}
 
 

@@ -10,6 +10,8 @@ from studies import PLACES, SIZES, in_mni, person
 from mne_clar import fit_clar, fit_group, read_clar
 from mne_clar.results.records.signs import orient
 
+pytestmark = pytest.mark.slow
+
 PAIR = PLACES[0] * [(1, 1, 1), (-1, 1, 1)]
 QUIET = {"verbose": "error"}
 

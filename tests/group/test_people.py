@@ -13,6 +13,8 @@ from studies import SIZES
 from mne_clar import fit_group, read_clar
 from mne_clar.cli import main
 
+pytestmark = pytest.mark.slow
+
 QUIET = {"verbose": "error"}
 BOTH = {"conditions": ["a", "b"], **QUIET}
 

@@ -26,6 +26,7 @@ def table_at(info, forward, in_mni, **options):
     return fit_clar(epochs, forward, 1, verbose="error", **options).to_data_frame()
 
 
+@pytest.mark.slow
 def test_a_coarser_template_numbers_its_vertices_otherwise(mags, tmp_path):
     (surf := tmp_path / "fsaverage4/surf").mkdir(parents=True)
     kept = np.random.default_rng(0).permutation(10242)[:2562]
@@ -60,6 +61,7 @@ def test_the_cerebellum_is_not_the_cortex_above_it(mags, in_mni, label):
     assert table_at(mags.info, forward_on(mags.info, src), in_mni)["label"][0] == label
 
 
+@pytest.mark.slow
 def test_no_source_is_on_the_templates_medial_wall_and_its_radius_has_room(mags):
     forward, wall = datasets.template_forward(mags.info, "ico3"), (6, -15, 10)
     papers = table_at(mags.info, forward, wall, refine=False, debias=False)

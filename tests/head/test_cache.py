@@ -8,6 +8,8 @@ import pytest
 
 from mne_clar import datasets
 
+pytestmark = pytest.mark.slow
+
 
 def gain():
     info = mne.create_info(["Fp1", "Fz", "C3", "Cz", "C4", "Pz", "O2"], 100.0, "eeg")

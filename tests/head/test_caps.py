@@ -13,6 +13,8 @@ from mne_clar.head.electrodes.montage import set_montage
 from mne_clar.head.template import cache, forward
 from mne_clar.head.template.subject import mne_file
 
+pytestmark = pytest.mark.slow
+
 CAP = mne.channels.make_standard_montage("biosemi64").ch_names
 INPUTS = [f"{bank}{number}" for bank in "AB" for number in range(1, 33)]
 

@@ -66,6 +66,7 @@ def digitised(cap):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", mne.channels.get_builtin_montages())
 def test_every_montage_in_any_unit_and_frame(name):
     info, standard = (
@@ -188,6 +189,7 @@ def test_channels_that_no_forward_can_have(cap):
     assert len(warned) == 2
 
 
+@pytest.mark.slow
 def test_kit_references_and_no_head_position(mags):
     for channel in mags.info["chs"][-3:]:
         channel.update(

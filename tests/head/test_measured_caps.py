@@ -13,6 +13,8 @@ from mne_clar.head.template import forward as template
 from mne_clar.head.template.shape import fit_head
 from recordings import eeg
 
+pytestmark = pytest.mark.slow
+
 
 def measured(scales):
     """Electrodes and fiducials alone; also the affine to that head from MNI space."""

@@ -12,6 +12,8 @@ from mne_clar import datasets, fit_clar, fit_group, read_clar
 from mne_clar.head.template.shape import fit_head
 from mne_clar.head.template.subject import mne_file
 
+pytestmark = pytest.mark.slow
+
 ADULT, CHILD = np.array([0.93, 0.88, 0.8]), np.array([0.7, 0.72, 0.62])
 PLACE = np.array([(-0.05, -0.025, 0.045)])  # MNI
 SKIN = mne.read_bem_surfaces(mne_file("head"), verbose="error")[0]["rr"]

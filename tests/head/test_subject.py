@@ -14,7 +14,10 @@ from test_shape import CHILD, digitised
 from mne_clar import datasets, fit_clar
 
 # MNE reads a segmentation in a way that NumPy deprecates.
-pytestmark = pytest.mark.filterwarnings("ignore:__array__ implementation")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:__array__ implementation"),
+]
 HAND = np.array([(-0.04, -0.03, 0.055)])  # MNI
 NEW = ["label", "mri/aparc+aseg.mgz", "mri/aseg.mgz", "bem/fsaverage5-head-dense.fif"]
 

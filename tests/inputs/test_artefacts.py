@@ -37,6 +37,7 @@ COURSES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("averaged", [False, True])
 @pytest.mark.parametrize("cure", COURSES)
 def test_a_field_that_no_source_makes(recording, mags, fixed, rng, cure, averaged):

@@ -140,6 +140,7 @@ def test_fif(mags, tmp_path):
         read_averages(tmp_path / "a-epo.fif")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "place"), [("a - b", 0), ("effect", 2)])
 def test_a_difference_wave_is_no_further_condition(mags, fixed, name, place):
     averages = [plant(mags.info, fixed, seed=seed).epochs.average() for seed in (1, 2)]
@@ -175,6 +176,7 @@ def test_fieldtrips_two_file_versions():
     assert_allclose(new.data, old.data)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("real_data")
 def test_the_command_fits_erplabs_mismatch_response(tmp_path, capsys):
     path = data_file("formats/mismatch.erp")

@@ -15,6 +15,7 @@ def meg(info):
     return mne.pick_info(info, mne.pick_types(info, meg=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pick_ori", [None, "normal", "vector"])
 @pytest.mark.parametrize("loose", ["auto", 0, 0.6, 1])
 def test_orientations_on_the_cortex(epochs, free, planted, loose, pick_ori):
@@ -37,6 +38,7 @@ def test_converted_and_reloaded_forwards_agree(mags, free, fixed, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_patch_statistics_give_mnes_normals(meg, free, subjects_dir):
     src = mne.setup_source_space("odd", "ico3", "white", subjects_dir, "patch")
     sphere = mne.make_sphere_model(CENTRE, None)
@@ -66,6 +68,7 @@ def test_mixed(meg, mixed, pick_ori):
     assert_found(stc, mixed, truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("picks", ["meg", "eeg"])
 @doubted
 def test_discrete_points_in_a_sphere_with_its_centre(info, picks, rng):

@@ -9,6 +9,7 @@ from mne_clar import apply_clar, fit_clar
 from mne_clar.sensors import trials as reading
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "picks",
     ["mag", "grad", "eeg", "meg", ["mag", "eeg"], slice(0, 200), np.arange(99, 370)],
@@ -31,6 +32,7 @@ def test_other_channels_order_and_bads(mags, fixed, rng):
     assert_same(apply_clar(epochs, fixed, 2), expected)
 
 
+@pytest.mark.slow
 def test_triaxial_opm_array(info, free, fixed):
     helmet = [ch["loc"] for ch in info["chs"][:306] if ch["unit"] == 112][::2]
     opm = mne.create_info(3 * len(helmet), 150.0, "mag")
@@ -66,6 +68,7 @@ def test_unmarked_faulty_channel(epochs, fixed, planted, kind, fault, rng):
     assert_found(stc, fixed, planted)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [30, 3000])
 @pytest.mark.parametrize("picks", ["mag", "data", slice(306, None, 2)])
 def test_event_locked_artefact_on_one_channel(epochs, fixed, planted, picks, size):
@@ -155,6 +158,7 @@ def remove_a_blink(epochs):
     return ica.apply(epochs, exclude=[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("single", [False, True])
 @pytest.mark.parametrize(("clean", "rank"), [(interpolate, 60), (remove_a_blink, 62)])
 def test_low_rank(epochs, fixed, planted, clean, rank, single, tmp_path):
@@ -176,6 +180,7 @@ def test_rank_override(mags, fixed, planted, rank, expected):
     assert f"of rank {expected}," in log.getvalue()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n_epochs", "n_times"), [(3, 10), (40, 1), (2, 45)])
 def test_fewer_samples_than_sensors(info, fixed, n_epochs, n_times):
     truth = plant(info, fixed, n_epochs=n_epochs, n_times=n_times, noise=0.2)
@@ -263,6 +268,7 @@ def test_a_very_low_rank_keeps_the_amplitude(epochs, fixed, rank):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("picks", ["meg", "grad"])
 def test_the_gain_goes_through_the_maxwell_filter(epochs, fixed, picks):
     truth = plant(epochs.pick("meg").info, fixed, AUDITORY[1:], 3e-7)

@@ -155,6 +155,7 @@ def test_the_limit_of_a_parent_cgroup_counts(version, tmp_path, monkeypatch):
     assert checks.available_memory() == 4700
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n_times", "n_sources"), [(45, "auto"), (900, "auto"), (900, 2)]
 )

@@ -60,6 +60,7 @@ def wrong_head(info, make_forward):
     return mags, true, make_forward(mags, "ico4")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "variation", "n_epochs"),
     [(6e-8, 1.0, 60), (2e-6, 0.3, 60), (8e-8, 0.4, 10), (6e-8, 0.4, 400)],
@@ -115,6 +116,7 @@ def test_a_loud_rhythm_does_not_take_a_sources_place(mags, fixed, rng):
     assert_found(apply_clar(epochs, fixed, 2), fixed, truth, mm=12, rtol=0.4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [0.5, 1.5, 1e6])
 def test_meg_and_eeg_that_disagree_in_scale(epochs, free, planted, scale):
     epochs.apply_function(lambda x: scale * x, picks="eeg")

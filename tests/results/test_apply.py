@@ -9,6 +9,7 @@ from planting import assert_found, assert_same, edited, plant
 from mne_clar import fit_clar
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pick_ori", [None, "normal", "vector"])
 @pytest.mark.parametrize("loose", [0, 0.2, 1])
 def test_trials_average_to_the_fit(epochs, free, loose, pick_ori):

@@ -47,6 +47,7 @@ def test_the_heads_error_is_in_the_map(epochs, fixed):
     assert_allclose(fit.probability().data[:, 0], expected / expected.sum(), atol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_probable_region_of_weak_sources_holds_the_truth(mags, fixed):
     held, sizes = [], []
     for seed in range(30):
@@ -59,6 +60,7 @@ def test_the_probable_region_of_weak_sources_holds_the_truth(mags, fixed):
     assert np.median(sizes) < 0.2 * fixed["nsource"]
 
 
+@pytest.mark.slow
 def test_the_label_is_the_most_probable_region_on_its_side(info):
     cap = mne.create_info(info.ch_names[306:], 150.0, "eeg")
     forward = datasets.template_forward(cap, "ico4")

@@ -11,6 +11,8 @@ from scipy.stats import chi2, norm
 
 from mne_clar import fit_clar, read_clar
 
+pytestmark = pytest.mark.slow
+
 
 def pixels(fit):
     figure = fit.plot()

@@ -58,6 +58,7 @@ def test_learnt_covariance_approaches_the_truth(info, fixed):
     assert errors[1] < errors[0] / 2.5
 
 
+@pytest.mark.slow
 def test_mne_accepts_the_covariance(fit, epochs, fixed, free):
     evoked = epochs.average().set_eeg_reference(projection=True)
     inverse = mne.minimum_norm.make_inverse_operator(evoked.info, free, fit.noise_cov)
@@ -67,6 +68,7 @@ def test_mne_accepts_the_covariance(fit, epochs, fixed, free):
     assert 40 * np.var(whitener @ fit.residual.data) == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.slow
 def test_one_dipole_agrees_with_fit_dipole(info):
     meg = mne.pick_info(info, mne.pick_types(info, meg="grad"))
     sphere = mne.make_sphere_model((0, 0, 0.04), 0.09)
@@ -221,6 +223,7 @@ def test_the_side_in_a_volume_is_that_of_mni(mags, volume, subjects_dir):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spacing", ["ico4", 10.0])
 def test_regions_of_the_template_have_names(spacing):
     info = datasets.vectorview_info()

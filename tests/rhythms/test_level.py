@@ -24,6 +24,7 @@ NULLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NULLS)
 def test_the_level(info, make_forward, name, rng):
     cap = sensors(info, info.ch_names[306::4])

@@ -64,6 +64,7 @@ def test_the_spectra_are_densities(rhythm, task, tmp_path):
         assert own.sum() == pytest.approx(other.sum(), rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["mag", "grad", ["meg", "eeg"]])
 def test_meg_in_a_displaced_head(info, free, make_forward, kind):
     own = sensors(info, kind)
@@ -209,6 +210,7 @@ def test_epochs_on_disk_with_rejections(task, free):
     assert_same(fit.stc, apply_clar(lazy.copy().load_data(), free, **TASK))
 
 
+@pytest.mark.slow
 def test_memory_is_bounded_and_long_work_shows_a_bar(cap, free, monkeypatch, capsys):
     for module in (trials, covariances):
         monkeypatch.setattr(module, "CHUNK_BYTES", 2**20)
@@ -228,6 +230,7 @@ def in_mni(fit):
     return fit.to_data_frame()[["mni_x", "mni_y", "mni_z"]].to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("person", [7, 13, 19])
 def test_real_fists(real_data, person):
     epochs = hands.fists(person)
@@ -244,6 +247,7 @@ def test_real_alpha(real_data):
     assert fit.to_data_frame()["peak_frequency"][0] == pytest.approx(10.4, abs=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("person", [5, 9])
 def test_real_blinks_are_no_rhythm(real_data, person, rng):
     epochs = hands.noise(person, (1.0, 40.0), (-1.75, 2), 45, rng)

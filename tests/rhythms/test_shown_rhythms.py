@@ -13,6 +13,8 @@ from planting import assert_same
 from mne_clar import fit_clar, fit_group, read_clar
 from mne_clar.cli import main
 
+pytestmark = pytest.mark.slow
+
 FLAGS = "--band 8 30 --baseline -1 0 --tmin 0.25 --tmax 1.25".split()  # noqa: SIM905
 FIRST = np.arange(20) % 2 == 0
 FACTORS = np.where(FIRST[:, None], (0.5,), (0.25,))

@@ -36,6 +36,7 @@ def with_eyes(truth, forward, axis):
     return mne.EpochsArray(data + sizes * np.outer(field, step), info)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [2, "auto"])
 @pytest.mark.parametrize("axis", [0, 2])
 @pytest.mark.parametrize("kind", ["eeg", "mag", "grad"])

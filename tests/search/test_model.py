@@ -145,6 +145,7 @@ def test_a_scan_gives_what_each_configuration_would(n_orient, kind):
         assert value == pytest.approx(expected, abs=1e-3)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 1000))
 def test_the_search_finds_the_most_probable_two(seed):
     search = search_of(small_problem(seed))

@@ -28,6 +28,7 @@ def askew(request):
     return forward
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [True, False])
 @pytest.mark.parametrize("in_mni", [PAIR, PAIR + TOP, PAIR + BACK, TOP])
 def test_pairs_and_the_midline(info, askew, in_mni, given):
@@ -79,6 +80,7 @@ def planted_in_mni(info, forward, in_mni, amplitudes=5e-8, **options):
     return plant(info, forward, apply_trans(from_mni, in_mni), amplitudes, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [True, False])
 @pytest.mark.parametrize(
     ("in_mni", "partners"),
@@ -108,6 +110,7 @@ def test_pairs_can_be_forbidden(info, free):
     assert fit.to_data_frame()["partner"].isna().all()
 
 
+@pytest.mark.slow
 def test_a_weak_synchronous_pair_is_found_better_as_one(info, free, fixed):
     eeg, errors = mne.pick_info(info, mne.pick_types(info, eeg=True)), []
     for seed in range(12):

@@ -37,6 +37,7 @@ def test_one_lambda(mags, fixed, spies):
     assert checks.call_count <= 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loose", [0, 0.2])
 def test_whole_search(epochs, make_forward, loose, spies):
     eigh, checks, scans = spies

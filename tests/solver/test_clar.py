@@ -23,6 +23,7 @@ def test_reaches_the_optimum_of_cvxpy(floor, active, n_orient):
     assert_allclose(sol.coef, coef, atol=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [{}, {"q": 20}, {"n": 30, "p": 40, "r": 30}])
 def test_agrees_with_algorithm_1(shape):
     X, Y = ref.small_problem(1, **shape)
@@ -40,6 +41,7 @@ def test_optimality_conditions(seed, ratio):
     ref.assert_stationary(X, Y, sol.coef, np.linalg.inv(S), ratio * sol.lambda_max)
 
 
+@pytest.mark.slow
 @given(seeds, ratios)
 def test_orders_and_units_do_not_matter(seed, ratio):
     X, Y = ref.small_problem(seed)
@@ -71,6 +73,7 @@ def test_one_repetition():
     assert sol.objective == pytest.approx(value, rel=1e-6)
 
 
+@pytest.mark.slow
 @given(seeds, ratios)
 def test_default_tolerance_settles_the_support(seed, ratio):
     X, Y = ref.small_problem(seed, n=20, p=300, q=8, r=10)

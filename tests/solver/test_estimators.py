@@ -32,6 +32,7 @@ def test_sgcl_against_cvxpy(q):
     assert sol.objective == pytest.approx(value, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("q", [10, 30])
 @pytest.mark.parametrize("method", ["sgcl", "mle"])
 def test_estimators_on_the_average_converge_quickly(method, q):
@@ -71,6 +72,7 @@ def test_stationarity_from_the_definitions(method):
     ref.assert_stationary(X, Y, sol.coef, metric, 0.7 * sol.lambda_max)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_objective_never_increases(method):
     with warnings.catch_warnings():
@@ -88,6 +90,7 @@ def test_ill_posed_problems_say_so():
     assert np.isfinite(solve(X, Y[:, :, :3], 0.9, "mle", tol=1e-2).coef).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["clar", "sgcl", "mtl"])
 def test_path_equals_single_solves_with_less_work(method):
     ratios = np.geomspace(1, 0.4, 20)

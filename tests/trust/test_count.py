@@ -20,6 +20,7 @@ def test_counts_planted_sources(mags, fixed, count):
     assert_same(fit.stc, apply_clar(truth.epochs, fixed, count))
 
 
+@pytest.mark.slow
 def test_misfit_of_a_strong_source_off_the_grid_is_no_source(mags, free, make_forward):
     fine = make_forward(mags.info, "oct5")
     truth = plant(
@@ -39,6 +40,7 @@ def test_a_source_ten_times_weaker_counts(mags, fixed):
     assert_found(apply_clar(truth.epochs, fixed), fixed, truth)
 
 
+@pytest.mark.slow
 @doubted
 def test_pvalues_are_uniform_on_coloured_noise(mags, fixed):
     reported = 0

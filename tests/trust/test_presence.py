@@ -20,6 +20,7 @@ def test_a_clear_source_is_present_and_a_forced_one_is_not(mags, fixed, tmp_path
         assert ">99%" in text
 
 
+@pytest.mark.slow
 def test_noise_is_seldom_present(mags, fixed):
     fits = (
         fit_clar(
@@ -33,6 +34,7 @@ def test_noise_is_seldom_present(mags, fixed):
     assert np.median([fit.to_data_frame()["presence"][0] for fit in fits]) < 0.5
 
 
+@pytest.mark.slow
 def test_faint_sources_around_one_are_no_further_dipoles(epochs, fixed):
     info, counts = epochs.pick("eeg").info, []
     gain = gain_of(fixed, info.ch_names)

@@ -89,6 +89,7 @@ def cut_from_noise(info, forward, onsets, seed, decim=1):
     )
 
 
+@pytest.mark.slow
 @doubted
 def test_double_triggers_are_flipped_together(mags, fixed):
     onsets, found = np.add.outer(60 * np.arange(20), [0, 1]).ravel(), 0

@@ -27,6 +27,7 @@ def test_a_clean_fit_has_the_floor_and_no_warning(fit, epochs, fixed):
     )
 
 
+@pytest.mark.slow
 def test_the_radius_of_weak_sources_holds_the_truth(mags, fixed):
     errors, radii = [], []
     for seed in range(40):

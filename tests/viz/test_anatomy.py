@@ -91,6 +91,7 @@ def test_the_band_is_the_standard_error_of_the_trials(fit, epochs):
     assert np.ptp(y[x == 0]) / 2 == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_methods_say_what_was_run(left, mags, fixed):
     ours, report = left[0].methods(), mne.Report()
     for words in (

@@ -10,6 +10,8 @@ from planting import AUDITORY, plant
 
 from mne_clar import apply_clar, fit_clar
 
+pytestmark = pytest.mark.slow
+
 needs_display = pytest.mark.skipif(
     sys.platform == "linux" and not os.environ.get("DISPLAY"),
     reason="needs a display: run make test, which starts Xvfb",

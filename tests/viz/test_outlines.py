@@ -26,6 +26,7 @@ def points(lines):
     return np.concatenate([path.vertices for path in lines.get_paths()])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("direction", "xyz")
 def test_the_stored_curves_are_nilearns_and_need_no_import(
     draw, direction, monkeypatch
