@@ -95,15 +95,25 @@ def test_a_makers_montage_tells_no_size(name):
     assert not fit_head(info).is_scaled
 
 
+def on_the_template(fiducials_scale):
+    """A measured cap that was moved to MNI space, with the template's fiducials."""
+    info, from_mni = measured(np.ones(3))
+    to_mni = np.linalg.inv(from_mni)
+    places = {ch["ch_name"]: apply_trans(to_mni, ch["loc"][:3]) for ch in info["chs"]}
+    marks = mne.coreg.get_mni_fiducials("fsaverage5", datasets.template_subjects_dir())
+    lpa, nasion, rpa = (mark["r"] for mark in marks)
+    info.set_montage(mne.channels.make_dig_montage(places, nasion, lpa, rpa))
+    for point in info["dig"][:3]:
+        point["r"] = fiducials_scale * point["r"]
+    return info
+
+
 def test_nor_does_a_cap_that_was_registered_to_the_template():
-    assert not fit_head(measured(np.array([1.0, 0.99, 1.01]))[0]).is_scaled
+    assert not fit_head(on_the_template(1.0)).is_scaled
 
 
 def test_a_smaller_head_is_scaled_though_its_cap_lies_on_the_template():
-    info = measured(np.ones(3))[0]
-    for point in info["dig"][:3]:  # as in MNE's sample subject
-        point["r"] = 0.9 * point["r"]
-    assert fit_head(info).is_scaled
+    assert fit_head(on_the_template(0.9)).is_scaled  # as MNE's sample subject's does
 
 
 def test_nor_does_a_cap_in_another_unit():
