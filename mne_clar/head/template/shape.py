@@ -54,6 +54,7 @@ def _unscaled_to_head() -> Array:
     return np.linalg.inv(mne.read_trans(mne_file("trans"))["trans"])
 
 
+@cache
 def _template_fiducials() -> Array:
     stored = mne.io.read_fiducials(mne_file("fiducials"), verbose="error")[0]
     return np.array(

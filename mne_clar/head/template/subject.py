@@ -92,12 +92,15 @@ def template_subjects_dir(path: str | os.PathLike[str] | None = None) -> Path:
     }
     if not subject.exists() or (mend and (not known or sound != known)):
         _build(subject, sound, mend)
-    elif known and not {*ADDED, *(regions.FILES if regions.has_atlas() else ())} <= {
-        *known
-    }:
+    elif known and _lacks_files(known):
         with suppress(OSError):  # it serves as it is, if it cannot be written
             _build(subject, sound, mend)
     return subjects_dir
+
+
+def _lacks_files(known: dict[str, int]) -> bool:
+    wanted = ADDED + (regions.FILES if regions.has_atlas() else ())
+    return any(name not in known for name in wanted)
 
 
 def _read_checksums(subject: Path) -> dict[str, int]:
