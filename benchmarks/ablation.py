@@ -27,8 +27,7 @@ from .trust import places
 
 
 def _as_it_is(problem: Any, matrix: Array, locations: Array | slice) -> Array:
-    rows = problem.gain.T.reshape(len(problem.norms), -1, len(matrix))[locations]
-    return (rows @ matrix).astype(np.float32)
+    return problem.gain.times(matrix, locations).astype(np.float32)
 
 
 N_FAULTY_SEEDS = 4

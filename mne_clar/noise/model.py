@@ -80,8 +80,9 @@ class Noise:
         """
         trials, mixes = self.trials, np.concatenate(self.trials.to_units)
         of_means = (mixes * trials.weights) @ np.eye(len(trials.totals))[trials.groups]
-        units = (mixes * np.sqrt(trials.weights)).astype(np.float32) @ self.deviations
-        units += of_means @ self.means
+        parts = np.concatenate([self.deviations, self.means], axis=1, dtype=np.float32)
+        mixes = np.c_[mixes * np.sqrt(trials.weights), of_means]
+        units = mixes.astype(np.float32) @ parts
         present = np.abs(trials.to_units).sum(axis=2) > 0
         return units.reshape(len(units), *present.shape, -1), present
 

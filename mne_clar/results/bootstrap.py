@@ -111,10 +111,8 @@ def _fields(prepared: Prepared, contents: Contents, activity: Activity) -> Array
     assert contents.spatial_filter is not None
     problem, locations = prepared.problem, activity.locations
     mixes = activity.axes[:, None] @ np.linalg.pinv(prepared.frames(locations))
-    blocks = problem.gain.T.reshape(-1, problem.n_orient, len(problem.gain))
-    return (mixes @ blocks[locations])[
-        :, 0
-    ] * contents.spatial_filter.regression.weights
+    fields = problem.fields(locations, mixes[:, 0]).T
+    return fields * contents.spatial_filter.regression.weights
 
 
 def match_resamples(

@@ -23,7 +23,7 @@ def find_artefact(
     Also returns its part in those directions, and the channel that holds it, if one
     alone does. ``operator`` maps the channels to the axes.
     """
-    probes, rank = problem.probes, len(problem.gain)
+    probes, rank = problem.probes, problem.rank
     if len(problem.allowed) <= rank:  # then the rest of the brain would be an artefact
         return None
     # The main directions of the gain, by one step of the power method.

@@ -9,9 +9,9 @@ from .. import tuning
 from .._utils.types import Array
 from ..noise import Noise
 from ..solver.driver import Solver
-from ..solver.groups import group_columns
 from ..solver.methods import METHODS, Settings
 from ..solver.statistics import Statistics
+from .gain import Gain
 from .model.space import Mirror, Space
 
 
@@ -23,9 +23,8 @@ class Problem:
 
     Attributes
     ----------
-    gain : ndarray, shape (rank, n_locations * n_orient)
-        In Fortran order. Each location has unit norm, or is zero if it is silent.
-        It may be in single precision, which halves the cost of every scan.
+    gain : Gain
+        The field of each column.
     norms : ndarray, shape (n_locations,)
         What each location's columns were divided by; infinite if it is silent.
     positions : ndarray, shape (n_locations, 3)
@@ -57,7 +56,7 @@ class Problem:
         Whether those are all the sources, and keep their order, as in a group.
     """
 
-    gain: Array
+    gain: Gain
     norms: Array
     positions: Array
     directions: Array
@@ -76,7 +75,12 @@ class Problem:
     @property
     def n_orient(self) -> int:
         """Columns per location."""
-        return self.gain.shape[1] // len(self.norms)
+        return self.directions.shape[1]
+
+    @property
+    def rank(self) -> int:
+        """The number of axes."""
+        return self.axes.shape[1]
 
     @property
     def has_meg(self) -> bool:
@@ -91,23 +95,21 @@ class Problem:
     @cached_property
     def space(self) -> Space:
         """Where the sources may be."""
-        room = min(len(self.allowed), len(self.gain))
+        room = min(len(self.allowed), self.rank)
         return Space(self.positions, self.allowed, self.given, self.mirror, room)
 
     def columns(self, locations: Array) -> Array:
         """Return the gain of some locations, in Fortran order."""
-        rows = self.gain.T[group_columns(locations, self.n_orient)]
-        return rows.astype(float, copy=False).T
+        return self.gain.at(locations).reshape(-1, self.rank).T
 
     def fields(self, locations: Array, orientations: Array) -> Array:
         """Combine each location's columns, to the shape (rank, n_locations)."""
-        blocks = self.gain.T.reshape(-1, self.n_orient, len(self.gain))
-        return np.einsum("kon,ko->nk", blocks[locations], orientations)
+        return np.einsum("kon,ko->nk", self.gain.at(locations), orientations)
 
     def make_solver(self, settings: Settings) -> Solver:
         """Build the solver of the paper's problem."""
         assert self.stats is not None
-        gain, stats = self.gain, self.stats
+        gain, stats = self.gain.whole(), self.stats
         if METHODS[settings.method].needs_sensor_axes:
             gain, stats = self.axes @ gain, stats.transform(self.axes)
         return Solver(gain, stats, self.n_orient, settings)

@@ -13,6 +13,7 @@ from ..solver.methods import Settings
 from ..solver.solution import Solution
 from .amplitudes import Regression, fit_regression
 from .by_count import CountSearch
+from .gain import Gain
 from .locations import Sources, locate
 from .model.posterior import Posterior
 from .model.space import Configuration
@@ -155,7 +156,7 @@ class Selector:
         orientations, eyes = _orientations(solution), problem.eyes[:, :0]
         if not request.refine or request.lambda_ratio:
             count, coef = len(locations), self._unweighted(solution.active_coef)
-        if not count or count > len(problem.gain):
+        if not count or count > problem.rank:
             fields = problem.fields(locations, orientations)
             return Selection(Sources.at(locations), fields, coef, solution, steps)
         search, configuration = self.search, Configuration() + locations
@@ -221,9 +222,8 @@ class Selector:
     def _shrunk_coef(self, locations: Array, found: Solution) -> Array:
         """Solve on the relocated sources, halving λ until none of them is zero."""
         problem = self.problem
-        solver = replace(
-            problem, gain=problem.columns(locations), norms=problem.norms[locations]
-        ).make_solver(self._request.settings)
+        chosen = replace(problem, gain=Gain(problem.gain.at(locations)))
+        solver = chosen.make_solver(self._request.settings)
         ratio = min(
             found.lambda_ratio * self._papers_solver.lambda_max / solver.lambda_max, 1.0
         )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import mne
+import numpy as np
 
 from .._utils.types import Array
 
@@ -57,6 +58,20 @@ class Sensors:
         """The map into the fitted space, shape (rank, n_channels)."""
         scaled = self.axes.T / self.scales
         return scaled - (scaled @ self.vectors) @ self.vectors.T
+
+    def removed(self) -> tuple[Array, Array]:
+        """List what the `operator` takes off data that were only divided by the scales.
+
+        Returns filters and fields, both of shape (n_channels, n_removed). For such
+        data x, ``x - fields @ filters.T @ x`` is the operator's result on the channels.
+        """
+        axes, scales = self.axes, self.scales[:, None]
+        # Any vectors in general position span what the axes leave.
+        shape = (len(axes), len(axes) - axes.shape[1])
+        others = np.random.default_rng(0).standard_normal(shape)
+        others = np.linalg.qr(others - axes @ (axes.T @ others))[0]
+        projected = axes @ (axes.T @ (self.vectors / scales))
+        return np.c_[scales * self.vectors, others], np.c_[projected, others]
 
     def rotated(self, rotation: Array) -> "Sensors":
         """Turn the fitted space to other orthonormal axes."""

@@ -59,15 +59,17 @@ def plan_resamples(
         ]
     )
     tasks = np.split(draws, range(RESAMPLES_PER_TASK, n_resamples, RESAMPLES_PER_TASK))
-    # The gain is an argument of its own: joblib then sends it once per worker.
-    return (problem.gain, replace(problem, gain=np.empty(0)), trials, request), tasks
+    # The fields are an argument of their own: joblib then sends them once per worker.
+    light = replace(problem, gain=replace(problem.gain, fields=np.empty(0)))
+    return (problem.gain.fields, light, trials, request), tasks
 
 
 def refit_resamples(
-    gain: Array, light: Problem, trials: Trials, request: Request, draws: Array
+    fields: Array, light: Problem, trials: Trials, request: Request, draws: Array
 ) -> list[Refit]:
     """Fit some draws."""
-    problem, refits = replace(light, gain=np.asfortranarray(gain)), []
+    gain = replace(light.gain, fields=np.ascontiguousarray(fields))
+    problem, refits = replace(light, gain=gain), []
     for draw in draws:
         drawn = trials.repeat(np.bincount(draw, minlength=len(trials.sums)))
         found = Selector(_resample(problem, drawn), request).select()
@@ -78,7 +80,7 @@ def refit_resamples(
 def _resample(problem: Problem, trials: Trials) -> Problem:
     """Build the problem for other trials, on the principal axes of their noise."""
     noise = learn_noise(
-        trials, np.eye(len(problem.gain)), problem.probes, problem.axes, problem.types
+        trials, np.eye(problem.rank), problem.probes, problem.axes, problem.types
     )
     turn, stats = noise.rotation.T, None
     if problem.stats is not None:
@@ -93,7 +95,7 @@ def _resample(problem: Problem, trials: Trials) -> Problem:
         ).transform(turn)
     return replace(
         problem,
-        gain=(problem.gain.T @ noise.rotation.astype(problem.gain.dtype)).T,
+        gain=problem.gain.rotated(noise.rotation),
         probes=turn @ problem.probes,
         axes=problem.axes @ noise.rotation,
         eyes=turn @ problem.eyes,

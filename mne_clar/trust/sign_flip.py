@@ -75,7 +75,8 @@ def sign_flip_pvalue(
     """
     observed = min(_statistic(values, one_sided), at_most) * (1 - ROUNDING)
     # No flip can take the other cells that far, so a clear response costs little.
-    within_reach = (np.abs(values).sum(axis=1) ** 2).sum(axis=0) >= observed
+    reach = sum(np.abs(unit) for unit in values.swapaxes(0, 1))
+    within_reach = np.einsum("cj,cj->j", reach, reach) >= observed
     values, reached = values[..., within_reach], np.zeros(len(signs), bool)
     for start in range(0, values.shape[2], CHUNK):
         sums = signs.swapaxes(0, 1) @ values[..., start : start + CHUNK]
@@ -124,7 +125,8 @@ def whiten(units: Array, spreads: Array) -> tuple[Array, Array, Array]:
     own = np.sqrt(np.einsum("nruf,nruf->f", units, units))
     sizes = own * spreads / spreads.max()
     sizes[sizes**2 < tuning.SPECTRUM_FLOOR * np.mean(sizes**2)] = 0
-    units = units[..., sizes > 0] / own[sizes > 0]
+    units = units.compress(sizes > 0, axis=3)
+    units /= own[sizes > 0]
     wide = units.reshape(len(units), -1)
     moment = (wide @ wide.T).astype(float)
     moment += (tuning.TEST_FLOOR * np.trace(moment) or 1.0) * np.eye(len(moment))
@@ -144,8 +146,8 @@ class SignFlipTest:
         if noise.own_columns is None:
             units, kept = white, sizes > 0
             self._waveforms = _waveforms(noise.frequencies[kept], sizes[kept])
-        self._units = np.ascontiguousarray(units.transpose(1, 2, 0, 3))
-        self._rotation, self._own_columns = noise.rotation, noise.own_columns
+        self._units, self._own_columns = units, noise.own_columns
+        self._rotation, self._to_white = noise.rotation, self._whitener @ noise.rotation
         self._one_sided = noise.gains_only
         self._signs = draw_signs(present, alpha, rng, self._one_sided)
 
@@ -158,23 +160,24 @@ class SignFlipTest:
         stand out as far, so that it does not pass on what is left somewhere else.
         """
         fields = dipoles if own is None else np.c_[own, dipoles]
-        fields = self._whitener @ (self._rotation @ fields)
+        fields = self._to_white @ fields
         if own is None:
             # Whitening hides a response that varies like the noise, such as the eyes'.
             plain = solve_triangular(self._whitener.T, self._rotation @ dipoles[:, ::3])
             fields = np.c_[fields, plain]
-        left = outside(fields, self._whitener @ (self._rotation @ explained))
+        left = outside(fields, self._to_white @ explained)
         lengths = (left**2).sum(axis=0)
         lengths[lengths <= ROUNDING * (fields**2).sum(axis=0)] = np.inf
         filters = ((left / np.sqrt(lengths)).T @ self._whitener).astype(np.float32)
-        cells, at_most = self._cells(filters @ self._units, filters), np.inf
+        cells, at_most = self._cells(filters), np.inf
         values = standardise(cells)
         if own is not None:
             own, values = np.split(values, [cells.shape[3]], axis=2)
             at_most = _statistic(own, self._one_sided)
         return sign_flip_pvalue(values, self._signs, at_most, self._one_sided)
 
-    def _cells(self, seen: Array, filters: Array) -> Array:
+    def _cells(self, filters: Array) -> Array:
+        seen = np.moveaxis(np.tensordot(filters, self._units, 1), 0, 2)
         if self._own_columns is None:
             return seen @ self._waveforms
         return own_power(seen, filters, self._own_columns)[..., None]

@@ -15,6 +15,7 @@ from scipy.stats import multivariate_t
 from mne_clar import tuning
 from mne_clar.noise import Trials, learn_noise
 from mne_clar.search.by_count import CountSearch
+from mne_clar.search.gain import Gain
 from mne_clar.search.locations import locate
 from mne_clar.search.model import prior
 from mne_clar.search.model.posterior import Posterior
@@ -45,14 +46,14 @@ def small_problem(seed, size=3.0, n_orient=1, active=(3, 17), mirrored=False):
     sums = size * np.outer(field, np.sin(np.arange(20) / 3))
     sums = sums + rng.uniform(0.5, 2, (RANK, 1)) * rng.standard_normal((30, RANK, 20))
     trials = Trials(sums, np.ones(30), np.zeros(30, int), np.ones((1, 1)), slice(0, 20))
-    types, gain = np.array(["eeg"] * RANK), gain.reshape(-1, RANK).T
+    types, fields, gain = np.array(["eeg"] * RANK), gain, gain.reshape(-1, RANK).T
     noise = learn_noise(trials, np.eye(RANK), gain, np.eye(RANK), types)
     gain = np.asfortranarray(noise.rotation.T @ gain)
     left = rng.uniform((-0.07, -0.08, 0), (-0.02, 0.08, 0.09), (HALF, 3))
     positions = np.r_[left, left * (-1, 1, 1)]
     mirror = Mirror(PAIRS, np.empty(0, int), positions * (-1, 1, 1), False)
     return Problem(
-        gain=gain,
+        gain=Gain(fields, noise.rotation),
         norms=rng.uniform(0.7, 1.4, 2 * HALF),
         positions=positions,
         directions=rng.standard_normal((2 * HALF, n_orient, 3)),
@@ -79,7 +80,7 @@ def search_of(problem):
 def by_the_manual(problem, weighting, configuration):
     """Follow docs/method.md on the problem's own axes, and ask SciPy."""
     weights, noise = weighting.weights, np.diag(problem.noise.variances)
-    gain = problem.gain.T.reshape(2 * HALF, -1, RANK)
+    gain = problem.gain.fields @ problem.gain.turn
     brain = np.einsum("j,jan,jam->nm", problem.norms**2, gain, gain)
     brain /= np.trace(brain)
     eyes = problem.eyes / np.sqrt(3)

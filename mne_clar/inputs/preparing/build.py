@@ -75,7 +75,7 @@ def without_artefacts(
         sensors, artefacts = prepared.sensors, corrections.artefacts
         corrections = replace(corrections, eeg_scale=sensors.eeg_scale)
         n_removed = len(inputs.usable) - len(kept) + artefacts.shape[1]
-        if n_removed + 1 > MAX_REMOVED * len(prepared.problem.gain) or not (
+        if n_removed + 1 > MAX_REMOVED * prepared.problem.rank or not (
             found := find_artefact(prepared.problem, sensors.operator)
         ):
             return prepared, corrections
@@ -128,12 +128,12 @@ def build_problem(inputs: Inputs, corrections: Corrections) -> Prepared:
     if corrections.eeg_scale is None and not (inputs.baselined or inputs.rhythm):
         whitener = sensors.operator / np.sqrt(noise.variances)[:, None]
         warn_about_offsets(recording.trials, whitener, inputs.info["sfreq"])
-    calibrated = sensors.operator * sensors.calibration
     # Forwards are stored in single precision; the paper's estimator stays exact.
     gain, norms = leadfield.rescaled(
-        calibrated, np.float32 if request.refine else np.float64
+        sensors, np.float32 if request.refine else np.float64, request.needs_scatter
     )
-    allowed, eyes, mirror = np.isfinite(norms), np.empty((len(gain), 0)), None
+    rank = sensors.axes.shape[1]
+    allowed, eyes, mirror = np.isfinite(norms), np.empty((rank, 0)), None
     if request.refine:
         # A source space that is nothing but wall was chosen so on purpose.
         if (cortex := allowed & ~medial_wall(grid, options.subjects_dir)).any():
@@ -143,9 +143,9 @@ def build_problem(inputs: Inputs, corrections: Corrections) -> Prepared:
         whole = sensors.project(sensors.calibration[:, None] * fields)
         sizes = np.linalg.norm(whole / sensors.scales[:, None], axis=0)
         # Beside a few candidate locations, they would take the rest of the brain.
-        if allowed.sum() > len(gain):
-            eyes = calibrated @ fields / np.where(sizes > 0, sizes, 1)
-    check_count_fits(request.n_sources or 1, len(gain), int(allowed.sum()))
+        if allowed.sum() > rank:
+            eyes = sensors.operator @ whole / np.where(sizes > 0, sizes, 1)
+    check_count_fits(request.n_sources or 1, rank, int(allowed.sum()))
     if request.refine and options.symmetric:
         forced = options.symmetric != "auto"
         mirror = find_mirror(grid, allowed, request.n_sources, forced)

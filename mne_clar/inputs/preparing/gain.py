@@ -1,5 +1,6 @@
 """The gain, taken through what the data went through, in blocks."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import mne
@@ -8,6 +9,8 @@ import numpy as np
 from ..._utils.jit import kernel
 from ..._utils.messages import list_names
 from ..._utils.types import Array
+from ...search.gain import Gain
+from ...sensors.projection import Sensors
 from ..checks.channels import forward_rows
 from .maxwell import MaxwellFilter
 from .orientation import Orientations
@@ -17,6 +20,9 @@ BLOCK = 256  # locations
 SILENT = 1e-5
 # Columns that stand for the whole gain; neighbours are so alike that more add nothing.
 N_PROBES = 1024
+# With this fraction of the channels as the rank, subtracting the other directions and
+# keeping all the channels takes as many multiplications as a rotation to the axes.
+NEARLY_ALL = 3 / 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,48 +108,59 @@ class Leadfield:
             )
         return probes.T, np.sqrt(np.where(squares > 0, squares, squares.max()))
 
-    def rescaled(self, operator: Array, dtype: type) -> tuple[Array, Array]:
-        """Apply ``operator``, then give each location unit norm.
+    def rescaled(
+        self, sensors: Sensors, dtype: type[np.floating], on_axes: bool
+    ) -> tuple[Gain, Array]:
+        """Do to the gain what ``sensors`` do to data, and give each location unit norm.
 
         Returns
         -------
-        gain : ndarray, shape (rank, n_locations * n_orient)
-            In Fortran order; silent locations are zero.
+        gain : Gain
+            Silent locations are zero. Unless it is asked for ``on_axes``, it stays on
+            the channels wherever that costs less.
         norms : ndarray, shape (n_locations,)
             What each location was divided by; infinite if it is silent.
         """
-        operator = operator if self.mixing is None else operator @ self.mixing
-        count, rows, width = (
-            self.forward["nsource"],
-            self.rows,
-            self.orientations.frames.shape[1],
-        )
-        data, span = self.forward["sol"]["data"].T, slice(rows.min(), rows.max() + 1)
-        # Zeros for a few unwanted rows cost less than picking the others.
-        padded = (
-            span.stop - span.start < 1.1 * len(rows)
-            and np.isfinite(data[0, span]).all()
-        )
-        matrix: Array = np.zeros(
-            (span.stop - span.start if padded else len(rows), len(operator)), dtype
-        )
-        matrix[rows - span.start if padded else slice(None)] = operator.T
-        gain = np.empty((count, self.orientations.n_orient, len(operator)), dtype)
-        norms, mixing = np.empty(count), self.orientations.mixing
-        if mixing is None:
+        count, width = self.orientations.frames.shape[:2]
+        n_channels, rank = sensors.axes.shape
+        on_axes |= self.mixing is not None or rank < NEARLY_ALL * n_channels
+        read = self._onto_axes if on_axes else self._onto_channels
+        shape = (count, self.orientations.n_orient, rank if on_axes else n_channels)
+        fields, norms = np.empty(shape, dtype), np.empty(count)
+        if (mixing := self.orientations.mixing) is None:
             mixing = np.broadcast_to(np.eye(width), (count, width, width))
         mixing = mixing.astype(dtype, order="C")
-        for where in _blocks(count):
-            stored = data[
-                width * where.start : width * where.stop, span if padded else rows
-            ]
-            with np.errstate(invalid="ignore"):
-                block = stored.astype(dtype, copy=False) @ matrix
-            block = block.reshape(-1, width, len(operator))
-            _mix_to_unit_norm(mixing[where], block, gain[where], norms[where])
+        with np.errstate(invalid="ignore"):
+            for where, block in zip(_blocks(count), read(sensors, dtype), strict=True):
+                block = block.reshape(-1, width, shape[2])
+                _mix_to_unit_norm(mixing[where], block, fields[where], norms[where])
         silent = norms <= SILENT * np.quantile(norms, 0.9)
-        gain[silent], norms[silent] = 0.0, np.inf
-        return gain.reshape(-1, len(operator)).T, norms
+        fields[silent], norms[silent] = 0.0, np.inf
+        return Gain(fields, None if on_axes else sensors.axes), norms
+
+    def _in_blocks(self, dtype: type[np.floating]) -> Iterator[Array]:
+        """Copy the needed rows of the forward, to the shape (n_columns, n_rows)."""
+        data, rows = self.forward["sol"]["data"], self.rows
+        is_whole = np.array_equal(rows, np.arange(len(data)))
+        for where in _blocks(self.forward["nsource"]):
+            block = self._stored(where).astype(dtype, order="C").reshape(-1, len(data))
+            yield block if is_whole else block.take(rows, axis=1)
+
+    def _onto_axes(self, sensors: Sensors, dtype: type[np.floating]) -> Iterator[Array]:
+        operator = sensors.operator * sensors.calibration
+        operator = operator if self.mixing is None else operator @ self.mixing
+        matrix = operator.T.astype(dtype)
+        return (block @ matrix for block in self._in_blocks(dtype))
+
+    def _onto_channels(
+        self, sensors: Sensors, dtype: type[np.floating]
+    ) -> Iterator[Array]:
+        factors = (sensors.calibration / sensors.scales).astype(dtype)
+        filters, removed = (each.astype(dtype) for each in sensors.removed())
+        for block in self._in_blocks(dtype):
+            block *= factors
+            block -= (block @ filters) @ removed.T
+            yield block
 
 
 @kernel

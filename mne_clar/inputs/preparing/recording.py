@@ -267,7 +267,7 @@ class Sizes:
         if self._vectors.size:
             removed = self._vectors.T @ trials
             across = removed.transpose(0, 2, 1)
-            change = self._vectors @ (removed @ across) - 2 * trials @ across
+            change = self._vectors @ (removed @ across) - trials @ (2 * across)
             powers = powers + np.einsum("lnk,nk->ln", change, self._vectors)
         self._waiting.append(powers)
         if sum(map(len, self._waiting)) >= N_BATCHES:

@@ -51,7 +51,7 @@ def report(
     report_artefacts(prepared, found)
     _report_balance(prepared.sensors.eeg_scale)
     _report_covariance(prepared.problem.noise)
-    _report_search(found, request, len(prepared.problem.gain))
+    _report_search(found, request, prepared.problem.rank)
     if request.automatic and not len(found.sources):
         if prepared.rhythm:
             _report_no_rhythm(prepared.rhythm.band, bool(found.n_eyes), alpha)

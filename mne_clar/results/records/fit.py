@@ -214,7 +214,7 @@ def _measure_response(
     trials, regression = prepared.trials, found.regression
     directions = orient(activity.axes, activity.positions, found.sources.partners)
     activity, names = replace(activity, directions=directions), _names(settings)
-    weights = regression.weights if regression else np.ones(len(prepared.problem.gain))
+    weights = regression.weights if regression else np.ones(prepared.problem.rank)
     sensors = compare_at_sensors(prepared, activity, weights, names)
     spatial_filter = _filter(prepared, found, sensors.residual.info)
     moments: Any = activity.by_condition

@@ -25,7 +25,7 @@ def likelihood_of(
 
     Those are ``shared`` in a group.
     """
-    rank, weights, eyes = len(problem.gain), weighting.weights, _eye_columns(problem)
+    rank, weights, eyes = problem.rank, weighting.weights, _eye_columns(problem)
     sample = problem.space.spread(N_SAMPLED // problem.n_orient)
     fields = problem.columns(sample) * problem.norms[sample].repeat(problem.n_orient)
     fields *= weights[:, None] / np.linalg.norm(fields)
@@ -83,9 +83,7 @@ def _equally_visible(
     Whitening weakens a deep source most. It would then need so large an amplitude that
     two shallower sources explained it better.
     """
-    rows = problem.gain.T.reshape(len(problem.norms), -1, len(matrix))[locations]
-    gain = rows.reshape(-1, len(matrix)) @ matrix.astype(rows.dtype)
-    gain = gain.astype(np.float32, copy=False).reshape(*rows.shape[:2], -1)
+    gain = problem.gain.times(matrix, locations).astype(np.float32, copy=False)
     norms = np.sqrt(np.einsum("jai,jai->j", gain, gain))
     gain *= (np.median(norms[norms > 0]) / np.where(norms > 0, norms, 1))[:, None, None]
     return gain
