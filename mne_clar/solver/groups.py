@@ -53,7 +53,11 @@ def correlation_norms(gain: Array, data: Array, n_orient: int) -> Array:
 
 
 def largest(values: Array, count: int) -> Array:
-    """Return the indices of the ``count`` largest values, largest first."""
+    """Return the indices of the ``count`` largest values, largest first.
+
+    Among equal values the first wins. A regular grid has many equal distances, and
+    the choice of ``argpartition`` among them differs between processors.
+    """
     count = min(count, len(values))
-    top = np.argpartition(-values, count - 1)[:count]
-    return top[np.argsort(-values[top], kind="stable")]
+    top = np.flatnonzero(values >= np.partition(values, -count)[-count])
+    return top[np.argsort(-values[top], kind="stable")[:count]]
