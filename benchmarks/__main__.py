@@ -55,6 +55,7 @@ PARTS = {
     "studies": studies.in_real_eeg,
     "labs": partial(accuracy.labs, DOCS / "images"),
     "real": accuracy.real,
+    "phantom": accuracy.phantom_draws,
     "same-head": accuracy.same_head,
     "trust": partial(trust.calibration, DOCS / "images"),
     "halves": trust.halves,

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
+from mne_clar import fit_clar
 from mne_clar._utils.types import Array
 from recordings import eeg
 
@@ -32,6 +33,7 @@ SAME_HEAD = ["apply_clar", "refine=False", "rap_music"]
 SAME_HEAD_SEEDS = range(2 * FIRST_SEED, 2 * FIRST_SEED + 10)
 NOTHING_FOUND = 100.0  # mm
 MISSED = 50.0  # mm: what a source costs that is missed or invented
+N_PHANTOM_DRAWS = 10
 PHANTOMS = {
     "as recorded": (0.0, False),
     "10% variation": (0.1, False),
@@ -142,6 +144,23 @@ def real() -> dict[str, str]:
             _errors(COMPARED, coils.case, *arguments), np.nan, np.nan
         ]  # the last two solvers need a cortex
     return {"real": solver_table("mm", ON_EEG, rows)}
+
+
+def _phantom(band_pass: bool, seed: int) -> list[float]:
+    case = coils.case(0.1, band_pass, seed)
+    fits = (fit_clar(case.epochs, case.forward, count) for count in (3, None))
+    found = ([dipole.pos[0] for dipole in fit.dipoles] for fit in fits)
+    return [both_ways(case.positions, np.array(each)) for each in found]
+
+
+def phantom_draws() -> dict[str, str]:
+    """Fit the phantom under several draws of its added variation."""
+    rows, seeds = [], range(FIRST_SEED, FIRST_SEED + N_PHANTOM_DRAWS)
+    for name, band_pass in (("Not filtered", False), ("130 to 170 Hz", True)):
+        given, counted = np.transpose(spread(_phantom, [(band_pass, s) for s in seeds]))
+        rows.append([name, f"{given.mean():.1f}", f"{counted.mean():.1f}"])
+    header = ["Phantom, 10% variation", "With the count (mm)", "Without it (mm)"]
+    return {"phantom": table(header, rows)}
 
 
 def same_head() -> dict[str, str]:
