@@ -85,6 +85,17 @@ def free(info, make_forward):
 
 
 @pytest.fixture(scope="session")
+def coarse(info, make_forward):
+    """EEG on few locations, for tests that fit a hundred times."""
+    return make_forward(mne.pick_info(info, mne.pick_types(info, eeg=True)), "ico2")
+
+
+@pytest.fixture(scope="session")
+def fine(info, make_forward):
+    return make_forward(info, "ico4")
+
+
+@pytest.fixture(scope="session")
 def fixed(free):
     return mne.convert_forward_solution(free, force_fixed=True, verbose="error")
 

@@ -45,12 +45,17 @@ def test_an_average_is_fitted_and_saved(mags, fixed, source, count, tmp_path):
     assert ("its baseline" in read_clar(tmp_path / "a").methods()) == (cov is None)
 
 
-@pytest.mark.parametrize("with_covariance", [True, False])
-def test_noise_is_seldom_a_source(mags, fixed, with_covariance):
+@pytest.fixture(scope="module")
+def only_noise(info, fixed):
+    mags = mne.pick_info(info, mne.pick_types(info, meg="mag"))
+    return [averaged(mags, fixed, 0.0, seed)[:2] for seed in range(N_NULLS)]
+
+
+@pytest.mark.parametrize("given", ["covariance", "its diagonal", "nothing"])
+def test_noise_is_seldom_a_source(only_noise, fixed, given):
     found = 0
-    for seed in range(N_NULLS):
-        evoked, cov, _ = averaged(mags.info, fixed, 0.0, seed)
-        cov = cov if with_covariance else None
+    for evoked, cov in only_noise:
+        cov = {"covariance": cov, "its diagonal": cov.copy().as_diag()}.get(given)
         found += len(apply_clar(evoked, fixed, noise_cov=cov, verbose="error").data) > 0
     assert found <= MOST_ALARMS
 
@@ -80,15 +85,6 @@ def test_a_wrong_covariance_is_named_and_mended(mags, fixed, fault):
     assert_found(fit.stc, fixed, truth)
     ratios = fit._contents.errors / right._contents.errors
     assert 0.5 < ratios.min() <= ratios.max() < 2
-
-
-def test_a_diagonal_covariance_makes_no_sources_of_noise(mags, fixed):
-    found = 0
-    for seed in range(N_NULLS):
-        evoked, cov, _ = averaged(mags.info, fixed, 0.0, seed)
-        stc = apply_clar(evoked, fixed, noise_cov=cov.as_diag(), verbose="error")
-        found += len(stc.data) > 0
-    assert found <= MOST_ALARMS
 
 
 def test_the_covariances_projectors_are_applied(mags, fixed):

@@ -115,7 +115,7 @@ def test_dask_gets_the_gain_once_per_worker(mags, fixed, client):
     with joblib.parallel_config(backend="dask"):
         result = bootstrap_clar(mags, fixed, 2, 40, n_jobs=-1)
     assert_equal_results(result, bootstrap_clar(mags, fixed, 2, 40))
-    assert scattered.count((102, fixed["nsource"])) == 1
+    assert scattered.count((fixed["nsource"], 1, 102)) == 1
     logs = client.run(lambda dask_worker: list(dask_worker.transfer_incoming_log))
     copies = [
         [size for transfer in log for size in transfer["keys"].values()].count(

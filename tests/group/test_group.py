@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.stats import binom, ttest_1samp
+from planting import MOST_ALARMS, N_NULLS
+from scipy.stats import ttest_1samp
 from studies import PLACES, SIZES, WAVES, in_mni, person
 
 from mne_clar import datasets, fit_group, read_clar
@@ -70,16 +71,15 @@ def test_it_is_saved_whole_and_never_overwritten(group, tmp_path):
         read_clar(tmp_path / "s")
 
 
-def test_one_loud_person_makes_no_source(study, free):
-    counts = [
-        len(
-            fit_group(
-                study(0 * SIZES, seed=seed, odd=10 * SIZES), free, verbose="error"
-            ).radius
-        )
-        for seed in range(8)
-    ]
-    assert np.count_nonzero(counts) <= 1
+def test_one_loud_person_makes_no_source(info, coarse, to_head):
+    cap, found = mne.pick_info(info, range(306, 370, 3)), 0
+    for seed in range(N_NULLS):
+        people = [
+            person(cap, coarse, 10 * SIZES * (i == 0), 10 * seed + i, to_head)
+            for i in range(5)
+        ]
+        found += len(fit_group(people, coarse, verbose="error").radius) > 0
+    assert found <= MOST_ALARMS
 
 
 @pytest.mark.filterwarnings("ignore:The radius")  # resamples can be mostly that person
@@ -95,15 +95,19 @@ def test_a_person_who_does_not_fit_is_named(study, free, subjects_dir):
 def test_signs_invent_neither_a_response_nor_a_difference(study, free):
     """The second source is noise, and the first the same in both conditions."""
     differences, responses = [], []
-    for seed in range(12):
+    # The noise is white, so five windows that share no sample are five tests.
+    windows = (np.arange(0, 30, 6)[:, None] + (0, 5)) / 150
+    for seed in range(N_NULLS // 10):
         group = fit_group(study(np.array([(15, 0)] * 2), 5, seed), free, 2, **BOTH)
-        table = group.measures(0.03, 0.1).pivot_table(
-            "mean_amplitude", "person", ["condition", "source"]
-        )
-        differences += list(ttest_1samp(table["a"] - table["b"], 0).pvalue < 0.05)
+        for window in windows:
+            table = group.measures(*window).pivot_table(
+                "mean_amplitude", "person", ["condition", "source"]
+            )
+            differences += list(ttest_1samp(table["a"] - table["b"], 0).pvalue < 0.05)
         silent = group.to_data_frame()["n_showing"].argmin()
         responses += list(group.band[0, silent] * group.band[1, silent] > 0)
-    assert np.sum(differences) <= binom.ppf(0.99, len(differences), 0.05)
+    assert len(differences) == N_NULLS
+    assert np.sum(differences) <= MOST_ALARMS
     assert np.mean(responses) < 0.1
 
 

@@ -28,15 +28,14 @@ def averaged(epochs, forward, seed):
     return mne.EvokedArray(np.hstack(data), epochs.info, -45 / 150, nave=20)
 
 
-def test_averages_of_noise_are_seldom_a_source(eeg, make_forward):
+def test_averages_of_noise_are_seldom_a_source(eeg, coarse):
     cap, found = mne.pick_info(eeg, range(0, 64, 3)), 0
-    forward = make_forward(cap, "ico2")
     for seed in range(N_NULLS):
-        trials = plant(cap, forward, amplitudes=0.0, n_epochs=8, n_times=75, seed=seed)
+        trials = plant(cap, coarse, amplitudes=0.0, n_epochs=8, n_times=75, seed=seed)
         # The baseline's noise is quieter than the rest, as it may be by chance.
         data = trials.epochs.get_data() / np.repeat([1.2, 1], [45, 30]) / 20**0.5
         averages = [mne.EvokedArray(each, cap, -45 / 150, nave=20) for each in data]
-        group = fit_group(averages, forward, tmin=0, **QUIET)
+        group = fit_group(averages, coarse, tmin=0, **QUIET)
         found += len(group.radius) > 0
         assert len(group.radius) or "No shared source" in group.warnings[0]
     assert found <= MOST_ALARMS

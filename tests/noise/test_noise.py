@@ -52,12 +52,12 @@ def test_coloured_noise_is_flat_afterwards(rng):
 
 
 @pytest.fixture(scope="module")
-def wrong_head(info, make_forward):
+def wrong_head(info, make_forward, fine):
     """A fine grid seen from sensors that have moved, and the forward that is fitted."""
     mags = mne.pick_info(info, mne.pick_types(info, meg="mag"))
     moved = faults.displace(mags, 0.003, 2, 0, np.random.default_rng(0))
     true = mne.convert_forward_solution(make_forward(moved, "oct5"), force_fixed=True)
-    return mags, true, make_forward(mags, "ico4")
+    return mags, true, fine
 
 
 @pytest.mark.slow

@@ -26,16 +26,16 @@ NULLS = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", NULLS)
-def test_the_level(info, make_forward, name, rng):
+def test_the_level(info, coarse, name, rng):
     cap = sensors(info, info.ch_names[306::4])
-    forward, (seconds, options) = make_forward(cap, "ico2"), NULLS[name]
+    seconds, options = NULLS[name]
     n_epochs, alarms = 120 if "contrast" in options else 20, 0
     for _ in range(N_RUNS):
-        data = background(cap, forward, (n_epochs, round(128 * seconds)), rng, 2)
+        data = background(cap, coarse, (n_epochs, round(128 * seconds)), rng, 2)
         epochs = labelled(mne.EpochsArray(data, cap), np.arange(n_epochs) < 15)
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("mne.utils.warn", lambda *_, **__: None)
-            inputs = read_inputs(epochs, forward, Options(**options), False, False)
+            inputs = read_inputs(epochs, coarse, Options(**options), False, False)
         problem = build_problem(inputs, Corrections.at_first(inputs)).problem
         test, none = SignFlipTest(problem.noise, ALPHA, rng), problem.eyes[:, :0]
         alarms += test.pvalue(count.tested_dipoles(problem), none) <= ALPHA
@@ -56,15 +56,15 @@ def test_no_power_law_is_above_its_neighbours(limits, typical):
 
 
 @pytest.mark.slow
-def test_a_short_baseline_makes_no_source_in_a_group(info, make_forward, rng):
+def test_a_short_baseline_makes_no_source_in_a_group(info, coarse, rng):
     cap = sensors(info, info.ch_names[306::2])
-    forward, alarms = make_forward(cap, "ico2"), 0
+    alarms = 0
     for _ in range(12):
-        data = background(cap, forward, (8 * 12, 256), rng).reshape(8, 12, -1, 256)
+        data = background(cap, coarse, (8 * 12, 256), rng).reshape(8, 12, -1, 256)
         people = [mne.EpochsArray(each, cap) for each in data]
         group = fit_group(
             people,
-            forward,
+            coarse,
             band=(8, 12),
             baseline=(None, 0.26),
             alpha=0.02,

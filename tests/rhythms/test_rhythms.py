@@ -64,13 +64,17 @@ def test_the_spectra_are_densities(rhythm, task, tmp_path):
         assert own.sum() == pytest.approx(other.sum(), rel=0.03)
 
 
+@pytest.fixture(scope="module")
+def displaced(info, make_forward):
+    moved = info.copy()
+    moved["dev_head_t"]["trans"][:3, 3] += (0.002, -0.001, 0.002)
+    return make_forward(moved, "ico3")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", ["mag", "grad", ["meg", "eeg"]])
-def test_meg_in_a_displaced_head(info, free, make_forward, kind):
-    own = sensors(info, kind)
-    moved = own.copy()
-    moved["dev_head_t"]["trans"][:3, 3] += (0.002, -0.001, 0.002)
-    epochs, truth, _ = oscillate(own, make_forward(moved, "ico3"), n_epochs=20)
+def test_meg_in_a_displaced_head(info, free, displaced, kind):
+    epochs, truth, _ = oscillate(sensors(info, kind), displaced, n_epochs=20)
     fit = fit_clar(epochs, free, **TASK)
     assert_allclose(changes(fit, rows_of(fit.stc, free, truth)), DECIBELS, atol=0.5)
 

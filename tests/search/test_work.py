@@ -39,13 +39,12 @@ def test_one_lambda(mags, fixed, spies):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("loose", [0, 0.2])
-def test_whole_search(epochs, make_forward, loose, spies):
+def test_whole_search(epochs, fine, loose, spies):
     eigh, checks, scans = spies
-    free = make_forward(epochs.info, "ico4")
-    apply_clar(epochs, free, 2, loose=loose)
+    apply_clar(epochs, fine, 2, loose=loose)
     # One for the noise, and one for the directions that the brain has.
     assert sum(matrix.shape[-1] > 300 for matrix in first_arguments(eigh)) == 2
-    assert all(gain.shape[1] < free["nsource"] for gain in first_arguments(checks))
+    assert all(gain.shape[1] < fine["nsource"] for gain in first_arguments(checks))
     rows = [call.args[1][0] for call in scans.call_args_list]
-    assert sum(map(len, rows)) < 20 * free["nsource"]
+    assert sum(map(len, rows)) < 20 * fine["nsource"]
     assert all(each.dtype == np.float32 and each.shape[2] <= 80 for each in rows)
