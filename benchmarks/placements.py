@@ -79,5 +79,11 @@ def placements() -> dict[str, str]:
                 f"{1e3 * TEMPLATE_ERRORS.get(way, TEMPLATE_ERRORS['eeg']):.0f}",
             ]
         )
-    header = ["mm", "Eight heads: mean", "Sample subject", "95% of all", "The share"]
+    header = [
+        "mm",
+        "Eight heads: mean",
+        "Sample subject",
+        "95% of all",
+        "Added to the radius",
+    ]
     return {"placements": table(header, rows)}

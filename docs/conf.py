@@ -20,7 +20,8 @@ extensions = [
     "sphinx.ext.autosummary",
     "sphinx_gallery.gen_gallery",
 ]
-exclude_patterns = ["_build"]
+exclude_patterns = ["_build", "_templates"]
+templates_path = ["_templates"]
 default_role = "py:obj"
 myst_heading_anchors = 3
 autodoc_typehints = "none"
@@ -29,6 +30,8 @@ numpydoc_show_class_members = False
 numpydoc_class_members_toctree = False
 html_theme = "pydata_sphinx_theme"
 html_title = "mne-clar"
+html_static_path = ["_static"]
+html_css_files = ["style.css"]
 html_sidebars = {"**": []}
 html_show_sourcelink = False
 suppress_warnings = ["config.cache"]  # the scraper below cannot be pickled
@@ -68,4 +71,5 @@ sphinx_gallery_conf = {
     "image_scrapers": ("matplotlib", scrape_brains),
     "ignore_repr_types": "matplotlib",
     "download_all_examples": False,
+    "write_computation_times": False,
 }

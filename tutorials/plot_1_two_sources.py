@@ -43,9 +43,10 @@ print("true locations (MNI, mm):", (1e3 * truth).round().tolist())
 fit.plot()
 
 # %%
-# Save the fit, and open it another day without the epochs or the forward.
+# Save the fit, and open it again later without the epochs or the forward. Its table is
+# also a data frame, in SI units. The :doc:`guide </guide>` explains each column.
 
 with TemporaryDirectory() as folder:
     fit.save(f"{folder}/sub-01")
     again = mne_clar.read_clar(f"{folder}/sub-01")
-again.to_data_frame()
+again.to_data_frame()[["hemi", "label", "radius", "peak_amplitude", "presence"]]

@@ -8,18 +8,19 @@ Where a script calls ``mixed_norm(evoked, fwd, cov, alpha)``, call
 =============================== ==================================================
 ``mixed_norm``                  ``apply_clar``
 =============================== ==================================================
-``evoked``                      the same, or better, the ``epochs``
-``noise_cov``                   the same, or none with a baseline or epochs
-``alpha=40``                    ``lambda_ratio=0.4``, or better, ``n_sources``
+``evoked``                      The same, but ``epochs`` are better
+``noise_cov``                   The same; not needed if there is a baseline
+``alpha=40``                    ``lambda_ratio=0.4``, but ``n_sources`` is better
 ``alpha="sure"``                ``n_sources="auto"``, the default
-``depth``                       none: every location is scaled to unit norm
+``depth``                       None; every location is scaled to unit norm
 ``n_mxne_iter``                 ``refine``, which is on with ``n_sources``
-``debias``, ``loose``,          the same names; ``loose`` binds less
-``pick_ori``, ``rank``, ``tol``
+``loose``                       The same, but it constrains the orientation less
+``debias``, ``pick_ori``        The same
+``rank``, ``tol``               The same
 ``maxit``                       ``max_iter``
 ``evoked.crop(tmin, tmax)``     ``tmin``, ``tmax``
-``return_residual``,            ``fit_clar(...).residual`` and ``.dipoles``
-``return_as_dipoles``
+``return_residual``             ``fit_clar(...).residual``
+``return_as_dipoles``           ``fit_clar(...).dipoles``
 =============================== ==================================================
 
 ``apply_clar`` has an ``alpha`` too, but it is the significance level of ``"auto"``.

@@ -45,7 +45,7 @@ by_name = {label.name: label for label in labels}
 regions = [
     by_name[f"{row.label}-{row.hemi}"] for row in fit.to_data_frame().itertuples()
 ]
-print(regions)
+print([region.name for region in regions])
 
 brain = fit.stc.plot(subjects_dir=subjects_dir)
 for region in regions:

@@ -7,7 +7,7 @@ another recording.
 """
 
 # %%
-# Three sources on magnetometers, the last of them weak.
+# We simulate three sources on the magnetometers. The third source is weak.
 
 import mne
 
@@ -40,8 +40,9 @@ print(mne_clar.apply_clar(silent, fwd, tmin=0, verbose=True))
 # %%
 # The radius
 # ----------
-# Ask for a source too many, and it fits noise. Its radius spans the brain, and the fit
-# says so. So large a ball may well hold another source: read the presence with it.
+# If you ask for one source too many, that source fits noise. Its radius then spans much
+# of the brain, and a warning says so. Its presence can still be high, because such a
+# large radius contains one of the real sources. So always read the two together.
 
 forced = mne_clar.fit_clar(epochs, fwd, 4, tmin=0, verbose="error")
 print(forced)
@@ -50,11 +51,12 @@ forced.plot()
 # %%
 # The probability
 # ---------------
-# Each source has a map of where it may be, which sums to 1. The table's ``label`` is
-# the region that holds most of it.
+# Each source has a probability map of its location, which sums to 1. The table's
+# ``label`` is the region that holds most of that map. The picture shows the map of the
+# first source.
 
 print(fit.to_data_frame()[["hemi", "label", "label_probability"]])
-maps = fit.probability().plot(subjects_dir=datasets.template_subjects_dir())
+brain = fit.probability().plot(subjects_dir=datasets.template_subjects_dir())
 
 # %%
 # The bootstrap

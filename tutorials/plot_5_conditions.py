@@ -2,12 +2,13 @@
 Conditions and contrasts
 ========================
 
-An experiment asks what differs, and where.
+You can fit several conditions at the same locations, or fit only their difference.
 """
 
 # %%
-# Two auditory sources respond to every tone. Attention makes the left one stronger. A
-# third source, near the right hand area, turns its sign.
+# In this simulation, two auditory sources respond to every tone. Attention makes the
+# left one stronger. A third source, near the right hand area, has opposite signs in the
+# two conditions.
 
 import matplotlib.pyplot as plt
 import mne
@@ -29,8 +30,9 @@ epochs.event_id = {"attended": 1, "ignored": 2}
 # %%
 # The same locations for both conditions
 # --------------------------------------
-# Pooled, the third source would cancel. ``fit.stcs`` has the time courses of each
-# condition, with the same signs, so they can be subtracted.
+# In the average of all trials, the third source would cancel, so we name the
+# conditions. ``fit.stcs`` has the time courses of each condition. They are measured
+# along the same directions, so you can subtract them.
 
 fit = mne_clar.fit_clar(epochs, fwd, conditions=["attended", "ignored"])
 difference = fit.stcs["attended"] - fit.stcs["ignored"]

@@ -2,7 +2,8 @@
 A study, from files to its tests
 ================================
 
-The same sources in everybody, and a number per person and condition to test.
+A group fit finds the sources that all people share. It gives an amplitude for each
+person and condition, which you can then test.
 """
 
 # %%
@@ -36,7 +37,8 @@ for person in range(1, 13):
     epochs.events[30:, 2] = 2
     epochs.event_id = {"attended": 1, "ignored": 2}
     epochs.save(f"{folder.name}/sub-{person:02}-epo.fif")
-Path(folder.name, "participants.tsv").write_text("\n".join(lines))
+with open(f"{folder.name}/participants.tsv", "w") as file:
+    file.write("\n".join(lines))
 
 # %%
 # Fit them together
@@ -52,7 +54,8 @@ group.plot()
 # %%
 # For the paper
 # -------------
-# ``group.report()`` has all this and a page per person, and ``group.save`` keeps it.
+# ``group.report()`` has these figures, the methods paragraph and a page for each
+# person. ``group.save`` writes the result to files.
 
 group.plot_anatomy()
 print(group.methods())
@@ -73,8 +76,9 @@ for (source, hemi), rows in table.groupby(["source", "hemi"]):
 # %%
 # Compare patients with controls
 # ------------------------------
-# The table has the columns of the ``participants.tsv`` that lay beside the files. Signs
-# go by the direction of each dipole, so they know nothing of who is a patient.
+# The table also has the columns of the ``participants.tsv`` beside the files. The sign
+# of an amplitude follows the direction of the dipole, so it does not depend on who is a
+# patient.
 
 for (source, hemi), rows in table.groupby(["source", "hemi"]):
     sizes = 1e9 * rows.groupby(["group", "person"])["mean_amplitude"].mean()

@@ -2,7 +2,7 @@
 From an average to a figure
 ===========================
 
-Most labs keep averages. One with its baseline is all that a fit needs.
+If you have only an average, you can still fit it, as long as it has its baseline.
 """
 
 # %%
@@ -42,8 +42,9 @@ fit.plot()
 # %%
 # A covariance is checked
 # -----------------------
-# One from these very epochs helps. MNE's ad hoc one is not this recording's noise: the
-# fit says so, and takes the noise from the average instead.
+# A noise covariance from the same epochs improves the fit. MNE's ad hoc covariance does
+# not describe this recording's noise. The fit warns of that, and estimates the noise
+# from the average instead.
 
 ad_hoc = mne.make_ad_hoc_cov(evoked.info)
 checked = mne_clar.fit_clar(evoked, fwd, tmin=0.05, tmax=0.2, noise_cov=ad_hoc)

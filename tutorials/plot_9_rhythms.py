@@ -75,4 +75,4 @@ frequencies = np.arange(6, 36)
 power = sources.compute_tfr(
     "morlet", frequencies, n_cycles=frequencies / 2, picks="all", average=True, decim=4
 )
-power.plot("left source", baseline=(-2, 0), mode="logratio", tmin=-2, tmax=3)
+figures = power.plot("left source", baseline=(-2, 0), mode="logratio", tmin=-2, tmax=3)

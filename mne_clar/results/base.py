@@ -63,9 +63,10 @@ class Result:
 
     @cached_property
     def stcs(self) -> dict[str, Any]:
-        """With ``conditions`` or ``contrast``, an estimate of each; otherwise empty.
+        """One source estimate for each condition, by its name.
 
-        They are signed along the same directions, so that they can be subtracted.
+        The dict is empty unless you gave ``conditions`` or ``contrast``. The estimates
+        are signed along the same directions, so you can subtract them.
         """
         activity = self._contents.activity
         return {
@@ -75,24 +76,25 @@ class Result:
 
     @cached_property
     def radius(self) -> Array:
-        """The distance from each source, in mm, that holds the truth 95% of the time.
+        """The 95% limit of each source's localisation error, in mm.
 
-        That is so if the activity is focal. A location that was given has NaN.
+        It assumes that the activity is focal. It is NaN at a location that you gave
+        with ``at``.
         """
         return 1e3 * self._stored("radius")
 
     @cached_property
     def warnings(self) -> list[str]:
-        """All that the fit warned of."""
+        """The warnings of the fit, as a list of texts."""
         return self._stored("warnings")
 
     @cached_property
     def pvalues(self) -> Array | None:
-        """With a tested count, the p-value of each source, given the stronger ones.
+        """The p-value of each source given the stronger ones, if the count was tested.
 
-        That of the weaker member of a mirror pair can be above ``alpha``. Those of
-        averages are approximate, since their noise is only estimated, and so are those
-        of a band against its neighbouring frequencies.
+        The p-value of the weaker source of a mirror pair can be above ``alpha``. The
+        p-values are only approximate for an average, whose noise must be estimated, and
+        for a band that is compared with its neighbouring frequencies.
         """
         return deepcopy(self._contents.pvalues)
 
@@ -103,7 +105,7 @@ class Result:
 
     @cached_property
     def versions(self) -> dict[str, str]:
-        """The versions of the packages that made it."""
+        """The versions of the packages that computed this result."""
         return self._stored("versions")
 
     def _stored(self, name: str) -> Any:
@@ -232,8 +234,8 @@ class Result:
     ) -> Any:
         """Draw the sources on a glass brain, and on MRI slices through each.
 
-        Shades hold 90% of the probability, circles are the radii, and lines the main
-        orientations. It needs no screen.
+        The shaded area holds 90% of a source's probability. The circle is its radius,
+        and the line is its main orientation. No screen is needed.
 
         Parameters
         ----------
@@ -256,7 +258,8 @@ class Result:
         """Map where each source probably is, given the others.
 
         The maps allow for the noise and for the head model's error. Like the radius,
-        they suppose that the activity is focal. A location that was given has it all.
+        they assume that the activity is focal. A location that you gave with ``at`` has
+        a probability of 1.
 
         Returns
         -------

@@ -19,7 +19,9 @@ from .records.fit import Contents
 
 
 class ClarBootstrap:
-    """The result of `bootstrap_clar`, which is the way to make one.
+    """How much the sources of a fit vary when its trials are resampled.
+
+    You get one from `bootstrap_clar`.
 
     Attributes
     ----------
@@ -32,7 +34,7 @@ class ClarBootstrap:
         squares to the error of the grid and the head model, which they cannot show.
         It is at least the radius of the fit.
     times : ndarray, shape (n_times,)
-        In s.
+        The times, in s.
     courses : ndarray, shape (n_sources, n_times)
         The fit's signed amplitudes along each source's main direction, in A·m.
     band : ndarray, shape (2, n_sources, n_times)
@@ -40,7 +42,7 @@ class ClarBootstrap:
     bands : dict of ndarray, shape (2, n_sources, n_times)
         With ``conditions``: those limits for each, signed as ``fit.stcs``.
     n_resamples : int
-        Their number.
+        The number of resamples.
     """
 
     def __init__(

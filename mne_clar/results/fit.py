@@ -25,10 +25,11 @@ from .records.fit import Contents
 
 
 class ClarFit(Result):
-    """The result of `fit_clar` or `read_clar`, which are the ways to make one.
+    """The sources of one recording, and how far to trust them.
 
-    Sources are in the same order everywhere: that of the rows of ``stc``. Each
-    attribute is your own copy: changing it changes no table, figure or file.
+    You get one from `fit_clar` or `read_clar`. The sources always have the order of the
+    rows of ``stc``. Each attribute is a copy, so changing it changes no table, figure
+    or file.
     """
 
     _contents: Contents
@@ -38,7 +39,8 @@ class ClarFit(Result):
         """One `mne.Dipole` per source, in the head frame.
 
         ``gof`` is the percentage of the whitened average that all sources explain
-        together, at each time. ``conf`` is that of the ball within the radius.
+        together, at each time. ``conf`` is the radius in MNE's convention, which is a
+        95% limit along each axis.
         """
         contents = self._contents
         dipoles = contents.activity.dipoles(contents.sensors.gof, contents.radius)
@@ -46,9 +48,10 @@ class ClarFit(Result):
 
     @cached_property
     def residual(self) -> mne.Evoked:
-        """The average minus the sources' field, on the channels used, projected.
+        """The average minus the field of the sources, as an Evoked.
 
-        The average is weighted by ``trial_weights``.
+        It has the channels that were used, with the projectors applied. The average is
+        weighted by ``trial_weights``.
         """
         return self._contents.sensors.residual.copy()
 
@@ -62,22 +65,29 @@ class ClarFit(Result):
 
     @cached_property
     def explained_variance(self) -> float:
-        """The share of the average's power, noise included, that the sources explain.
+        """The fraction of the average's power that the sources explain.
 
-        Channel types count in proportion to their number of channels. A value below 0
-        comes with a warning that gives the cause. With ``band``, it is the share of the
-        change in the covariance.
+        That power includes the noise. Channel types count in proportion to their number
+        of channels. A value below 0 comes with a warning that gives the cause. With
+        ``band``, it is the fraction of the change in the covariance.
         """
         return self._contents.sensors.explained_variance
 
     @cached_property
     def trial_weights(self) -> Array:
-        """1 for an ordinary epoch, less for an outlier, and NaN for one not used."""
+        """The weight of each epoch in the average.
+
+        It is 1 for an ordinary epoch, less for an outlier, and NaN for an epoch that
+        was not used.
+        """
         return self._stored("trial_weights")
 
     @cached_property
     def lambda_ratio(self) -> float:
-        """The penalty λ / λ_max. With ``refine``, the one that gave the candidates."""
+        """The penalty, as λ / λ_max.
+
+        With ``refine``, it is the penalty that gave the first sources of the search.
+        """
         return self._contents.lambda_ratio
 
     @cached_property
@@ -87,7 +97,7 @@ class ClarFit(Result):
 
     @cached_property
     def method(self) -> str:
-        """The estimator."""
+        """The name of the estimator, such as ``"clar"``."""
         return self._contents.method
 
     def _headline(self) -> str:
@@ -181,7 +191,9 @@ class ClarFit(Result):
     def save(
         self, prefix: str | os.PathLike[str], *, overwrite: bool = False
     ) -> list[Path]:
-        """Write the result for MNE and for `read_clar`: all the files, or none.
+        """Save the result in files that MNE and `read_clar` can open.
+
+        Either all the files are written, or none.
 
         Parameters
         ----------
@@ -218,10 +230,10 @@ class ClarFit(Result):
         return describe_fit(self._contents)
 
     def plot(self, *, show: bool = True) -> Any:
-        """Draw the sources, their time courses and maps, and the residual, without 3D.
+        """Draw the sources, their time courses and topographies, and the residual.
 
-        Bands hold 95% of the noise of each time course. For a rhythm, time-frequency
-        maps or spectra take the place of the residual.
+        The band around a time course is its 95% confidence interval. No 3D library is
+        needed. For a rhythm, time-frequency maps or spectra replace the residual.
 
         Parameters
         ----------

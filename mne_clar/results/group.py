@@ -33,18 +33,20 @@ from .records.group import Study, measure
 
 
 class ClarGroup(Result):
-    """The result of `fit_group` or `read_clar`, which are the ways to make one.
+    """The sources that the people of a study share, and each person's amplitudes.
 
-    Its estimates and amplitudes are means over the people, signed by direction.
+    You get one from `fit_group` or `read_clar`. Its estimates and amplitudes are means
+    over the people. Their sign follows the direction of each dipole.
     """
 
     _contents: Study
 
     @cached_property
     def fits(self) -> dict[str, ClarFit]:
-        """Each person's fit at these sources, in the same order.
+        """Each person's `ClarFit` at the group's locations.
 
-        Only the rows of their estimates follow their own vertices, as MNE requires.
+        Their tables list the sources in the group's order. The rows of their source
+        estimates have the order of their own vertices, as MNE requires.
         """
         return {name: ClarFit(own) for name, own in self._contents.people.items()}
 
@@ -60,7 +62,7 @@ class ClarGroup(Result):
 
     @cached_property
     def bands(self) -> dict[str, Array]:
-        """The same around each of ``stcs``."""
+        """The 95% interval around each condition's estimate in ``stcs``."""
         return {
             name: deepcopy(band) for name, band in self._contents.bands.items() if name
         }
@@ -101,12 +103,13 @@ class ClarGroup(Result):
         return measure(self._contents, self._table(None), start, stop)
 
     def measures(self, tmin: float | None = None, tmax: float | None = None) -> Any:
-        """List the numbers to test: one row per person, source and condition.
+        """List the amplitudes for statistics, by person, source and condition.
 
-        A difference in ``mean_amplitude`` between conditions can be tested here if the
-        group was fitted with ``conditions``: the locations then do not depend on which
-        condition is larger. With ``contrast`` they do, and this warns. Signs go by the
-        direction of the moment, so sides and groups of people can be compared too.
+        You can test a difference in ``mean_amplitude`` between conditions if the group
+        was fitted with ``conditions``, because the locations then do not depend on
+        which condition is larger. With ``contrast`` such a test is circular, and a
+        warning says so. The sign follows the direction of the dipole, so you can also
+        compare hemispheres and groups of people.
 
         Parameters
         ----------
@@ -171,7 +174,9 @@ class ClarGroup(Result):
     def save(
         self, prefix: str | os.PathLike[str], *, overwrite: bool = False
     ) -> list[Path]:
-        """Write the group for `read_clar` and for MNE: all the files, or none.
+        """Save the group in files that MNE and `read_clar` can open.
+
+        Either all the files are written, or none.
 
         Parameters
         ----------

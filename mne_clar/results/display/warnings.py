@@ -116,9 +116,10 @@ def _report_covariance(noise: Noise) -> None:
         return
     agreement, faults = noise.agreement, []
     if not 1 / PLAUSIBLE_LEVEL < agreement.level < PLAUSIBLE_LEVEL:
+        rounded = float(f"{agreement.level:.2g}")  # printed as 260, not as 2.6e+02
         faults.append(
-            f"it has {agreement.level:.2g} times the power that they predict (check "
-            "the units, and that nave counts the trials)"
+            f"it has {rounded:g} times the power that they predict (check the units, "
+            "and that nave counts the trials)"
         )
     # Without a baseline, the response itself takes a share.
     if (
