@@ -11,7 +11,7 @@ from .atlas import HEMIS, medial_wall, template_mesh
 from .grid import Grid
 from .mni import SubjectsDir
 from .places import MAX_DISTANCE, in_mni
-from .template.subject import SUBJECT, mne_file
+from .template.subject import SUBJECT, unscaled_to_head
 
 # People's sources differ by more than this (m), so closer locations would only take
 # memory: a cortex keeps about 4,000.
@@ -66,7 +66,7 @@ class Common:
 
 def _template_cortex() -> Grid:
     sides = [template_mesh(f"{hemi}.white") for hemi in HEMIS]
-    to_mri = mne.read_trans(mne_file("trans"))["trans"]
-    positions = mne.transforms.apply_trans(np.linalg.inv(to_mri), np.vstack(sides))
+    to_mri = np.linalg.inv(unscaled_to_head())
+    positions = mne.transforms.apply_trans(unscaled_to_head(), np.vstack(sides))
     vertices = [np.arange(len(side)) for side in sides]
     return Grid("surface", SUBJECT, vertices, positions, to_mri, None, np.eye(4))

@@ -49,6 +49,11 @@ class Sensors:
         return [names[i] for i in self.picks]
 
     @property
+    def rank(self) -> int:
+        """The size of the fitted space."""
+        return self.axes.shape[1]
+
+    @property
     def eeg_scale(self) -> float:
         """The calibration of the EEG."""
         return float(self.calibration[(self.types == "eeg").argmax()])
@@ -67,7 +72,7 @@ class Sensors:
         """
         axes, scales = self.axes, self.scales[:, None]
         # Any vectors in general position span what the axes leave.
-        shape = (len(axes), len(axes) - axes.shape[1])
+        shape = (len(axes), len(axes) - self.rank)
         others = np.random.default_rng(0).standard_normal(shape)
         others = np.linalg.qr(others - axes @ (axes.T @ others))[0]
         projected = axes @ (axes.T @ (self.vectors / scales))

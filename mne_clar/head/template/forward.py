@@ -32,7 +32,7 @@ from .shape import (
     has_meg,
     measured_fiducials,
 )
-from .subject import SUBJECT, mne_file, template_subjects_dir
+from .subject import SUBJECT, template_subjects_dir, unscaled_to_head
 
 NEEDED = (
     "bem/inner_skull.surf",
@@ -268,8 +268,7 @@ def template_bem(
 def read_scalp(subjects_dir: Path) -> Scalp:
     """Read the template's scalp, in the head frame."""
     points, triangles = mne.read_surface(subjects_dir / SUBJECT / "bem/outer_skin.surf")
-    to_head = np.linalg.inv(mne.read_trans(mne_file("trans"))["trans"])
-    return Scalp(mne.transforms.apply_trans(to_head, points / 1e3), triangles)
+    return Scalp(mne.transforms.apply_trans(unscaled_to_head(), points / 1e3), triangles)
 
 
 def _modelled_channels(info: mne.Info) -> mne.Info:

@@ -18,7 +18,7 @@ from scipy.spatial.transform import Rotation
 from ..._utils.types import Array
 from ..electrodes.names import builtin_positions
 from ..electrodes.scalp import Scalp, fiducial_frame, is_estimated, is_sphere
-from .subject import mne_file
+from .subject import mne_file, unscaled_to_head
 
 # Real heads against the template: across, along and in height. These are the medians of
 # sixteen adults. Their logarithms vary by about so much each; the size of the whole is
@@ -50,11 +50,6 @@ CURE = "Check the digitised points, or coregister an MRI with mne coreg."
 
 
 @cache
-def _unscaled_to_head() -> Array:
-    return np.linalg.inv(mne.read_trans(mne_file("trans"))["trans"])
-
-
-@cache
 def _template_fiducials() -> Array:
     stored = mne.io.read_fiducials(mne_file("fiducials"), verbose="error")[0]
     return np.array(
@@ -79,7 +74,7 @@ class FittedHead:
     """
 
     scales: Array = field(default_factory=lambda: np.ones(3))
-    rigid: Array = field(default_factory=_unscaled_to_head)
+    rigid: Array = field(default_factory=unscaled_to_head)
     summary: str = ""
     doubts: list[str] = field(default_factory=list)
 
@@ -96,7 +91,7 @@ class FittedHead:
     @property
     def from_unscaled(self) -> Array:
         """The affine from the template's own head frame."""
-        return self.from_mni @ np.linalg.inv(_unscaled_to_head())
+        return self.from_mni @ np.linalg.inv(unscaled_to_head())
 
 
 def measured_fiducials(info: mne.Info) -> Array | None:
@@ -156,7 +151,7 @@ def fit_to_cap(info: mne.Info) -> FittedHead:
         return FittedHead()
     # A cap that was registered to MNI space has the template's own fiducials. Lying
     # near its scalp is no such sign: a smaller head's cap can do so by chance.
-    own = apply_trans(_unscaled_to_head(), _template_fiducials())
+    own = apply_trans(unscaled_to_head(), _template_fiducials())
     if np.allclose(fiducials, own, atol=ROUNDED):
         return FittedHead()
     head = _fit(points.tobytes(), fiducials.tobytes())
@@ -242,7 +237,7 @@ def _robust(sizes: Array) -> Array:
 
 def _moved(change: Array) -> FittedHead:
     """Apply a turn, a shift and logarithms of scales to the usual head."""
-    scales, unscaled = USUAL_SCALES * np.exp(change[6:]), _unscaled_to_head()
+    scales, unscaled = USUAL_SCALES * np.exp(change[6:]), unscaled_to_head()
     origin, rigid = np.linalg.inv(unscaled)[:3, 3], np.eye(4)
     rigid[:3, :3] = Rotation.from_rotvec(change[:3]).as_matrix() @ unscaled[:3, :3]
     rigid[:3, 3] = change[3:6] - rigid[:3, :3] @ (scales * origin)

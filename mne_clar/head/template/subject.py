@@ -6,7 +6,7 @@ import shutil
 import tempfile
 import zlib
 from contextlib import suppress
-from functools import lru_cache
+from functools import cache, lru_cache
 from importlib.resources import files
 from pathlib import Path
 
@@ -33,10 +33,16 @@ def mne_file(name: str) -> Path:
     return Path(str(files("mne") / "data" / "fsaverage" / f"fsaverage-{name}.fif"))
 
 
+@cache
+def unscaled_to_head() -> Array:
+    """Read the affine from the template's MRI frame to its own head frame."""
+    return np.linalg.inv(mne.read_trans(mne_file("trans"))["trans"])
+
+
 def cache_folder() -> Path:
     """Name our folder in the user's cache, which may not exist yet."""
-    cache = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    return Path(cache).expanduser() / "mne_clar"
+    caches = os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    return Path(caches).expanduser() / "mne_clar"
 
 
 def template_subjects_dir(path: str | os.PathLike[str] | None = None) -> Path:

@@ -132,8 +132,7 @@ def build_problem(inputs: Inputs, corrections: Corrections) -> Prepared:
     gain, norms = leadfield.rescaled(
         sensors, np.float32 if request.refine else np.float64, request.needs_scatter
     )
-    rank = sensors.axes.shape[1]
-    allowed, eyes, mirror = np.isfinite(norms), np.empty((rank, 0)), None
+    allowed, eyes, mirror = np.isfinite(norms), np.empty((sensors.rank, 0)), None
     if request.refine:
         # A source space that is nothing but wall was chosen so on purpose.
         if (cortex := allowed & ~medial_wall(grid, options.subjects_dir)).any():
@@ -143,9 +142,9 @@ def build_problem(inputs: Inputs, corrections: Corrections) -> Prepared:
         whole = sensors.project(sensors.calibration[:, None] * fields)
         sizes = np.linalg.norm(whole / sensors.scales[:, None], axis=0)
         # Beside a few candidate locations, they would take the rest of the brain.
-        if allowed.sum() > rank:
+        if allowed.sum() > sensors.rank:
             eyes = sensors.operator @ whole / np.where(sizes > 0, sizes, 1)
-    check_count_fits(request.n_sources or 1, rank, int(allowed.sum()))
+    check_count_fits(request.n_sources or 1, sensors.rank, int(allowed.sum()))
     if request.refine and options.symmetric:
         forced = options.symmetric != "auto"
         mirror = find_mirror(grid, allowed, request.n_sources, forced)

@@ -122,7 +122,7 @@ class Leadfield:
             What each location was divided by; infinite if it is silent.
         """
         count, width = self.orientations.frames.shape[:2]
-        n_channels, rank = sensors.axes.shape
+        n_channels, rank = len(sensors.picks), sensors.rank
         on_axes |= self.mixing is not None or rank < NEARLY_ALL * n_channels
         read = self._onto_axes if on_axes else self._onto_channels
         shape = (count, self.orientations.n_orient, rank if on_axes else n_channels)

@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 from ...._utils.files import is_unicode
 from ...._utils.messages import list_names, warn
 from ...._utils.types import Array
-from ...template.subject import mne_file
+from ...template.subject import unscaled_to_head
 from ..names import has_position, is_not_scalp, plain_name, standard_places
 from ..scalp import HEAD_RADIUS, MIN_ANCHORS, fiducial_frame, guess_unit
 
@@ -169,7 +169,7 @@ def to_montage(found: Digitised, path: Path) -> mne.channels.DigMontage:
             warn(f"The fiducials of {path} do not lie on its cap, and were ignored.")
         marks = None
         if found.axes == "mni":
-            move = np.linalg.inv(mne.read_trans(mne_file("trans"))["trans"])
+            move = unscaled_to_head()
         elif found.axes != "head":
             move[:3, :3] = _turn(list(places), points, found.axes == "nose first")
     points = mne.transforms.apply_trans(move, points)
