@@ -12,8 +12,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mne_clar.datasets import template_forward, template_subjects_dir
-from mne_clar.head.template.forward import put_on_template, template_bem
-from mne_clar.head.template.shape import FittedHead
+from mne_clar.head.template.bem import bem_surfaces
+from mne_clar.head.template.forward import put_on_template
 from mne_clar.head.template.subject import mne_file
 from recordings import eeg
 from recordings.folder import data_file
@@ -65,7 +65,7 @@ def startup() -> dict[str, str]:
     )
 
     def with_mne() -> mne.Forward:
-        bem = template_bem(placed, folder, FittedHead())
+        bem = mne.make_bem_solution(bem_surfaces(folder))
         return mne.make_forward_solution(placed, mne_file("trans"), src, bem)
 
     with threadpool_limits(1):

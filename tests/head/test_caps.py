@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 from mne_clar import apply_clar, datasets
 from mne_clar.head.electrodes.montage import set_montage
 from mne_clar.head.template import cache, forward
+from mne_clar.head.template.bem import template_bem
 from mne_clar.head.template.subject import mne_file
 
 pytestmark = pytest.mark.slow
@@ -100,7 +101,7 @@ def test_the_cached_forward_is_mnes(spacing, tmp_path):
         datasets.template_subjects_dir(),
     )
     on_scalp = forward.put_on_template(info, folder)[0]
-    bem = forward.template_bem(on_scalp, folder, forward.FittedHead())
+    bem = template_bem(on_scalp, folder, forward.FittedHead())
     theirs = mne.make_forward_solution(on_scalp, mne_file("trans"), ours["src"], bem)
     assert ours["info"]["bads"] == theirs["info"]["bads"]
     assert ours.ch_names == theirs.ch_names

@@ -22,6 +22,7 @@ from ..electrodes.names import (
 )
 from ..electrodes.placement import Placement, place_electrodes
 from ..electrodes.scalp import Scalp
+from .bem import template_bem
 from .cache import cached_forward, is_small
 from .scaled import scale_forward
 from .shape import (
@@ -251,24 +252,13 @@ def _place_once(
     return place_electrodes(list(names), points, marks, read_scalp(folder))
 
 
-def template_bem(
-    info: mne.Info, folder: Path, head: FittedHead, skull: float = 0.006
-) -> mne.bem.ConductorModel:
-    """Solve the head for these sensors; ``skull`` is its conductivity in S/m."""
-    conductivity = (0.3, skull, 0.3) if "eeg" in info.get_channel_types() else (0.3,)
-    surfaces = mne.make_bem_model(SUBJECT, None, conductivity, folder)
-    for surface in surfaces:  # they come big-endian, which MNE's numba code refuses
-        surface["tris"] = surface["tris"].astype(int)
-        surface["rr"] = surface["rr"] * head.scales
-        mne.surface.complete_surface_info(surface, copy=False)
-    return mne.make_bem_solution(surfaces)
-
-
 @cache
 def read_scalp(subjects_dir: Path) -> Scalp:
     """Read the template's scalp, in the head frame."""
     points, triangles = mne.read_surface(subjects_dir / SUBJECT / "bem/outer_skin.surf")
-    return Scalp(mne.transforms.apply_trans(unscaled_to_head(), points / 1e3), triangles)
+    return Scalp(
+        mne.transforms.apply_trans(unscaled_to_head(), points / 1e3), triangles
+    )
 
 
 def _modelled_channels(info: mne.Info) -> mne.Info:
