@@ -13,7 +13,7 @@ demo: $(VENV)/.has-demo
 	$(BIN)/mne-clar demo --out demo_output --overwrite
 
 test: $(VENV)/.has-test graphics
-	$(ONE_THREAD) $(SCREEN) $(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+	$(ONE_THREAD) $(SCREEN) $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 quick:
 	$(MAKE) test ARGS='-m "not slow" $(ARGS)'
@@ -45,5 +45,5 @@ $(BIN)/python:
 		{ rm -f $@; echo "On Debian or Ubuntu, install the package python3-venv."; exit 1; }
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
 	@touch $@
