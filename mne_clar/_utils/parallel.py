@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor, wait
 from numbers import Integral
 from typing import Any
 
@@ -94,6 +94,8 @@ def _on_dask(
     """Watch the workers: tasks wait for ever on arguments that died with one."""
     client.wait_for_workers(1, RESTART_TIME)
     workers, futures = set(client.nthreads()), []
+    # A timeout of Dask's own would cancel a slow transfer, each time anew.
+    fetcher = ThreadPoolExecutor(1)
     try:
         sent = [client.scatter([each], hash=False)[0] for each in shared]
         futures += [
@@ -101,15 +103,13 @@ def _on_dask(
             for task in tasks
         ]
         while futures:
-            try:
-                yield futures[0].result(POLL)
-                del futures[0]
-            except TimeoutError:
-                if futures[0].status == "error":
-                    raise
+            arrival = fetcher.submit(futures[0].result)
+            while not wait([arrival], POLL).done:
                 if not workers <= (now := set(client.nthreads())):
-                    raise
+                    raise ConnectionError("A worker has left the cluster.")
                 workers = now
+            yield arrival.result()
+            del futures[0]
     except Exception as error:
         # The scheduler may notice a death a little after a transfer has failed.
         time.sleep(POLL)
@@ -118,3 +118,4 @@ def _on_dask(
         raise BrokenExecutor from error
     finally:
         client.cancel(futures)
+        fetcher.shutdown(wait=False)

@@ -145,6 +145,20 @@ def test_dask_waits_for_slow_work_and_does_it_once(client, tmp_path):
     assert not log.getvalue()
 
 
+def test_dask_waits_for_a_result_that_is_slow_to_arrive(client):
+    def task(number):
+        class SlowToSend:
+            def __reduce__(self):
+                time.sleep(0.3)
+                return int, (number,)
+
+        return SlowToSend()
+
+    with joblib.parallel_config(backend="dask"), mne.utils.catch_logging() as log:
+        assert list(run_tasks(task, (), range(3), -1)) == [0, 1, 2]
+    assert not log.getvalue()
+
+
 @pytest.mark.parametrize("n_killed", [1, 2])
 def test_dask_survives_killed_workers(client, n_killed, tmp_path):
     done = []
@@ -155,6 +169,22 @@ def test_dask_survives_killed_workers(client, n_killed, tmp_path):
                 if len(done) == 2:
                     psutil.Process(nanny.pid).kill()
     assert done == list(range(3, 13))
+    assert "A worker died" in log.getvalue()
+
+
+def test_dask_survives_a_death_while_a_result_is_sent(client, tmp_path):
+    def task(mark, number):
+        class FatalOnce:
+            def __reduce__(self):
+                if not mark.exists():
+                    mark.touch()
+                    psutil.Process().kill()
+                return int, (number,)
+
+        return FatalOnce()
+
+    with joblib.parallel_config(backend="dask"), mne.utils.catch_logging() as log:
+        assert list(run_tasks(task, (tmp_path / "died",), range(3), -1)) == [0, 1, 2]
     assert "A worker died" in log.getvalue()
 
 
