@@ -23,6 +23,7 @@ SMALLEST_RATIOS = {"sgcl": 0.7, "mle": 0.7, "mtl": 0.01, WHITENED: 0.01}  # else
 N_LAMBDAS, N_TIMES, TOL, MAX_ITER = 40, 100, 1e-3, 10_000
 PATIENCE = 120.0  # s of processor time for one path
 ITERATIONS_PER_CALL = 50  # between two looks at the clock
+QUICK = 0.2, 5  # those two in quick mode, where 50 iterations would overrun by seconds
 #: Amplitude in nAm, and trials.
 CONDITIONS = [(1, 50), (2, 50), (5, 50), (10, 50), (2, 10), (2, 20)]
 
@@ -59,13 +60,14 @@ def trace(quick: bool, condition: tuple[float, int], estimator: str) -> Trace:
     if estimator == WHITENED:
         arrays = whiten(simulation, FIRST_SEED)
     method = "mtl" if estimator == WHITENED else estimator
+    patience, per_call = QUICK if quick else (PATIENCE, ITERATIONS_PER_CALL)
     solver = make_solver(
-        *arrays, 1, replace(settings, method=method, max_iter=ITERATIONS_PER_CALL)
+        *arrays, 1, replace(settings, method=method, max_iter=per_call)
     )
-    deadline = time.process_time() + (0.2 if quick else PATIENCE)
+    deadline = time.process_time() + patience
     points = []
     for ratio in np.geomspace(1, SMALLEST_RATIOS.get(estimator, 0.1), N_LAMBDAS):
-        for _ in range(MAX_ITER // ITERATIONS_PER_CALL):
+        for _ in range(MAX_ITER // per_call):
             solution = solver.solve(ratio)
             if solution.converged or time.process_time() > deadline:
                 break
