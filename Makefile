@@ -45,5 +45,5 @@ $(BIN)/python:
 		{ rm -f $@; echo "On Debian or Ubuntu, install the package python3-venv."; exit 1; }
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	@touch $@
