@@ -38,7 +38,7 @@ def run_tasks(
     for attempt in range(1, MAX_ATTEMPTS + 1):
         left = tasks[n_done:]
         try:
-            with threadpool_limits(1):  # for workers that are threads of this process
+            with threadpool_limits(1):  # for the work that is done in this process
                 for result in (
                     _on_joblib(function, shared, left, n_jobs)
                     if client is None
@@ -70,6 +70,8 @@ def _on_joblib(
     tasks: Sequence[Any],
     n_jobs: int | None,
 ) -> Iterator[Any]:
+    if effective_n_jobs(n_jobs) == 1:  # on one thread already; a limit takes 10 ms
+        return (function(*shared, task) for task in tasks)
     try:
         parallel = Parallel(n_jobs, return_as="generator", batch_size=1)
     except ValueError:  # a backend that returns all its results at once

@@ -9,6 +9,7 @@ import pytest
 from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
 from planting import AUDITORY, assert_same, doubted, plant, positions_of
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from mne_clar import apply_clar, bootstrap_clar
 from mne_clar._utils.parallel import run_tasks
@@ -209,3 +210,16 @@ def test_many_epochs_counted_on_the_multiprocessing_backend(mags, fixed):
     with joblib.parallel_config(backend="multiprocessing"):
         result = bootstrap_clar(epochs, fixed, "auto", 6, n_jobs=2)
     assert_equal_results(result, bootstrap_clar(epochs, fixed, 2, 6))
+
+
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_every_task_runs_on_one_thread(n_jobs):
+    def most_threads(*_):
+        return max(pool["num_threads"] for pool in threadpool_info())
+
+    with (
+        threadpool_limits(2),
+        joblib.parallel_config(backend="loky", inner_max_num_threads=2),
+    ):
+        assert list(run_tasks(most_threads, (), range(3), n_jobs)) == [1, 1, 1]
+        assert most_threads() == 2
