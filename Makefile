@@ -32,8 +32,8 @@ bench: $(VENV)/.has-bench
 paper: $(VENV)/.has-test
 	$(BIN)/python -m benchmarks.paper $(ARGS)
 
-wheel: $(VENV)/.has-lint
-	tools/check-wheel $(BIN)/python
+wheel:
+	tools/check-wheel $(PYTHON)
 
 graphics:
 	@tools/graphics-libraries
