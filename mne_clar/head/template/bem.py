@@ -1,6 +1,5 @@
 """The template's boundary-element model, at the size of any head."""
 
-import zlib
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import mne
 
 from .shape import FittedHead
-from .subject import SUBJECT
+from .subject import SUBJECT, file_checksum
 
 BRAIN, SKULL, SCALP = 0.3, 0.006, 0.3  # S/m, as MNE has them by default
 
@@ -19,7 +18,7 @@ def template_bem(
     """Solve the head for these sensors; ``skull`` is its conductivity in S/m."""
     layers = (BRAIN, skull, SCALP) if "eeg" in info.get_channel_types() else (BRAIN,)
     files = sorted((folder / SUBJECT / "bem").glob("*.surf"))
-    checksums = tuple(zlib.crc32(path.read_bytes()) for path in files)
+    checksums = tuple(map(file_checksum, files))
     return _solve_once(folder, layers, tuple(head.scales), checksums).copy()
 
 

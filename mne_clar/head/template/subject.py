@@ -119,12 +119,13 @@ def _read_checksums(subject: Path) -> dict[str, int]:
 
 def _has(path: Path, checksum: int) -> bool:
     try:
-        return _checksum(path) == checksum
+        return file_checksum(path) == checksum
     except OSError:
         return False
 
 
-def _checksum(path: Path) -> int:
+def file_checksum(path: Path) -> int:
+    """Give a file's CRC-32; it is read again only once it has changed."""
     state = path.stat()
     return _checksum_once(path, state.st_size, state.st_mtime_ns, state.st_ctime_ns)
 
