@@ -165,7 +165,13 @@ def test_a_pickled_group_of_version_1():
     assert "aligned by time course" in group.methods()
 
 
-@pytest.mark.parametrize("name", ["version-3", "group-2", "version-4", "group-3"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("version-3", "version-4", "version-5", "rhythm-5"),
+        *("group-2", "group-3", "group-3-fits-5"),
+    ],
+)
 def test_later_results_open_whole(name, tmp_path):
     folder = STORED / name
     with gzip.open(folder / "result.pickle.gz") as file:
