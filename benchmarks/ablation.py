@@ -13,8 +13,10 @@ from mne.transforms import apply_trans
 
 from mne_clar import fit_clar
 from mne_clar._utils.types import Array
+from mne_clar.noise import weigh_blindly
 from mne_clar.search.by_count import CountSearch
 from mne_clar.search.model.space import PAIR
+from mne_clar.search.start.first import Start, start_with_clar
 from recordings import eeg, heads, studies
 
 from . import awkward, planted, textbook
@@ -30,6 +32,11 @@ def _as_it_is(problem: Any, matrix: Array, locations: Array | slice) -> Array:
     return problem.gain.times(matrix, locations).astype(np.float32)
 
 
+def _blind_start(problem: Any, request: Any) -> Start:
+    blind = weigh_blindly(problem.noise, problem.probes, problem.field_error)
+    return start_with_clar(problem, request)._replace(weighting=blind)
+
+
 N_FAULTY_SEEDS = 4
 FAULTS = ("bad trials", "variable", "very strong", "with the eyes")
 DEFAULT = "**The default**"
@@ -42,10 +49,10 @@ STEPS: dict[str, dict[str, Any]] = {
 #: What takes the place of each mechanism, by its name in the package.
 REMOVALS: dict[str, dict[str, Any]] = {
     "the weights of the trials": {
-        "inputs.preparing.recording.weigh_trials": lambda sizes, _: np.ones(len(sizes))
+        "inputs.preparing.epochs.weigh_trials": lambda sizes, _: np.ones(len(sizes))
     },
     "the removal of artefacts": {
-        "inputs.preparing.build.find_artefact": lambda *_: None
+        "inputs.preparing.corrections.find_artefact": lambda *_: None
     },
     "leaving loud samples out of the noise": {"inputs.preparing.calm.LOUD": np.inf},
     "whitening in time": {
@@ -64,7 +71,7 @@ REMOVALS: dict[str, dict[str, Any]] = {
         "noise.weighting._wiener": lambda ratio: np.ones(ratio.size)
     },
     "CLaR's sources, for the weights and as a start": {
-        "search.select.Selector.weighting": property(lambda self: self._start[3]),
+        "pipeline.start_with_clar": _blind_start,
         "search.select.CountSearch": lambda posterior, _: CountSearch(posterior),
     },
     "the choice of the background": {"tuning.BACKGROUNDS": ((0.02, 0.5),)},

@@ -11,12 +11,11 @@ from . import pipeline
 from ._utils.checks import check_count
 from ._utils.parallel import check_n_jobs
 from ._utils.types import Seed, Verbose
-from .inputs.checks.kinds import Data, check_inputs
 from .inputs.checks.options import Options
+from .inputs.kinds import Data, choose_kind
 from .results.bootstrap import ClarBootstrap
-from .results.estimates import with_sparse_plot
+from .results.describing import estimate
 from .results.fit import ClarFit
-from .results.records.activity import Activity
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -158,12 +157,8 @@ def apply_clar(
     >>> len(peaks)
     2
     """
-    checked = Options.of("apply_clar", n_sources, options).suited_to(epochs)
-    if checked.band is not None:  # whose amplitude is measured in the trials
-        return ClarFit(pipeline.fit(epochs, fwd, checked)[0]).stc
-    prepared, found = pipeline.localise(epochs, fwd, checked)
-    activity = Activity.of(prepared, found.sources.locations, found.coef)
-    return with_sparse_plot(activity.estimate(checked.pick_ori), prepared.grid)
+    kind = choose_kind(epochs, Options.of("apply_clar", n_sources, options))
+    return estimate(*pipeline.localise(kind, fwd), kind.options.pick_ori)
 
 
 @_takes_options
@@ -218,8 +213,8 @@ def fit_clar(
     >>> bool((table["presence"] > 0.9).all())
     True
     """
-    checked = Options.of("fit_clar", n_sources, options).suited_to(epochs)
-    return ClarFit(pipeline.fit(epochs, fwd, checked)[0])
+    kind = choose_kind(epochs, Options.of("fit_clar", n_sources, options))
+    return ClarFit(pipeline.fit(kind, fwd)[0])
 
 
 @mne.verbose
@@ -279,24 +274,13 @@ def bootstrap_clar(
     >>> result.radius.shape  # in mm, for each source
     (2,)
     """
-    check_inputs(epochs, fwd)
-    if not isinstance(epochs, mne.BaseEpochs):
-        raise TypeError(
-            "The bootstrap draws single trials, which an average has lost. Pass the "
-            "epochs, or use the radius of fit_clar."
-        )
     n_resamples = check_count(n_resamples, "n_resamples", minimum=2)
     check_n_jobs(n_jobs)
-    if kwargs.get("band") is not None:
-        raise TypeError(
-            "bootstrap_clar resamples evoked responses, and takes no band. For a "
-            "rhythm, use the radius of fit_clar."
-        )
     known = {field.name for field in fields(Options)} - {"lambda_ratio"}
     if unknown := set(kwargs) - known:
         raise TypeError(
             f"bootstrap_clar takes no argument {min(unknown)!r}. It takes those of "
             "fit_clar, with n_sources instead of lambda_ratio."
         )
-    options = Options(n_sources=n_sources, rng=rng, **kwargs).suited_to(epochs)
-    return pipeline.bootstrap(epochs, fwd, options, n_resamples, n_jobs)
+    kind = choose_kind(epochs, Options(n_sources=n_sources, rng=rng, **kwargs))
+    return pipeline.bootstrap(kind, fwd, n_resamples, n_jobs)

@@ -19,7 +19,7 @@ from .head.mirror import find_mirror
 from .head.places import OwnPlaces, locate_places
 from .head.template.error import template_error
 from .inputs.checks.options import Options
-from .inputs.preparing.build import Corrections, without_artefacts
+from .inputs.preparing.corrections import Corrections
 from .inputs.preparing.read import read_inputs
 from .inputs.study.checks import Overview, check_members
 from .inputs.study.listing import list_members
@@ -32,7 +32,8 @@ from .results.records.group import describe_study
 from .search.locations import Sources
 from .search.model.space import Space
 from .search.model.topographies import likelihood_of
-from .search.select import AUTOMATIC_START, Selector
+from .search.request import AUTOMATIC_START
+from .search.start.first import start_with_clar
 from .trust.people import Person, check_testable, fewest_people, summarise
 from .trust.population import find_shared
 
@@ -133,7 +134,7 @@ def fit_group(
         _check_enough(len(members), checked)
         traits = read_participants(members, participants)
         overview = check_members(members, shared, checked)
-        if overview.conditions and not checked.names:
+        if overview.conditions and not checked.question.conditions:
             checked = replace(checked, conditions=overview.conditions)
         common = Common.of(overview.grid, checked.subjects_dir)
         if checked.at is not None:
@@ -230,13 +231,11 @@ def _reduce(
     span: tuple[float, float],
     member: Member,
 ) -> _Reduced:
-    inputs = read_inputs(*member.open(options, shared), False, False, may_be_empty=True)
-    problem = without_artefacts(inputs, Corrections.at_first(inputs))[0].problem
+    inputs = read_inputs(*member.open(options, shared), may_be_empty=True)
+    problem = pipeline.prepare(inputs, Corrections.at_first(inputs))[0].problem
     locations, close = common.nearest(inputs.grid, problem.allowed)
-    weighting, rng = (
-        Selector(problem, options.request).weighting,
-        check_rng(options.rng),
-    )
+    weighting = start_with_clar(problem, options.request).weighting
+    rng = check_rng(options.rng)
     likelihood = likelihood_of(problem, weighting, locations, shared=True)
     return _Reduced(
         summarise(likelihood, problem.noise, inputs.times, span, rng),
@@ -287,7 +286,7 @@ def _fit_at(
     shared: Any, options: Options, common: Common, locations: Array, member: Member
 ) -> Contents:
     with collect_warnings() as warnings:
-        data, forward, options = member.open(options, shared)
+        kind, forward = member.open(options, shared)
     grid = Grid.from_forward(forward, options.subjects_dir)
-    places = OwnPlaces(common.in_head(grid, locations))
-    return pipeline.fit(data, forward, replace(options, at=places), earlier=warnings)[0]
+    kind.options = replace(kind.options, at=OwnPlaces(common.in_head(grid, locations)))
+    return pipeline.fit(kind, forward, earlier=warnings)[0]

@@ -10,11 +10,12 @@ import pytest
 import mne_clar
 
 ROOT = Path(mne_clar.__file__).parent
-ARRAYS = {"solver", "noise", "rhythms", "search", "trust"}
+ARRAYS = {"solver", "noise", "rhythms", "search", "trust", "design"}
 SHARED = ARRAYS | {"head", "sensors"}
 ALLOWED = {
     "solver": set(),
     "noise": {"solver"},
+    "design": {"noise"},
     "rhythms": {"noise"},
     "search": {"solver", "noise"},
     "trust": {"solver", "noise", "search"},

@@ -4,7 +4,6 @@ import sys
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import mne
 
@@ -13,21 +12,19 @@ from .._utils.files import refuse_existing, staged_files
 from .._utils.messages import collect_warnings, list_names, showing_progress
 from ..head.electrodes.montage import set_montage
 from ..head.template.forward import fit_template
-from ..inputs.checks.band import choose_band
-from ..inputs.checks.kinds import check_conditions, one_condition
 from ..inputs.checks.options import Options
 from ..inputs.files.reader import read_forward, read_recording
-from ..results.base import add_result, record_of, table_of
-from ..results.display.summary import explained_part
+from ..inputs.kinds import Kind, choose_kind, one_condition
+from ..results.base import add_result, record_of, table_of, text_of
 from ..results.fit import ClarFit
 from ..results.formats.files import file_names
 from ..results.formats.group_archive import refuse_group
+from ..results.kinds import kind_of
 from ..viz.report import new_report
 from .shared import (
     EXTRAS,
     PREFIX,
     model_options,
-    print_table,
     write_extras,
     write_picture,
 )
@@ -47,54 +44,47 @@ def run(arguments: Namespace) -> None:
     )
     with collect_warnings() as of_file:
         data, title = read_recording(arguments.epochs), "CLaR"
-    if len(options.names) == 1:
-        (title,), options = options.names, replace(options, conditions=None)
+    if len(options.conditions or ()) == 1:
+        (title,), options = arguments.condition, replace(options, conditions=None)
         data = one_condition(data, title)
-    options = options.suited_to(data)
-    parts = check_conditions(data, options.names)  # before the template takes its time
-    choose_band(parts[0], options)
+    kind = choose_kind(data, options)  # before the template takes its time
     with collect_warnings() as warnings:
-        for part in parts if arguments.montage else ():
+        for part in kind.parts if arguments.montage else ():
             set_montage(part, arguments.montage)
         if arguments.forward is None:
             print(
                 "No forward was given, so the template head (fsaverage5) is used.",
                 flush=True,
             )
-            forward, summary = _on_template(options, parts[0], arguments.epochs)
+            forward, summary = _on_template(kind, arguments.epochs)
             print(summary, end="\n" * bool(summary))
         else:
             forward = read_forward(arguments.forward)
     with showing_progress():
-        fit = ClarFit(
-            pipeline.fit(data, forward, options, earlier=of_file + warnings)[0]
-        )
+        fit = ClarFit(pipeline.fit(kind, forward, earlier=of_file + warnings)[0])
     table, report = table_of(fit), new_report(arguments.epochs.name)
-    with staged_files(
-        out, file_names(out, PREFIX, len(options.names)) + EXTRAS
-    ) as draft:
+    with staged_files(out, file_names(out, PREFIX, len(fit.stcs)) + EXTRAS) as draft:
         fit.save(draft / PREFIX)
         picture = write_picture(draft, fit.plot(show=False))
         add_result(fit, report, title, pictures={"Fit": picture})
         write_extras(draft, fit, table, report)
-    if options.conditions:
-        listed = list_names(map(repr, options.names))
+    if kind.options.conditions:
+        listed = list_names(map(repr, fit.stcs))
         print(
             f"mne-clar: note: {listed} were fitted at the same locations.",
             file=sys.stderr,
         )
-    print_table(fit, table)
-    part = explained_part(record_of(fit))
+    print(text_of(fit, table))
+    part = kind_of(record_of(fit)).explained
     print(f"{fit.explained_variance:.0%} of {part} explained. Results are in {out}")
 
 
-def _on_template(options: Options, part: Any, path: Path) -> tuple[mne.Forward, str]:
+def _on_template(kind: Kind, path: Path) -> tuple[mne.Forward, str]:
     """Fit the template; an error says that the file itself was read."""
-    info = options.picked(part.info)
+    info = kind.options.picked(kind.parts[0].info)
     try:
         return fit_template(info)
     except ValueError as error:
-        kind = "averages" if isinstance(part, mne.Evoked) else "epochs"
         raise ValueError(
-            f"The {kind} of {path.name} were read, but the template fails. {error}"
+            f"The {kind.noun} of {path.name} were read, but the template fails. {error}"
         ) from error

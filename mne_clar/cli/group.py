@@ -8,14 +8,13 @@ from .._utils.files import refuse_existing, staged_files
 from .._utils.messages import showing_progress
 from ..group import fit_group
 from ..inputs.study.bids import ENTITIES
-from ..results.base import table_of
+from ..results.base import table_of, text_of
 from ..results.formats.files import write_csv
 from ..results.group import CIRCULAR, group_names, is_circular, make_report, measures_of
 from .shared import (
     EXTRAS,
     PREFIX,
     model_options,
-    print_table,
     write_extras,
     write_picture,
 )
@@ -61,7 +60,7 @@ def run(arguments: Namespace) -> None:
         write_extras(draft, group, table, report)
     if is_circular(group):
         print(f"mne-clar: note: {CIRCULAR}", file=sys.stderr)
-    print_table(group, table)
+    print(text_of(group, table))
     print(f"{len(group.fits)} people: {', '.join(group.fits)}. Results are in {out}")
 
 

@@ -8,9 +8,7 @@ import mne
 import numpy as np
 
 from ..inputs.files.reader import read_covariance
-from ..results.base import Result, record_of
-from ..results.display.readable import as_text
-from ..results.display.table import POWER
+from ..results.base import Result
 from ..results.formats.files import write_csv
 from ..viz.panels import finished
 
@@ -58,9 +56,3 @@ def write_extras(
     report.save(folder / f"{PREFIX}.html", open_browser=False)
     if len(table["hemi"]) and np.isfinite(table["mni_x"]).all():
         result.to_nifti().to_filename(folder / f"{PREFIX}.nii.gz")
-
-
-def print_table(result: Result, table: dict[str, Any]) -> None:
-    """Print the sources."""
-    kind = "source of a rhythm" if POWER in table else "evoked source"
-    print(as_text(table, record_of(result).least_pvalue) or f"No {kind} was found.")

@@ -91,6 +91,19 @@ class AverageNoise(Noise):
     known: NoiseOfAverages = field(kw_only=True)
     agreement: Agreement = field(kw_only=True)
 
+    def head_error(self, usual: float) -> float:
+        """Allow for more where the shape of the noise is partly a guess."""
+        return usual + (1 - self.agreement.fraction) * (tuning.AVERAGE_ERROR - usual)
+
+    def steady_fields(self, responses: Array) -> list[Array]:
+        """Give what fills the baseline too, and so would drown the rest."""
+        if not self.known.quiet.size:
+            return []
+        samples = np.hstack([*self.rotation.T @ self.known.quiet])
+        samples = np.c_[samples, responses * self.trials.precisions.max()]
+        powers, fields = np.linalg.eigh(np.cov(samples))
+        return [fields[:, -1]] if powers[-1] > powers.sum() / 3 else []
+
     def units(self, rng: np.random.Generator, margin: float = 1) -> tuple[Array, Array]:
         """Draw units whose sums are the responses, with a ``margin`` on their noise."""
         rank, n_responses, n_frequencies = self.responses.shape

@@ -1,5 +1,6 @@
 """`learn_noise`: all that the trials say about their noise."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +9,7 @@ from scipy.fft import dct
 
 from .. import tuning
 from .._utils.types import Array
+from .cells import Cells, waveforms
 from .covariance import sensor_noise, shrinkage_target, split_scatter
 from .spectra import choose_frequencies, to_spectra
 from .trials import Trials
@@ -20,7 +22,7 @@ class Noise:
     Attributes
     ----------
     trials : Trials
-        The weights, conditions and design of the batches, without their data.
+        The weights and the design of the batches, without their data.
     frequencies, spreads : ndarray, shape (n_frequencies,)
         The number of each coefficient, and the size of one trial's noise in it.
     rotation : ndarray, shape (rank, rank)
@@ -29,17 +31,12 @@ class Noise:
         The noise along those axes, with a mean of 1.
     scatter : ndarray, shape (rank, rank)
         That of the trials, before any shrinkage, in the space of the fit.
-    means : ndarray, shape (rank, n_conditions, n_frequencies)
+    means : ndarray, shape (rank, n_coefficients, n_frequencies)
         The averages in that space, divided by the ``spreads``.
     deviations : ndarray, shape (rank, n_batches, n_frequencies)
         Likewise, those of the batches from their averages.
     measured : bool
         Whether the recording shows its noise. If not, white noise is assumed.
-    own_columns : ndarray, shape (rank, n_columns) | None
-        If the columns are those of a rhythm's covariance, and no time samples: from a
-        spatial filter to the mix of its `units`' columns that gives its own power.
-    gains_only : bool
-        Whether only a gain of that power counts.
     """
 
     trials: Trials
@@ -51,8 +48,6 @@ class Noise:
     means: Array
     deviations: Array
     measured: bool = True
-    own_columns: Array | None = None
-    gains_only: bool = False
 
     @cached_property
     def responses(self) -> Array:
@@ -60,8 +55,7 @@ class Noise:
 
         Each column has the noise ``variances``.
         """
-        mixes = self.trials.precisions[:, None] * self.trials.design
-        return np.tensordot(self.rotation.T, mixes @ self.means, 1)
+        return np.tensordot(self.rotation.T, self.trials.to_white @ self.means, 1)
 
     @property
     def live(self) -> Array:
@@ -72,19 +66,49 @@ class Noise:
         """Turn ``fields`` on the principal axes towards the strongest noise."""
         return np.sqrt(self.variances)[:, None] * fields
 
+    def taper(self, weigh: Callable[[], Array]) -> Array:
+        """Give the weight of each column of the responses, as ``weigh`` finds it."""
+        return weigh()
+
+    def head_error(self, usual: float) -> float:
+        """Give the error that the likelihood allows for, beside this noise."""
+        return usual
+
+    def steady_fields(self, responses: Array) -> list[Array]:
+        """List fields in the ``responses`` that were taken for noise, if any can be."""
+        return []
+
+    def tested_dipoles(self, probes: Array) -> Array:
+        """Choose the fields in which a test looks for a response."""
+        chosen = np.linspace(0, probes.shape[1] - 1, tuning.N_DIPOLES, dtype=int)
+        return probes[:, np.unique(chosen)]
+
+    def cells(
+        self, units: Array, white: Array, sizes: Array, shapes: Array | None = None
+    ) -> tuple[Array, Cells]:
+        """Choose what a test reads: the `units`, or the same made ``white`` in time.
+
+        ``sizes`` is what each frequency had before that, and 0 if it was left out.
+        ``shapes`` has the DCT of a waveform in each row; by default, of many.
+        """
+        kept = self.frequencies[sizes > 0]
+        if shapes is None:
+            return white, Cells(waveforms(kept, sizes[sizes > 0]))
+        return white, Cells(shapes[:, kept].T)
+
     def units(self, rng: np.random.Generator, margin: float = 1) -> tuple[Array, Array]:
         """Give the units whose signs a test may flip, and which of them exist.
 
         The shapes are (rank, n_responses, n_units, n_frequencies), in the space of
-        the fit, and (n_responses, n_units). Real ones need no ``margin``.
+        the fit, and that of `Trials.flipped`. Real ones need no ``margin``.
         """
         trials, mixes = self.trials, np.concatenate(self.trials.to_units)
-        of_means = (mixes * trials.weights) @ np.eye(len(trials.totals))[trials.groups]
+        of_means = (mixes * trials.weights) @ trials.regressors
         parts = np.concatenate([self.deviations, self.means], axis=1, dtype=np.float32)
         mixes = np.c_[mixes * np.sqrt(trials.weights), of_means]
         units = mixes.astype(np.float32) @ parts
-        present = np.abs(trials.to_units).sum(axis=2) > 0
-        return units.reshape(len(units), *present.shape, -1), present
+        shape = (len(units), *trials.to_units.shape[:2], -1)
+        return units.reshape(shape), trials.flipped
 
 
 def learn_noise(

@@ -4,17 +4,22 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import null_space
 from scipy.special import ndtri
 
 from .._utils.types import Array
 
 # The usual limit for a robust z-score (Iglewicz and Hoaglin, 1993).
 OUTLIER_Z = 3.5
+NEGLIGIBLE = 1e-8  # of a regressor, beside the rounding of a decomposition
 
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """Weighted trials, summed in a bounded number of batches per condition.
+    """Weighted trials, summed in a bounded number of batches, and their linear model.
+
+    A batch is its weight times the product of its regressors with the `means`. Its
+    noise has that weight times the variance of one trial.
 
     Attributes
     ----------
@@ -23,9 +28,13 @@ class Trials:
     weights : ndarray, shape (n_batches,)
         The total weight in each.
     groups : ndarray of int, shape (n_batches,)
-        The condition of each, in increasing order.
-    design : ndarray, shape (n_responses, n_conditions)
-        The responses to localise, as combinations of the conditions' averages.
+        The condition of each, in increasing order. Those of one are taken to be alike.
+    regressors : ndarray, shape (n_batches, n_coefficients)
+        For conditions, 1 in the column of the batch's own.
+    blocks : ndarray of int, shape (n_batches,)
+        Batches with the same number make one unit of the sign-flip test.
+    design : ndarray, shape (n_responses, n_coefficients)
+        The responses to localise, as combinations of the `means`.
     window : slice
         The samples to localise.
     """
@@ -33,44 +42,83 @@ class Trials:
     sums: Array
     weights: Array
     groups: Array
+    regressors: Array
+    blocks: Array
     design: Array
     window: slice
 
+    @classmethod
+    def of_one_condition(cls, trials: Array) -> "Trials":
+        """Take each of the ``trials`` as a batch, and all its samples as the window."""
+        ones, window = np.ones((len(trials), 1)), slice(0, trials.shape[2])
+        groups, blocks = np.zeros(len(trials), int), np.arange(len(trials))
+        return cls(trials, ones[:, 0], groups, ones, blocks, np.eye(1), window)
+
+    @cached_property
+    def gram(self) -> Array:
+        """The inverse covariance of the `means`, for trials of unit variance."""
+        return self.regressors.T * self.weights @ self.regressors
+
     @property
     def totals(self) -> Array:
-        """The weight of each condition."""
-        return np.bincount(self.groups, self.weights)
+        """The weight of each coefficient: that of its condition's trials."""
+        return self.gram.diagonal()
+
+    @property
+    def has_scatter(self) -> bool:
+        """Whether the batches can differ from their model."""
+        return len(self.groups) > self.design.shape[1]
 
     @property
     def n_free(self) -> int:
         """The degrees of freedom of the noise between batches, or 1 if it has none."""
         return max(len(self.groups) - self.design.shape[1], 1)
 
+    @cached_property
+    def _covariance(self) -> Array:
+        return self.design @ np.linalg.solve(self.gram, self.design.T)
+
     @property
     def precisions(self) -> Array:
         """By how much each response has less noise than one trial, in amplitude."""
-        return (self.design**2 @ (1 / self.totals)) ** -0.5
+        return self._covariance.diagonal() ** -0.5
+
+    @property
+    def to_white(self) -> Array:
+        """Combine the `means` into responses with one trial's independent noise."""
+        return inverse_root(self._covariance) @ self.design
 
     @cached_property
+    def _units(self) -> tuple[Array, Array]:
+        scores = effect_scores(self.regressors, self.weights, self.blocks, self.design)
+        scores = scores @ inverse_root(scores.T * self.weights @ scores).T
+        members = self.blocks == np.unique(self.blocks)[:, None]
+        units = scores.T[:, None] * members
+        present = units.any(axis=2)
+        if (
+            present.sum(axis=0).max() > 1
+        ):  # a flip then turns all of a block's responses
+            kept = present.any(axis=0)
+            return units[:, kept], np.ones((1, kept.sum()), bool)
+        order = np.argsort(~present, axis=1, kind="stable")
+        order = order[:, : present.sum(axis=1).max()]
+        units = np.take_along_axis(units, order[..., None], axis=1)
+        return units, np.take_along_axis(present, order, axis=1)
+
+    @property
     def to_units(self) -> Array:
         """Combine the batches into the independent units whose signs a test flips.
 
-        A unit is a batch. In a contrast it is the difference between a part of each
-        condition, in which their common response cancels. The shape is (n_responses,
-        n_units, n_batches), and the sum of each response's units has the noise of one
-        trial.
+        A unit is what one block shows of a response, once all else that the model has
+        is taken out within that block. The shape is (n_responses, n_units, n_batches),
+        and the sum of each response's units has the noise of one trial.
         """
-        sizes, n_batches = np.bincount(self.groups), len(self.groups)
-        counts = np.where(self.design, sizes, n_batches).min(axis=1)
-        order = np.arange(n_batches) - np.searchsorted(self.groups, self.groups)
-        matrix = np.zeros((len(counts), counts.max(), n_batches))
-        for own, design, count in zip(matrix, self.design, counts, strict=True):
-            member = order % count == np.arange(count)[:, None]
-            totals = (member * self.weights) @ (self.groups[:, None] == self.groups)
-            means = member * design[self.groups] / np.where(member, totals, 1)
-            weights = 1 / (means**2 @ self.weights)
-            own[:count] = weights[:, None] * means / np.sqrt(weights.sum())
-        return matrix
+        return self._units[0]
+
+    @property
+    def flipped(self) -> Array:
+        """Which units exist: in a row for each response, or in one if they share."""
+        return self._units[1]
 
     @property
     def emphasis(self) -> Array:
@@ -80,11 +128,22 @@ class Trials:
 
     @cached_property
     def means(self) -> Array:
-        """The averages, shape (n_conditions, n_channels, n_samples)."""
+        """The conditions' averages or, in general, the least-squares coefficients.
+
+        The shape is (n_coefficients, n_channels, n_samples).
+        """
         means = np.zeros((self.design.shape[1], *self.sums.shape[1:]))
-        for group, batch in zip(self.groups, self.sums, strict=True):
-            means[group] += batch
-        return means / self.totals[:, None, None]
+        if self._are_averages:
+            for own, batch in zip(self.regressors, self.sums, strict=True):
+                means[own.argmax()] += batch
+            return means / self.totals[:, None, None]
+        return np.tensordot(np.linalg.solve(self.gram, self.regressors.T), self.sums, 1)
+
+    @cached_property
+    def _are_averages(self) -> bool:
+        """Whether each batch has one mean, which spares products with zeros."""
+        counts = np.count_nonzero(self.regressors, axis=1)
+        return bool(np.all((counts == 1) & (self.regressors.sum(axis=1) == 1)))
 
     @property
     def responses(self) -> Array:
@@ -94,17 +153,40 @@ class Trials:
         )
 
     def deviation(self, batch: int, samples: slice) -> Array:
-        """Centre a batch on its condition's average, with the noise of one trial."""
-        weight, mean = self.weights[batch], self.means[self.groups[batch]]
+        """Take its model off a batch, and give it the noise of one trial."""
+        weight, own = self.weights[batch], self.regressors[batch]
+        if self._are_averages:
+            mean = self.means[own.argmax()][:, samples]
+        else:
+            mean = own @ self.means[..., samples].swapaxes(0, 1)
         if weight == 1:
-            return self.sums[batch][:, samples] - mean[:, samples]
-        centred = self.sums[batch][:, samples] - weight * mean[:, samples]
+            return self.sums[batch][:, samples] - mean
+        centred = self.sums[batch][:, samples] - weight * mean
         centred /= np.sqrt(weight)
         return centred
+
+    def variances(self, mixes: Array) -> Array:
+        """Measure the noise of ``mixes`` of the `means`, at each sample of the window.
+
+        Each condition has its own noise. NaN if one of them cannot show it.
+        """
+        shares = np.linalg.solve(self.gram, self.regressors.T)
+        free = 1 - self.weights * np.einsum("cb,bc->b", shares, self.regressors)
+        members = self.groups == np.unique(self.groups)[:, None]
+        n_free = np.where(members @ free > NEGLIGIBLE, members @ free, np.nan)
+        squares = [self.deviation(b, self.window) ** 2 for b in range(len(free))]
+        of_groups = np.tensordot(members / n_free[:, None], squares, 1)
+        amounts = (mixes @ shares) ** 2 * self.weights @ members.T
+        return np.tensordot(amounts, of_groups, 1)
 
     def pick(self, channels: Array) -> "Trials":
         """Keep some of the channels."""
         return replace(self, sums=self.sums[:, channels])
+
+    def without(self, means: Array) -> "Trials":
+        """Take off each batch what these ``means`` give it."""
+        fitted = np.tensordot(self.weights[:, None] * self.regressors, means, 1)
+        return replace(self, sums=self.sums - fitted)
 
     def repeat(self, counts: Array) -> "Trials":
         """Take each batch a number of times; its copies stay together."""
@@ -114,7 +196,45 @@ class Trials:
             sums=self.sums[drawn] * counts[drawn, None, None],
             weights=(self.weights * counts)[drawn],
             groups=self.groups[drawn],
+            regressors=self.regressors[drawn],
+            blocks=self.blocks[drawn],
         )
+
+
+def effect_scores(
+    regressors: Array, weights: Array, blocks: Array, design: Array
+) -> Array:
+    """Take the rest of the model out of the responses' regressors, block by block.
+
+    The result has the shape (n_rows, n_responses). Its product with a block's weighted
+    rows holds nothing of what the ``design`` does not ask about, however large that is.
+    """
+    scores, others = (
+        regressors @ np.linalg.pinv(design),
+        regressors @ null_space(design),
+    )
+    size, roots = np.abs(scores).max(), np.sqrt(weights)[:, None]
+    for block in np.unique(blocks) if others.size else ():
+        own = blocks == block
+        rest = roots[own] * others[own]
+        if np.abs(others[own]).max() > NEGLIGIBLE:
+            fit = np.linalg.lstsq(rest, roots[own] * scores[own], NEGLIGIBLE**1.5)[0]
+            scores[own] -= others[own] @ fit
+        if np.abs(scores[own]).max() < NEGLIGIBLE * size:
+            scores[own] = 0
+    return scores
+
+
+def inverse_root(covariance: Array) -> Array:
+    """Give the whitener that keeps each variable closest to itself, in any unit."""
+    sizes = np.sqrt(covariance.diagonal())
+    sizes = np.where(sizes > 0, sizes, 1)
+    if not np.triu(covariance, 1).any():
+        return np.diag(1 / sizes)
+    values, axes = np.linalg.eigh(covariance / np.outer(sizes, sizes))
+    return (
+        axes / np.sqrt(np.where(values > NEGLIGIBLE, values, np.inf)) @ axes.T / sizes
+    )
 
 
 def weigh_trials(sizes: Array, groups: Array) -> Array:

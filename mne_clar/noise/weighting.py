@@ -33,27 +33,31 @@ def weigh_blindly(noise: Noise, probes: Array, error: float) -> Weighting:
     """Favour the frequencies at which some dipole, among ``probes``, stands out."""
     # The sources will be rough, so their fields are twice as wrong.
     weights = whitener(noise, 2 * error, 1.0)
-    if noise.own_columns is not None:  # a rhythm's columns have no spectrum
-        return _compress(noise, weights, np.ones(noise.responses[0].size))
-    filters = probes.T[::2] * weights**2
-    filters /= np.sqrt(filters**2 @ noise.variances)[:, None]
-    power = _smooth(np.tensordot(filters, noise.responses, 1) ** 2).max(axis=0)
-    usual = np.median(power[:, noise.live]) or power.max() or 1.0
-    return _compress(noise, weights, _wiener(power / usual - 1))
+
+    def by_frequency() -> Array:
+        filters = probes.T[::2] * weights**2
+        filters /= np.sqrt(filters**2 @ noise.variances)[:, None]
+        power = _smooth(np.tensordot(filters, noise.responses, 1) ** 2).max(axis=0)
+        usual = np.median(power[:, noise.live]) or power.max() or 1.0
+        return _wiener(power / usual - 1)
+
+    return _compress(noise, weights, noise.taper(by_frequency))
 
 
 def weigh(noise: Noise, fields: Array, weights: Array, error: float) -> Weighting:
     """Favour the frequencies at which rough sources, with these ``fields``, do."""
-    if noise.own_columns is not None:
-        weights = whitener(noise, error, 1.0)
-        return _compress(noise, weights, np.ones(noise.responses[0].size))
-    white = weights[:, None, None] * noise.responses
-    basis = np.linalg.qr(weights[:, None] * fields)[0]
-    fitted = (np.tensordot(basis.T, white, 1) ** 2).sum(axis=0)
-    left = np.median(((white**2).sum(axis=0) - fitted)[:, noise.live])
-    level = max(left / max(len(white) - basis.shape[1], 1), np.spacing(fitted.max()))
-    # Power counts as signal where it is more signal than noise.
-    taper = _wiener(_smooth(fitted) / basis.shape[1] / level - 2)
+
+    def by_frequency() -> Array:
+        white = weights[:, None, None] * noise.responses
+        basis = np.linalg.qr(weights[:, None] * fields)[0]
+        fitted = (np.tensordot(basis.T, white, 1) ** 2).sum(axis=0)
+        left = np.median(((white**2).sum(axis=0) - fitted)[:, noise.live])
+        n_left = max(len(white) - basis.shape[1], 1)
+        level = max(left / n_left, np.spacing(fitted.max()))
+        # Power counts as signal where it is more signal than noise.
+        return _wiener(_smooth(fitted) / basis.shape[1] / level - 2)
+
+    taper = noise.taper(by_frequency)
     return _compress(noise, whitener(noise, error, taper), taper)
 
 

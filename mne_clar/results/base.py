@@ -18,10 +18,11 @@ from ..viz import anatomy, panels
 from ..viz.report import add_section
 from .display.figures import scene_of
 from .display.nifti import draw_balls, draw_probabilities
-from .display.readable import as_text
+from .display.readable import Rows, as_text, tabulate
 from .display.summary import html_summary
 from .display.table import source_table
 from .estimates import with_sparse_plot
+from .kinds import kind_of
 from .records.fit import Findings
 
 
@@ -116,8 +117,7 @@ class Result:
     def _repr_html_(self, subjects_dir: SubjectsDir = None) -> str:
         return html_summary(
             self._facts(),
-            self._table(subjects_dir),
-            self._least_pvalue(),
+            self._rows(self._table(subjects_dir)),
             getattr(self, "warnings", []),
         )
 
@@ -200,7 +200,7 @@ class Result:
         add_result(self, report, title, subjects_dir or report.subjects_dir, replace)
 
     def __repr__(self) -> str:
-        text = as_text(table := self._table(None), self._least_pvalue())
+        text = as_text(self._rows(table := self._table(None)))
         count, kind = (
             len(table["hemi"]),
             type(self).__name__.replace("Unversioned", "Clar"),
@@ -211,8 +211,9 @@ class Result:
             lines + [f"Warning: {each}" for each in getattr(self, "warnings", [])]
         )
 
-    def _least_pvalue(self) -> float:
-        return self._contents.least_pvalue
+    def _rows(self, table: dict[str, Any]) -> list[Rows]:
+        found = self._contents
+        return tabulate(table, kind_of(found), found.design, found.least_pvalue)
 
     def _headline(self) -> str:
         raise NotImplementedError
@@ -319,6 +320,12 @@ def table_of(result: Result) -> dict[str, Any]:
     """Give the columns of `Result.to_data_frame`, which needs pandas."""
     result._check_atlas(None, "aparc")
     return result._table(None)
+
+
+def text_of(result: Result, table: dict[str, Any]) -> str:
+    """Format that ``table`` for a terminal."""
+    nothing = f"No {kind_of(result._contents).source} was found."
+    return as_text(result._rows(table)) or nothing
 
 
 def record_of(result: Result) -> Any:

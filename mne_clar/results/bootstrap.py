@@ -8,10 +8,12 @@ import scipy
 from scipy.spatial.distance import cdist
 
 from .._utils.types import Array
+from ..design.question import WHOLE
+from ..search.select import Selection
 from ..sensors.prepared import Prepared
 from ..trust.radius import LEVEL
 from ..viz import diagnostics, panels
-from .display.figures import scene_of
+from .display.figures import course_panel, scene_of
 from .estimates import with_sparse_plot
 from .fit import ClarFit
 from .records.activity import Activity
@@ -49,10 +51,12 @@ class ClarBootstrap:
         self,
         contents: Contents,
         prepared: Prepared,
-        floor: Array,
+        found: Selection,
         refits: list[tuple[Array, Array]],
     ) -> None:
-        self._contents, activity, shares = contents, contents.activity, prepared.shares
+        self._contents, layout, floor = contents, prepared.layout, found.sources.floor
+        assert floor is not None
+        activity = Activity.of(prepared, found.sources.locations, found.coef)
         others = [Activity.of(prepared, *each) for each in refits]
         distances, courses = match_resamples(
             activity,
@@ -60,21 +64,22 @@ class ClarBootstrap:
             [(other, _fields(prepared, contents, other)) for other in others],
         )
         self.fit, self.n_resamples = ClarFit(contents), len(distances)
-        self.times, self.courses = activity.times.copy(), activity.courses
+        design, weights = layout.design, prepared.response_weights
+        own = np.einsum("ka,rkat->rkt", activity.axes, activity.responses)
+        self.times = activity.times.copy()
+        self.courses = design.whole(layout.in_units(own), weights)
         moves = np.quantile(distances, LEVEL, axis=0, method="higher")
         # Every resample feels the same pull of the prior, so they can agree too well.
         self.radius = np.maximum(1e3 * np.hypot(moves, floor), self.fit.radius)
-        parts, limits = (
-            np.array(np.split(courses, len(shares), axis=2)),
-            [(1 - LEVEL) / 2, (1 + LEVEL) / 2],
-        )
-        self.band = np.quantile(np.tensordot(shares, parts, 1), limits, axis=0)
-        conditions = {} if contents.contrast else contents.conditions
+        parts = layout.in_units(np.array(np.split(courses, len(weights), axis=2)))
+        limits = [(1 - LEVEL) / 2, (1 + LEVEL) / 2]
+        self.band = np.quantile(design.whole(parts, weights), limits, axis=0)
         pick_ori = "normal" if contents.pick_ori == "normal" else None
-        signs = (activity.axes * activity.linear_axes(pick_ori)).sum(axis=1)[:, None]
+        positive = contents.activity.linear_axes(pick_ori)
+        signs = (activity.axes * positive).sum(axis=1)[:, None]
         self.bands = {
             name: np.quantile(signs * part, limits, axis=0)
-            for name, part in zip(conditions, parts, strict=False)
+            for name, part in zip(design.responses, parts, strict=False)
         }
         chosen = np.concatenate([other.locations for other in others])
         self._locations, counts = np.unique(chosen, return_counts=True)
@@ -101,9 +106,13 @@ class ClarBootstrap:
         figure : matplotlib.figure.Figure
             The figure.
         """
-        scene = replace(scene_of(self._contents), radius=self.radius / 1e3)
-        courses = scene.courses if self.bands else {"": self.courses}
-        scene = replace(scene, courses=courses, bands=self.bands or {"": self.band})
+        contents = self._contents
+        courses = {name: contents.courses(name) for name in self.bands}
+        drawn = [
+            course_panel(contents, name, own, self.bands.get(name, self.band))
+            for name, own in (courses or {WHOLE: self.courses}).items()
+        ]
+        scene = replace(scene_of(contents), radius=self.radius / 1e3, courses=drawn)
         figure = diagnostics.plot_bootstrap(scene, self._locations, self._shares)
         return panels.show(figure, show)
 

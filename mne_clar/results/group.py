@@ -225,7 +225,7 @@ def make_report(
 def is_circular(group: ClarGroup) -> bool:
     """Tell whether a contrast chose any of the places."""
     study = record_of(group)
-    return bool(study.contrast) and not np.all(study.given)
+    return study.design.compares and not study.given.all()
 
 
 def measures_of(group: ClarGroup) -> dict[str, list[Any]]:

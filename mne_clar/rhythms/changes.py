@@ -5,6 +5,7 @@ times a matrix whose rows are zero at all other locations. Its columns take the 
 time samples, once they are whitened by the covariance itself.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from .. import tuning
 from .._utils.types import Array
 from ..noise import Noise, Trials, learn_noise
+from ..noise.cells import Cells
 from .columns import (
     best_scales,
     largest_changes,
@@ -70,6 +72,38 @@ class Changes:
         return replace(self.trials, sums=sums)
 
 
+@dataclass(frozen=True, eq=False)
+class PowerCells(Cells):
+    """Spatial filters, each with one cell: the change of its own power.
+
+    Attributes
+    ----------
+    columns : ndarray, shape (rank, n_columns)
+        From a filter to the mix of the units' columns that gives its power.
+    one_sided : bool
+        Whether only a gain counts.
+    """
+
+    one_sided: bool
+
+    def read(self, seen: Array, filters: Array) -> Array:
+        """Apply ``filters`` to the other side of the covariances they have ``seen``."""
+        mixes = (filters @ self.columns).astype(seen.dtype)
+        return np.einsum("...c,...c->...", seen, mixes)[..., None]
+
+    def pooled(self, parts: Array) -> tuple[Array, Cells]:
+        """Keep all the columns, since each filter mixes them its own way."""
+        return parts, self
+
+    def whitened(self, whitener: Array) -> Cells:
+        """Follow the units through a ``whitener``."""
+        return replace(self, columns=whitener @ self.columns)
+
+    def whitenings(self, whitener: Array) -> list[Array]:
+        """Add plain filters, since whitening cancels a rhythm that fills its band."""
+        return [whitener.T, np.linalg.inv(whitener)]
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NoiseOfChanges(Noise):
     """The noise of such columns. They share one spread, and have no ``deviations``.
@@ -78,19 +112,36 @@ class NoiseOfChanges(Noise):
     ----------
     matched : ndarray, shape (rank, n_responses, n_units, n_columns)
         The units of the sign-flip test, from `Changes.matched`.
-    present : ndarray of bool, shape (n_responses, n_units)
-        Which of them exist.
+    present : ndarray of bool
+        Which of them exist, as in `Trials.flipped`.
+    powers : PowerCells
+        What the test reads in them.
     slow : ndarray, shape (rank, rank)
         The root of `Changes.slow`, on the principal axes.
     """
 
     matched: Array
     present: Array
+    powers: PowerCells
     slow: Array
 
     def bend(self, fields: Array) -> Array:
         """Turn the eyes' ``fields`` by the slow noise: the band's may be a rhythm."""
         return self.slow @ fields
+
+    def taper(self, weigh: Callable[[], Array]) -> Array:
+        """Give all the columns one weight, since they have no spectrum."""
+        return np.ones(self.responses[0].size)
+
+    def tested_dipoles(self, probes: Array) -> Array:
+        """Take all, since each has only one cell."""
+        return probes
+
+    def cells(
+        self, units: Array, white: Array, sizes: Array, shapes: Array | None = None
+    ) -> tuple[Array, Cells]:
+        """Read the power in the ``units`` as they are."""
+        return units, self.powers
 
     def units(self, rng: np.random.Generator, margin: float = 1) -> tuple[Array, Array]:
         """Give the units whose signs a test may flip, and which of them exist."""
@@ -130,10 +181,9 @@ def learn_from_changes(
         means=(operator @ trials.means).transpose(1, 0, 2) / level,
         deviations=np.empty(0),
         measured=noise.measured,
-        own_columns=own_columns / np.abs(own_columns).max(),
-        gains_only=changes.gains_only,
+        powers=PowerCells(own_columns / np.abs(own_columns).max(), changes.gains_only),
         matched=units.transpose(2, 0, 1, 3).astype(np.float32),
-        present=np.abs(matched.to_units).sum(axis=2) > 0,
+        present=matched.flipped,
         slow=slow_axes * np.sqrt(np.abs(slow)) @ slow_axes.T,
     )
 
@@ -160,14 +210,6 @@ def _without_common_gain(changes: Changes, columns: Array) -> Changes:
         for each in (changes.trials.means, changes.pooled)
     )
     gains = means / np.maximum(pooled, np.finfo(float).tiny)
-    common = np.median(gains, axis=1).clip(0)
-
-    def lowered(trials: Trials) -> Trials:
-        amounts = trials.weights * common[trials.groups]
-        return replace(
-            trials, sums=trials.sums - amounts[:, None, None] * changes.pooled
-        )
-
-    return replace(
-        changes, trials=lowered(changes.trials), matched=lowered(changes.matched)
-    )
+    common = np.median(gains, axis=1).clip(0)[:, None, None] * changes.pooled
+    trials, matched = changes.trials.without(common), changes.matched.without(common)
+    return replace(changes, trials=trials, matched=matched)

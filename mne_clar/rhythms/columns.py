@@ -70,8 +70,7 @@ def without_losses(trials: Trials, columns: Array) -> Trials:
     """Take off each batch that part of its condition's mean which is a loss."""
     values, axes = np.linalg.eigh(columns.T @ trials.means)
     losses = trials.means @ (axes * (values < 0)[:, None]) @ axes.swapaxes(1, 2)
-    sums = trials.sums - trials.weights[:, None, None] * losses[trials.groups]
-    return replace(trials, sums=sums)
+    return trials.without(losses)
 
 
 def largest_changes(trials: Trials, columns: Array) -> Array:

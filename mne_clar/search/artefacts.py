@@ -10,7 +10,6 @@ import numpy as np
 from .. import tuning
 from .._utils.algebra import outside
 from .._utils.types import ROUNDING, Array
-from ..noise import AverageNoise
 from .model.topographies import MAX_RANK
 from .problem import Problem
 
@@ -55,10 +54,4 @@ def _suspects(problem: Problem, brain: Array) -> list[Array]:
     # If many stand out alike, the average only has more noise than its trials show.
     chance = max([chance, *energies[: -tuning.N_TOPOGRAPHIES]])
     suspects = [*(responses @ courses[:, energies > tuning.ARTEFACT_POWER * chance]).T]
-    if isinstance(noise, AverageNoise) and noise.known.quiet.size:
-        # What fills the baseline too was taken for noise, and would drown the rest.
-        samples = np.hstack([*noise.rotation.T @ noise.known.quiet])
-        samples = np.c_[samples, problem.responses * noise.trials.precisions.max()]
-        powers, fields = np.linalg.eigh(np.cov(samples))
-        suspects += [fields[:, -1]] * int(powers[-1] > powers.sum() / 3)
-    return suspects[::-1]
+    return [*suspects, *noise.steady_fields(problem.responses)][::-1]

@@ -7,9 +7,8 @@ import numpy as np
 
 from .._utils.algebra import outside
 from .._utils.types import Array
-from ..noise import Weighting, weigh, weigh_blindly
+from ..noise import Weighting, weigh
 from ..solver.driver import Solver
-from ..solver.methods import Settings
 from ..solver.solution import Solution
 from .amplitudes import Regression, fit_regression
 from .by_count import CountSearch
@@ -19,42 +18,12 @@ from .model.posterior import Posterior
 from .model.space import Configuration
 from .model.topographies import likelihood_of
 from .problem import Problem
+from .request import CANDIDATE_RESOLUTION, EXACT_RESOLUTION, Request
 from .start.dichotomy import SMALLEST_RATIO, Steps, search_lambda
-from .start.whitened import whitened_solver
+from .start.first import Start, main_orientations
 
-# Relocation needs the solver's candidates, not its last digits.
-CANDIDATE_TOL = 1e-2
-# How close two values of λ get before the dichotomy gives up telling them apart.
-EXACT_RESOLUTION, CANDIDATE_RESOLUTION = CANDIDATE_TOL**2, 2 * CANDIDATE_TOL
-AUTOMATIC_START = 2  # sources that CLaR is asked for if the count is to be tested
 # A source that explains less than this fraction fits only rounding errors.
 NEGLIGIBLE = 1e-8
-
-
-@dataclass(frozen=True)
-class Request:
-    """What to fit: ``n_sources`` sources, or those at ``lambda_ratio``."""
-
-    settings: Settings
-    n_sources: int | None
-    lambda_ratio: float | None
-    refine: bool
-    debias: bool
-
-    @property
-    def automatic(self) -> bool:
-        """Whether the count is to be tested."""
-        return self.n_sources is None and self.lambda_ratio is None
-
-    @property
-    def whitened(self) -> bool:
-        """Whether the candidates come from the whitened problem, not the paper's."""
-        return self.refine and not self.lambda_ratio and self.settings.method == "clar"
-
-    @property
-    def needs_scatter(self) -> bool:
-        """Whether the paper's problem is solved at all."""
-        return not (self.whitened and self.debias)
 
 
 @dataclass(frozen=True)
@@ -97,44 +66,35 @@ class Selection:
         return self.fields.shape[1] - len(self.sources)
 
 
+def open_search(problem: Problem, start: Start) -> CountSearch:
+    """Model the weighted responses, for a search that starts from CLaR's sources."""
+    posterior = Posterior([likelihood_of(problem, start.weighting)], problem.space)
+    return CountSearch(posterior, start.locations.tolist())
+
+
+def no_sources(problem: Problem, request: Request, start: Start) -> Selection:
+    """Give the fit of responses that hold nothing, which needs no search."""
+    solution, steps = start.solution, start.steps
+    if not request.whitened:
+        solution = problem.make_solver(request.settings).solve(1.0)
+        steps = [(solution.lambda_ratio, len(solution.support))]
+    coef = np.empty((0, problem.n_orient, problem.responses.shape[1]))
+    none = Sources.at(start.locations[:0])
+    return Selection(none, problem.eyes[:, :0], coef, solution, steps)
+
+
 class Selector:
-    """Fits one problem as a request says. Each step waits until it is needed."""
+    """Takes the sources that a request asks for from a search, and fits them."""
 
-    def __init__(self, problem: Problem, request: Request) -> None:
-        self.problem, self._request = problem, request
-
-    @cached_property
-    def _start(self) -> tuple[Solution, Steps, Array, Weighting]:
-        """CLaR's solution and its locations, with weights that know no source."""
-        problem, request = self.problem, self._request
-        settings, count = request.settings, request.n_sources or AUTOMATIC_START
-        if not request.whitened:
-            settings, count = Settings(tol=CANDIDATE_TOL), AUTOMATIC_START
-        blind = weigh_blindly(problem.noise, problem.probes, problem.field_error)
-        solver, locations = whitened_solver(problem, blind, settings)
-        solution, steps = search_lambda(solver, count, CANDIDATE_RESOLUTION)
-        return solution, steps, locations[solution.support], blind
-
-    @cached_property
-    def weighting(self) -> Weighting:
-        """The weights that CLaR's sources call for."""
-        solution, _, locations, blind = self._start
-        if not len(locations):
-            return blind
-        problem = self.problem
-        fields = problem.fields(locations, _orientations(solution))
-        return weigh(problem.noise, fields, blind.weights, problem.field_error)
-
-    @cached_property
-    def search(self) -> CountSearch:
-        """The search among configurations, which starts from CLaR's sources."""
-        likelihood = likelihood_of(self.problem, self.weighting)
-        posterior = Posterior([likelihood], self.problem.space)
-        return CountSearch(posterior, self._start[2].tolist())
+    def __init__(
+        self, problem: Problem, request: Request, start: Start, search: CountSearch
+    ) -> None:
+        self.problem, self.search = problem, search
+        self._request, self._start = request, start
 
     def fields(self, locations: Array, with_eyes: bool) -> Array:
         """Give the main field of a source at each location, then those of the eyes."""
-        if not len(locations) and not with_eyes:  # which needs no search
+        if not len(locations) and not with_eyes:
             return self.problem.eyes[:, :0]
         (person,) = self.search.posterior.people
         orientations, eyes = person.directions(locations, with_eyes)
@@ -153,7 +113,7 @@ class Selector:
             none = Sources.at(locations[:0], chosen is not None and chosen.eyes)
             fields = self.fields(none.locations, none.configuration.eyes)
             return Selection(none, fields, coef, solution, steps)
-        orientations, eyes = _orientations(solution), problem.eyes[:, :0]
+        orientations, eyes = main_orientations(solution), problem.eyes[:, :0]
         if not request.refine or request.lambda_ratio:
             count, coef = len(locations), self._unweighted(solution.active_coef)
         if not count or count > problem.rank:
@@ -174,7 +134,7 @@ class Selector:
             orientations, eyes = person.directions(locations, configuration.eyes)
         # Amplitudes allow for what these sources leave, not what rough ones did.
         fields = problem.fields(locations, orientations)
-        weights = self.weighting.weights
+        weights = self._start.weighting.weights
         weighting = weigh(problem.noise, fields, weights, problem.field_error)
         regression = fit_regression(problem, locations, orientations, eyes, weighting)
         if request.debias:
@@ -188,11 +148,11 @@ class Selector:
 
     def _without_idle(self, search: CountSearch, count: int) -> Configuration:
         """Choose ``count`` sources, or fewer if those leave nothing at all."""
-        best, data = search.best(count), self.weighting.data
+        best, data = search.best(count), self._start.weighting.data
         for fewer in search.met:
             if 0 < len(fewer) < len(best):
                 columns = self.problem.columns(np.array(fewer.locations))
-                left = outside(data, self.weighting.weights[:, None] * columns)
+                left = outside(data, self._start.weighting.weights[:, None] * columns)
                 exact = np.sum(left**2) < NEGLIGIBLE * np.sum(data**2)
                 if exact and columns.shape[1] < len(columns):
                     return fewer
@@ -232,10 +192,3 @@ class Selector:
             ratio /= 2
             solution = solver.solve(ratio)
         return self._unweighted(solution.coef)
-
-
-def _orientations(solution: Solution) -> Array:
-    """Give each source of a solution its main orientation."""
-    coef = solution.active_coef
-    coef = coef.reshape(len(solution.support), solution.n_orient, coef.shape[1])
-    return np.linalg.eigh(coef @ coef.transpose(0, 2, 1))[1][:, :, -1]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import mne
 
 from .._utils.types import Array
+from ..design.layout import Layout
 from ..head.grid import Grid
 from ..noise import Trials
 from ..rhythms.band import Band
@@ -19,7 +20,6 @@ class RhythmTrials(NamedTuple):
 
     epochs: mne.BaseEpochs
     band: Band
-    groups: Array  # the condition of each epoch
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,6 +28,10 @@ class Prepared:
 
     Attributes
     ----------
+    kind : "trials" | "averages" | "band"
+        The kind of data.
+    layout : Layout
+        The design, on the epochs that were used.
     problem : Problem
         The arrays.
     sensors : Sensors
@@ -56,10 +60,14 @@ class Prepared:
         From locations to their fields, shape (n_sources, n_orient, n_channels).
     artefacts : tuple of ndarray, shape (n_responses, n_samples)
         The time course of each field that was projected out.
+    exact : bool
+        Whether the data, as they are here, allow an exact sign-flip test.
     rhythm : RhythmTrials | None
         If a band is fitted. The ``trials`` are then changes of covariance.
     """
 
+    kind: str
+    layout: Layout
     problem: Problem
     sensors: Sensors
     grid: Grid
@@ -74,6 +82,7 @@ class Prepared:
     normals: Array
     columns: Callable[[Array], Array]
     artefacts: tuple[Array, ...]
+    exact: bool
     rhythm: RhythmTrials | None
 
     def frames(self, locations: Array) -> Array:
@@ -82,7 +91,6 @@ class Prepared:
         return problem.directions[locations] / problem.norms[locations, None, None]
 
     @property
-    def shares(self) -> Array:
-        """The share of each response in their mean."""
-        weights = self.trials.precisions**2
-        return weights / weights.sum()
+    def response_weights(self) -> Array:
+        """The inverse variance of each response."""
+        return self.trials.precisions**2

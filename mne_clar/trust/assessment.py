@@ -1,6 +1,7 @@
 """How far the sources can be trusted, and what speaks against a fit."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from ..search.model.posterior import Posterior
 from ..search.model.space import Space
 from ..search.problem import Problem
 from ..search.select import Selection
-from .count import tested_dipoles
 from .presence import presence
 from .radius import head_error, spread
 from .sign_flip import SignFlipTest
@@ -39,6 +39,27 @@ def judge(
         radius = np.hypot(spread(space, sources), floor)
         probabilities = presence(search, sources, radius)
     return replace(sources, radius=radius, floor=floor, presence=probabilities)
+
+
+class Doubts(NamedTuple):
+    """What speaks against a fit; the functions of the same names describe each."""
+
+    eyes_move: bool
+    unexplained: float
+    twins: Array
+    count_without_symmetry: int | None
+
+
+def find_doubts(
+    problem: Problem, found: Selection, alpha: float, rng: np.random.Generator
+) -> Doubts:
+    """Look for all that speaks against a fit."""
+    return Doubts(
+        eyes_move(problem, found),
+        unexplained(problem, found, alpha, rng),
+        find_twins(problem, found),
+        count_without_symmetry(found),
+    )
 
 
 def find_twins(problem: Problem, found: Selection) -> Array:
@@ -120,5 +141,6 @@ def unexplained(
     fitted = np.sum(seen**2) - np.sum(chance @ basis**2)
     if total <= 0 or total - fitted <= MUCH_UNEXPLAINED * total:
         return 0.0
-    pvalue = SignFlipTest(noise, alpha, rng).pvalue(tested_dipoles(problem), fields)
+    dipoles = noise.tested_dipoles(problem.probes)
+    pvalue = SignFlipTest(noise, alpha, rng).pvalue(dipoles, fields)
     return float(min(1 - fitted / total, 1.0)) if pvalue <= alpha else 0.0

@@ -6,8 +6,6 @@ from functools import cache
 
 import numpy as np
 
-from .. import tuning
-from .._utils.types import Array
 from ..search.by_count import MAX_SOURCES, CountSearch
 from ..search.locations import Sources
 from ..search.model.posterior import Posterior
@@ -21,35 +19,40 @@ from .sign_flip import SignFlipTest
 Test = Callable[[Configuration, int | None], float]
 
 
-def count_sources(
-    selector: Selector, alpha: float, rng: np.random.Generator
-) -> Selection:
-    """Fit as many sources as the data hold, at most `MAX_SOURCES`."""
-    problem = selector.problem
-    test, dipoles = SignFlipTest(problem.noise, alpha, rng), tested_dipoles(problem)
+class Counter:
+    """Tests how many sources one recording holds, always with the same flips."""
 
-    @cache
-    def beyond(stronger: Configuration, source: int | None) -> float:
-        locations, own = np.array(stronger.locations, int), None
-        if source is not None:
-            own = selector.fields(np.append(locations, source), stronger.eyes)
-            own = own[:, len(locations)]
-        return test.pvalue(dipoles, selector.fields(locations, stronger.eyes), own)
+    def __init__(
+        self, problem: Problem, alpha: float, rng: np.random.Generator
+    ) -> None:
+        self._test, self._alpha = SignFlipTest(problem.noise, alpha, rng), alpha
+        self._dipoles = problem.noise.tested_dipoles(problem.probes)
+        self._first = 0.0  # locations that were given are sources in any case
+        if not len(problem.given):
+            self._first = self._test.pvalue(self._dipoles, problem.eyes[:, :0])
 
-    if not len(problem.given) and beyond(Configuration(), None) > alpha:
-        found, pvalues = selector.select(Configuration()), dict[int, float]()
-    else:
-        chosen, pvalues = most_probable(selector.search, beyond, alpha)
+    @property
+    def finds_nothing(self) -> bool:
+        """Whether the responses could be noise alone."""
+        return self._first > self._alpha
+
+    def count(self, selector: Selector) -> Selection:
+        """Fit as many sources as the data hold, at most `MAX_SOURCES`."""
+
+        @cache
+        def beyond(stronger: Configuration, source: int | None) -> float:
+            if stronger == Configuration() and source is None:
+                return self._first
+            locations, own = np.array(stronger.locations, int), None
+            if source is not None:
+                own = selector.fields(np.append(locations, source), stronger.eyes)
+                own = own[:, len(locations)]
+            explained = selector.fields(locations, stronger.eyes)
+            return self._test.pvalue(self._dipoles, explained, own)
+
+        chosen, pvalues = most_probable(selector.search, beyond, self._alpha)
         found = selector.select(chosen)
-    return replace(found, sources=with_pvalues(found.sources, pvalues))
-
-
-def tested_dipoles(problem: Problem) -> Array:
-    """Choose the fields in which a test looks for a response."""
-    if problem.noise.own_columns is not None:  # a rhythm has only one cell for each
-        return problem.probes
-    chosen = np.linspace(0, problem.probes.shape[1] - 1, tuning.N_DIPOLES, dtype=int)
-    return problem.probes[:, np.unique(chosen)]
+        return replace(found, sources=with_pvalues(found.sources, pvalues))
 
 
 def most_probable(

@@ -5,7 +5,7 @@ source whose direction they share, and need no noise model. The agreement betwee
 halves of each person's trials shows one whose direction differs between them.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import dct
@@ -13,10 +13,11 @@ from scipy.fft import dct
 from .. import tuning
 from .._utils.types import ROUNDING, Array
 from ..noise import Noise
+from ..noise.cells import Cells
 from ..search.model.likelihood import Likelihood
 from ..search.model.space import Configuration
 from .count import Test
-from .sign_flip import draw_signs, fewest_units, own_power, sign_flip_pvalue, whiten
+from .sign_flip import draw_signs, fewest_units, sign_flip_pvalue, whiten
 
 N_SCANNED = 100  # locations: what is left of a field over people is smooth
 BIN, MAX_BINS = 0.025, 64  # s, about a peak's width
@@ -32,25 +33,22 @@ class Person:
         Their model, on the group's locations.
     whitener : ndarray, shape (rank, rank)
         From its axes to those of the test.
-    quarters : ndarray, shape (2, 2, rank, n_columns)
+    whitenings : list of ndarray, shape (rank, rank)
+        From a field on its axes to each kind of filter on those of the test.
+    quarters : ndarray, shape (2, 2, n_responses, rank, n_columns)
         The sums of four parts of their trials, in stretches of time that all share.
+    cells : Cells
+        What is read in those.
     measured : bool
         Whether their noise is known.
-    own_columns : ndarray, shape (rank, n_columns) | None
-        For a rhythm, as in `Noise`. The quarters then have these columns, and no time.
-    plain : ndarray, shape (rank, rank) | None
-        For a rhythm: from a field on the likelihood's axes to its unwhitened filter.
-    gains_only : bool
-        As in `Noise`.
     """
 
     likelihood: Likelihood
     whitener: Array
+    whitenings: list[Array]
     quarters: Array
+    cells: Cells
     measured: bool
-    own_columns: Array | None = None
-    plain: Array | None = None
-    gains_only: bool = False
 
 
 def summarise(
@@ -64,7 +62,7 @@ def summarise(
     turn = noise.rotation @ likelihood.turn
     turn = turn.T / np.abs(turn).max()
     even = np.eye(len(turn))
-    if noise.own_columns is not None:
+    if noise.cells(turn, turn, np.ones(len(noise.frequencies)))[1].whitenings(even)[1:]:
         # The likelihood's axes are whitened by a noise that a short baseline fills, so
         # filters on them would see less of the baseline than of the window.
         left, sizes, _ = np.linalg.svd(turn, full_matrices=False)
@@ -73,20 +71,20 @@ def summarise(
     white, sizes, whitener = whiten(units, noise.spreads)
     if not noise.measured:  # then their power is that of the response itself
         white, whitener = units[..., sizes > 0], np.eye(len(units))
-    if (own := noise.own_columns) is None:
-        white = white @ _bins(times, span)[:, noise.frequencies[sizes > 0]].T
-    else:
-        white, own = units, whitener @ turn @ own
-    quarters = [
-        [white[:, :, half::2][:, :, part::2].sum(axis=2) for part in (0, 1)]
+    units, cells = noise.cells(units, white, sizes, _bins(times, span))
+    sums = [
+        [units[:, :, half::2][:, :, part::2].sum(axis=2) for part in (0, 1)]
         for half in (0, 1)
     ]
-    whitened = whitener @ np.reshape(quarters, (2, 2, len(white), -1))
-    person = Person(likelihood, whitener @ even, whitened, noise.measured)
-    if own is None:
-        return person
-    plain = even @ np.linalg.inv(whitener)
-    return replace(person, own_columns=own, plain=plain, gains_only=noise.gains_only)
+    quarters, cells = cells.pooled(whitener @ np.swapaxes(sums, 2, 3))
+    return Person(
+        likelihood=likelihood,
+        whitener=whitener @ even,
+        whitenings=[even @ each for each in cells.whitenings(whitener)],
+        quarters=quarters,
+        cells=cells.whitened(whitener @ turn),
+        measured=noise.measured,
+    )
 
 
 def _bins(times: Array, span: tuple[float, float]) -> Array:
@@ -122,7 +120,7 @@ def prepare_test(
     measured = np.array([each.measured for each in people])
     n_parts = 1 if measured.sum() >= needed else 2
     n_units = n_parts * max(measured.sum() - 1, 0)
-    gains_only = people[0].gains_only
+    gains_only = people[0].cells.one_sided
     signs, part_signs = (
         draw_signs(np.ones((1, count), bool), alpha / 2, rng, one_sided)
         for count, one_sided in ((len(people), gains_only), (n_units, True))
@@ -155,24 +153,18 @@ def prepare_test(
 def _moments(person: Person, locations: Array, stronger: Configuration) -> Array:
     """Measure what ``stronger`` leaves, along the head's axes and with equal noise.
 
-    The shape is (2, 2, 3, n_filters, n_columns). For a rhythm, a column is the change
-    of power in one response.
+    The shape is (2, 2, 3, n_filters, n_cells), with the cells of all the responses.
     """
     own, whitener = person.likelihood, person.whitener
     gain = own.to_head[locations] @ own.gain[locations]
-    fields = gain @ whitener.T
-    if person.plain is not None:  # whitening cancels a rhythm that fills its band
-        fields = np.concatenate([fields, gain @ person.plain])
+    fields = np.concatenate([gain @ each for each in person.whitenings])
     left, sizes, right = np.linalg.svd(fields, full_matrices=False)
     filters = left * (sizes**2 > ROUNDING * sizes[:, :1] ** 2)[:, None] @ right
     basis = np.linalg.qr(whitener @ own.columns(stronger).T, "complete")[0]
     rest = basis[:, len(own.columns(stronger)) :]
     filters = (filters @ rest @ rest.T).swapaxes(0, 1)
-    seen = filters @ person.quarters[:, :, None]
-    if (own_columns := person.own_columns) is None:
-        return seen
-    seen = seen.reshape(*seen.shape[:-1], -1, own_columns.shape[1])
-    return own_power(seen, filters[:, :, None], own_columns)
+    seen = person.cells.read(filters @ person.quarters[:, :, :, None], filters)
+    return np.concatenate(np.moveaxis(seen, 2, 0), axis=-1)
 
 
 def _equally_loud(values: Array) -> Array:

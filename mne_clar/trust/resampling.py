@@ -9,7 +9,9 @@ from .._utils.checks import check_memory
 from .._utils.types import Array
 from ..noise import Trials, learn_noise
 from ..search.problem import Problem
-from ..search.select import Request, Selector
+from ..search.request import Request
+from ..search.select import Selector, open_search
+from ..search.start.first import start_with_clar
 from ..solver.statistics import Statistics
 
 MIN_EPOCHS = 3
@@ -72,7 +74,8 @@ def refit_resamples(
     problem, refits = replace(light, gain=gain), []
     for draw in draws:
         drawn = trials.repeat(np.bincount(draw, minlength=len(trials.sums)))
-        found = Selector(_resample(problem, drawn), request).select()
+        start = start_with_clar(own := _resample(problem, drawn), request)
+        found = Selector(own, request, start, open_search(own, start)).select()
         refits.append((found.sources.locations, found.coef, found.solution.converged))
     return refits
 

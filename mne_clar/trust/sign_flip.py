@@ -143,12 +143,9 @@ class SignFlipTest:
     def __init__(self, noise: Noise, alpha: float, rng: np.random.Generator) -> None:
         units, present = noise.units(rng)
         white, sizes, self._whitener = whiten(units, noise.spreads)
-        if noise.own_columns is None:
-            units, kept = white, sizes > 0
-            self._waveforms = _waveforms(noise.frequencies[kept], sizes[kept])
-        self._units, self._own_columns = units, noise.own_columns
+        self._units, self._cells = noise.cells(units, white, sizes)
         self._rotation, self._to_white = noise.rotation, self._whitener @ noise.rotation
-        self._one_sided = noise.gains_only
+        self._one_sided = self._cells.one_sided
         self._signs = draw_signs(present, alpha, rng, self._one_sided)
 
     def pvalue(
@@ -169,34 +166,10 @@ class SignFlipTest:
         lengths = (left**2).sum(axis=0)
         lengths[lengths <= ROUNDING * (fields**2).sum(axis=0)] = np.inf
         filters = ((left / np.sqrt(lengths)).T @ self._whitener).astype(np.float32)
-        cells, at_most = self._cells(filters), np.inf
+        seen = np.moveaxis(np.tensordot(filters, self._units, 1), 0, 2)
+        cells, at_most = self._cells.read(seen, filters), np.inf
         values = standardise(cells)
         if own is not None:
             own, values = np.split(values, [cells.shape[3]], axis=2)
             at_most = _statistic(own, self._one_sided)
         return sign_flip_pvalue(values, self._signs, at_most, self._one_sided)
-
-    def _cells(self, filters: Array) -> Array:
-        seen = np.moveaxis(np.tensordot(filters, self._units, 1), 0, 2)
-        if self._own_columns is None:
-            return seen @ self._waveforms
-        return own_power(seen, filters, self._own_columns)[..., None]
-
-
-def own_power(seen: Array, filters: Array, own_columns: Array) -> Array:
-    """Apply ``filters`` to the other side of the covariances they have ``seen``."""
-    mixes = (filters @ own_columns).astype(seen.dtype)
-    return np.einsum("...c,...c->...", seen, mixes)
-
-
-def _waveforms(frequencies: Array, sizes: Array) -> Array:
-    """Give filters matched to each cosine, and to Gaussian peaks an octave apart."""
-    columns, width = [np.eye(len(sizes))], 1
-    while 2 * width <= min(frequencies.max(initial=0) + 1, tuning.N_FREQUENCIES):
-        latencies = np.linspace(0, np.pi, 2 * width + 1)
-        spectrum = np.exp(-0.5 * (frequencies / width) ** 2) / sizes
-        columns.append(spectrum[:, None] * np.cos(np.outer(frequencies, latencies)))
-        width *= 2
-    waveforms = np.hstack(columns)
-    lengths = np.linalg.norm(waveforms, axis=0)
-    return (waveforms[:, lengths > 0] / lengths[lengths > 0]).astype(np.float32)

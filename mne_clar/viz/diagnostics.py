@@ -15,23 +15,19 @@ from .panels import (
     draw_nothing,
     new_figure,
 )
-from .rhythms import draw_spectra
-from .scene import Scene
+from .scene import Panel, Scene
+from .traces import UNITS
 
-UNITS = {"mag": (1e15, "fT"), "grad": (1e13, "fT/cm"), "eeg": (1e6, "µV")}
 MAX_MAPS = 8
 MIN_MAP_CHANNELS = 4
 
 
-def plot_fit(
-    scene: Scene, info: mne.Info, maps: Array, traces: dict[str, Array]
-) -> Any:
-    """Draw the locations, time courses, sensor ``maps``, and data against residual."""
+def plot_fit(scene: Scene, info: mne.Info, maps: Array, below: Panel) -> Any:
+    """Draw the locations, time courses and sensor ``maps``, and what goes ``below``."""
     types = np.array(info.get_channel_types())
     kinds = [kind for kind in UNITS if kind in types]
-    if scene.spectra and not len(scene.locations):
+    if not (height := below.height):
         return draw_nothing()
-    height = scene.spectra.height if scene.spectra else 2.6
     figure = bottom = new_figure((11, 8.9 + height if len(scene.locations) else 3.5))
     if len(scene.locations):
         top, middle, fields, bottom = figure.subfigures(
@@ -42,10 +38,7 @@ def plot_fit(
         _draw_maps(fields, scene, info, maps, kinds)
     else:
         figure.suptitle("No source was found")
-    if scene.spectra:
-        draw_spectra(bottom, scene.spectra)
-    else:
-        _draw_traces(bottom, 1e3 * scene.times, traces, types, kinds)
+    below.draw(bottom)
     return figure
 
 
@@ -57,34 +50,12 @@ def draw_places(figure: Any, scene: Scene) -> None:
         draw_in_head(figure.subplots(1, 3), scene)
 
 
-def _draw_traces(
-    figure: Any, times: Array, traces: dict[str, Array], types: Array, kinds: list[str]
-) -> None:
-    """Draw the average beside its residual, on the same scale; conditions overlap."""
-    rows = figure.subplots(len(kinds), 2, sharex=True, sharey="row", squeeze=False)
-    for axes, kind in zip(rows, kinds, strict=True):
-        scale, unit = UNITS[kind]
-        for ax, (title, part) in zip(axes, traces.items(), strict=True):
-            ax.plot(
-                times,
-                scale * part[:, types == kind].reshape(-1, len(times)).T,
-                "k",
-                lw=0.4,
-                marker="." * (len(times) == 1),
-            )
-            ax.set(xlabel="Time (ms)", ylabel=f"{kind}\n({unit})")
-            ax.set_title(title * (kind == kinds[0]), size="medium")
-            ax.margins(x=0)
-            ax.spines[["top", "right"]].set_visible(False)
-            ax.label_outer()
-
-
 def _draw_maps(
     figure: Any, scene: Scene, info: mne.Info, maps: Array, kinds: list[str]
 ) -> None:
     """Draw the strongest sources' fields, on as many channel types as fit in a row."""
     types = np.array(info.get_channel_types())
-    peaks = np.abs(list(scene.courses.values())).max(axis=(0, 2))
+    peaks = np.abs([panel.values for panel in scene.courses]).max(axis=(0, 2))
     shown = np.sort(np.argsort(-peaks)[:MAX_MAPS])
     kinds = [kind for kind in kinds if np.sum(types == kind) >= MIN_MAP_CHANNELS]
     kinds = kinds[: MAX_MAPS // len(shown)]

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from textwrap import fill
 from typing import Any
 
 import numpy as np
 
 from .._utils.types import Array
-from .scene import Scene
+from .scene import Courses, Scene
 
 # For each view: the two axes of the head frame that it shows, and their labels.
 VIEWS = {
@@ -17,6 +18,7 @@ VIEWS = {
 }
 MAX_OUTLINE_POINTS = 6000
 MAX_LEGEND = 12
+LABEL_WIDTH = 28  # characters in a line beside an axis
 ARROW, MAX_CIRCLE = 22.0, 60.0  # mm
 REGION, BLUR = 0.9, 2.5  # the probability that is shaded; mm, to join its locations
 # Matplotlib's ten, but for the grey, and three more.
@@ -205,16 +207,23 @@ def draw_in_head(axes: Sequence[Any], scene: Scene) -> None:
         draw_marks(ax, scene, own, directions, range(len(own)), limits[[x, y]])
 
 
+def draw_courses(axes: Sequence[Any], panels: list[Courses], names: list[str]) -> None:
+    """Draw time courses side by side; neighbours in one unit share their scale."""
+    for number, (ax, panel) in enumerate(zip(axes, panels, strict=True)):
+        draw_time_courses(ax, panel.times, panel.values, [] if number else names)
+        draw_bands(ax, panel.times, panel.band)
+        ax.set_title(panel.title, size="medium", y=1, parse_math=False)
+        ax.set_ylabel(fill(panel.label, LABEL_WIDTH), parse_math=False)
+        if panel.window is not None:
+            ax.axvspan(*1e3 * panel.window, color="0.95", zorder=0)
+        if number and panel.label == panels[number - 1].label:
+            ax.sharey(axes[number - 1])
+            ax.autoscale(axis="y")
+            ax.set_ylabel("")
+            ax.tick_params(labelleft=False)
+
+
 def draw_conditions(figure: Any, scene: Scene) -> None:
-    """Draw one panel of time courses per condition, on the same scale."""
-    axes = figure.subplots(1, len(scene.courses), sharey=True, squeeze=False)[0]
-    for ax, (name, own) in zip(axes, scene.courses.items(), strict=True):
-        draw_time_courses(ax, scene.times, own, scene.names if ax is axes[0] else [])
-        draw_bands(ax, scene.times, scene.bands.get(name))
-        if scene.spectra:
-            ax.axvspan(*1e3 * scene.spectra.window, color="0.95", zorder=0)
-            ax.set(
-                ylabel="Amplitude in the band (nAm)", ylim=(0, None), autoscaley_on=True
-            )
-        ax.set_title(name, size="medium", parse_math=False)
-        ax.label_outer()
+    """Draw one panel of time courses for each part of the design that is shown."""
+    axes = figure.subplots(1, len(scene.courses), squeeze=False)[0]
+    draw_courses(axes, scene.courses, scene.names)

@@ -50,11 +50,22 @@ class Spectra:
     @property
     def height(self) -> float:
         """What the panels need, in inches."""
-        return ROW_HEIGHT * math.ceil(len(self.panels) / PER_ROW) + 0.3
+        n_rows = math.ceil(len(self.panels) / PER_ROW)
+        return ROW_HEIGHT * n_rows + 0.3 if n_rows else 0.0
+
+    def draw(self, figure: Any) -> None:
+        """Draw a panel for each source, in each condition."""
+        _draw_spectra(figure, self)
+
+    def draw_small(self, ax: Any) -> None:
+        """Draw all the spectra together."""
+        for name, index in self.panels:
+            _draw_density(ax, self, self.densities[name][index], index)
+        ax.set(yticks=[], ylabel="")
+        ax.set_title("Spectra, and their reference (dashed)", size="medium", y=1)
 
 
-def draw_spectra(figure: Any, spectra: Spectra) -> None:
-    """Draw a panel for each source, in each condition."""
+def _draw_spectra(figure: Any, spectra: Spectra) -> None:
     panels, has_event = spectra.panels, len(spectra.map_times) > 1
     n_columns = min(len(panels), PER_ROW)
     axes = [
@@ -65,7 +76,7 @@ def draw_spectra(figure: Any, spectra: Spectra) -> None:
         if has_event:
             mesh = _draw_map(ax, spectra, spectra.maps[name][index])
         else:
-            draw_density(ax, spectra, spectra.densities[name][index], index)
+            _draw_density(ax, spectra, spectra.densities[name][index], index)
         title = f"Source {index + 1}" + f", {name}" * bool(name)
         ax.set_title(title, color=colour(index), size="medium", parse_math=False)
     if has_event:
@@ -90,7 +101,7 @@ def _draw_map(ax: Any, spectra: Spectra, values: Array) -> Any:
     return mesh
 
 
-def draw_density(ax: Any, spectra: Spectra, densities: Array, index: int) -> None:
+def _draw_density(ax: Any, spectra: Spectra, densities: Array, index: int) -> None:
     """Draw a source's spectrum, and that of its reference."""
     ax.axvspan(*spectra.band, color="0.93", zorder=0)
     for density, style in zip(densities, ("-", "--"), strict=True):

@@ -2,15 +2,37 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any, NamedTuple, Protocol
 
 import mne
 
 from .._utils.types import Array
 from ..head.grid import Grid
 
-if TYPE_CHECKING:
-    from .rhythms import Spectra
+
+class Courses(NamedTuple):
+    """One panel of time courses, in SI units."""
+
+    title: str
+    label: str  # of the amplitude, in nAm
+    times: Array
+    values: Array  # (n_sources, n_times)
+    band: Array | None  # (2, n_sources, n_times)
+    window: Array | None  # the times that were fitted, if they are not all
+
+
+class Panel(Protocol):
+    """What a figure shows beside the sources: the data, or their spectra."""
+
+    @property
+    def height(self) -> float:
+        """What it needs, in inches; 0 if it has nothing to show."""
+
+    def draw(self, figure: Any) -> None:
+        """Fill a part of a figure."""
+
+    def draw_small(self, ax: Any) -> None:
+        """Sum it up on one pair of axes."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,14 +59,8 @@ class Scene:
         From the head frame; NaN if it is unknown.
     mri : Path | None
         The subject's own image.
-    times : ndarray, shape (n_times,)
-        In s.
-    courses : dict of ndarray, shape (n_sources, n_times)
-        One panel for each title.
-    bands : dict of ndarray, shape (2, n_sources, n_times)
-        The limits around them, where there are some.
-    spectra : Spectra | None
-        Those of a rhythm.
+    courses : list of Courses
+        The panels of their time courses.
     """
 
     grid: Grid
@@ -56,10 +72,7 @@ class Scene:
     directions: Array
     to_mni: Array
     mri: Path | None
-    times: Array
-    courses: dict[str, Array]
-    bands: dict[str, Array]
-    spectra: "Spectra | None" = None
+    courses: list[Courses]
 
     @property
     def points_in_mni(self) -> Array:

@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose
 from planting import gain_of
 
 from mne_clar.inputs.checks.options import Options
-from mne_clar.inputs.preparing.build import Corrections, build_problem
+from mne_clar.inputs.kinds import choose_kind
+from mne_clar.inputs.preparing.build import build_problem, project
+from mne_clar.inputs.preparing.corrections import Corrections
 from mne_clar.inputs.preparing.read import read_inputs
 
 
@@ -22,12 +24,13 @@ def test_every_route_gives_the_same_gain(epochs, free, rng, rank, on_channels):
     epochs.info["bads"] = epochs.ch_names[3::100]
     epochs.add_proj(mne.compute_proj_epochs(epochs, 1, 2, 1, verbose="error"))
     options = Options(n_sources=2, rank=rank, loose=1)
-    inputs = read_inputs(epochs, free, options, False, False)
+    inputs = read_inputs(choose_kind(epochs, options), free)
     artefact = rng.standard_normal(len(inputs.picks)) * inputs.recording.variances**0.5
     corrections = replace(
         Corrections.at_first(inputs), artefacts=artefact[:, None], eeg_scale=1.7
     )
-    prepared = build_problem(inputs, corrections)
+    projected = project(inputs, corrections)
+    prepared = build_problem(inputs, corrections, projected, *projected.learn_noise())
     problem, sensors = prepared.problem, prepared.sensors
     assert (problem.gain.turn is not None) == on_channels
 

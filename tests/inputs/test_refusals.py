@@ -11,13 +11,13 @@ from planting import assert_found, edited, plant
 from mne_clar import apply_clar, fit_clar
 from mne_clar._utils import checks
 from mne_clar.inputs.checks import match
-from mne_clar.inputs.preparing import read
+from mne_clar.inputs.preparing.epochs import Reader
 
 
 @pytest.fixture
 def _no_reading(monkeypatch):
     """These refusals come before the data are touched."""
-    monkeypatch.setattr(read.Reader, "read", lambda *_: pytest.fail("read the data"))
+    monkeypatch.setattr(Reader, "read", lambda *_: pytest.fail("read the data"))
 
 
 @pytest.mark.usefixtures("_no_reading")

@@ -13,10 +13,7 @@ from mne_clar.noise import NoiseOfAverages, Trials, learn_from_averages, learn_n
 
 
 def learn(data, probes):
-    count, rank, n_times = data.shape
-    trials = Trials(
-        data, np.ones(count), np.zeros(count, int), np.ones((1, 1)), slice(0, n_times)
-    )
+    rank, trials = data.shape[1], Trials.of_one_condition(data)
     return learn_noise(
         trials, np.eye(rank), probes, np.eye(rank), np.array(["eeg"] * rank)
     )
@@ -137,7 +134,7 @@ def test_an_averages_noise_is_bounded_by_its_baseline(rng):
     """The response has more patterns than are set aside, and 100 times the power."""
     quiet, average = rng.standard_normal((2, 1, 30, 64))
     average[0] += 10 * rng.standard_normal((30, 64))
-    given = Trials(average, np.ones(1), np.zeros(1, int), np.eye(1), slice(0, 64))
+    given = Trials.of_one_condition(average)
     known = NoiseOfAverages(None, quiet, np.ones(64), None, 1.0)
     probes, types = rng.standard_normal((30, 300)), np.full(30, "eeg")
     noise = learn_from_averages(given, known, np.eye(30), probes, np.eye(30), types)

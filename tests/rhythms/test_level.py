@@ -8,11 +8,12 @@ from scipy.stats import binom
 
 from mne_clar import fit_group
 from mne_clar.inputs.checks.options import Options
-from mne_clar.inputs.preparing.build import Corrections, build_problem
+from mne_clar.inputs.kinds import choose_kind
+from mne_clar.inputs.preparing.build import build_problem, project
+from mne_clar.inputs.preparing.corrections import Corrections
 from mne_clar.inputs.preparing.read import read_inputs
 from mne_clar.rhythms.band import Band
 from mne_clar.rhythms.reference import weigh_frequencies
-from mne_clar.trust import count
 from mne_clar.trust.sign_flip import SignFlipTest
 
 N_RUNS, ALPHA = 60, 0.2
@@ -35,10 +36,14 @@ def test_the_level(info, coarse, name, rng):
         epochs = labelled(mne.EpochsArray(data, cap), np.arange(n_epochs) < 15)
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr("mne.utils.warn", lambda *_, **__: None)
-            inputs = read_inputs(epochs, coarse, Options(**options), False, False)
-        problem = build_problem(inputs, Corrections.at_first(inputs)).problem
+            inputs = read_inputs(choose_kind(epochs, Options(**options)), coarse)
+        projected = project(inputs, first := Corrections.at_first(inputs))
+        learnt = projected.learn_noise()
+        problem = build_problem(inputs, first, projected, *learnt).problem
         test, none = SignFlipTest(problem.noise, ALPHA, rng), problem.eyes[:, :0]
-        alarms += test.pvalue(count.tested_dipoles(problem), none) <= ALPHA
+        alarms += (
+            test.pvalue(problem.noise.tested_dipoles(problem.probes), none) <= ALPHA
+        )
     assert alarms <= binom.ppf(0.99, N_RUNS, ALPHA)
 
 

@@ -28,7 +28,9 @@ from mne_clar.search.model.space import (
     Mirror,
 )
 from mne_clar.search.problem import Problem
-from mne_clar.search.select import Request, Selector
+from mne_clar.search.request import Request
+from mne_clar.search.select import open_search
+from mne_clar.search.start.first import start_with_clar
 from mne_clar.solver.methods import Settings
 from mne_clar.trust.presence import presence
 
@@ -45,7 +47,7 @@ def small_problem(seed, size=3.0, n_orient=1, active=(3, 17), mirrored=False):
     field = gain[active[0], 0] - gain[active[1], 0] * (active[0] != active[1])
     sums = size * np.outer(field, np.sin(np.arange(20) / 3))
     sums = sums + rng.uniform(0.5, 2, (RANK, 1)) * rng.standard_normal((30, RANK, 20))
-    trials = Trials(sums, np.ones(30), np.zeros(30, int), np.ones((1, 1)), slice(0, 20))
+    trials = Trials.of_one_condition(sums)
     types, fields, gain = np.array(["eeg"] * RANK), gain, gain.reshape(-1, RANK).T
     noise = learn_noise(trials, np.eye(RANK), gain, np.eye(RANK), types)
     gain = np.asfortranarray(noise.rotation.T @ gain)
@@ -69,12 +71,12 @@ def small_problem(seed, size=3.0, n_orient=1, active=(3, 17), mirrored=False):
     )
 
 
-def selector_of(problem):
-    return Selector(problem, Request(Settings(tol=0.01), None, None, True, True))
+def start_of(problem):
+    return start_with_clar(problem, Request(Settings(tol=0.01), None, None, True, True))
 
 
 def search_of(problem):
-    return selector_of(problem).search
+    return open_search(problem, start_of(problem))
 
 
 def by_the_manual(problem, weighting, configuration):
@@ -121,7 +123,8 @@ def by_the_manual(problem, weighting, configuration):
 
 @pytest.mark.parametrize(("n_orient", "size"), [(1, 3.0), (3, 3.0), (3, 0.5)])
 def test_the_likelihood_is_as_the_manual_defines_it(n_orient, size):
-    selector = selector_of(problem := small_problem(0, size, n_orient, mirrored=True))
+    start = start_of(problem := small_problem(0, size, n_orient, mirrored=True))
+    posterior = open_search(problem, start).posterior
     configurations = [
         Configuration(),
         Configuration((3, 8)),
@@ -129,8 +132,8 @@ def test_the_likelihood_is_as_the_manual_defines_it(n_orient, size):
         Configuration((2,)).joined((4, 16), ALIKE),
         Configuration().joined((16, 4), OPPOSITE),
     ]
-    ours = np.ravel([selector.search.posterior.values(c) for c in configurations])
-    theirs = [by_the_manual(problem, selector.weighting, a) for a in configurations]
+    ours = np.ravel([posterior.values(c) for c in configurations])
+    theirs = [by_the_manual(problem, start.weighting, a) for a in configurations]
     assert_allclose(ours - ours[0], np.subtract(theirs, theirs[0]), atol=2e-3)
 
 

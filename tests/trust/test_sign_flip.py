@@ -1,5 +1,6 @@
 """The sign-flip test: against its definition, and its level where it is hard."""
 
+from dataclasses import replace
 from itertools import product
 from unittest.mock import patch
 
@@ -11,10 +12,12 @@ from planting import AUDITORY, MOST_ALARMS, N_NULLS, assert_same, doubted, plant
 from scipy.signal import lfilter
 
 from mne_clar import fit_clar
-from mne_clar.inputs.preparing.overlap import find_blocks
+from mne_clar.design.batches import plan_batches
+from mne_clar.design.layout import Layout
+from mne_clar.design.question import Contrast
+from mne_clar.inputs.preparing.overlap import find_overlap
 from mne_clar.noise import Trials, learn_noise
-from mne_clar.search import select
-from mne_clar.search.start import whitened
+from mne_clar.search.start import first, whitened
 from mne_clar.trust.sign_flip import SignFlipTest, draw_signs, sign_flip_pvalue
 
 RANK = 8
@@ -31,9 +34,7 @@ def test_the_pvalue_counts_every_flip(shift, rng):
     assert sign_flip_pvalue(values, signs) == np.mean(peaks >= peaks[0] - 1e-6)
 
 
-def pvalue_of(data, groups, design, dipoles):
-    window = slice(0, data.shape[2])
-    trials = Trials(data, np.ones(len(data)), groups, design, window)
+def pvalue_of(trials, dipoles):
     noise = learn_noise(
         trials, np.eye(RANK), dipoles, np.eye(RANK), np.full(RANK, "eeg")
     )
@@ -45,12 +46,17 @@ def pvalue_of(data, groups, design, dipoles):
 def test_nothing_before_the_flips_looks_at_the_signs(n_times, rng):
     """Then the 32 flips of one recording get each possible p-value once."""
     data = lfilter([1], [1, -0.7], rng.standard_normal((6, RANK, n_times)))
-    dipoles, groups = rng.standard_normal((RANK, 20)), np.zeros(6, int)
+    dipoles = rng.standard_normal((RANK, 20))
     pvalues = [
-        pvalue_of(data * np.reshape([1, *signs], (6, 1, 1)), groups, np.eye(1), dipoles)
+        pvalue_of(Trials.of_one_condition((data.T * [1, *signs]).T), dipoles)
         for signs in product((1, -1), repeat=5)
     ]
     assert_allclose(np.sort(pvalues), np.arange(1, 33) / 32)
+
+
+def contrast_of(groups, weights):
+    layout = Layout.of_conditions(Contrast(["a", "b"]), groups)
+    return plan_batches(layout, weights).trials(np.empty(0), slice(0, 30))
 
 
 def test_a_contrast_is_exact_beside_a_common_response(rng):
@@ -59,16 +65,16 @@ def test_a_contrast_is_exact_beside_a_common_response(rng):
     dipoles, pvalues = rng.standard_normal((RANK, 20)), []
     for swapped in product((False, True), repeat=5):
         own = np.where(np.reshape([False, *swapped], (6, 1, 1)), data[::-1], data)
-        design, groups = np.array([[1.0, -1.0]]), np.repeat([0, 1], 6)
-        pvalues.append(pvalue_of(np.concatenate(own), groups, design, dipoles))
+        trials = contrast_of(np.repeat([0, 1], 6), np.ones(12))
+        pvalues.append(pvalue_of(replace(trials, sums=np.concatenate(own)), dipoles))
     assert_allclose(np.sort(pvalues), np.arange(1, 33) / 32)
 
 
 def test_unequal_conditions_cancel_in_every_unit(rng):
     weights, groups = rng.uniform(0.1, 3, 27), np.repeat([0, 1], [7, 20])
-    trials = Trials(np.empty(0), weights, groups, np.array([[1.0, -1]]), slice(0, 1))
+    trials = contrast_of(groups, weights)
     (units,) = trials.to_units
-    assert_allclose(units @ weights, np.zeros(7), atol=1e-12)
+    assert_allclose(units @ trials.weights, np.zeros(7), atol=1e-12)
     assert (np.count_nonzero(units, axis=0) == 1).all()
 
 
@@ -108,11 +114,11 @@ def test_a_fast_train_is_named(mags, fixed, decim):
 def test_blocks_follow_the_data_and_not_made_up_events(mags, fixed):
     picks, groups = np.arange(102), np.zeros(40, int)
     chain = cut_from_noise(mags.info, fixed, 35 * np.arange(40), 0)
-    blocks, independent = find_blocks(chain, picks, groups, 45)
+    blocks, independent = find_overlap(chain, picks, groups, 45)
     assert independent
     assert blocks.tolist() == [n // 3 for n in range(40)]
     mags.events[:, 0] = chain.events[:, 0]
-    assert find_blocks(mags, picks, groups, 45) == (None, True)
+    assert find_overlap(mags, picks, groups, 45) == (None, True)
 
 
 @doubted
@@ -134,20 +140,20 @@ def test_only_rng_changes_the_draws(mags, fixed, averaged, size):
     )
     data = data.average() if averaged else data
     turned = data.copy().reorder_channels(data.ch_names[::-1])
-    first, same, other = (
+    one, same, other = (
         fit_clar(each, fixed, alpha=0.999, rng=seed, verbose="error")
         for each, seed in ((data, 1), (turned, 1), (data, 2))
     )
-    assert_same(first.stc, same.stc, 1e-3)
-    assert_allclose(first.pvalues, same.pvalues)
-    assert first.pvalues[0] != other.pvalues[0]
+    assert_same(one.stc, same.stc, 1e-3)
+    assert_allclose(one.pvalues, same.pvalues)
+    assert one.pvalues[0] != other.pvalues[0]
 
 
 @pytest.mark.parametrize(("count", "wanted"), [(None, 2), (1, 1), (3, 3)])
 def test_clar_runs_on_the_trials_scatter_to_the_count(mags, fixed, count, wanted):
     with (
         patch.object(whitened, "Solver", wraps=whitened.Solver) as solver,
-        patch.object(select, "search_lambda", wraps=select.search_lambda) as dichotomy,
+        patch.object(first, "search_lambda", wraps=first.search_lambda) as dichotomy,
     ):
         fit = fit_clar(mags, fixed, count, verbose="error")
     assert np.linalg.cond(solver.call_args.args[1].scatter) > 2

@@ -46,22 +46,14 @@ def _pair(value: Any, name: str, example: str) -> tuple[Any, Any]:
     return first, second
 
 
-def choose_band(data: Any, options: Any) -> Band | None:
-    """Refuse what cannot show the band of the `Options`; None if they have none."""
-    if options.band is None:
-        return None
-    if not isinstance(data, mne.BaseEpochs):
-        raise TypeError(
-            "band needs the single trials: a rhythm that is not phase-locked cancels "
-            "in an average. Pass the epochs, or leave band out to fit the evoked "
-            "response."
-        )
-    limits, info = check_limits(options.band), data.info
+def choose_band(epochs: mne.BaseEpochs, options: Any) -> Band:
+    """Refuse what cannot show the band of the `Options`."""
+    limits, info = check_limits(options.band), epochs.info
     _check_filters(limits, info)
-    window, baseline = time_window(data, options.tmin, options.tmax), None
+    window, baseline = time_window(epochs, options.tmin, options.tmax), None
     if options.baseline is not None:
-        window, baseline = _beside_baseline(data, window, options)
-    by_flanks = baseline is None and options.contrast is None
+        window, baseline = _beside_baseline(epochs, window, options)
+    by_flanks = baseline is None and not options.question.compares
     band = Band(limits, info["sfreq"], window, baseline)
     _check_length(band, MIN_STEPS_BESIDE_FLANKS if by_flanks else MIN_STEPS)
     if by_flanks:

@@ -1,42 +1,20 @@
 """Which trials belong to which condition."""
 
 import re
-from dataclasses import dataclass
-from typing import Any
 
 import mne
 import numpy as np
 
 from ..._utils.messages import list_names
 from ..._utils.types import Array
+from ...design.layout import Layout, empty_condition
+from ...design.question import Design
 
 
-@dataclass(frozen=True, eq=False)
-class Design:
-    """The conditions of a fit.
-
-    Attributes
-    ----------
-    names : list of str
-        Empty if all the epochs are pooled.
-    groups : ndarray of int, shape (n_events,)
-        The condition of each epoch; -1 if it is in none.
-    matrix : ndarray, shape (n_responses, n_conditions)
-        The responses to localise, as combinations of the conditions' averages.
-    """
-
-    names: list[str]
-    groups: Array
-    matrix: Array
-
-
-def choose_design(epochs: Any, names: list[str], contrast: bool) -> Design:
-    """Assign the epochs to the conditions ``names``; an average is its own."""
-    matrix = np.array([[1.0, -1.0]]) if contrast else np.eye(len(names) or 1)
-    if not isinstance(epochs, mne.BaseEpochs):
-        return Design(names, np.arange(len(names) or 1), matrix)
-    if not names:
-        return Design([], np.zeros(len(epochs.events), int), matrix)
+def lay_out(epochs: mne.BaseEpochs, design: Design) -> Layout:
+    """Assign the epochs to the conditions of a design."""
+    if not (names := design.conditions):
+        return Layout.of_conditions(design, np.zeros(len(epochs.events), int))
     groups = np.full(len(epochs.events), -1)
     for number, name in enumerate(names):
         members = select(epochs, name)
@@ -47,7 +25,7 @@ def choose_design(epochs: Any, names: list[str], contrast: bool) -> Design:
                 "condition only: use names or queries that exclude each other."
             )
         groups[members] = number
-    return Design(names, groups, matrix)
+    return Layout.of_conditions(design, groups)
 
 
 def select(epochs: mne.BaseEpochs, name: str) -> Array:
@@ -102,11 +80,3 @@ def _code_of(number: int, event_id: dict[str, int]) -> int | None:
             "its code or by its trigger. Give the name."
         )
     return event_id[labels[0]] if labels else None
-
-
-def empty_condition(name: str) -> str:
-    """Say that a condition has no epoch."""
-    return (
-        f"The condition {name!r} is empty: no epoch matches, or all were dropped. See "
-        "epochs.drop_log, or leave it out."
-    )

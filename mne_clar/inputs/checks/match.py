@@ -7,52 +7,34 @@ import numpy as np
 
 from ..._utils.checks import check_memory
 from ..._utils.types import Array
+from ...design.batches import count_batches
 from ...head.grid import Grid
-from ...rhythms.band import Band
 from ...sensors.matching import check_same_sensors
-from ...sensors.trials import time_window
-from ..preparing.averages import as_averages, choose_averages, common_info
+from ..kinds import Kind
 from ..preparing.gain import N_PROBES
 from ..preparing.orientation import Orientations, choose_orientations
-from ..preparing.recording import context_of, count_batches
 from ..preparing.subspace import check_rank
-from .band import choose_band
 from .channels import forward_rows, pick_channels
-from .conditions import Design, choose_design
 from .geometry import check_head
-from .kinds import Data, check_inputs
-from .options import Options
 
 
 class Match(NamedTuple):
     """What is known of the user's objects before any data are read."""
 
-    averages: list[mne.Evoked]
-    first: Any  # the epochs, or the first average
-    info: mne.Info
     grid: Grid
     orientations: Orientations
     picks: Array
-    window: slice
-    context: slice
     rank: Any
-    design: Design
-    n_batches: Array
-    band: Band | None
 
 
-def match_inputs(
-    data: Data, forward: mne.Forward, options: Options, single_trials: bool
-) -> Match:
+def match_inputs(kind: Kind, forward: Any, single_trials: bool = False) -> Match:
     """Refuse all that can be refused without reading."""
-    check_inputs(data, forward)
-    request, averages = options.request, as_averages(data)
-    if averages:
-        averages = choose_averages(averages, options.names)
-        first, info = averages[0], common_info(averages, options.noise_cov)
-    else:
-        first, info = data, data.info  # type: ignore[union-attr]
-    band = choose_band(first, options)
+    if not isinstance(forward, mne.Forward):
+        raise TypeError(
+            f"The forward must be an mne.Forward, got {type(forward).__name__}. See "
+            "mne.read_forward_solution and mne.make_forward_solution."
+        )
+    options, info = kind.options, kind.info
     if options.pick_ori == "normal" and forward["src"].kind in ("volume", "mixed"):
         raise ValueError('A volume has no normals: use pick_ori=None or "vector".')
     grid = Grid.from_forward(forward, options.subjects_dir)
@@ -62,32 +44,15 @@ def match_inputs(
     names = [info.ch_names[i] for i in picks]
     check_head(forward, forward_rows(forward, names))
     check_same_sensors(info, names, forward["info"], "the forward", grid.subject)
-    window = band.window if band else time_window(first, options.tmin, options.tmax)
-    context = context_of(window, len(first.times), info["sfreq"])
     rank = check_rank(options.rank, info, picks)
-    design = choose_design(first, options.names, options.contrast is not None)
-    check_count_fits(request.n_sources or 1, len(picks), forward["nsource"])
-    n_batches = count_batches(design, single_trials)
+    check_count_fits(options.request.n_sources or 1, len(picks), forward["nsource"])
     _check_size(
         forward["nsource"] * orientations.n_orient,
         len(picks),
-        2 * len(picks) if band else context.stop - context.start,
-        n_batches,
+        kind.count_samples(len(picks)),
+        count_batches(kind.layout, single_trials),
     )
-    return Match(
-        averages,
-        first,
-        info,
-        grid,
-        orientations,
-        picks,
-        window,
-        context,
-        rank,
-        design,
-        n_batches,
-        band,
-    )
+    return Match(grid, orientations, picks, rank)
 
 
 def check_count_fits(n_sources: int, rank: int, n_locations: int) -> None:

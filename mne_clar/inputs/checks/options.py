@@ -2,8 +2,8 @@
 
 import json
 import os
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -12,12 +12,13 @@ import numpy as np
 
 from ..._utils.checks import check_count, check_lambda_ratio, check_number, check_rng
 from ..._utils.types import Array, Seed
+from ...design.arguments import design_of
+from ...design.question import Design
 from ...head.grid import Grid
 from ...head.mni import SubjectsDir
 from ...head.places import OwnPlaces, check_places, locate_places
-from ...search.select import CANDIDATE_TOL, Request
+from ...search.request import CANDIDATE_TOL, Request
 from ...solver.methods import MAX_ITER, PRECISION_PENALTY, TOL, Settings
-from ..preparing.averages import as_averages, own_conditions
 from .band import check_baseline, check_limits
 
 
@@ -92,7 +93,7 @@ class Options:
             self._check_beside_places()
         if self.band is not None or self.baseline is not None:
             self._check_beside_band()
-        _ = self.request, self.names
+        _ = self.request, self.question
 
     def _check_beside_band(self) -> None:
         if self.band is None:
@@ -125,6 +126,11 @@ class Options:
                 "symmetric out, and the data choose the pairs."
             )
 
+    @property
+    def in_group(self) -> bool:
+        """Whether the locations are a group's, and the data one of its people's."""
+        return isinstance(self.at, OwnPlaces)
+
     @cached_property
     def places(self) -> Array:
         """The points of ``at``; perhaps none."""
@@ -148,65 +154,23 @@ class Options:
             return info
         return mne.EvokedArray(np.zeros((info["nchan"], 1)), info).pick(self.picks).info
 
-    def suited_to(self, data: Any) -> "Options":
-        """Take a list of averages as conditions; refuse a covariance beside trials."""
-        if isinstance(data, mne.BaseEpochs) and self.noise_cov is not None:
-            raise ValueError(
-                "noise_cov is for averages: the noise of epochs is learnt from their "
-                "trials. Leave it out, or pass epochs.average()."
-            )
-        if self.names or len(averages := as_averages(data)) < 2:
-            return self
-        comments = [each.comment or "" for each in averages]
-        if len(set(comments)) < len(comments):
-            raise ValueError(
-                f"The averages are named by their comments, which repeat: "
-                f"{comments!r}. Give each its own; for several people, use fit_group."
-            )
-        return replace(
-            self, conditions=[e.comment or "" for e in own_conditions(averages)]
-        )
-
     @cached_property
-    def names(self) -> list[str]:
-        """The conditions, or those of the contrast."""
-        if self.conditions is not None and self.contrast is not None:
-            raise ValueError("Give conditions or contrast, not both.")
-        key = "conditions" if self.contrast is None else "contrast"
-        if (given := getattr(self, key)) is None:
-            return []
-        if isinstance(given, str) or not isinstance(given, Iterable):
-            raise TypeError(
-                f'{key} must be a list of names, such as ["a", "b"], got {given!r}.'
-            )
-        names = list(given)
-        if not all(isinstance(name, str) for name in names):
-            raise TypeError(f"{key} must hold names as in epochs[name], got {names!r}.")
-        if not names or (key == "contrast" and len(names) != 2):
-            wanted = "two names" if key == "contrast" else "at least one name"
-            raise ValueError(f"{key} needs {wanted}, got {names!r}.")
-        if len(set(names)) < len(names):
-            raise ValueError(
-                f"{key} has a name twice, so two would share their epochs: {names!r}."
-            )
-        return list(map(str, names))
+    def question(self) -> Design:
+        """What is asked of the trials."""
+        return design_of(vars(self))
+
+    @property
+    def is_tested(self) -> bool:
+        """Whether the result will have p-values."""
+        return self.request.automatic or self.at is not None
 
     def settings(self) -> dict[str, Any]:
         """List the arguments as plain values, for keeping."""
         given = {field.name: getattr(self, field.name) for field in fields(self)}
-        given |= {
-            key: self.names
-            for key in ("conditions", "contrast")
-            if given[key] is not None
-        }
+        given |= self.question.arguments()
         given["noise_cov"] = None if self.noise_cov is None else "given"
-        given["at"] = (
-            None
-            if self.at is None
-            else []
-            if isinstance(self.at, OwnPlaces)
-            else self.places
-        )
+        if self.at is not None:  # a group's locations are not in MNI space here
+            given["at"] = [] if self.in_group else self.places
         return json.loads(json.dumps(given, default=_plain))
 
     @cached_property

@@ -35,14 +35,10 @@ def check_recording(
     info: mne.Info,
     picks: Array,
     recording: Recording,
-    pooled: dict[str, int],
     may_be_empty: bool,
 ) -> Array:
-    """Warn of what is wrong; return the usable channels, by their place in ``picks``.
-
-    ``pooled`` has the number of epochs of each event that went into one average.
-    """
-    _warn_about_design(recording, pooled)
+    """Warn of what is wrong; return the usable channels, by their place in picks."""
+    _warn_about_trials(recording)
     usable = _usable_channels(info, picks, recording)
     if not may_be_empty:
         _refuse_empty_average(recording)
@@ -54,7 +50,7 @@ def check_recording(
 def _usable_channels(info: mne.Info, picks: Array, recording: Recording) -> Array:
     """Warn about flat, duplicated and very noisy channels; return the others."""
     scatter, mean = recording.noise, np.concatenate(recording.trials.means, axis=1)
-    has_scatter = len(recording.trials.sums) > len(recording.counts) and scatter.any()
+    has_scatter = recording.trials.has_scatter and scatter.any()
     if not has_scatter:  # a single trial: judge by the variation over time
         varying = mean - mean.mean(axis=1, keepdims=True) * (mean.shape[1] > 1)
         scatter = varying @ varying.T
@@ -127,8 +123,8 @@ def _is_reference(
     return suspects & (silent and plausible and not (average_reference or linked_pair))
 
 
-def _warn_about_design(recording: Recording, pooled: dict[str, int]) -> None:
-    """Warn about a single trial, about pooled conditions, and about outlying trials."""
+def _warn_about_trials(recording: Recording) -> None:
+    """Warn about outlying trials, and about pooled conditions."""
     weights = recording.weights
     if (low := np.flatnonzero(weights < 0.5)).size:
         warn(
@@ -137,12 +133,7 @@ def _warn_about_design(recording: Recording, pooled: dict[str, int]) -> None:
             f"jumps, and were weighed down: {list_names(map(str, low), 100)} (indices "
             "into epochs). To leave them out, use epochs.drop."
         )
-    if recording.counts.max() == 1 and recording.source == "trials":
-        warn(
-            "With a single epoch the noise cannot be learnt from differences between "
-            "trials, so the sources are far less reliable. Pass the single trials, "
-            "or their average as an Evoked."
-        )
+    pooled = {} if recording.layout.design.parts else recording.events
     if len(pooled) > 1:
         listed = list_names(f"{name!r} ({count})" for name, count in pooled.items())
         warn(
@@ -200,10 +191,8 @@ def warn_about_offsets(trials: Trials, operator: Array, sfreq: float) -> None:
     means = np.array([part.mean(axis=2).ravel() for part in parts])
     power = (means @ means.T).min()
     share = power / max(np.sum((responses**2).mean(axis=2)), 1e-300)
-    levels = (
-        trials.sums.mean(axis=2)
-        - trials.weights[:, None] * trials.means.mean(axis=2)[trials.groups]
-    )
+    fitted = trials.regressors @ trials.means.mean(axis=2)
+    levels = trials.sums.mean(axis=2) - trials.weights[:, None] * fitted
     chance = np.sum((operator @ levels.T) ** 2 / trials.weights) / trials.n_free
     chance *= np.sum(trials.precisions**-2)
     brief = responses.shape[2] < BRIEF * sfreq

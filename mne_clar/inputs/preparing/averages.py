@@ -1,20 +1,23 @@
 """Evoked responses as a recording, with the noise of a covariance or of a baseline."""
 
 import re
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import mne
 import numpy as np
 from mne.io.constants import FIFF
 from mne.utils import logger
+from typing_extensions import override
 
-from ..._utils.messages import list_names
+from ..._utils.messages import list_names, warn
 from ..._utils.types import Array
-from ...noise import NoiseOfAverages, Trials
+from ...design.batches import plan_batches
+from ...design.layout import Layout
+from ...noise import AverageNoise, Noise, NoiseOfAverages, Trials, learn_from_averages
 from ...noise.averages import MIN_SAMPLES
 from ...sensors.matching import check_same_sensors
 from ...sensors.trials import check_finite, take_channels
-from ..checks.conditions import Design
 from .calm import calm_baseline, stretch_around
 from .recording import Recording, refuse_zero
 
@@ -65,18 +68,23 @@ def choose_averages(averages: list[mne.Evoked], names: list[str]) -> list[mne.Ev
     return chosen
 
 
-def own_conditions(averages: list[mne.Evoked]) -> list[mne.Evoked]:
-    """Leave out those that are made of two or more others, as a difference wave is."""
-    kept = list(averages)
+def own_conditions(averages: list[mne.Evoked]) -> list[str]:
+    """Name all but those that are made of two or more others, as a difference is."""
+    kept, comments = list(averages), [each.comment or "" for each in averages]
+    if len(set(comments)) < len(comments):
+        raise ValueError(
+            f"The averages are named by their comments, which repeat: {comments!r}. "
+            "Give each its own; for several people, use fit_group."
+        )
     if len({each.data.shape for each in kept}) > 1:
-        return kept  # which is refused later
+        return comments  # which is refused later
     # Of a, b and a − b, any is made of the other two. Names tell, or else the order.
     for each in sorted(kept[::-1], key=lambda e: not DERIVED.search(e.comment or "")):
         others = [other for other in kept if other is not each]
         if len(others) > 1 and _is_made_of(each.data, [o.data for o in others]):
             logger.info(f"{each.comment!r} is made of other averages, and is left out")
             kept = others
-    return kept
+    return [each.comment or "" for each in kept]
 
 
 def _is_made_of(data: Array, parts: list[Array]) -> bool:
@@ -117,12 +125,83 @@ def _further_projectors(noise_cov: mne.Covariance, info: mne.Info) -> list[Any]:
     ]
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BareAverages(Recording):
+    """Averages of whose noise nothing is known."""
+
+    source: str = "none"
+
+    @property
+    def variances(self) -> Array:
+        """Those of the averages themselves, since what is claimed may not scale."""
+        return np.concatenate(self.trials.means, axis=1).var(axis=1)
+
+    @property
+    @override
+    def allows_exact_test(self) -> bool:
+        return False
+
+    @override
+    def check_testable(self, needed: int, alpha: float) -> None:
+        raise ValueError(
+            'n_sources="auto" needs the noise of the average. Give noise_cov, an '
+            "average with a baseline, or n_sources as a number."
+        )
+
+    @override
+    def warn_about_noise(self) -> None:
+        warn(
+            "The average has no noise_cov, and no baseline of noise before the event, "
+            "so all channels count alike: the locations are less sure than the radius "
+            "says, and the number of sources cannot be tested. Give noise_cov, or an "
+            "average that is not cropped; tmin and tmax choose the window."
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AveragesWithNoise(BareAverages):
+    """Averages whose noise is ``known`` from a covariance, or from their baseline."""
+
+    known: NoiseOfAverages
+
+    def _picked(self, channels: Array) -> Self:
+        known = self.known.mapped(np.eye(len(self.noise))[channels])
+        return replace(super()._picked(channels), known=known)
+
+    @property
+    def n_independent(self) -> float:
+        """An average may have been cleaned after its covariance was computed."""
+        return self.known.band * self.trials.sums[:, 0].size
+
+    def check_testable(self, needed: int, alpha: float) -> None:
+        """Refuse nothing, since the test draws its own units."""
+
+    def warn_about_noise(self) -> None:
+        """Say nothing before the noise is learnt."""
+
+    @override
+    def learn_noise(self, operator: Array, *space: Array) -> tuple[Trials, Noise]:
+        noise = learn_from_averages(self.trials, self.known, operator, *space)
+        return self.trials, noise
+
+    def measured_scatter(self, noise: Noise) -> Array | None:
+        """Keep of a given covariance as much as the average bears out."""
+        if (given := self.known.covariance) is None:
+            return self.scatter
+        assert isinstance(noise, AverageNoise)
+        fraction, scaled = noise.agreement.fraction, noise.agreement.level * given
+        if not self.known.quiet.size:
+            return scaled
+        shown = np.cov(np.concatenate(self.known.quiet, axis=1))
+        return fraction * scaled + (1 - fraction) * shown
+
+
 def as_recording(
     averages: list[mne.Evoked],
     picks: Array,
     window: slice,
     context: slice,
-    design: Design,
+    layout: Layout,
     noise_cov: mne.Covariance | None,
 ) -> Recording:
     """Read each average as one batch, which weighs as much as its epochs."""
@@ -132,11 +211,8 @@ def as_recording(
     check_finite(data[..., window], None, names, first.times[window])
     whole = stretch_around(window, np.isfinite(data.sum(axis=(0, 1))))
     context = slice(max(context.start, whole.start), min(context.stop, whole.stop))
-    trials = Trials(
+    trials = plan_batches(layout, counts.astype(float)).trials(
         counts[:, None, None] * data[..., context],
-        counts.astype(float),
-        np.arange(len(counts)),
-        design.matrix,
         slice(window.start - context.start, window.stop - context.start),
     )
     refuse_zero(trials)
@@ -147,9 +223,17 @@ def as_recording(
     if not np.diff(data[..., inside]).any():  # as in a simulation
         inside = inside[:0]
     quiet = np.sqrt(counts)[:, None, None] * data[..., inside]
-    weights, nothing = np.ones(len(counts)), np.zeros((len(picks), len(picks)))
+    nothing = np.zeros((len(picks), len(picks)))
+    common: dict[str, Any] = {
+        "trials": trials,
+        "layout": layout,
+        "weights": np.ones(len(counts)),
+        "counts": counts,
+        "events": {each.comment or "average": round(each.nave) for each in averages},
+        "needs_baseline": first.baseline is None,
+    }
     if given is None and not quiet.size:
-        return Recording(trials, weights, counts, nothing, nothing, "none")
+        return BareAverages(**common, noise=nothing, scatter=nothing)
     known = NoiseOfAverages(
         covariance=given,
         quiet=quiet,
@@ -158,11 +242,15 @@ def as_recording(
         band=_band(first.info),
     )
     if given is None:
+        source, noise = "baseline", nothing
         scatter = np.atleast_2d(np.cov(np.hstack(quiet)))
-        return Recording(trials, weights, counts, nothing, scatter, "baseline", known)
-    # A diagonal covariance would hide the rank of the data.
-    noise = nothing if noise_cov["diag"] else given  # type: ignore[index]
-    return Recording(trials, weights, counts, noise, given, "covariance", known)
+    else:
+        # A diagonal covariance would hide the rank of the data.
+        source, scatter = "covariance", given
+        noise = nothing if noise_cov["diag"] else given  # type: ignore[index]
+    return AveragesWithNoise(
+        **common, noise=noise, scatter=scatter, source=source, known=known
+    )
 
 
 def _pick_covariance(noise_cov: mne.Covariance, names: list[str]) -> Array:

@@ -1,131 +1,60 @@
-"""The second stage of the input side: project, learn the noise, build the problem."""
+"""The second stage of the input side: project, and build the problem."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from mne.utils import logger
 from scipy.linalg import null_space
 
-from ..._utils.messages import warn
 from ..._utils.types import Array
 from ...head.atlas import medial_wall
 from ...head.mirror import find_mirror
-from ...head.places import OwnPlaces
-from ...noise import AverageNoise, Noise, learn_from_averages, learn_noise
-from ...rhythms.changes import learn_from_changes
-from ...search.artefacts import find_artefact
-from ...search.balance import eeg_correction
+from ...noise import Noise, Trials
 from ...search.problem import Problem
-from ...search.select import Selection
 from ...sensors.matching import projection_vectors
 from ...sensors.prepared import Prepared
 from ...sensors.projection import Sensors
 from ..checks.match import check_count_fits
 from ..checks.quality import warn_about_offsets
+from .corrections import Corrections
 from .eyes import eye_fields
 from .gain import Leadfield, unit_probes
 from .read import Inputs
 from .recording import Recording
 from .subspace import Rescaling, data_axes
 
-MAX_RESCALINGS = 3  # of the EEG's scale
-MAX_REMOVED = 1 / 4  # of the rank, as artefacts
 # MEG and EEG whose levels differ this many times more than their gains do have
 # different units. No head explains as much.
 OTHER_UNITS = 100.0
 
 
-@dataclass(frozen=True, eq=False)
-class Corrections:
-    """What has been done about faults of the data.
+class Projected(NamedTuple):
+    """The channels that are kept, and their map to the space of the fit."""
 
-    Attributes
-    ----------
-    kept : ndarray of int
-        The channels that are left, by their place among those read.
-    artefacts : ndarray, shape (n_read, n_artefacts)
-        The fields that are projected out, in sensor units.
-    n_rescalings : int
-        How many more times the EEG may be scaled.
-    eeg_scale : float | None
-        How many times as large it is as the gain predicts; None before the first fit.
-    courses : tuple of ndarray, shape (n_responses, n_samples)
-        The artefacts' time courses, in the window and around it.
-    """
+    recording: Recording
+    sensors: Sensors
+    leadfield: Leadfield
+    probes: Array  # a sample of the gain in that space
 
-    kept: Array
-    artefacts: Array
-    n_rescalings: int
-    eeg_scale: float | None = None
-    courses: tuple[Array, ...] = ()
-
-    @classmethod
-    def at_first(cls, inputs: Inputs) -> "Corrections":
-        """Begin with the channels that look sound."""
-        none = np.empty((len(inputs.picks), 0))
-        return cls(inputs.usable, none, MAX_RESCALINGS * inputs.options.request.refine)
+    def learn_noise(self) -> tuple[Trials, Noise]:
+        """Give the repetitions to fit, and their noise in that space."""
+        sensors = self.sensors
+        space = (self.probes, sensors.axes, sensors.types)
+        return self.recording.learn_noise(sensors.operator, *space)
 
 
-def without_artefacts(
-    inputs: Inputs, corrections: Corrections
-) -> tuple[Prepared, Corrections]:
-    """Build the problem again and again, until it has no field that no source makes."""
-    while True:
-        prepared, kept = build_problem(inputs, corrections), corrections.kept
-        sensors, artefacts = prepared.sensors, corrections.artefacts
-        corrections = replace(corrections, eeg_scale=sensors.eeg_scale)
-        n_removed = len(inputs.usable) - len(kept) + artefacts.shape[1]
-        if n_removed + 1 > MAX_REMOVED * prepared.problem.rank or not (
-            found := find_artefact(prepared.problem, sensors.operator)
-        ):
-            return prepared, corrections
-        field, outside, channel = found
-        if channel is not None:
-            part = "band" if inputs.rhythm else "average"
-            warn(
-                f"Leaving out {sensors.names[channel]}: its {part} holds an artefact "
-                'that no other channel records. Add it to info["bads"].'
-            )
-            corrections = replace(corrections, kept=np.delete(kept, channel))
-        else:
-            column, trials = np.zeros(len(artefacts)), prepared.trials
-            column[kept] = sensors.scales * (sensors.axes @ field)
-            course = trials.design @ (outside @ sensors.operator @ trials.means)
-            corrections = replace(
-                corrections,
-                artefacts=np.c_[artefacts, column],
-                courses=(*corrections.courses, course),
-            )
-        del prepared  # one gain at a time
-
-
-def rescaled(
-    corrections: Corrections, prepared: Prepared, found: Selection
-) -> Corrections | None:
-    """Correct the EEG's scale, which only a fit can show; None if it is right."""
-    left = corrections.n_rescalings
-    if not left or (factor := eeg_correction(prepared.problem, found)) == 1:
-        return None
-    scale = prepared.sensors.eeg_scale * factor
-    return replace(corrections, n_rescalings=left - 1, eeg_scale=scale)
-
-
-def build_problem(inputs: Inputs, corrections: Corrections) -> Prepared:
+def build_problem(
+    inputs: Inputs,
+    corrections: Corrections,
+    projected: Projected,
+    trials: Trials,
+    noise: Noise,
+) -> Prepared:
     """Take the data and the gain to the principal axes of the noise."""
-    options, grid = inputs.options, inputs.grid
-    request, recording = options.request, inputs.recording.pick(corrections.kept)
-    sensors, leadfield, probes = _project(inputs, recording, corrections)
-    trials, operator = recording.trials, sensors.operator
-    space = (probes, sensors.axes, sensors.types)
-    noise: Noise
-    if recording.changes is not None:
-        trials, noise = learn_from_changes(recording.changes, operator, *space)
-    elif recording.known is None:
-        noise = learn_noise(trials, operator, *space)
-    else:
-        noise = learn_from_averages(trials, recording.known, operator, *space)
+    options, grid, request = inputs.options, inputs.grid, inputs.options.request
+    recording, sensors, leadfield, probes = projected
     sensors = sensors.rotated(noise.rotation)
-    if corrections.eeg_scale is None and not (inputs.baselined or inputs.rhythm):
+    if corrections.eeg_scale is None and recording.needs_baseline:
         whitener = sensors.operator / np.sqrt(noise.variances)[:, None]
         warn_about_offsets(recording.trials, whitener, inputs.info["sfreq"])
     # Forwards are stored in single precision; the paper's estimator stays exact.
@@ -165,33 +94,35 @@ def build_problem(inputs: Inputs, corrections: Corrections) -> Prepared:
         eyes=eyes,
         allowed=np.flatnonzero(allowed),
         given=options.locate(grid, np.flatnonzero(allowed)),
-        in_given_order=isinstance(options.at, OwnPlaces),
+        in_given_order=options.in_group,
     )
     places = {ch["ch_name"]: ch["loc"][:3] for ch in inputs.forward["info"]["chs"]}
     electrodes = np.array(sensors.names)[sensors.types == "eeg"]
     return Prepared(
+        kind=inputs.kind,
+        layout=recording.layout,
         problem=problem,
         sensors=sensors,
         grid=grid,
         trials=trials,
-        scatter=_measured_scatter(recording, noise),
+        scatter=recording.measured_scatter(noise),
         times=inputs.times,
         counts=recording.counts,
         weights=recording.weights,
-        events=inputs.events,
+        events=list(recording.events),
         noise_source=recording.source,
         electrodes=np.reshape([places[name] for name in electrodes], (-1, 3)),
         normals=inputs.orientations.normals,
         columns=leadfield.columns,
         artefacts=corrections.courses,
-        rhythm=inputs.rhythm,
+        exact=recording.allows_exact_test,
+        rhythm=recording.rhythm,
     )
 
 
-def _project(
-    inputs: Inputs, recording: Recording, corrections: Corrections
-) -> tuple[Sensors, Leadfield, Array]:
-    """Project, rescale and find the rank; also return a sample of the gain."""
+def project(inputs: Inputs, corrections: Corrections) -> Projected:
+    """Project, rescale and find the rank."""
+    recording = inputs.recording.pick(corrections.kept)
     info, picks, request = (
         inputs.info,
         inputs.picks[corrections.kept],
@@ -219,21 +150,8 @@ def _project(
     left_out = [info.ch_names[i] for i in np.delete(inputs.picks, corrections.kept)]
     sensors = Sensors(info, picks, left_out, types, vectors, scales, calibration, axes)
     probes = _turn(probes / row_norms[:, None], axes)
-    return sensors, leadfield, unit_probes(probes, inputs.orientations.n_orient)
-
-
-def _measured_scatter(recording: Recording, noise: Noise) -> Array | None:
-    """Keep of a given covariance as much as the average bears out."""
-    known = recording.known
-    if known is None or known.covariance is None:
-        return recording.scatter
-    assert isinstance(noise, AverageNoise)
-    agreement = noise.agreement
-    scaled = agreement.level * known.covariance
-    if not known.quiet.size:
-        return scaled
-    shown = np.cov(np.concatenate(known.quiet, axis=1))
-    return agreement.fraction * scaled + (1 - agreement.fraction) * shown
+    probes = unit_probes(probes, inputs.orientations.n_orient)
+    return Projected(recording, sensors, leadfield, probes)
 
 
 def _turn(probes: Array, axes: Array) -> Array:

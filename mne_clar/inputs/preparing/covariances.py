@@ -1,25 +1,60 @@
 """What is kept of the epochs for a rhythm: covariances, summed in a few batches."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import mne
 import numpy as np
+from typing_extensions import override
 
 from ..._utils.types import Array
-from ...noise import Trials, weigh_trials
+from ...design.batches import plan_batches
+from ...design.layout import Layout
+from ...noise import Noise, Trials, weigh_trials
 from ...rhythms.band import Band
-from ...rhythms.changes import Changes
+from ...rhythms.changes import Changes, learn_from_changes
 from ...rhythms.reference import weigh_frequencies
+from ...sensors.prepared import RhythmTrials
 from ...sensors.trials import CHUNK_BYTES, check_finite, iter_chunks, take_channels
-from ..checks.conditions import Design, empty_condition
-from .recording import Recording, Sizes
+from .overlap import Clusters, find_overlap
+from .recording import Recording, count_events
+from .sizes import Sizes
 
 MIN_EPOCHS = 2
 
 #: Some epochs' coefficients: in the window and any baseline; at the eyes' frequencies;
 #: and the epochs' indices.
 Chunk = tuple[tuple[Array, ...], Array, Array]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BandRecording(Recording):
+    """The ``changes`` of covariance in a band.
+
+    The ``trials`` only serve the checks, and ``noise`` and ``scatter`` are the
+    covariance in the band.
+    """
+
+    changes: Changes
+    measured = "band"
+
+    def _picked(self, channels: Array) -> Self:
+        return replace(super()._picked(channels), changes=self.changes.pick(channels))
+
+    @property
+    @override
+    def tested(self) -> Trials:
+        return self.changes.matched
+
+    @property
+    @override
+    def allows_exact_test(self) -> bool:
+        return not self.changes.gains_only
+
+    @override
+    def learn_noise(self, operator: Array, *space: Array) -> tuple[Trials, Noise]:
+        return learn_from_changes(self.changes, operator, *space)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,20 +71,17 @@ class BandReader:
 
     epochs: mne.BaseEpochs
     picks: Array
+    layout: Layout
     band: Band
-    design: Design
-    n_batches: Array
-    blocks: Array | None
     vectors: Array
 
     def read(self) -> Recording:
         """Read twice: for the weights of trials and frequencies, then for the sums."""
         kept: list[Chunk | None] = []
         weights, log_power, slow = self._survey(_keeping(self._coefficients(), kept))
-        groups = np.where(np.isfinite(weights), self.design.groups, -1)
-        counts = np.bincount(groups[groups >= 0], minlength=len(self.n_batches))
-        if not counts.all():
-            raise ValueError(empty_condition(self.design.names[counts.argmin()]))
+        layout = self.layout.only(np.isfinite(weights))
+        counts, span = layout.counts, self.band.span
+        clusters = find_overlap(self.epochs, self.picks, layout.groups, span)
         if counts.min() < MIN_EPOCHS:
             raise ValueError(
                 f"band needs at least {MIN_EPOCHS} epochs in each condition, to learn "
@@ -57,20 +89,30 @@ class BandReader:
                 "with mne.make_fixed_length_epochs."
             )
         again = self._coefficients() if None in kept else filter(None, kept)
-        changes = self._gather(again, groups, weights, log_power, slow)
+        changes = self._gather(again, layout, weights, clusters, log_power, slow)
         if not (pooled := changes.pooled).any():
             raise ValueError(
                 "The epochs are all zero in the band, so there is nothing to localise. "
                 "Check picks, tmin and tmax, and the preprocessing."
             )
-        trials = changes.in_sensor_units()
-        return Recording(trials, weights, counts, pooled, pooled, changes=changes)
+        return BandRecording(
+            trials=changes.in_sensor_units(),
+            layout=layout,
+            weights=weights,
+            counts=counts,
+            events=count_events(self.epochs, layout.used),
+            noise=pooled,
+            scatter=pooled,
+            clusters=clusters,
+            rhythm=RhythmTrials(self.epochs, self.band),
+            changes=changes,
+        )
 
     def _coefficients(self) -> Iterator[Chunk]:
         names, times = [self.epochs.ch_names[i] for i in self.picks], self.epochs.times
         for data, indices in iter_chunks(self.epochs):
             trials = take_channels(data, self.picks)
-            if not (wanted := self.design.groups[indices] >= 0).all():
+            if not (wanted := self.layout.used[indices]).all():
                 trials, indices = trials[wanted], indices[wanted]
             if not len(indices):
                 continue
@@ -82,7 +124,7 @@ class BandReader:
 
     def _survey(self, chunks: Iterator[Chunk]) -> tuple[Array, Array, Array]:
         """Give the epochs' weights, the typical log spectrum and `Changes.slow`."""
-        sizes, read = Sizes(self.vectors), np.zeros(len(self.design.groups), bool)
+        sizes, read = Sizes(self.vectors), np.zeros(len(self.layout.used), bool)
         log_power = np.zeros(len(self.band.frequencies))
         slow = np.zeros((len(self.picks), len(self.picks)))
         for parts, of_eyes, indices in chunks:
@@ -104,66 +146,40 @@ class BandReader:
     def _gather(
         self,
         chunks: Iterator[Chunk],
-        groups: Array,
+        layout: Layout,
         weights: Array,
+        clusters: Clusters,
         log_power: Array,
         slow: Array,
     ) -> Changes:
         band, n_channels = self.band, len(self.picks)
         roots = np.sqrt(weigh_frequencies(band, log_power))
-        every, matched = self._numbers(groups)
-        firsts = np.cumsum(self.n_batches) - self.n_batches
-        sums = np.zeros((2, self.n_batches.sum(), n_channels, n_channels))
-        totals, pooled = np.zeros(sums.shape[:2]), np.zeros_like(sums[:, 0])
+        layouts = layout, layout.balanced()
+        plans = [plan_batches(each, weights, clusters.numbers) for each in layouts]
+        sums = [np.zeros((len(each), n_channels, n_channels)) for each in plans]
+        pooled, turns = np.zeros((2, n_channels, n_channels)), layouts[1].numbers
         has_reference = band.baseline is not None or band.flanks is not None
         for parts, _, indices in chunks:
             sides = [parts[0] * roots[0], parts[-1] * roots[1]][: 1 + has_reference]
             for row, index in enumerate(indices):
-                group, weight = groups[index], weights[index]
                 own = [side[row] for side in sides]
                 whole = paired = [_covariance(each) for each in own]
                 if any(each.shape[1] > 1 for each in own):  # the segments take turns
-                    turn = max(matched[index], 0)
+                    turn = turns[index]
                     paired = [_covariance(z[:, [turn % z.shape[1]]]) for z in own]
-                for kind, (number, (first, *reference)) in enumerate(
-                    [(every[index], whole), (matched[index], paired)]
-                ):
-                    if number >= 0:
-                        batch = firsts[group] + number % self.n_batches[group]
-                        sums[kind, batch] += weight * (first - sum(reference))
-                        pooled[kind] += weight * sum(reference, first)
-                        totals[kind, batch] += weight
-        labels = np.repeat(np.arange(len(firsts)), self.n_batches)
+                for which, (first, *reference) in enumerate([whole, paired]):
+                    if layouts[which].groups[index] >= 0:
+                        plans[which].add(sums[which], index, first - sum(reference))
+                        pooled[which] += weights[index] * sum(reference, first)
+        for total, each in zip(pooled, layouts, strict=True):
+            total /= (1 + has_reference) * weights[each.used].sum()
         trials, pairs = (
-            Trials(
-                own[filled := slice(None) if total.all() else total > 0],
-                total[filled],
-                labels[filled],
-                self.design.matrix,
-                slice(0, n_channels),
-            )
-            for own, total in zip(sums, totals, strict=True)
+            plan.trials(own, slice(0, n_channels))
+            for plan, own in zip(plans, sums, strict=True)
         )
-        pooled /= (1 + has_reference) * totals.sum(axis=1)[:, None, None]
         return Changes(
             trials, pairs, pooled[0], pooled[1], slow, band.flanks is not None
         )
-
-    def _numbers(self, groups: Array) -> tuple[Array, Array]:
-        """Count each condition's epochs, or their blocks: all, then the matched.
-
-        A contrast matches as many of each condition, evenly spread. The others get -1.
-        """
-        members = [np.flatnonzero(groups == g) for g in range(len(self.n_batches))]
-        is_contrast = len(self.design.matrix) < len(members)
-        every, matched = np.full((2, len(groups)), -1)
-        for own in members:
-            count = min(map(len, members)) if is_contrast else len(own)
-            some = own[np.linspace(0, len(own) - 1, count).round().astype(int)]
-            every[own], matched[some] = np.arange(len(own)), np.arange(count)
-        if self.blocks is None:
-            return every, matched
-        return self.blocks, np.where(matched < 0, -1, self.blocks)
 
 
 def _keeping(chunks: Iterator[Chunk], kept: list[Chunk | None]) -> Iterator[Chunk]:

@@ -1,5 +1,7 @@
 """Epochs that share samples, whose signs can only be flipped together."""
 
+from typing import NamedTuple
+
 import mne
 import numpy as np
 
@@ -15,35 +17,42 @@ OVERLAP = (
 )
 
 
-def find_blocks(
-    epochs: mne.BaseEpochs, picks: Array, groups: Array, length: int
-) -> tuple[Array | None, bool]:
-    """Join neighbouring epochs whose windows of ``length`` samples overlap.
+class Clusters(NamedTuple):
+    """Epochs that are not independent of each other.
 
-    Returns
-    -------
-    blocks : ndarray of int, shape (n_events,) | None
-        The number of each epoch's block within its condition; None without overlap.
+    Attributes
+    ----------
+    numbers : ndarray of int, shape (n_events,) | None
+        The cluster of each epoch; None if all are independent.
     independent : bool
-        Whether the blocks are long enough to be independent.
+        Whether the clusters are.
     """
+
+    numbers: Array | None = None
+    independent: bool = True
+
+
+def find_overlap(
+    epochs: mne.BaseEpochs, picks: Array, groups: Array, length: int
+) -> Clusters:
+    """Join neighbouring epochs whose windows of ``length`` samples overlap."""
     onsets, order = epochs.events[:, 0], np.argsort(epochs.events[:, 0], kind="stable")
     if len(onsets) < 2:
-        return None, True
+        return Clusters()
     conditions = [order[groups[order] == each] for each in range(groups.max() + 1)]
     neighbours = np.vstack([np.c_[own[:-1], own[1:]] for own in conditions])
     lags = np.diff(onsets[neighbours])[:, 0]
     # Events that count 0, 1, 2, ... are MNE's placeholders, and tell no times.
     if not (lags < length).any() or (np.diff(onsets) == 1).all():
-        return None, True
+        return Clusters()
     if not _share_samples(epochs, picks, neighbours[lags.argmin()], lags.min()):
-        return None, True
+        return Clusters()
     blocks, independent = np.zeros(len(onsets), int), True
     for own in conditions:
         blocks[own] = _cut(onsets[own], length)
         if blocks[own].max() + 1 < (fewest := min(FEWEST_BLOCKS, len(own))):
             blocks[own], independent = np.arange(len(own)) * fewest // len(own), False
-    return blocks, independent
+    return Clusters(blocks, independent)
 
 
 def _cut(onsets: Array, length: int) -> Array:

@@ -103,11 +103,10 @@ def data_axes(
     everything = np.linalg.qr(removed, "complete")[0][:, removed.shape[1] :]
     if rank == "full":
         return everything
-    if recording.known is not None:
-        # The average may have been cleaned after its covariance was computed.
+    if n_independent := recording.n_independent:
         values, axes = _decompose(np.cov(mean, bias=True), removed)
         kept = _find_cliff(values, MIN_NOISELESS_RANK)
-        if kept < min(len(values), recording.known.band * mean.shape[1] * SAMPLED):
+        if kept < min(len(values), n_independent * SAMPLED):
             return axes[:, :kept]
     if _is_full(noise, removed):
         return everything

@@ -11,13 +11,10 @@ from ..._utils.types import Array
 from ...head.grid import Grid
 from ...head.places import in_mni
 from ...head.template.forward import check_template, fit_template
-from ...sensors.trials import time_window
-from ..checks.band import choose_band
-from ..checks.kinds import check_conditions, check_inputs
 from ..checks.match import match_inputs
 from ..checks.options import Options
 from .members import Faults, Member, open_forward
-from .runs import are_copies, fingerprints, join_runs
+from .runs import are_copies, fingerprints
 
 
 class Overview(NamedTuple):
@@ -40,19 +37,16 @@ def check_members(members: list[Member], shared: Any, options: Options) -> Overv
             for run in (runs := member.runs()):
                 _refuse_copy(name, marks := fingerprints(run), seen)
                 seen.append((name, marks))
-            own = member.suit(options, data := join_runs(runs))
-            first, conditions[name] = check_conditions(data, own.names)[0], own.names
-            band = choose_band(first, own)
-            window = band.window if band else time_window(first, own.tmin, own.tmax)
-            times = first.times[window]
+            kind = member.kind(runs, options)
+            first, times = kind.parts[0], kind.times
+            conditions[name] = kind.layout.design.conditions
             spans[name] = np.r_[times[[0, -1]], 1 / first.info["sfreq"]]
             grids[name] = None
             forward = shared if member.forward is None else member.forward
             if forward is None:
-                check_template(own.picked(first.info))
+                check_template(options.picked(first.info))
                 continue
-            check_inputs(data, forward := open_forward(forward))
-            grid = match_inputs(data, forward, own, False).grid
+            grid = match_inputs(kind, open_forward(forward)).grid
             twins = (each for each in grids.values() if each and each.is_like(grid))
             grids[name] = next(twins, grid)
     distinct, usual = set(grids.values()), _usual_conditions(conditions, faults)

@@ -13,9 +13,9 @@ import mne
 from ..._utils.messages import collect_warnings
 from ...head.electrodes.montage import set_montage
 from ...head.template.forward import fit_template
-from ..checks.kinds import Data, check_conditions, check_data
 from ..checks.options import Options
 from ..files.reader import read_covariance, read_forward, read_recording
+from ..kinds import Data, Kind, choose_kind, list_parts
 from ..preparing.averages import as_averages
 from .runs import join_runs
 
@@ -38,28 +38,27 @@ class Member:
         runs = []
         for given in self.data if several and self.data else [self.data]:
             run = read_recording(Path(given), lazily=True) if is_path(given) else given
-            check_data(run)
+            list_parts(run)
             if self.montage is not None:
                 run = deepcopy(run) if run is given else run
-                for part in check_conditions(run, []):
+                for part in list_parts(run):
                     set_montage(part, self.montage)
             runs.append(run)
         return runs
 
-    def suit(self, options: Options, data: Data) -> Options:
-        """Give the options this person's covariance and conditions."""
+    def kind(self, runs: list[Data], options: Options) -> Kind:
+        """Join the ``runs``, and give the options this person's covariance."""
         given = self.noise_cov
         noise_cov = read_covariance(Path(given)) if is_path(given) else given
-        return replace(options, noise_cov=noise_cov).suited_to(data)
+        return choose_kind(join_runs(runs), replace(options, noise_cov=noise_cov))
 
-    def open(self, options: Options, shared: Any) -> tuple[Data, mne.Forward, Options]:
+    def open(self, options: Options, shared: Any) -> tuple[Kind, mne.Forward]:
         """Open all that a fit needs; ``shared`` is the forward of those without one."""
-        options = self.suit(options, data := join_runs(self.runs()))
+        kind = self.kind(self.runs(), options)
         forward = shared if self.forward is None else self.forward
         if forward is None:
-            info = check_conditions(data, options.names)[0].info
-            forward = fit_template(options.picked(info))[0]
-        return data, open_forward(forward), options
+            forward = fit_template(options.picked(kind.parts[0].info))[0]
+        return kind, open_forward(forward)
 
 
 def open_forward(forward: Any) -> Any:

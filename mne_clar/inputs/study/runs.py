@@ -9,7 +9,7 @@ import numpy as np
 from ..._utils.types import Array
 from ...sensors.matching import check_same_sensors
 from ...sensors.trials import iter_chunks
-from ..checks.kinds import Data
+from ..kinds import Data
 from ..preparing.averages import as_averages, choose_averages
 
 CURE = "Bring the runs to one position first, as maxwell_filter's destination does."

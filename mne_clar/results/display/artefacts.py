@@ -17,19 +17,10 @@ UNKNOWN = (
     "Look at the average for bad channels, muscle or a device, and check the "
     "positions and the order of the channels."
 )
-IN_BAND = (
-    "The power in the band changes in {} that no source in the forward can make, as "
-    "with muscle, the mains or a bad channel. That was projected out. Check the "
-    "spectra of the channels, or choose a lower band."
-)
 
 
 def report_artefacts(prepared: Prepared, found: Selection) -> None:
     """Name those that were projected out, and any that was fitted as a source."""
-    if prepared.rhythm:  # whose artefacts have no time course
-        if count := len(prepared.artefacts):
-            warn(IN_BAND.format(f"{count} field{'s' * (count > 1)}"))
-        return
     trials, sensors = prepared.trials, prepared.sensors
     steps = np.arange(trials.sums.shape[2]) - trials.window.start
     times = prepared.times[0] + steps / sensors.info["sfreq"]

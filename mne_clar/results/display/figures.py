@@ -9,6 +9,7 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from ..._utils.types import Array
+from ...design.question import WHOLE
 from ...head.grid import Grid
 from ...head.mni import SubjectsDir
 from ...head.template.shape import (
@@ -20,8 +21,8 @@ from ...head.template.shape import (
 from ...viz import diagnostics, group
 from ...viz.electrodes import plot_electrodes
 from ...viz.head import plot_head
-from ...viz.rhythms import Spectra
-from ...viz.scene import Scene
+from ...viz.scene import Courses, Scene
+from ..kinds import kind_of
 from ..records.fit import Contents, Findings
 from ..records.group import Study, courses_at
 from .readable import SIDES, region_name
@@ -45,7 +46,6 @@ def scene_of(found: Findings, subjects_dir: SubjectsDir = None) -> Scene:
             zip(table["hemi"], table["label"], partners, strict=True)
         )
     ]
-    courses, bands = _courses(found)
     mri = folder / "mri/T1.mgz" if folder else None
     return Scene(
         grid=activity.grid,
@@ -57,117 +57,72 @@ def scene_of(found: Findings, subjects_dir: SubjectsDir = None) -> Scene:
         directions=activity.linear_axes(None),
         to_mni=activity.grid.head_to_mni(folder),
         mri=mri if mri and mri.exists() else None,
-        times=activity.times,
-        courses=courses,
-        bands=bands,
-        spectra=_spectra(found),
+        courses=_courses(found),
     )
 
 
-def _spectra(found: Findings) -> Spectra | None:
-    """Show the whole; or else each condition, if they are fitted side by side."""
-    if (rhythm := found.rhythm) is None:
-        return None
-    rows = {name: row for row, name in enumerate(found.conditions, 1)}
-    if found.contrast or not rows:
-        both = found.contrast if found.setting("baseline") else [*rows, ""][0]
-        rows = {both or "": 0}
-    return Spectra(
-        band=np.array(found.setting("band")),
-        window=rhythm.window,
-        reference=found.reference,
-        frequencies=rhythm.frequencies,
-        densities={name: rhythm.spectra[row] for name, row in rows.items()},
-        map_frequencies=rhythm.map_frequencies,
-        map_times=rhythm.map_times,
-        maps={name: rhythm.maps[row] for name, row in rows.items()},
-    )
+def course_panel(
+    found: Findings, name: str, values: Array, band: Array | None
+) -> Courses:
+    """Describe the panel of a part of the design, or of the whole."""
+    kind = kind_of(found)
+    title, per = kind.name_courses(found.design, name)
+    label, times = kind.amplitude_axis.format(per), found.activity.times
+    return Courses(title, label, times, values, band, kind.shaded(found))
 
 
-def _courses(found: Findings) -> tuple[dict[str, Array], dict[str, Array]]:
-    """Give the time courses of each panel, and their bands, by its title."""
-    courses = {
-        name: found.signed(moments)
-        for name, moments in ({"": found.activity.moments} | found.conditions).items()
-    }
+def _courses(found: Findings) -> list[Courses]:
+    """Describe a panel for each part that is shown, with its band if it has one."""
+    courses = {name: found.courses(name) for name in (WHOLE, *found.conditions)}
     bands = found.bands if isinstance(found, Study) else {}
     if isinstance(found, Contents) and found.errors is not None:
         bands = {
             name: course + np.multiply.outer([-NORMAL_95, NORMAL_95], error)
             for (name, course), error in zip(courses.items(), found.errors, strict=True)
         }
-    titles = {name: name for name in found.conditions}
-    if (found.contrast and not found.rhythm) or not titles:
-        titles = {"": found.contrast or ""} | titles
-    return (
-        {title: courses[name] for name, title in titles.items()},
-        {title: bands[name] for name, title in titles.items() if name in bands},
-    )
+    return [
+        course_panel(found, name, courses[name], bands.get(name))
+        for name in kind_of(found).shown(found.design)
+        if name in courses
+    ]
 
 
 def plot_group(study: Study, subjects_dir: SubjectsDir) -> Any:
     """Draw a group; each person is measured where the group's source peaks."""
-    activity, scene = study.activity, scene_of(study, subjects_dir)
-    if study.rhythm:
-        changes = [
-            fit.rhythm.power_change for fit in study.people.values() if fit.rhythm
-        ]
-        rows = slice(1) if study.contrast or not study.conditions else slice(1, None)
-        return group.plot_group(
-            scene, np.array(changes)[:, rows].swapaxes(1, 2), study.showing
-        )
-    peaks = np.linalg.norm(activity.side_by_side, axis=1).argmax(axis=1) % len(
-        activity.times
-    )
-    names = [""] * bool(study.contrast or not study.conditions) + list(study.conditions)
-    amplitudes = np.array(
+    activity, kind, design = study.activity, kind_of(study), study.design
+    sizes = np.linalg.norm(activity.side_by_side, axis=1)
+    peaks = range(len(sizes)), sizes.argmax(axis=1) % len(activity.times)
+    values = [
         [
-            [
-                courses_at(fit, name, activity.times)[range(len(peaks)), peaks]
-                for name in names
-            ]
-            for fit in study.people.values()
+            kind.person_values(
+                fit, name, courses_at(fit, name, activity.times, signs)[peaks]
+            )
+            for name in kind.shown_per_person(design)
         ]
-    ).transpose(0, 2, 1)
-    amplitudes *= 1e9 * study.signs[..., None]
-    return group.plot_group(scene, amplitudes, study.showing)
+        for fit, signs in zip(study.people.values(), study.signs, strict=True)
+    ]
+    return group.plot_group(
+        scene_of(study, subjects_dir),
+        kind.group_panels(study),
+        np.swapaxes(values, 1, 2),
+        kind.person_axis.format(design.per(WHOLE)),
+        study.showing,
+    )
 
 
 def plot_fit(contents: Contents, subjects_dir: SubjectsDir) -> Any:
-    """Draw the sources, and the averages beside their residuals."""
-    sensors, moments = contents.sensors, contents.activity.by_condition
-    data, left = sensors.data[None], sensors.residual.data[None]
-    if sensors.by_condition and sensors.fields is not None and moments is not None:
-        left = np.array([evoked.data for evoked in sensors.by_condition])
-        data = left + np.einsum("kca,gkat->gct", sensors.fields, moments, optimize=True)
-    titles = (
-        "Difference" if contents.contrast else "Average",
-        f"Residual ({sensors.explained_variance:.0%} of that power explained)",
-    )
-    info = sensors.residual.info.copy()
+    """Draw the sources, and the averages beside their residuals, or the spectra."""
+    info = contents.sensors.residual.info.copy()
     if places := _electrodes(contents):  # the data may have none
         with mne.use_log_level("error"):
             info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
-    traces = dict(zip(titles, (data, left), strict=True))
-    return diagnostics.plot_fit(
-        scene_of(contents, subjects_dir), info, sensors.maps, traces
-    )
+    scene, below = scene_of(contents, subjects_dir), kind_of(contents).panel(contents)
+    return diagnostics.plot_fit(scene, info, contents.sensors.maps, below)
 
 
 def plot_person(contents: Contents) -> Any:
     """Draw a person of a group: their time courses, and what those leave."""
-    courses, bands = _courses(contents)
-    sensors, times = contents.sensors, contents.activity.times
-    if spectra := _spectra(contents):
-        return group.plot_person(times, courses, bands, spectra)
-    sizes = np.abs(sensors.data).max(axis=1)
-    for kind in set(types := np.array(sensors.residual.get_channel_types())):
-        sizes[types == kind] = sizes[types == kind].max() or 1.0
-    powers = [
-        np.sqrt(((each / sizes[:, None]) ** 2).mean(axis=0))
-        for each in (sensors.data, sensors.residual.data)
-    ]
-    return group.plot_person(times, courses, bands, np.array(powers))
+    return group.plot_person(_courses(contents), kind_of(contents).panel(contents))
 
 
 def further_figures(contents: Contents) -> dict[str, Callable[[], Any]]:

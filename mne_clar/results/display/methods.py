@@ -4,12 +4,12 @@ from collections import Counter
 
 import numpy as np
 
-from ..._utils.messages import list_names
 from ...head.template.shape import describe_scales
-from ...search.select import AUTOMATIC_START
-from ..records.fit import NEIGHBOURS, Contents, Findings
+from ...search.request import AUTOMATIC_START
+from ..kinds import kind_of
+from ..records.fit import Contents, Findings
 from ..records.group import Study
-from .summary import band_of, noise_of, window_of
+from .summary import noise_of, window_of
 
 SENSORS = {"mag": "magnetometers", "grad": "gradiometers", "eeg": "EEG channels"}
 REFERENCES = {
@@ -35,14 +35,19 @@ def describe_fit(fit: Contents) -> str:
         f"The data were {_amount([fit])} on {_sensors([fit])}, from {window_of(fit)}"
         + f"; {n_low} outlying epochs were weighed down" * bool(n_low)
     )
-    model = [_design(fit), _rhythm(fit), _head([fit]), *_estimator(fit)]
+    model = [
+        fit.design.sentence(fit.events),
+        kind_of(fit).sentence(fit),
+        _head([fit]),
+        *_estimator(fit),
+    ]
     return _paragraph(fit, [data, *model, _outcome(fit)])
 
 
 def describe_group(study: Study) -> str:
     """Describe a group's fit."""
-    fits = list(study.people.values())
-    searched = not np.all(study.given)
+    fits, kind = list(study.people.values()), kind_of(study)
+    searched = not study.given.all()
     signs = (
         "Signs were aligned by time course among people who showed a source by "
         "themselves, and by orientation otherwise"
@@ -53,31 +58,30 @@ def describe_group(study: Study) -> str:
     sentences = [
         f"The data of {len(fits)} people were {_amount(fits)} each, on "
         f"{_sensors(fits)}, from {window_of(study)}",
-        _design(study),
-        _rhythm(study),
+        study.design.sentence([]),
+        kind.sentence(study),
         _head(fits),
         f"Each person's noise was {_noise(fits)}",
         "The group model is the package's addition to the CLaR estimator (Bertrand et "
         "al., 2019), which has none: dipoles share their locations across people, and "
         "each person has their own orientations and time courses",
         _model(study, _group_test(study)),
-        signs * bool(study.signs.size and not study.rhythm),
+        signs * bool(study.signs.size and kind.has_sign),
         _outcome(study) + "; the radii come from resampling people" * searched,
     ]
     return _paragraph(study, sentences)
 
 
 def _group_test(study: Study) -> str:
+    kind = kind_of(study)
     if study.presence is not None:
-        measure = "changes of power" if study.rhythm else "dipole moments"
         text = (
             "a sign-flip permutation test over people, applied at half of that level "
-            f"each to their {measure} and to the agreement between halves of their "
-            "trials"
+            f"each to their {kind.compared_over_people} and to the agreement between "
+            "halves of their trials"
         )
-        if study.from_averages:
-            return f"{text} (approximate for averages, whose halves were drawn)"
-        return text + f" (approximate against {NEIGHBOURS})" * study.approximate
+        caveat = kind.caveat(study)
+        return f"{text} ({caveat}{kind.halves})" if caveat else text
     # Stored results are described as they were made.
     text = (
         "exchanging each person's map of ranks with maps of their noise, with each of "
@@ -85,7 +89,7 @@ def _group_test(study: Study) -> str:
     )
     if study.probability is None:
         return text
-    if any(fit.noise_source != "trials" for fit in study.people.values()):
+    if kind.caveat(study):
         text = "counting the people, beyond any one, whose own test rejected"
     if len(study.people) < np.ceil(np.log2(4 / study.setting("alpha"))):
         return text
@@ -116,8 +120,8 @@ def _span(numbers: list[int]) -> str:
 
 def _amount(fits: list[Contents]) -> str:
     counts = [sum(fit.counts.values()) or fit.sensors.residual.nave for fit in fits]
-    averaged = all(fit.noise_source != "trials" for fit in fits)
-    return f"{'averages of ' * averaged}{_span(counts)} epochs"
+    forms = {kind_of(fit).amount for fit in fits}
+    return min(forms, key=len).format(_span(counts))  # the shortest is true of all
 
 
 def _sensors(fits: list[Contents]) -> str:
@@ -127,31 +131,6 @@ def _sensors(fits: list[Contents]) -> str:
         for kind, name in SENSORS.items()
         if (used := [own[kind] for own in counts if own[kind]])
     )
-
-
-def _rhythm(found: Findings) -> str:
-    if found.rhythm is None:
-        return ""
-    return (
-        f"Sources were fitted to the change of power from {band_of(found)}. Each "
-        "trial's change of the channels' covariance in that band, with the spectrum "
-        "flattened, took the place of its time course, which is the package's addition"
-        + "; only gains of power were sought"
-        * (found.reference == NEIGHBOURS)
-    )
-
-
-def _design(found: Findings) -> str:
-    if found.contrast:
-        return f"The difference {found.contrast} was fitted"
-    if len(found.conditions) > 1:
-        return f"The conditions {list_names(found.conditions, 99)} shared their sources"
-    names = list(found.conditions) or getattr(found, "events", [])
-    if len(names) > 1:
-        return f"The events {list_names(names, 99)} were pooled"
-    # These are MNE's and our names for what has none.
-    named = names and names[0] not in ("1", "average")
-    return f"The condition {names[0]} was fitted" if named else ""
 
 
 def _head(fits: list[Contents]) -> str:
@@ -182,17 +161,15 @@ def _estimator(fit: Contents) -> list[str]:
     name = "CLaR" if fit.method == "clar" else fit.method.upper()
     estimator = f"the {name} estimator as in Bertrand et al., 2019"
     ratio, refine = fit.setting("lambda_ratio"), fit.setting("refine")
-    amplitudes = (
-        "Amplitudes were refitted by generalised least squares, without a penalty"
-    )
-    amplitudes *= bool(fit.setting("debias"))
+    kind = kind_of(fit)
+    amplitudes = kind.amplitudes if fit.setting("debias") else ""
     if not (ratio is None if refine == "auto" else refine):
         tested = (
             f"Their number was tested at alpha = {fit.setting('alpha'):g} by a "
             "sign-flip permutation test, which the package adds"
-            + " and which is approximate for averages"
-            * fit.from_averages
         )
+        if caveat := kind.caveat(fit):
+            tested += f" and which is {caveat}"
         return [
             f"The locations are those of {estimator}, at {fit.lambda_ratio:.3g} of the "
             "largest penalty",
@@ -201,21 +178,10 @@ def _estimator(fit: Contents) -> list[str]:
         ]
     if fit.presence is None:
         return [*_earlier_search(fit, estimator), amplitudes]
-    test = "a sign-flip permutation test of the trials"
-    if fit.noise_source != "trials":
-        test = "an approximate sign-flip permutation test of simulated trials"
-    elif fit.approximate:
-        test = "an approximate sign-flip permutation test of the trials"
-    if fit.rhythm:
-        amplitudes = (
-            "Amplitudes in the band are the root mean square, over trials, of the "
-            "envelope of each source's generalised least-squares time course"
-        )
     return [
-        f"The noise was {_noise([fit])}, across sensors"
-        + " and frequencies" * (fit.rhythm is None),
+        f"The noise was {_noise([fit])}, across {kind.learnt_across}",
         *_start(fit, estimator),
-        _model(fit, test),
+        _model(fit, kind.test(fit)),
         amplitudes,
     ]
 
@@ -223,16 +189,16 @@ def _estimator(fit: Contents) -> list[str]:
 def _start(fit: Contents, estimator: str) -> list[str]:
     """Say what the solver did, which is not to choose the final locations."""
     count, ratio = fit.setting("n_sources"), fit.setting("lambda_ratio")
-    noise = "the trials' scatter" if fit.noise_source == "trials" else "that noise"
+    kind = kind_of(fit)
     weights = "These sources set the weights of the frequencies"
     if fit.method == "clar" and ratio is None:
-        given = 0 if fit.given is None else len(fit.given)
+        given = int(fit.given.sum())
         wanted = count if isinstance(count, int) else 0 if count else given
         wanted = wanted or AUTOMATIC_START
         start = (
             f"The CLaR estimator (Bertrand et al., 2019) was run on the whitened data "
-            f"and {noise}, on a coarse grid, with its penalty set by dichotomy to give "
-            f"{wanted} source{'s' * (wanted != 1)}"
+            f"and {kind.scatter}, on a coarse grid, with its penalty set by dichotomy "
+            f"to give {wanted} source{'s' * (wanted != 1)}"
         )
     else:
         start = (
@@ -240,8 +206,8 @@ def _start(fit: Contents, estimator: str) -> list[str]:
             "the largest penalty"
         )
         weights = "Two sources from CLaR set the weights of the frequencies"
-    uses = [] if fit.rhythm else [weights]
-    if fit.given is None or not fit.given.all() or count == "auto":
+    uses = [weights] if kind.weighs_frequencies else []
+    if fit.was_searched or count == "auto":
         uses.append(
             "the solver's sources were one start of a search. The final locations were "
             "chosen by that search, which is the package's addition"
@@ -252,14 +218,10 @@ def _start(fit: Contents, estimator: str) -> list[str]:
 
 def _earlier_search(fit: Contents, estimator: str) -> list[str]:
     """Describe a stored fit as it was made."""
-    searched = fit.given is None or not fit.given.all()
-    flipped = (
-        "single trials"
-        if fit.noise_source == "trials"
-        else "trials drawn from that noise"
-        + ", or against any baseline" * (fit.probability is not None)
-    )
-    places = "Candidate locations" if searched else "No location"
+    flipped = kind_of(fit).flipped
+    if kind_of(fit).caveat(fit) and fit.probability is not None:
+        flipped += ", or against any baseline"
+    places = "Candidate locations" if fit.was_searched else "No location"
     return [
         f"{places} came from {estimator}; what follows is the package's addition",
         f"The noise was {_noise([fit])}, across sensors and frequencies",
@@ -268,9 +230,9 @@ def _earlier_search(fit: Contents, estimator: str) -> list[str]:
 
 
 def _model(found: Findings, test: str) -> str:
-    given = 0 if found.given is None else np.count_nonzero(found.given)
+    given = np.count_nonzero(found.given)
     parts = [f"{given} of the locations were given in advance"] * bool(given)
-    if found.setting("at") == []:
+    if found.in_group:
         parts = [
             "The locations were those of a group fit, which these data were part of"
         ]

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .table import AT_PEAK, FREQUENCY, POWER
+from ...design.question import Design
+from ..kinds.trials import Cells, Response
 
 Rows = list[list[str]]  # a header, then a row for each source
 SIDES = {"lh": "left", "rh": "right"}
@@ -23,20 +24,31 @@ def region_name(label: str | None) -> str:
     return FIRST_WORDS.sub(r"\1 ", ", ".join(names))
 
 
-def main_rows(table: dict[str, Any], least_p: float) -> Rows:
-    """List where each source is, how sure that is, and how large.
+def tabulate(
+    table: dict[str, Any], kind: Response, design: Design, least_p: float
+) -> list[Rows]:
+    """List the sources, the parts of the design, and what only a page has room for.
 
     The test draws too few flips to give a p-value below ``least_p``.
     """
+    main = _main_cells(table, kind.size_cells(table, design), least_p)
+    further = {
+        "also within the radius": list(map(region_name, table["nearby_labels"])),
+        "head (mm)": _points(table, "head") * any(_points(table, "mni")),
+    }
+    return list(map(_numbered, (main, kind.part_cells(table, design), further)))
+
+
+def _main_cells(table: dict[str, Any], sizes: Cells, least_p: float) -> Cells:
+    """List where each source is, how large, and how sure that is."""
     in_mni = _points(table, "mni")
     shares = [
         "" if np.isnan(share) or given else f" ({share:.0%})"
         for share, given in zip(table["label_probability"], table["given"], strict=True)
     ]
-    peaks = zip(table["peak_amplitude"], table["peak_time"], strict=True)
     people = zip(table.get("n_showing", ()), table.get("n_people", ()), strict=True)
     kinds = {None: "", True: "responds", False: "no response"}
-    columns = {
+    return {
         "region": [
             region_name(label) + share
             for label, share in zip(table["label"], shares, strict=True)
@@ -48,8 +60,7 @@ def main_rows(table: dict[str, Any], least_p: float) -> Rows:
             else {"head (mm)": _points(table, "head")}
         ),
         "radius": ["" if np.isnan(r) else f"{1e3 * r:.0f} mm" for r in table["radius"]],
-        "peak": [f"{1e9 * size:.1f} nAm, {round(1e3 * t)} ms" for size, t in peaks],
-        "power change": _changes(table, "") if POWER in table else [],
+        **sizes,
         "approximate p" if any(table["p_approximate"]) else "p": [
             "≤" * bool(p < 1.01 * least_p) + f"{p:.2g}" if np.isfinite(p) else ""
             for p in table["p_value"]
@@ -59,40 +70,6 @@ def main_rows(table: dict[str, Any], least_p: float) -> Rows:
         "pair with": ["" if np.isnan(n) else f"{n:.0f}" for n in table["partner"]],
         "given": [kinds[kind] for kind in table["responds"]],
     }
-    if POWER in table:  # its largest amplitude may well be where the loss is least
-        del columns["peak"]
-    return _numbered(columns)
-
-
-def _changes(table: dict[str, Any], ending: str) -> list[str]:
-    both = zip(table[POWER + ending], table[FREQUENCY + ending], strict=True)
-    return [f"{change:+.1f} dB, {frequency:.1f} Hz" for change, frequency in both]
-
-
-def condition_rows(table: dict[str, Any]) -> Rows:
-    """List each condition's amplitude at the source's peak, or its change of power."""
-    if POWER in table:
-        endings = [key.removeprefix(POWER) for key in table if key.startswith(POWER)]
-        return _numbered({f"power change{e}": _changes(table, e) for e in endings[1:]})
-    return _numbered(
-        {
-            f"{name.removeprefix(AT_PEAK)} (nAm at the peak)": [
-                f"{1e9 * size:+.1f}" for size in sizes
-            ]
-            for name, sizes in table.items()
-            if name.startswith(AT_PEAK)
-        }
-    )
-
-
-def further_rows(table: dict[str, Any]) -> Rows:
-    """List what a page has room for, and a terminal has not."""
-    return _numbered(
-        {
-            "also within the radius": list(map(region_name, table["nearby_labels"])),
-            "head (mm)": _points(table, "head") * any(_points(table, "mni")),
-        }
-    )
 
 
 def _percent(probability: float) -> str:
@@ -121,7 +98,6 @@ def aligned(rows: Rows) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 
 
-def as_text(table: dict[str, Any], least_p: float) -> str:
-    """Format the sources for a terminal; nothing if there are none."""
-    parts = main_rows(table, least_p), condition_rows(table)
-    return "\n\n".join(aligned(rows) for rows in parts if rows)
+def as_text(parts: list[Rows]) -> str:
+    """Format what `tabulate` gave for a terminal; nothing if there is no source."""
+    return "\n\n".join(aligned(rows) for rows in parts[:2] if rows)

@@ -9,12 +9,11 @@ import numpy as np
 from ..._utils.types import Array
 from ...head.atlas import name_regions
 from ...head.grid import Grid
+from ..kinds import kind_of
+from ..kinds.trials import AT_PEAK, OWN_PEAK
 from ..records.fit import Findings
 
 AXES = "xyz"
-# Before the name of each condition: its own peak, and its value at the source's.
-OWN_PEAK, AT_PEAK = "peak_amplitude: ", "amplitude_at_peak: "
-POWER, FREQUENCY = "power_change", "peak_frequency"
 
 
 def source_table(
@@ -32,7 +31,6 @@ def source_table(
     labels, shares, nearby = name_regions(
         grid, activity.locations, radius, maps, folder, parc
     )
-    given = np.zeros(len(unknown), int) if contents.given is None else contents.given
     sizes = np.linalg.norm(activity.side_by_side, axis=1)
     sizes *= np.resize(contents.fitted, sizes.shape[1])
     peaks = sizes.argmax(axis=1) % len(activity.times)
@@ -51,11 +49,14 @@ def source_table(
         "radius": radius,
         "nearby_labels": nearby,
         "partner": np.where(contents.paired_with < 0, np.nan, contents.paired_with + 1),
-        "given": given > 0,
-        "responds": [(None, False, True)[kind] for kind in given],
+        "given": contents.given.copy(),
+        "responds": [
+            bool(responds) if given else None
+            for given, responds in zip(contents.given, contents.responds, strict=True)
+        ],
         "label_probability": shares,
         "presence": unknown if contents.presence is None else contents.presence.copy(),
-        "p_approximate": np.full(len(unknown), contents.approximate),
+        "p_approximate": contents.approximate.copy(),
     }
     for name, moments in contents.conditions.items():
         courses = contents.signed(moments)[:, contents.fitted]
@@ -64,11 +65,7 @@ def source_table(
         ]
     for name, moments in contents.conditions.items():
         table[AT_PEAK + name] = contents.signed(moments)[range(len(peaks)), peaks]
-    if (rhythm := contents.rhythm) is not None:
-        for row, ending in enumerate(["", *(f": {n}" for n in contents.conditions)]):
-            table[POWER + ending] = rhythm.power_change[row].copy()
-            table[FREQUENCY + ending] = rhythm.peak_frequency[row].copy()
-    return table
+    return table | kind_of(contents).columns(contents)
 
 
 def _on_right(grid: Grid, folder: Path | None) -> Array:

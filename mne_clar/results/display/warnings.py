@@ -5,23 +5,15 @@ from mne.utils import logger
 
 from ..._utils.messages import explain, list_names, warn
 from ..._utils.types import Array
-from ...noise import AverageNoise, Noise
-from ...rhythms.band import Band
 from ...search.by_count import MAX_SOURCES
 from ...search.locations import Sources
-from ...search.problem import Problem
-from ...search.select import Request, Selection
+from ...search.request import Request
+from ...search.select import Selection
 from ...sensors.prepared import Prepared
 from ...solver.solution import describe_failure
-from ...trust.assessment import (
-    LARGE_RADIUS,
-    count_without_symmetry,
-    eyes_move,
-    find_twins,
-)
+from ...trust.assessment import LARGE_RADIUS, Doubts
+from ..kinds import kind_of
 from ..records.group import Study
-from .artefacts import report_artefacts
-from .summary import NOISE_SOURCES
 
 MOST_PEOPLE = 0.75
 # The mean cosine of people's dipoles with their common axis. Those that point every
@@ -35,29 +27,21 @@ EYES = (
 )
 # A wrong skull scales the EEG by less than this.
 PLAUSIBLE_SCALE = 3.0
-# A recording's own covariance has over 0.8 of the shape of its average's noise, and
-# predicts its power within a factor of 4; a diagonal one has about 0.1.
-LEAST_SHARE, PLAUSIBLE_LEVEL = 0.25, 9.0
 
 
 def report(
-    prepared: Prepared,
-    found: Selection,
-    request: Request,
-    alpha: float,
-    left: float,
+    prepared: Prepared, found: Selection, doubts: Doubts, request: Request, alpha: float
 ) -> None:
-    """Say what was found, and what speaks against it; ``left`` is unexplained."""
-    report_artefacts(prepared, found)
+    """Say what was found, and what speaks against it."""
+    kind = kind_of(prepared)
+    kind.report_faults(prepared, found)
     _report_balance(prepared.sensors.eeg_scale)
-    _report_covariance(prepared.problem.noise)
+    kind.report_noise(prepared.problem.noise)
     _report_search(found, request, prepared.problem.rank)
     if request.automatic and not len(found.sources):
-        if prepared.rhythm:
-            _report_no_rhythm(prepared.rhythm.band, bool(found.n_eyes), alpha)
-        else:
-            _report_nothing(prepared.noise_source, bool(found.n_eyes), alpha)
-    _report_doubts(prepared.problem, found, left, alpha)
+        but = " but the eyes" if found.n_eyes else ""
+        explain(kind.describe_nothing(prepared, but, alpha))
+    _report_doubts(found, doubts, alpha)
 
 
 def _report_search(found: Selection, request: Request, rank: int) -> None:
@@ -87,76 +71,17 @@ def _report_search(found: Selection, request: Request, rank: int) -> None:
     )
 
 
-def _report_nothing(noise_source: str, eyes: bool, alpha: float) -> None:
-    """Say why the estimate is empty."""
-    explain(
-        f"No evoked source: nothing {'but the eyes ' * eyes}stands out at "
-        f"alpha={alpha:g}{', by an approximate test,' * (noise_source != 'trials')} "
-        f"from the noise, which was {NOISE_SOURCES[noise_source]}. "
-        "Narrow tmin and tmax to the response, "
-        + ("use more epochs" if noise_source == "trials" else "fit the single trials")
-        + ", or force a fit with n_sources and check its radius."
-    )
-
-
-def _report_no_rhythm(band: Band, eyes: bool, alpha: float) -> None:
-    what = "a peak above the neighbouring frequencies" if band.flanks else "a change"
-    explain(
-        f"No source: nothing{' but the eyes' * eyes} shows {what} in the power from "
-        + "{:g} to {:g} Hz, ".format(*band.limits)
-        + f"at alpha={alpha:g}. Narrow the "
-        "band and the time window to the effect, use more epochs, or force a fit with "
-        "n_sources and check its radius."
-    )
-
-
-def _report_covariance(noise: Noise) -> None:
-    """Say where a given covariance is not the noise that the average shows."""
-    if not isinstance(noise, AverageNoise):
-        return
-    agreement, faults = noise.agreement, []
-    if not 1 / PLAUSIBLE_LEVEL < agreement.level < PLAUSIBLE_LEVEL:
-        rounded = float(f"{agreement.level:.2g}")  # printed as 260, not as 2.6e+02
-        faults.append(
-            f"it has {rounded:g} times the power that they predict (check the units, "
-            "and that nave counts the trials)"
-        )
-    # Without a baseline, the response itself takes a share.
-    if (
-        noise.known.covariance is not None
-        and agreement.fraction < LEAST_SHARE
-        and noise.known.quiet.size
-    ):
-        faults.append(
-            f"only {agreement.fraction:.0%} of it has that correlation across the "
-            "sensors, as with a diagonal or an empty-room covariance"
-        )
-    if agreement.lacking:
-        faults.append(
-            f"it fills {agreement.lacking} directions that the covariance lacks, for "
-            "too few samples or other cleaning"
-        )
-    if faults:
-        warn(
-            "The average's noise does not agree with noise_cov and nave: "
-            f"{'; '.join(faults)}. The noise was taken from the average where they "
-            "differ. For better locations, use the covariance of the baseline."
-        )
-
-
-def _report_doubts(
-    problem: Problem, found: Selection, left: float, alpha: float
-) -> None:
+def _report_doubts(found: Selection, doubts: Doubts, alpha: float) -> None:
     """Warn of what makes the sources doubtful."""
-    if eyes_move(problem, found):
+    if doubts.eyes_move:
         warn(EYES)
-    if left:
+    if left := doubts.unexplained:
         warn(
             f"The sources leave {left:.0%} of the response unexplained, "
             "beyond its noise. Ask for more sources or shorten the time window; if "
             "that does not help, the activity is not focal: use a method such as dSPM."
         )
-    if len(twins := find_twins(problem, found)):
+    if len(twins := doubts.twins):
         listed = list_names((f"{a + 1} and {b + 1}" for a, b in twins), 5)
         warn(
             f"Sources {listed} cannot be told apart: they may be one source, and their "
@@ -164,7 +89,7 @@ def _report_doubts(
         )
     _report_radius(found.sources.radius, "more epochs")
     _report_partners(found.sources, alpha)
-    if (enough := count_without_symmetry(found)) == len(found.sources):
+    if (enough := doubts.count_without_symmetry) == len(found.sources):
         warn(
             "The data reject the symmetry: sources that are no mirror images explain "
             "clearly more. Leave symmetric out, and the data choose the pairs."
@@ -254,7 +179,7 @@ def report_study(study: Study, sources: Sources, elsewhere: Array) -> None:
     _report_partners(sources, study.setting("alpha"))
     clear = study.showing
     astray = (clear * (study.agreement - ALIGNED)).sum(axis=0) < 0
-    astray &= (clear.sum(axis=0) > 2) & (study.rhythm is None)  # power has no sign
+    astray &= (clear.sum(axis=0) > 2) & kind_of(study).has_sign
     if len(which := np.flatnonzero(astray)):
         warn(
             f"The people's dipoles at source {list_names(map(str, which + 1))} point "

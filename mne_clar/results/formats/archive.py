@@ -10,10 +10,12 @@ import mne
 import numpy as np
 
 from ..._utils.types import Array
+from ...design.arguments import design_of
 from ...head.grid import Grid, rebuild_spaces, summarise_spaces
 from ...rhythms.power import Rhythm
 from ...search.amplitudes import Regression
 from ..records.activity import Activity
+from ..records.earlier import decode_given, later_fields
 from ..records.filtering import SpatialFilter
 from ..records.fit import Contents
 from ..records.sensors import assemble, with_times
@@ -28,7 +30,7 @@ from .files import (
 )
 from .npz import Npz, open_npz, write_npz
 
-FORMAT, VERSION = "mne-clar fit", 5
+FORMAT, VERSION = "mne-clar fit", 6
 # Nothing else in a fit bounds these: a source space at 1 mm has 2 million points.
 MAX_LOCATIONS, MAX_EPOCHS, MAX_FREQUENCIES = 2**25, 2**24, 2**22
 
@@ -61,6 +63,10 @@ def write_archive(prefix: Path, contents: Contents) -> None:
         "has_presence": contents.presence is not None,
         "has_directions": activity.directions is not None,
         "noise": contents.noise_source,
+        "kind": contents.kind,
+        "design": contents.design.stored(),
+        "in_group": contents.in_group,
+        "tested": contents.pvalues is not None,
     }
     arrays = {
         "locations": activity.locations,
@@ -74,7 +80,8 @@ def write_archive(prefix: Path, contents: Contents) -> None:
         "presence": contents.presence,
         "probability": contents.probability,
         "partners": contents.paired_with,
-        "given": contents.given,
+        "given": contents.given.astype(int) + contents.responds,
+        "approximate": contents.approximate,
         "errors": contents.errors,
         "trial_weights": contents.trial_weights,
         "electrodes": contents.electrodes,
@@ -175,6 +182,34 @@ def read_archive(prefix: Path) -> Contents:
         return _unpack(archive, residuals, noise_cov)
 
 
+def _read_question(archive: Npz, k: int) -> dict[str, Any]:
+    """Read what was asked, of which data, and how it was tested."""
+    header, read, settings = archive.header, archive.read, archive.header["settings"]
+    fields = {
+        "settings": settings,
+        "noise_source": "trials" if header["version"] == 1 else header["noise"],
+    }
+    if header["version"] >= 6:
+        if header["kind"] not in ("trials", "averages", "band"):
+            raise ValueError("It is of no known kind of data.")
+        return fields | {
+            "design": design_of(settings, header["design"]),
+            "kind": header["kind"],
+            "in_group": bool(header["in_group"]),
+            "pvalues": read("pvalues", "f", k) if header["tested"] else None,
+            "approximate": read("approximate", "b", k),
+            **decode_given(read("given", "i", k)),
+        }
+    # Earlier versions have only the arguments to tell by.
+    count, has_places = settings["n_sources"], settings.get("at") is not None
+    by_default = count is None and not settings["lambda_ratio"] and not has_places
+    has_places &= k > 0
+    tested = count == "auto" or by_default or has_places
+    fields["pvalues"] = read("pvalues", "f", k) if tested else None
+    fields["given"] = read("given", "i", k) if has_places else None
+    return later_fields(fields, k)
+
+
 def _unpack(
     archive: Npz, residuals: list[mne.Evoked], noise_cov: mne.Covariance
 ) -> Contents:
@@ -188,6 +223,7 @@ def _unpack(
     for evoked in residuals:
         description = with_times(evoked, times).info["description"] or ""
         evoked.info["description"] = description.removesuffix(MARK) or None
+    asked = _read_question(archive, k)
     by_condition: Any = (
         read("condition_moments", "f", len(names), k, 3, q) if names else []
     )
@@ -199,7 +235,7 @@ def _unpack(
         fixed=bool(header["fixed"]),
         times=times,
         tstep=float(header["tstep"]),
-        by_condition=np.asarray(by_condition) if len(residuals) > 1 else None,
+        by_condition=np.asarray(by_condition) if asked["design"].side_by_side else None,
         directions=read("directions", "f", k, 3)
         if header.get("has_directions")
         else None,
@@ -214,12 +250,9 @@ def _unpack(
             weights=read("filter_weights", "f", len(whitener)),
         )
         spatial_filter = SpatialFilter(residuals[0].info.copy(), whitener, regression)
-    settings = header["settings"]
-    tested = settings["n_sources"] in (None, "auto") and not settings["lambda_ratio"]
-    tested = tested and settings.get("at") is None or settings["n_sources"] == "auto"
-    has_places = settings.get("at") is not None and k > 0
     is_first = header["version"] == 1
     return Contents(
+        **asked,
         activity=activity,
         sensors=assemble(
             residuals,
@@ -233,7 +266,6 @@ def _unpack(
         steps=[(ratio, count) for ratio, count in header["steps"]],
         lambda_ratio=float(header["lambda_ratio"]),
         converged=bool(header["converged"]),
-        pvalues=read("pvalues", "f", k) if tested or has_places else None,
         method=header["method"],
         pick_ori=header["pick_ori"],
         events=list(header["events"]),
@@ -244,19 +276,16 @@ def _unpack(
         probability=read_probability(archive, k, grid),
         warnings=list(header["warnings"]),
         trial_weights=read("trial_weights", "f", range(MAX_EPOCHS)),
-        settings=settings,
         versions=dict(header["versions"]),
         electrodes=read("electrodes", "f", range(n + 1), 3),
         partners=None
         if "partners" not in archive and is_first
         else read("partners", "i", k),
         n_eyes=0 if is_first else int(header["n_eyes"]),
-        given=read("given", "i", k) if has_places else None,
         errors=read("errors", "f", 1 + len(names), k, q)
         if header.get("has_errors")
         else None,
-        noise_source="trials" if is_first else header["noise"],
         rhythm=_read_rhythm(archive, 1 + len(names), k, q)
-        if settings.get("band")
+        if asked["kind"] == "band"
         else None,
     )

@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
+from ..records.earlier import decode_given, later_fields
 from ..records.group import Study, assemble_study
 from .archive import read_archive, read_grid, read_probability, store_grid
 from .files import ARCHIVE, check_files, digest, list_files
 from .npz import open_npz, write_npz
 
-FORMAT, VERSION = "mne-clar group", 3
+FORMAT, VERSION = "mne-clar group", 4
 GROUP_ARCHIVE, PEOPLE = "-group.npz", "-people"
 
 
@@ -54,7 +55,8 @@ def write_group_archive(prefix: Path, study: Study) -> None:
         "presence": study.presence,
         "probability": study.probability,
         "partners": study.partners,
-        "given": study.given,
+        "given": study.given.astype(int) + study.responds,
+        "approximate": study.approximate,
     }
     write_npz(
         Path(f"{prefix}{GROUP_ARCHIVE}"), header | grid_header, arrays | grid_arrays
@@ -77,6 +79,11 @@ def read_group_archive(prefix: Path) -> Study:
         locations = read("locations", "iu", range(len(grid.positions) + 1))
         grid.identify(locations)  # fails unless they are on the grid
         k = len(locations)
+        if header["version"] >= 4:
+            approximate = read("approximate", "b", k)
+        else:
+            earlier = {"settings": header["settings"], "people": people}
+            approximate = later_fields(earlier, k)["approximate"]
         return assemble_study(
             grid,
             locations,
@@ -87,7 +94,8 @@ def read_group_archive(prefix: Path) -> Study:
             presence=read("presence", "f", k) if header.get("has_presence") else None,
             probability=read_probability(archive, k, grid),
             partners=read("partners", "i", k),
-            given=read("given", "i", k),
+            **decode_given(read("given", "i", k)),
+            approximate=approximate,
             participants={
                 str(key): [own for own, _ in zip(values, people, strict=True)]
                 for key, values in header.get("participants", {}).items()

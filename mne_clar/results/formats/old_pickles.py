@@ -9,6 +9,7 @@ from ..bootstrap import ClarBootstrap
 from ..estimates import SparseMethod, with_sparse_plot
 from ..fit import ClarFit
 from ..records.activity import Activity
+from ..records.earlier import later_fields
 from ..records.filtering import SpatialFilter
 from ..records.fit import Contents
 from ..records.sensors import SensorFit
@@ -45,9 +46,10 @@ class _Fit(_Old):
     today = ClarFit
 
     def convert(self, state: dict[str, Any]) -> tuple[tuple[Any, ...], dict[str, Any]]:
-        contents = state.get("_record") or Contents(
-            **{new: state[old] for old, new in FIRST_FIELDS.items()}
-        )
+        if not (contents := state.get("_record")):
+            fields = {new: state[old] for old, new in FIRST_FIELDS.items()}
+            count = len(fields["activity"].locations)
+            contents = Contents(**later_fields(fields, count))
         return (contents,), {"stc": state["stc"], "residual": state["residual"]}
 
 

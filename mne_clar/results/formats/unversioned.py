@@ -11,9 +11,12 @@ import numpy as np
 
 from ..._utils.files import read_text
 from ..._utils.messages import warn
+from ...design.question import Design
 from ..base import not_stored
+from ..display.readable import Rows, tabulate
 from ..estimates import with_sparse_plot
 from ..fit import ClarFit
+from ..kinds.trials import Response
 from .files import ARCHIVE, COVARIANCE, DIPOLES, MARK, RESIDUAL, read_part, write_fit
 
 
@@ -45,8 +48,8 @@ class UnversionedFit(ClarFit):
     def _headline(self) -> str:
         return "from an earlier release"
 
-    def _least_pvalue(self) -> float:
-        return 0.0
+    def _rows(self, table: dict[str, Any]) -> list[Rows]:
+        return tabulate(table, Response(), Design(), 0.0)
 
     def _facts(self) -> dict[str, str]:
         return {"Sources": f"{len(self.dipoles)}, {self._headline()}"}

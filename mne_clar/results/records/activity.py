@@ -1,6 +1,6 @@
 """The sources in physical units: the rescaling undone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import mne
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ..._utils.types import Array
 from ...head.grid import Grid
 from ...sensors.prepared import Prepared
+from .signs import orient
 
 # MNE's limits are 1.96 standard deviations along one axis, and the ball that holds 95%
 # has a radius of √7.81 of them.
@@ -53,18 +54,44 @@ class Activity:
 
     @classmethod
     def of(cls, prepared: Prepared, locations: Array, coef: Array) -> "Activity":
-        """Undo the rescaling of coefficients that have the responses side by side."""
+        """Undo the gain's rescaling of coefficients with the responses side by side.
+
+        The responses are still as they were searched; `as_asked` gives their own units.
+        """
         moments = prepared.frames(locations).transpose(0, 2, 1) @ coef
-        responses = np.array(np.split(moments, len(prepared.shares), axis=2))
+        weights = prepared.response_weights
+        responses = np.array(np.split(moments, len(weights), axis=2))
         return cls(
             grid=prepared.grid,
             locations=locations,
-            moments=np.tensordot(prepared.shares, responses, 1),
+            moments=np.tensordot(prepared.layout.design.shares(weights), responses, 1),
             normals=prepared.normals[locations].astype(float),
             fixed=prepared.problem.n_orient == 1,
             times=prepared.times,
             tstep=1 / prepared.sensors.info["sfreq"],
             by_condition=responses if len(responses) > 1 else None,
+        )
+
+    @property
+    def responses(self) -> Array:
+        """The moments of each response, shape (n_responses, n_sources, 3, n_times)."""
+        return self.moments[None] if self.by_condition is None else self.by_condition
+
+    def as_asked(self, prepared: Prepared, partners: Array) -> "Activity":
+        """Give the sources their signs, and the responses their units and whole."""
+        design, responses = prepared.layout.design, self.responses
+        directions = orient(self.axes, self.positions, partners)
+        responses = prepared.layout.in_units(responses)
+        if design.is_signed:
+            whole = design.whole(responses, prepared.response_weights)
+        else:
+            along = self.normals if self.fixed else directions
+            courses = np.einsum("ka,rkat->rkt", along, responses)
+            sizes = design.whole(courses, prepared.response_weights)
+            whole = along[..., None] * sizes[:, None]
+        by_condition = responses if design.side_by_side else None
+        return replace(
+            self, moments=whole, by_condition=by_condition, directions=directions
         )
 
     @property
@@ -108,11 +135,6 @@ class Activity:
         if pick_ori == "vector":
             return moments.copy()
         return np.einsum("ka,...kat->...kt", self.linear_axes(pick_ori), moments)
-
-    @property
-    def courses(self) -> Array:
-        """The signed amplitudes along `axes`, shape (n_sources, n_times)."""
-        return np.einsum("ka,kat->kt", self.axes, self.moments)
 
     def values(self, pick_ori: str | None) -> Array:
         """Return what an estimate holds for ``pick_ori``, as in MNE."""

@@ -7,6 +7,8 @@ import numpy as np
 
 from ..._utils.types import Array
 from ...search.amplitudes import Regression
+from ...search.select import Selection
+from ...sensors.prepared import Prepared
 
 # Other data are refused if what they lack makes a source this many times noisier.
 MAX_NOISE_GAIN = 4.0
@@ -32,9 +34,11 @@ class SpatialFilter:
 
     @classmethod
     def build(
-        cls, info: mne.Info, operator: Array, frames: Array, model: Regression | None
+        cls, prepared: Prepared, found: Selection, info: mne.Info
     ) -> "SpatialFilter | None":
         """Build the filter; None if least squares cannot separate the sources."""
+        frames, model = prepared.frames(found.sources.locations), found.regression
+        operator = prepared.sensors.operator
         if len(frames) == 0:
             rank = len(operator)
             model = Regression(np.empty((rank, 0)), np.empty((0, 3, 0)), np.ones(rank))

@@ -1,30 +1,27 @@
 """All that a fit holds, once; `ClarFit` shows it, and the archive stores it."""
 
-from dataclasses import dataclass, field, replace
-from functools import cache
-from importlib.metadata import version
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import mne
 import numpy as np
 
 from ..._utils.types import Array
+from ...design.question import Design
 from ...head.mni import SubjectsDir, subject_folder
 from ...rhythms.power import Rhythm
-from ...search.locations import Sources
-from ...search.select import Selection
-from ...sensors.prepared import Prepared
-from ...trust.radius import blur
 from ...trust.sign_flip import count_flips
 from .activity import Activity
+from .earlier import later_fields
 from .filtering import SpatialFilter
-from .rhythm import measure_rhythm
-from .sensors import SensorFit, as_evoked, compare_at_sensors
-from .signs import orient
+from .sensors import SensorFit
 
-PACKAGES = ("mne-clar", "mne", "numpy", "scipy", "numba")
-NEIGHBOURS = "the neighbouring frequencies"
+NOISE_SOURCES = {
+    "trials": "learnt from the single trials",
+    "covariance": "taken from a given covariance, as far as it agreed with the average",
+    "baseline": "learnt from the average and its baseline",
+    "none": "not known",
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,19 +30,26 @@ class Findings:
 
     Attributes
     ----------
+    design : Design
+        The question.
+    kind : "trials" | "averages" | "band"
+        The kind of data. A group with any averages is of their kind.
+    approximate : ndarray of bool, shape (n_sources,)
+        Whether each source's test is not exact.
+    given, responds : ndarray of bool, shape (n_sources,)
+        Whether each location was given; and whether it then holds a response.
+    in_group : bool
+        Whether the locations are those of a group, of which this is one person.
     conditions : dict
-        The moments of each condition, shape (n_sources, 3, n_times).
+        The moments of each part of the design, shape (n_sources, 3, n_times).
     counts : dict
-        The number of epochs in each.
+        The number of epochs in each condition.
     radius : ndarray, shape (n_sources,) | None
         In m.
     probability : ndarray, shape (n_sources, n_locations) | None
         Of each location being that source's, with the head's error.
     partners : ndarray of int, shape (n_sources,) | None
         The index of each source's mirror partner, or -1.
-    given : ndarray of int, shape (n_sources,) | None
-        If places were given: 0 for a source that was searched for, 1 for a place that
-        holds no response, and 2 for one that does.
     n_eyes : int
         The number of fields of the eyes that were fitted beside the sources.
     presence : ndarray, shape (n_sources,) | None
@@ -57,6 +61,12 @@ class Findings:
     activity: Activity
     pvalues: Array | None
     pick_ori: str | None
+    design: Design
+    kind: str
+    approximate: Array
+    given: Array
+    responds: Array
+    in_group: bool = False
     conditions: dict[str, Array] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
     radius: Array | None = None
@@ -65,33 +75,19 @@ class Findings:
     versions: dict[str, str] | None = None
     probability: Array | None = None
     partners: Array | None = None
-    given: Array | None = None
     n_eyes: int = 0
     presence: Array | None = None
     rhythm: Rhythm | None = None
 
-    @property
-    def responds(self) -> Array:
-        """Whether each source is a given place that holds a response."""
-        return np.zeros(len(self.activity.locations), bool) | (self.given == 2)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "design" not in state:  # it was pickled by an earlier release
+            state = later_fields(state, len(state["activity"].locations))
+        vars(self).update(state)
 
     @property
-    def from_averages(self) -> bool:
-        """Whether any noise is that of an average, whose test is approximate."""
-        raise NotImplementedError
-
-    @property
-    def reference(self) -> str:
-        """What the power of a rhythm was compared with."""
-        if self.setting("baseline") is not None:
-            return "the baseline"
-        return list(self.conditions)[1] if self.contrast else NEIGHBOURS
-
-    @property
-    def approximate(self) -> bool:
-        """Whether the p-values are: those of averages, and against neighbours."""
-        against_neighbours = self.setting("baseline") is None and not self.contrast
-        return self.from_averages or (self.rhythm is not None and against_neighbours)
+    def was_searched(self) -> bool:
+        """Whether the data chose any location, or could have."""
+        return not (self.given.any() and self.given.all())
 
     @property
     def fitted(self) -> Array:
@@ -116,11 +112,6 @@ class Findings:
         return subject_folder(subject, subjects_dir, self.setting("subjects_dir"))
 
     @property
-    def contrast(self) -> str | None:
-        """The difference that was fitted, if any."""
-        return " − ".join(self.conditions) if self.setting("contrast") else None
-
-    @property
     def paired_with(self) -> Array:
         """The `partners`; earlier releases did not name any."""
         count = len(self.activity.locations)
@@ -130,6 +121,13 @@ class Findings:
         """Measure moments along one direction per source, even for vector estimates."""
         pick_ori = "normal" if self.pick_ori == "normal" else None
         return self.activity.linear_values(moments, pick_ori)
+
+    def courses(self, name: str) -> Array:
+        """Return the signed time courses of a part of the design, or of the whole."""
+        if name:
+            return self.signed(self.conditions[name])
+        courses = self.signed(self.activity.moments)
+        return courses if self.design.is_signed else np.abs(courses)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -161,143 +159,3 @@ class Contents(Findings):
     electrodes: Array | None = None
     noise_source: str = "trials"
     errors: Array | None = None
-
-    @property
-    def from_averages(self) -> bool:
-        """Whether the data were averages."""
-        return self.noise_source != "trials"
-
-
-def _standard_errors(prepared: Prepared, rows: Array) -> Array | None:
-    """Measure the noise of the whole and of each condition, seen by some filters."""
-    trials, sizes = prepared.trials, np.bincount(prepared.trials.groups)
-    assert prepared.scatter is not None
-    if prepared.noise_source == "none" or (
-        prepared.noise_source == "trials" and sizes.min() < 2
-    ):
-        return None
-    if prepared.noise_source == "trials":
-        seen = replace(trials, sums=rows @ trials.sums)
-        squares = np.array(
-            [seen.deviation(b, seen.window) ** 2 for b in range(sizes.sum())]
-        )
-        variances = np.array(
-            [
-                squares[trials.groups == g].sum(axis=0) / (n - 1)
-                for g, n in enumerate(sizes)
-            ]
-        )
-    else:
-        variances = np.tile(
-            (rows @ prepared.scatter * rows).sum(axis=1)[:, None],
-            (len(sizes), 1, len(prepared.times)),
-        )
-    variances /= trials.totals[:, None, None]
-    whole = np.tensordot((prepared.shares @ trials.design) ** 2, variances, 1)
-    return np.sqrt(np.maximum([whole, *variances], 0))
-
-
-def _probability(prepared: Prepared, sources: Sources) -> Array:
-    """Add the head's error to the maps. Sources that outnumber the rank have none."""
-    positions, allowed = prepared.problem.positions, prepared.problem.allowed
-    if sources.maps is not None:
-        return blur(sources, positions, allowed)
-    anywhere = np.zeros((len(sources), len(positions)), np.float32)
-    anywhere[:, allowed] = 1 / len(allowed)
-    return anywhere
-
-
-def _measure_response(
-    prepared: Prepared, found: Selection, activity: Activity, settings: dict[str, Any]
-) -> dict[str, Any]:
-    """Give the fields of `Contents` that differ for an evoked response."""
-    trials, regression = prepared.trials, found.regression
-    directions = orient(activity.axes, activity.positions, found.sources.partners)
-    activity, names = replace(activity, directions=directions), _names(settings)
-    weights = regression.weights if regression else np.ones(prepared.problem.rank)
-    sensors = compare_at_sensors(prepared, activity, weights, names)
-    spatial_filter = _filter(prepared, found, sensors.residual.info)
-    moments: Any = activity.by_condition
-    if settings["contrast"]:
-        means = trials.means[:, None, :, trials.window]
-        moments = [] if spatial_filter is None else spatial_filter.matrix @ means
-    elif moments is None:
-        moments = [activity.moments]
-    errors = None
-    if spatial_filter is not None:
-        axes = activity.linear_axes(
-            "normal" if settings["pick_ori"] == "normal" else None
-        )
-        errors = _standard_errors(
-            prepared, np.einsum("ka,kan->kn", axes, spatial_filter.matrix)
-        )
-    return {
-        "activity": activity,
-        "sensors": sensors,
-        "spatial_filter": spatial_filter,
-        "conditions": dict(zip(names, moments, strict=False)),
-        "errors": None if errors is None else errors[: 1 + len(names)],
-    }
-
-
-@cache
-def _versions() -> dict[str, str]:
-    return {name: version(name) for name in PACKAGES}
-
-
-def _names(settings: dict[str, Any]) -> list[str]:
-    return settings["contrast"] or settings["conditions"] or []
-
-
-def _filter(
-    prepared: Prepared, found: Selection, info: mne.Info
-) -> SpatialFilter | None:
-    frames = prepared.frames(found.sources.locations)
-    return SpatialFilter.build(
-        info, prepared.sensors.operator, frames, found.regression
-    )
-
-
-def describe(
-    prepared: Prepared, found: Selection, settings: dict[str, Any]
-) -> Contents:
-    """Take what was found back to the sensors, and to physical units."""
-    locations, sensors, names = (
-        found.sources.locations,
-        prepared.sensors,
-        _names(settings),
-    )
-    activity = Activity.of(prepared, locations, found.coef)
-    if prepared.rhythm is None:
-        measured = _measure_response(prepared, found, activity, settings)
-    else:
-        empty = as_evoked(sensors, np.zeros((len(sensors.picks), 1)), np.zeros(1), 1)
-        spatial_filter = _filter(prepared, found, empty.info)
-        assert spatial_filter is not None
-        measured = measure_rhythm(prepared, activity, spatial_filter, names)
-    return Contents(
-        **measured,
-        steps=found.steps,
-        lambda_ratio=found.solution.lambda_ratio,
-        converged=bool(found.solution.converged),
-        pvalues=found.sources.pvalues,
-        method=settings["method"].lower(),
-        pick_ori=settings["pick_ori"],
-        events=prepared.events,
-        counts=dict(zip(names, prepared.counts.tolist(), strict=False)),
-        radius=found.sources.radius,
-        presence=found.sources.presence,
-        probability=_probability(prepared, found.sources),
-        warnings=[],
-        trial_weights=prepared.weights,
-        settings=settings,
-        versions=dict(_versions()),
-        electrodes=prepared.electrodes,
-        partners=found.sources.partners,
-        n_eyes=found.n_eyes,
-        given=None
-        if found.sources.responds is None
-        else np.isin(locations, prepared.problem.given)
-        + found.sources.responds.astype(int),
-        noise_source=prepared.noise_source,
-    )

@@ -7,14 +7,15 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ..._utils.types import Array
+from ...design.question import WHOLE
 from ...head.grid import Grid
 from ...head.group_grid import Common
 from ...search.locations import Sources
 from ...trust.radius import LEVEL, blur
 from ...trust.sign_flip import count_flips
+from ..kinds import kind_of
 from .activity import Activity
 from .fit import Contents, Findings
-from .rhythm import mean_rhythm
 from .signs import align
 
 MEASURES = [
@@ -53,11 +54,6 @@ class Study(Findings):
     participants: dict[str, list[Any]] | None = None
 
     @property
-    def from_averages(self) -> bool:
-        """Whether anybody's data were averages."""
-        return any(fit.from_averages for fit in self.people.values())
-
-    @property
     def least_pvalue(self) -> float:
         """That of two tests, each at half of the level."""
         return 2 / count_flips(self.setting("alpha") / 2)
@@ -89,8 +85,9 @@ def describe_study(
     maps = np.zeros((len(locations), len(grid.positions)))
     maps[:, common.locations] = found.maps
     sides = align(_axes(grid, fits), grid.positions[locations], found.partners)[0]
-    if fits[0].rhythm:  # an amplitude has no sign
+    if not kind_of(fits[0]).has_sign:
         sides = np.ones_like(sides)
+    inexact = any(kind_of(fit).caveat(fit) for fit in fits)
     turned, signs = zip(*map(_signed, fits, sides), strict=True)
     return assemble_study(
         grid,
@@ -102,7 +99,9 @@ def describe_study(
         presence=found.presence,
         probability=blur(replace(found, maps=maps), grid.positions, common.cortex),
         partners=found.partners,
-        given=is_given * (1 + (showing.mean(axis=0) >= 0.5)),
+        approximate=np.full(len(locations), inexact),
+        given=is_given,
+        responds=is_given & (showing.mean(axis=0) >= 0.5),
         n_eyes=int(found.configuration.eyes),
         warnings=[],
         settings=settings,
@@ -119,23 +118,22 @@ def assemble_study(
     """Work out the means and their intervals, which need no keeping."""
     fits = list(people.values())
     (times, tstep), names = _common_times(fits), list(fits[0].conditions)
-    own_axes, rhythms = _axes(grid, fits), [fit.rhythm for fit in fits if fit.rhythm]
-    sides = signs
-    if rhythms:
+    # What is approximate for one person is so for the group.
+    first = max(fits, key=lambda fit: bool(kind_of(fit).caveat(fit)))
+    own_axes, kind, sides = _axes(grid, fits), kind_of(first), signs
+    if not kind.has_sign:
         sides = align(own_axes, grid.positions[locations], facts["partners"])[0]
     axes = np.einsum("pk,pka->ka", sides, own_axes)
     axes /= np.maximum(np.linalg.norm(axes, axis=1, keepdims=True), 1e-12)
     reach = stdtrit(len(fits) - 1, (1 + LEVEL) / 2) / np.sqrt(len(fits))
     moments, bands = {}, {}
-    for name in ("", *names):
-        courses = signs[..., None] * np.array(
-            [courses_at(fit, name, times) for fit in fits]
-        )
+    for name in (WHOLE, *names):
+        own = zip(fits, signs, strict=True)
+        courses = np.array([courses_at(fit, name, times, turn) for fit, turn in own])
         mean, spread = courses.mean(axis=0), reach * courses.std(axis=0, ddof=1)
         moments[name] = axes[..., None] * mean[:, None]
         bands[name] = np.array([mean - spread, mean + spread])
-    whole = moments.pop("")
-    side_by_side = len(names) > 1 and not facts["settings"]["contrast"]
+    whole, side_by_side = moments.pop(WHOLE), first.design.side_by_side
     return Study(
         activity=Activity(
             grid=grid,
@@ -148,13 +146,15 @@ def assemble_study(
             by_condition=np.array(list(moments.values())) if side_by_side else None,
         ),
         pick_ori=None,
+        design=first.design,
+        kind=first.kind,
         conditions=moments,
-        counts={name: sum(fit.counts[name] for fit in fits) for name in names},
+        counts={name: sum(fit.counts[name] for fit in fits) for name in first.counts},
         versions=fits[0].versions,
         people=people,
         signs=signs,
         bands=bands,
-        rhythm=mean_rhythm(rhythms) if rhythms else None,
+        rhythm=kind.mean_rhythm(fits),
         **facts,
     )
 
@@ -169,14 +169,16 @@ def _common_times(fits: list[Contents]) -> tuple[Array, float]:
     ], slowest.tstep
 
 
-def own_courses(fit: Contents, name: str) -> Array:
-    """Return a person's signed time courses: of a condition, or under "" of all."""
-    return fit.signed(fit.conditions[name] if name else fit.activity.moments)
+def own_courses(fit: Contents, name: str, signs: Array) -> Array:
+    """Return a person's time courses of a part or the whole, with the group's signs."""
+    has_sign = bool(name) or fit.design.is_signed
+    return fit.courses(name) * (signs[:, None] if has_sign else 1)
 
 
-def courses_at(fit: Contents, name: str, times: Array) -> Array:
+def courses_at(fit: Contents, name: str, times: Array, signs: Array) -> Array:
     """Return `own_courses` at other times."""
-    courses = [np.interp(times, fit.activity.times, c) for c in own_courses(fit, name)]
+    own = own_courses(fit, name, signs)
+    courses = [np.interp(times, fit.activity.times, course) for course in own]
     return np.reshape(courses, (-1, len(times)))
 
 
@@ -206,12 +208,13 @@ def measure(
 ) -> dict[str, list[Any]]:
     """List each person's amplitudes in a window, for each source and condition."""
     rows: list[tuple[Any, ...]] = []
+    kind = kind_of(study)
     for (person, fit), signs in zip(study.people.items(), study.signs, strict=True):
         times, slack = fit.activity.times, fit.activity.tstep / 2
         inside = (times >= tmin - slack) & (times <= tmax + slack)
-        for index, sign in enumerate(signs):
-            for name in fit.conditions or [""]:
-                course = sign * own_courses(fit, name)[index, inside]
+        for index in range(len(signs)):
+            for name in fit.conditions or [WHOLE]:
+                course = own_courses(fit, name, signs)[index, inside]
                 peak = np.abs(course).argmax()
                 rows.append(
                     (
@@ -225,10 +228,10 @@ def measure(
                         course[peak],
                         times[inside][peak],
                         fit.responds[index],
-                        *_of_rhythm(fit, name, index, inside),
+                        *kind.measures(fit, name, index, inside),
                     )
                 )
-    columns = MEASURES + (["power_change", "peak_frequency"] if study.rhythm else [])
+    columns = [*MEASURES, *kind.further_measures]
     table = {name: [row[i] for row in rows] for i, name in enumerate(columns)}
     for name, values in (study.participants or {}).items():
         own = dict(zip(study.people, values, strict=True))
@@ -236,13 +239,3 @@ def measure(
             name = f"participant_{name}"
         table[name] = [own[person] for person in table["person"]]
     return table
-
-
-def _of_rhythm(fit: Contents, name: str, index: int, inside: Array) -> list[float]:
-    """Give a source's change of power at the times ``inside``, and its frequency."""
-    if fit.rhythm is None:
-        return []
-    row, power = ["", *fit.conditions].index(name), own_courses(fit, name)[index] ** 2
-    shift = 10 * np.log10(power[inside].mean() / power[fit.fitted].mean())
-    change, frequency = fit.rhythm.power_change, fit.rhythm.peak_frequency
-    return [change[row, index] + shift, frequency[row, index]]

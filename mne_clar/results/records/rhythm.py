@@ -8,48 +8,50 @@ import numpy as np
 
 from ..._utils.types import Array
 from ...rhythms.power import PowerMeter, Rhythm
+from ...search.select import Selection
 from ...sensors.prepared import Prepared
 from ...sensors.trials import iter_chunks, take_channels
 from .activity import Activity
 from .filtering import SpatialFilter
-from .sensors import compare_rhythm
+from .sensors import as_evoked, compare_rhythm
 
 
-def measure_rhythm(
-    prepared: Prepared, found: Activity, spatial_filter: SpatialFilter, names: list[str]
-) -> dict[str, Any]:
+def measure_rhythm(prepared: Prepared, selection: Selection) -> dict[str, Any]:
     """Give the fields of `Contents` that differ for a rhythm.
 
-    The moments that were ``found`` are those of the columns of a covariance, and only
+    The moments that the search found are those of the columns of a covariance, and only
     give the orientations.
     """
+    found, sensors = (
+        Activity.of(prepared, selection.sources.locations, selection.coef),
+        prepared.sensors,
+    )
+    empty = as_evoked(sensors, np.zeros((len(sensors.picks), 1)), np.zeros(1), 1)
+    spatial_filter = SpatialFilter.build(prepared, selection, empty.info)
+    assert spatial_filter is not None
     assert prepared.rhythm is not None
-    epochs, band, groups = prepared.rhythm
+    (epochs, band), layout = prepared.rhythm, prepared.layout
+    design, names = layout.design, layout.design.parts
     matrix, axes, n_conditions = spatial_filter.matrix, found.axes, len(prepared.counts)
     rows = np.einsum("ka,kan->kn", axes, matrix)
-    weights = np.nan_to_num(prepared.weights)[:, None] * (
-        groups[:, None] == np.arange(n_conditions)
-    )
+    weights = np.nan_to_num(prepared.weights)[:, None] * layout.regressors
     meter, times = PowerMeter(band, epochs.times, n_conditions), epochs.times.copy()
     averages = _read(epochs, prepared.sensors.picks, rows, weights, meter)
     amplitudes, errors = meter.amplitudes()
     whole, *moments = axes[..., None] * amplitudes[:, :, None]
-    side_by_side = len(prepared.shares) > 1
     activity = replace(
         found,
         moments=whole,
         times=times,
-        by_condition=np.array(moments) if side_by_side else None,
+        by_condition=np.array(moments) if design.side_by_side else None,
         directions=axes,
     )
-    rhythm = meter.rhythm(is_contrast=len(prepared.shares) < n_conditions)
+    rhythm = meter.rhythm(is_contrast=design.compares)
     kept = slice(1 + len(names))
     by_name = ("power_change", "peak_frequency", "spectra", "maps")
     return {
         "activity": activity,
-        "sensors": compare_rhythm(
-            prepared, found, activity, spatial_filter, averages, names
-        ),
+        "sensors": compare_rhythm(prepared, found, activity, spatial_filter, averages),
         "spatial_filter": spatial_filter,
         "conditions": dict(zip(names, moments, strict=False)),
         "errors": errors[kept],

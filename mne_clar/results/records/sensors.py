@@ -34,7 +34,7 @@ class SensorFit:
     fields : ndarray, shape (n_sources, n_channels, 3) | None
         The field of a unit moment along each axis of the head frame.
     by_condition : tuple of mne.Evoked
-        If several conditions were fitted, the residual of each.
+        If several responses were fitted, the residual of each.
     """
 
     data: Array
@@ -48,14 +48,17 @@ class SensorFit:
 
 
 def compare_at_sensors(
-    prepared: Prepared, activity: Activity, weights: Array, names: list[str]
+    prepared: Prepared, found: Activity, activity: Activity, weights: Array
 ) -> SensorFit:
-    """Compare the responses with the sources' field; ``weights`` whiten them."""
+    """Compare the responses with the field that was ``found``; ``weights`` whiten them.
+
+    ``activity`` is the same as it is reported.
+    """
     sensors, n_times = prepared.sensors, len(activity.times)
-    fields, residual, explained, energies = _explain(prepared, activity, weights)
+    fields, residual, explained, energies = _explain(prepared, found, weights)
     gof = _percent(*energies.reshape(2, -1, n_times).sum(axis=1))
-    parts = np.array(np.split(residual, len(prepared.shares), axis=1))
-    residuals = _residuals(prepared, parts, activity.times, names)
+    parts = np.array(np.split(residual, len(prepared.trials.design), axis=1))
+    residuals = _residuals(prepared, parts, activity.times)
     noise = sensors.project(sensors.project(_scatter(prepared)).T)
     noise += residual @ residual.T / residual.shape[1]
     noise_cov = _covariance(prepared, noise, residuals[0].info)
@@ -68,7 +71,6 @@ def compare_rhythm(
     activity: Activity,
     spatial_filter: SpatialFilter,
     averages: Array,
-    names: list[str],
 ) -> SensorFit:
     """Do so for the columns that were ``found``, of which ``activity`` is the rhythm.
 
@@ -77,10 +79,10 @@ def compare_rhythm(
     sensors, weights = prepared.sensors, spatial_filter.regression.weights
     fields, _, explained, energies = _explain(prepared, found, weights)
     gof = np.full(len(activity.times), _percent(*energies.sum(axis=1)))
-    responses = np.tensordot(prepared.trials.design, averages, 1)
+    responses = np.tensordot(prepared.layout.matrix, averages, 1)
     to_fields = np.tensordot(fields, spatial_filter.matrix, ([0, 2], [0, 1]))
     parts = sensors.project(responses) - to_fields @ responses
-    residuals = _residuals(prepared, parts, activity.times, names)
+    residuals = _residuals(prepared, parts, activity.times)
     noise = sensors.project(sensors.project(_scatter(prepared)).T)
     noise_cov = _covariance(prepared, noise, residuals[0].info)
     return assemble(residuals, noise_cov, activity, fields, explained, gof)
@@ -116,23 +118,20 @@ def _percent(total: Array, left: Array) -> Array:
     return 100 * (total - left) / np.where(total > 0, total, 1)
 
 
-def _residuals(
-    prepared: Prepared, parts: Array, times: Array, names: list[str]
-) -> list[mne.Evoked]:
+def _residuals(prepared: Prepared, parts: Array, times: Array) -> list[mne.Evoked]:
     """List the mean of the responses' residuals; then each, if there are several."""
-    counts, several = prepared.counts, len(parts) > 1
-    mean = np.average(
-        parts, axis=0, weights=prepared.trials.totals if several else None
-    )
-    contrast = len(parts) < len(counts)
-    nave = round(1 / np.sum(1 / counts)) or 1 if contrast else int(counts.sum())
-    evoked = as_evoked(prepared.sensors, mean, times, nave)
-    by_condition = [evoked.copy() for _ in parts if several]
-    for each, part, count, name in zip(
-        by_condition, parts, counts, names, strict=False
-    ):
-        each.data, each.nave, each.comment = part, int(count), f"CLaR residual: {name}"
-    return [evoked, *by_condition]
+    layout, counts = prepared.layout, prepared.counts
+    design, parts = layout.design, layout.in_units(parts)
+    weights = np.resize(prepared.response_weights, len(parts))
+    mean = np.tensordot(design.shares(weights), parts, 1)
+    evoked = as_evoked(prepared.sensors, mean, times, design.nave(counts))
+    residuals = [evoked]
+    if len(parts) > 1:
+        naves = np.resize(counts, len(parts)).tolist()
+        for part, nave, name in zip(parts, naves, design.responses, strict=True):
+            residuals.append(each := evoked.copy())
+            each.data, each.nave, each.comment = part, nave, f"CLaR residual: {name}"
+    return residuals
 
 
 def _covariance(prepared: Prepared, data: Array, info: mne.Info) -> mne.Covariance:

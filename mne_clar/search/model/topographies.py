@@ -5,7 +5,7 @@ from scipy.linalg import eigh
 
 from ... import tuning
 from ..._utils.types import ROUNDING, Array
-from ...noise import AverageNoise, Weighting
+from ...noise import Weighting
 from ..problem import Problem
 from .likelihood import Likelihood
 
@@ -40,8 +40,7 @@ def likelihood_of(
     # A few candidate locations are not the whole brain, and hold less of a background.
     brain *= min(len(problem.allowed) / MAX_RANK, 1)
     error = tuning.HEAD_ERROR if problem.has_meg else tuning.EEG_HEAD_ERROR
-    if isinstance(problem.noise, AverageNoise):  # whose shape is partly a guess
-        error += (1 - problem.noise.agreement.fraction) * (tuning.AVERAGE_ERROR - error)
+    error = problem.noise.head_error(error)
     noise += (white := top * error / rank * basis.T @ basis)
     # One rotation makes the covariance diagonal, whatever the size of the background.
     of_noise, turn = eigh(noise, noise + top * brain)

@@ -1,0 +1,1 @@
+"""The question of a fit, and how it combines the trials."""
