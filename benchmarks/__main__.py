@@ -14,6 +14,8 @@ from . import (
     averages,
     awkward,
     counting,
+    design_nulls,
+    designs,
     groups,
     lassos,
     placements,
@@ -66,6 +68,9 @@ PARTS = {
     "rhythm-nulls": rhythm_nulls.false_alarms,
     "rhythm-speed": rhythms.speed,
     "questions": questions.questions,
+    "designs": designs.accuracy,
+    "design-nulls": design_nulls.false_alarms,
+    "design-cost": designs.cost,
 }
 
 

@@ -33,13 +33,23 @@ _PARAMETERS = """Parameters
     conditions : list of str | None
         Fit these conditions, named as in ``epochs[name]``, with the same locations and
         orientations. ``ClarFit.stcs`` has each; the estimate is their mean over trials.
-    contrast : tuple of str | None
-        Fit the first of two conditions minus the second. Their noise may differ.
+    contrast : tuple of str | dict | None
+        Fit the first of two conditions minus the second. Or give a weight for each of
+        several conditions, such as ``{"a": 2, "b": -1, "c": -1}``, and fit their
+        weighted sum. Their noise and their numbers of epochs may differ.
+    design : str | None
+        A formula over the columns of ``epochs.metadata``, such as ``"rt + length"`` or
+        ``"face * attended"``. Numbers are covariates, and text is a factor.
+        ``ClarFit.stcs`` has each term. Epochs with a missing value are left out.
+    effect : str | None
+        The term of ``design`` whose sources are wanted, such as ``"rt"`` or
+        ``"face:attended"``, with the other terms held constant. A slope is in A·m per
+        unit of its column. By default, the sources of the whole response are fitted.
     band : tuple of float | None
         Find the sources of a rhythm between these two frequencies, in Hz, and not those
-        of the evoked response. Its power is compared with ``baseline``, with the other
-        condition of ``contrast``, or else with the neighbouring frequencies. The
-        estimate is then the amplitude in the band, over the whole epoch.
+        of the evoked response. Its power is compared with ``baseline``, between the
+        trials by ``contrast`` or ``effect``, or else with the neighbouring frequencies.
+        The estimate is then the amplitude in the band, over the whole epoch.
     baseline : tuple of (float | None) | None
         With ``band``: the start and the end of the reference, in s. None is an end of
         the epochs. The time window must lie outside it, and by default follows it.
@@ -230,6 +240,8 @@ def bootstrap_clar(
     **kwargs: Any,
 ) -> ClarBootstrap:
     """Repeat the whole fit on epochs drawn with replacement, within each condition.
+
+    With ``design``, the epochs are drawn within each combination of levels.
 
     Parameters
     ----------

@@ -88,9 +88,9 @@ def fit_group(
     verbose : bool | str | int | None
         The logging level, as in MNE.
     **options : object
-        As in `fit_clar`: ``conditions``, ``contrast``, ``band``, ``baseline``,
-        ``symmetric``, ``at``, ``tmin``, ``tmax``, ``picks``, ``loose``, ``rank``,
-        ``alpha``, ``rng``, ``subjects_dir``.
+        As in `fit_clar`: ``conditions``, ``contrast``, ``design``, ``effect``,
+        ``band``, ``baseline``, ``symmetric``, ``at``, ``tmin``, ``tmax``, ``picks``,
+        ``loose``, ``rank``, ``alpha``, ``rng``, ``subjects_dir``.
 
     Returns
     -------
@@ -104,8 +104,8 @@ def fit_group(
     least four people.
 
     To test a difference between conditions afterwards, fit with ``conditions``. With
-    ``contrast`` the sources are chosen for that difference, so a test of it is
-    circular.
+    ``contrast`` or ``effect`` the sources are chosen for that very effect, so a test of
+    it is circular. A ``design`` is over each person's trials.
 
     References
     ----------
@@ -150,6 +150,7 @@ def fit_group(
         )
         # Through: find the places, judging over people.
         found, elsewhere = _find_shared(reduced, common, checked)
+        approximate = found.approximate(all(person.exact for person in reduced))
         del reduced
         # Out: fit each person at those places, and put them together.
         locations = common.locations[found.locations]
@@ -159,8 +160,9 @@ def fit_group(
         )
         named = dict(zip((member.name for member in members), fits, strict=True))
         given = np.empty(0, int) if checked.at is None else known
-        study = describe_study(common, found, given, named, checked.settings())
-        study = replace(study, participants=traits)
+        study = describe_study(
+            common, found, given, named, checked.settings(), approximate, traits
+        )
         report_study(study, found, elsewhere)
     return ClarGroup(replace(study, warnings=warnings))
 
@@ -222,6 +224,7 @@ class _Reduced(NamedTuple):
     reaches: Array  # whether their source space is close to each common location
     has_meg: bool
     shift: float  # what a template adds to the radius
+    exact: bool  # whether their part of the test is
 
 
 def _reduce(
@@ -232,7 +235,8 @@ def _reduce(
     member: Member,
 ) -> _Reduced:
     inputs = read_inputs(*member.open(options, shared), may_be_empty=True)
-    problem = pipeline.prepare(inputs, Corrections.at_first(inputs))[0].problem
+    prepared = pipeline.prepare(inputs, Corrections.at_first(inputs))[0]
+    problem = prepared.problem
     locations, close = common.nearest(inputs.grid, problem.allowed)
     weighting = start_with_clar(problem, options.request).weighting
     rng = check_rng(options.rng)
@@ -242,6 +246,8 @@ def _reduce(
         close,
         problem.has_meg,
         template_error(inputs.grid, inputs.info),
+        # Which directions a model leaves out depends on the average.
+        prepared.exact and likelihood.turn.shape[1] == problem.rank,
     )
 
 

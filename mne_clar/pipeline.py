@@ -28,6 +28,8 @@ from .trust.count import Counter
 from .trust.given import judge_given
 from .trust.resampling import check_enough, plan_resamples, refit_resamples
 
+IN_EACH = " in each condition or combination of levels"
+
 
 def localise(
     kind: Kind,
@@ -112,8 +114,9 @@ def bootstrap(
     """Fit all the trials, then as many sources in each resample of them."""
     kind.check_resampling()
     check_enough(len(kind.layout.used))
+    check_enough(int(np.bincount(kind.layout.strata).min()), IN_EACH)
     contents, prepared, found = fit(kind, forward, single_trials=True)
-    check_enough(int(np.bincount(prepared.trials.groups).min()))
+    check_enough(int(np.bincount(prepared.trials.groups).min()), IN_EACH)
     request = replace(kind.options.request, n_sources=len(found.sources))
     trials = replace(
         prepared.trials, sums=prepared.sensors.operator @ prepared.trials.sums

@@ -111,6 +111,12 @@ def _add_model(command: argparse.ArgumentParser) -> None:
     text = "a name, query or event code; repeat it to fit several at the same locations"
     add("--condition", action="append", metavar="NAME", help=text)
     add("--contrast", nargs=2, metavar=("A", "B"), help="fit A minus B")
+    text = "a condition and its weight in a contrast; repeat it for each"
+    add("--weight", nargs=2, action="append", metavar=("NAME", "WEIGHT"), help=text)
+    text = 'a formula over the epochs\' metadata, such as "rt + length"'
+    add("--design", metavar="FORMULA", help=text)
+    text = "the term of --design whose sources are wanted; default: the whole response"
+    add("--effect", metavar="TERM", help=text)
     text = "find the sources of the rhythm in this band, in Hz"
     add("--band", nargs=2, type=float, metavar=("LOW", "HIGH"), help=text)
     text = "with --band: the reference, in s; by default the neighbouring frequencies"

@@ -13,13 +13,14 @@ from ..results.formats.files import write_csv
 from ..viz.panels import finished
 
 PREFIX = "clar"
+QUESTIONS = ("condition", "contrast", "weight", "design")
 EXTRAS = [PREFIX + ending for ending in (".csv", ".png", ".html", ".nii.gz")]
 
 
 def model_options(arguments: Namespace) -> dict[str, Any]:
     """Translate the flags to the arguments of a fit."""
-    if arguments.condition and arguments.contrast:
-        raise ValueError("Give --condition or --contrast, not both.")
+    if len(asked := [flag for flag in QUESTIONS if vars(arguments)[flag]]) > 1:
+        raise ValueError(f"Give --{asked[0]} or --{asked[1]}, not both.")
     if arguments.at and 0 < np.abs(arguments.at).max() < 1:
         raise ValueError(
             "--at seems to be in metres. Give millimetres: --at -50 -22 8."
@@ -27,7 +28,9 @@ def model_options(arguments: Namespace) -> dict[str, Any]:
     return {
         "n_sources": arguments.n_sources or (None if arguments.at else "auto"),
         "conditions": arguments.condition,
-        "contrast": arguments.contrast,
+        "contrast": arguments.contrast or _weights(arguments.weight),
+        "design": arguments.design,
+        "effect": arguments.effect,
         "band": arguments.band,
         "baseline": arguments.baseline,
         "symmetric": arguments.symmetric,
@@ -39,6 +42,20 @@ def model_options(arguments: Namespace) -> dict[str, Any]:
         "tmax": arguments.tmax,
         "subjects_dir": arguments.subjects_dir,
     }
+
+
+def _weights(pairs: list[list[str]] | None) -> dict[str, float] | None:
+    weights: dict[str, float] = {}
+    for name, text in pairs or ():
+        if name in weights:
+            raise ValueError(f"--weight names {name!r} twice. Give it one weight.")
+        try:
+            weights[name] = float(text)
+        except ValueError:
+            raise ValueError(
+                f"--weight takes a name and then a number, got {name!r} {text!r}."
+            ) from None
+    return weights or None
 
 
 def write_picture(folder: Path, figure: Any) -> Path:

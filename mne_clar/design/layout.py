@@ -32,6 +32,9 @@ class Layout:
     regressors: Array
     scales: Array
 
+    #: Whether each coefficient is the average of a condition.
+    has_averages = True
+
     @classmethod
     def of_conditions(cls, design: Design, groups: Array) -> "Layout":
         """Give each condition its own mean."""
@@ -49,6 +52,11 @@ class Layout:
         """The number of epochs in each condition."""
         n_conditions = len(self.design.conditions) or 1
         return np.bincount(self.groups[self.used], minlength=n_conditions)
+
+    @property
+    def strata(self) -> Array:
+        """The condition of each epoch that is used."""
+        return self.groups[self.used]
 
     @property
     def numbers(self) -> Array:
@@ -85,12 +93,15 @@ class Layout:
         """Keep equally many epochs, evenly spread, of the conditions that compare."""
         if not self.design.compares:
             return self
-        kept, compared = np.zeros_like(self.used), np.flatnonzero(self.matrix[0])
-        count = self.counts[compared].min()
+        kept, count = np.zeros_like(self.used), self.counts.min()
         for group in range(len(self.counts)):
             own = np.flatnonzero(self.groups == group)
             kept[own[np.linspace(0, len(own) - 1, count).round().astype(int)]] = True
         return self.only(kept)
+
+    def pooled(self) -> "Layout":
+        """Ask only for the mean of the epochs that are used."""
+        return Layout.of_conditions(Design(), np.where(self.used, 0, -1))
 
 
 def empty_condition(name: str) -> str:

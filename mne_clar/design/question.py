@@ -8,7 +8,7 @@ import numpy as np
 from typing_extensions import override
 
 from .._utils.messages import list_names
-from .._utils.types import Array
+from .._utils.types import ROUNDING, Array
 
 WHOLE = ""  # names what ``stc`` holds, beside the names of the parts
 
@@ -47,6 +47,11 @@ class Design:
         return False
 
     @property
+    def exchanges(self) -> bool:
+        """Whether a unit's opposite is as likely as it is, even in skewed noise."""
+        return True
+
+    @property
     def responses(self) -> list[str]:
         """The parts that are responses themselves."""
         return self.parts
@@ -65,6 +70,11 @@ class Design:
         return np.tensordot(self.shares(weights), responses, 1)
 
     @property
+    def n_left_out(self) -> int:
+        """The number of epochs that lack a value."""
+        return 0
+
+    @property
     def is_signed(self) -> bool:
         """Whether the whole is linear in the data."""
         return True
@@ -73,10 +83,23 @@ class Design:
         """Count the trials whose average has as much noise as the whole."""
         return int(counts.sum())
 
+    def check_averages(self) -> None:
+        """Refuse averages, if the question needs the single trials."""
+
+    def check_without_baseline(self) -> None:
+        """Refuse a band that has no baseline, if the question gives it no meaning."""
+
     def describe_shortage(self, counts: Array, n_units: int, needed: int) -> str:
         """Say what a test lacks that has ``n_units``, and needs more."""
         # The signs of each condition are flipped apart.
         return self._shortage(counts, 1 - (1 - needed) // len(counts))
+
+    def describe_mismatch(self, own: list[str], usual: list[str]) -> str:
+        """Say that a person of a group has other parts than the rest."""
+        return (
+            f"The averages are {own or 'one'}, where others have {usual or 'one'}. "
+            "Choose conditions that everybody has."
+        )
 
     def _shortage(self, counts: Array, needed: int) -> str:
         each = " in each condition" if len(counts) > 1 else ""
@@ -99,9 +122,18 @@ class Design:
         """Give what follows the unit of a part, or of the whole, that is a slope."""
         return ""
 
-    def unit_columns(self, unit: str) -> dict[str, str]:
-        """Give the unit of the whole and of each part, if they can differ."""
-        return {}
+    @property
+    def names_units(self) -> bool:
+        """Whether the parts can differ in their units, so that tables name them."""
+        return False
+
+    def is_change(self, name: str) -> bool:
+        """Tell whether a part is a difference or a slope, and no response itself."""
+        return False
+
+    def compared(self) -> tuple[str, str]:
+        """Name the two sides of an effect."""
+        raise NotImplementedError
 
     @property
     def shown(self) -> list[str]:
@@ -183,6 +215,29 @@ class Contrast(Design):
     @override
     def responses(self) -> list[str]:
         return []
+
+    @property
+    @override
+    def exchanges(self) -> bool:
+        return len(self.weights) == 2 and not sum(self.weights)
+
+    @override
+    def check_without_baseline(self) -> None:
+        if abs(sum(self.weights)) > ROUNDING * max(map(abs, self.weights)):
+            raise ValueError(
+                f"The weights of the contrast sum to {sum(self.weights):g}, so its "
+                "power is not 0 even if the conditions are alike. Use weights that sum "
+                "to 0, or give baseline."
+            )
+
+    @override
+    def compared(self) -> tuple[str, str]:
+        both = list(zip(self.conditions, self.weights, strict=True))
+        first, second = (
+            " and ".join(name for name, weight in both if side * weight > 0)
+            for side in (1, -1)
+        )
+        return first, second
 
     @override
     def nave(self, counts: Array) -> int:

@@ -14,7 +14,7 @@ from ..design.layout import Layout
 from ..sensors.matching import projection_vectors
 from ..sensors.trials import time_window
 from .checks.band import choose_band
-from .checks.conditions import lay_out, select
+from .checks.conditions import lay_out, select, warn_about_layout
 from .checks.options import Options
 from .preparing.averages import (
     as_averages,
@@ -103,6 +103,12 @@ class SingleTrials(Kind):
 
     @override
     def read(self, picks: Array, with_scatter: bool, single: bool) -> Recording:
+        recording = self._read(picks, with_scatter, single)
+        warn_about_layout(self.parts[0], recording.layout)
+        recording.clusters.warn(self.options.is_tested, single)
+        return recording
+
+    def _read(self, picks: Array, with_scatter: bool, single: bool) -> Recording:
         request = self.options.request
         reader = Reader(
             epochs=self.parts[0],
@@ -139,7 +145,7 @@ class BandOfTrials(SingleTrials):
         )
 
     @override
-    def read(self, picks: Array, with_scatter: bool, single: bool) -> Recording:
+    def _read(self, picks: Array, with_scatter: bool, single: bool) -> Recording:
         vectors = self._vectors(picks)
         return BandReader(self.parts[0], picks, self.layout, self._band, vectors).read()
 
@@ -156,6 +162,7 @@ class Averages(Kind):
                 "cancels in an average. Pass the epochs, or leave band out to fit the "
                 "evoked response."
             )
+        options.question.check_averages()
         if len(averages) > 1 and not options.question.conditions:
             options = replace(options, conditions=own_conditions(averages))
         self.options, design = options, options.question

@@ -165,6 +165,14 @@ class Trials:
         centred /= np.sqrt(weight)
         return centred
 
+    def scatter(self) -> Array:
+        """Give the covariance of one trial's noise in the window."""
+        total = np.zeros((self.sums.shape[1],) * 2)
+        for batch in range(len(self.sums)):
+            deviation = self.deviation(batch, self.window)
+            total += deviation @ deviation.T / deviation.shape[1]
+        return total / self.n_free
+
     def variances(self, mixes: Array) -> Array:
         """Measure the noise of ``mixes`` of the `means`, at each sample of the window.
 

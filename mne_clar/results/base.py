@@ -11,6 +11,7 @@ import numpy as np
 
 from .._utils.extras import require
 from .._utils.types import Array
+from ..design.question import WHOLE
 from ..head.atlas import check_atlas
 from ..head.mni import SubjectsDir
 from ..head.places import in_mni
@@ -56,22 +57,28 @@ class Result:
     def stc(self) -> Any:
         """The active sources, in A·m, in the class that matches the source space.
 
-        With ``band``, it is their amplitude in that band, over the whole epoch.
+        With ``effect``, it is that term: a slope is in A·m per unit of its column. For
+        a factor of several levels, it is the standard deviation over the levels. With
+        ``band``, it is the sources' amplitude in that band, over the whole epoch.
         """
         activity = self._contents.activity
         estimate = activity.estimate(self._contents.pick_ori)
-        return with_sparse_plot(estimate, activity.grid)
+        per = kind_of(self._contents).name_courses(self._contents.design, WHOLE)[1]
+        return with_sparse_plot(estimate, activity.grid, per=per)
 
     @cached_property
     def stcs(self) -> dict[str, Any]:
-        """One source estimate for each condition, by its name.
+        """One source estimate for each condition or each term, by its name.
 
-        The dict is empty unless you gave ``conditions`` or ``contrast``. The estimates
-        are signed along the same directions, so you can subtract them.
+        The dict is empty unless you gave ``conditions``, ``contrast`` or ``design``.
+        The estimates are signed along the same directions, so you can subtract them.
+        A slope is in A·m per unit of its column.
         """
-        activity = self._contents.activity
+        activity, design = self._contents.activity, self._contents.design
         return {
-            name: self._linear_estimate(moments, activity.times[0], activity.tstep)
+            name: self._linear_estimate(
+                moments, activity.times[0], activity.tstep, design.per(name)
+            )
             for name, moments in self._contents.conditions.items()
         }
 
@@ -94,8 +101,7 @@ class Result:
         """The p-value of each source given the stronger ones, if the count was tested.
 
         The p-value of the weaker source of a mirror pair can be above ``alpha``. The
-        p-values are only approximate for an average, whose noise must be estimated, and
-        for a band that is compared with its neighbouring frequencies.
+        table's ``p_approximate`` says which are not exact.
         """
         return deepcopy(self._contents.pvalues)
 
@@ -128,12 +134,15 @@ class Result:
         grid, folder = self._contents.activity.grid, self._contents.folder(subjects_dir)
         check_atlas(grid, folder, parc)
 
-    def _linear_estimate(self, moments: Array, tmin: float, tstep: float) -> Any:
+    def _linear_estimate(
+        self, moments: Array, tmin: float, tstep: float, per: str = ""
+    ) -> Any:
         activity = self._contents.activity
         values = activity.linear_values(moments, self._contents.pick_ori)
         return with_sparse_plot(
             activity.grid.estimate(activity.locations, values, tmin, tstep),
             activity.grid,
+            per=per,
         )
 
     def to_data_frame(
@@ -161,12 +170,15 @@ class Result:
             is a source within the radius), and ``p_approximate`` (true where the test
             is not exact). What is not known is missing.
 
-            Each condition adds two signed columns. ``amplitude_at_peak: name`` is its
-            value at ``peak_time``, and serves to compare conditions.
+            Each condition or term adds two signed columns. ``amplitude_at_peak: name``
+            is its value at ``peak_time``, and serves to compare conditions.
             ``peak_amplitude: name`` is its own largest value, at whatever time.
 
             With ``band`` there are also ``power_change`` (dB) and ``peak_frequency``
             (Hz), and both for each condition, as ``power_change: name``.
+
+            With ``design``, ``unit`` and ``unit: name`` say which amplitudes are per
+            unit of a column. ``power_unit`` does the same for ``power_change``.
         """
         pandas = require("pandas", "table", "to_data_frame")
         self._check_atlas(subjects_dir, parc)

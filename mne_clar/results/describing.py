@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._utils.types import Array
+from ..design.question import WHOLE
 from ..search.locations import Sources
 from ..search.select import Selection
 from ..sensors.prepared import Prepared
@@ -20,8 +21,10 @@ PACKAGES = ("mne-clar", "mne", "numpy", "scipy", "numba")
 
 def estimate(prepared: Prepared, found: Selection, pick_ori: str | None) -> Any:
     """Give MNE's source estimate, and spare the rest of a record."""
-    activity = kind_of(prepared).activity(prepared, found)
-    return with_sparse_plot(activity.estimate(pick_ori), prepared.grid)
+    kind = kind_of(prepared)
+    stc = kind.activity(prepared, found).estimate(pick_ori)
+    per = kind.name_courses(prepared.layout.design, WHOLE)[1]
+    return with_sparse_plot(stc, prepared.grid, per=per)
 
 
 def describe(
@@ -38,7 +41,7 @@ def describe(
         lambda_ratio=found.solution.lambda_ratio,
         converged=bool(found.solution.converged),
         pvalues=sources.pvalues,
-        approximate=nowhere | (not prepared.exact),
+        approximate=sources.approximate(prepared.exact and not in_group),
         method=settings["method"].lower(),
         pick_ori=settings["pick_ori"],
         events=prepared.events,

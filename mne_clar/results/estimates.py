@@ -28,10 +28,15 @@ class SparseMethod:
     """
 
     def __init__(
-        self, owner: Any, name: str, grid: Grid | None, is_map: bool = False
+        self,
+        owner: Any,
+        name: str,
+        grid: Grid | None,
+        is_map: bool = False,
+        per: str = "",
     ) -> None:
         self.name, self.grid, self._class = name, grid, type(owner)
-        self.is_map = is_map
+        self.is_map, self.per = is_map, per
         self._owner, self._inherited = weakref.ref(owner), dict[str, Any]()
         weakref.finalize(owner, self._inherit, vars(owner)).atexit = False
 
@@ -45,11 +50,11 @@ class SparseMethod:
         if (owner := self._owner()) is None:
             owner = object.__new__(self._class)
             vars(owner).update(self._inherited)
-            with_sparse_plot(owner, self.grid, self.is_map)
+            with_sparse_plot(owner, self.grid, self.is_map, self.per)
         return owner
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return SparseMethod, (self.owner, self.name, self.grid, self.is_map)
+        return SparseMethod, (self.owner, self.name, self.grid, self.is_map, self.per)
 
     @property
     def __wrapped__(self) -> Any:
@@ -65,12 +70,12 @@ class SparseMethod:
         if self.name in DERIVING:
             result = method(*args, **kwargs)
             derived = result[0] if isinstance(result, tuple) else result
-            with_sparse_plot(derived, grid, self.is_map)
+            with_sparse_plot(derived, grid, self.is_map, self.per)
             return result
         owner = method.__self__
         given = inspect.signature(method).bind_partial(*args, **kwargs).arguments
         if self.name == "plot":
-            return plot_estimate(owner, grid, given, self.is_map)
+            return plot_estimate(owner, grid, given, self.is_map, self.per)
         if self.name == "plot_locations":  # MNE opens at the best fit of all sources
             return method(**{"idx": int(abs(owner.amplitude).argmax())} | given)
         n_parts = len(owner.vertices)
@@ -81,12 +86,15 @@ class SparseMethod:
         return getattr(self._class, self.name)(owner, **given)
 
 
-def with_sparse_plot(owner: Any, grid: Grid | None, is_map: bool = False) -> Any:
+def with_sparse_plot(
+    owner: Any, grid: Grid | None, is_map: bool = False, per: str = ""
+) -> Any:
     """Give one of MNE's estimates on ``grid``, or a dipole, the methods above.
 
-    The columns of one that ``is_map`` are the probabilities of sources.
+    The columns of one that ``is_map`` are the probabilities of sources. For a
+    slope, ``per`` follows the unit in its figures.
     """
     for name in ("plot", "plot_locations", *DERIVING, *NEEDING_ALL_POINTS):
         if hasattr(type(owner), name):
-            setattr(owner, name, SparseMethod(owner, name, grid, is_map))
+            setattr(owner, name, SparseMethod(owner, name, grid, is_map, per))
     return owner

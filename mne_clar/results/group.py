@@ -203,9 +203,9 @@ class ClarGroup(Result):
 
 
 CIRCULAR = (
-    "These sources were chosen for this same contrast, so testing it "
-    "on these measures is circular. Fit with conditions= instead of contrast=, or at= "
-    "locations that come from other data."
+    "These sources were chosen for this same effect, so testing it on these measures "
+    "is circular. Fit with conditions= instead of contrast=, with design= and no "
+    "effect=, or at= locations that come from other data."
 )
 
 
@@ -223,7 +223,7 @@ def make_report(
 
 
 def is_circular(group: ClarGroup) -> bool:
-    """Tell whether a contrast chose any of the places."""
+    """Tell whether an effect chose any of the places."""
     study = record_of(group)
     return study.design.compares and not study.given.all()
 

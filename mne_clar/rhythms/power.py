@@ -80,7 +80,10 @@ class PowerMeter:
         maps = self._density(frames, 2).swapaxes(2, 3)
         analytic = ifft(dct(whole) * self._gains, 2 * whole.shape[2])
         power = 4 * np.abs(analytic[..., : whole.shape[2]]) ** 2
-        parts = power, power**2, np.stack(spectra, axis=2), maps
+        self._add(weights, power, np.stack(spectra, axis=2), maps)
+
+    def _add(self, weights: Array, power: Array, spectra: Array, maps: Array) -> None:
+        parts = power, power**2, spectra, maps
         sums = [np.tensordot(weights.T, each, 1) for each in parts]
         self._sums = list(map(np.add, self._sums, sums)) or sums
         self._weights += weights.sum(axis=0), (weights**2).sum(axis=0)
@@ -119,43 +122,75 @@ class PowerMeter:
         errors = np.sqrt(np.maximum(squares - power**2, 0) / n_free)
         return np.sqrt(power), errors / (2 * np.sqrt(power + TINY))
 
-    def rhythm(self, is_contrast: bool) -> Rhythm:
-        """Compare the power with its reference."""
+    def rhythm(self, contrast: Array | None = None) -> Rhythm:
+        """Compare the power with its reference; a ``contrast`` weighs the decibels."""
         band, spectra, maps = self._band, self._mean(2) + TINY, self._mean(3) + TINY
         frequencies = self._frequencies(band.length, PADDING)[0]
         map_frequencies = self._frequencies(self._frame, 2)[0]
-        centres = self._starts + (self._frame - 1) / 2
         own = spectra[:, :, 0]
         if band.baseline is not None:
-            other = spectra[:, :, 1]
-            of_maps = maps[..., _frames_within(band.baseline, centres, self._frame)]
-            of_maps = of_maps.mean(axis=3, keepdims=True)
+            other, of_maps = spectra[:, :, 1], self._in_baseline(maps)
         elif band.flanks is not None:
             other = _background(band, frequencies, own, frequencies)
             of_maps = _background(band, frequencies, own, map_frequencies)[..., None]
-        else:  # the second condition is the reference, also of itself
-            own, maps = own[[1, 1, 2]], maps[[1, 1, 2]]
-            other, of_maps = own[[2, 2, 2]], maps[[2, 2, 2]]
+        else:  # what is subtracted is the reference, also of itself
+            shares = np.ones(1) if contrast is None else _side(-contrast)
+            other, of_maps = (
+                np.broadcast_to(_log_mean(shares, each[1:]), each.shape)
+                for each in (own, maps)
+            )
         maps = 10 * np.log10(maps / of_maps)
         inside = within(frequencies, band.limits)
         change = 10 * np.log10(own[..., inside].sum(2) / other[..., inside].sum(2))
-        if is_contrast and band.baseline is not None:
-            change[0], maps[0] = change[1] - change[2], maps[1] - maps[2]
+        if contrast is not None:
+            change[0], maps[0] = (
+                contrast @ change[1:],
+                np.tensordot(contrast, maps[1:], 1),
+            )
+            ratio = _log_mean(contrast / np.abs(contrast).max(), own[1:] / other[1:])
             own, other = own.copy(), other.copy()
-            own[0], other[0] = own[1], own[2] * other[1] / other[2]
-        # Per octave, or a change of all of a 1/f spectrum peaks at the band's edge.
-        signs = np.sign(change)[..., None]
-        excess = frequencies * np.where(signs, signs * (own - other), own)
+            own[0] = _log_mean(_side(contrast), own[1:])
+            other[0] = own[0] / ratio
         return Rhythm(
             window=self._times[band.window][[0, -1]],
             power_change=change,
-            peak_frequency=frequencies[inside][excess[..., inside].argmax(axis=2)],
+            peak_frequency=self._peaks(change, own, other),
             frequencies=frequencies,
             spectra=np.stack([own, other], axis=2),
             map_frequencies=map_frequencies,
-            map_times=self._times[0] + centres / band.sfreq,
+            map_times=self._times[0] + self._centres / band.sfreq,
             maps=maps.astype(np.float32),
         )
+
+    @property
+    def _centres(self) -> Array:
+        return self._starts + (self._frame - 1) / 2
+
+    def _in_baseline(self, maps: Array) -> Array:
+        assert self._band.baseline is not None
+        frames = _frames_within(self._band.baseline, self._centres, self._frame)
+        return maps[..., frames].mean(axis=3, keepdims=True)
+
+    def _peaks(self, change: Array, own: Array, other: Array) -> Array:
+        """Find where in the band the spectra ``own`` and ``other`` differ most."""
+        frequencies = self._frequencies(self._band.length, PADDING)[0]
+        inside, signs = (
+            within(frequencies, self._band.limits),
+            np.sign(change)[..., None],
+        )
+        # Per octave, or a change of all of a 1/f spectrum peaks at the band's edge.
+        excess = frequencies * np.where(signs, signs * (own - other), own)
+        return frequencies[inside][excess[..., inside].argmax(axis=2)]
+
+
+def _side(contrast: Array) -> Array:
+    """Give the shares of the conditions that a contrast adds; if none, of all."""
+    added = contrast.clip(0) if contrast.max() > 0 else -contrast
+    return added / added.sum()
+
+
+def _log_mean(shares: Array, powers: Array) -> Array:
+    return np.prod(powers.T**shares, axis=-1).T
 
 
 def _without_gaps(courses: Array) -> Array:

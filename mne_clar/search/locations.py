@@ -30,6 +30,8 @@ class Sources:
         the sources outnumber the rank.
     pvalues : ndarray, shape (n_sources,) | None
         If their number was tested, and at locations that were given.
+    exact : ndarray of bool, shape (n_sources,) | None
+        With those: whether each was tested with nothing projected out, or not at all.
     responds : ndarray of bool, shape (n_sources,) | None
         If locations were given: whether each of those holds a response.
     radius, floor, presence : ndarray, shape (n_sources,) | None
@@ -43,6 +45,7 @@ class Sources:
     partners: Array
     maps: Array | None = None
     pvalues: Array | None = None
+    exact: Array | None = None
     responds: Array | None = None
     radius: Array | None = None
     floor: Array | None = None
@@ -56,6 +59,11 @@ class Sources:
 
     def __len__(self) -> int:
         return len(self.locations)
+
+    def approximate(self, allows_exact_test: bool) -> Array:
+        """Mark the sources whose test is not exact, in data that may allow one."""
+        exact = np.ones(len(self), bool) if self.exact is None else self.exact
+        return ~(exact & allows_exact_test)
 
     def ordered(self, order: Array) -> "Sources":
         """List the sources in another order."""

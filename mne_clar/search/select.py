@@ -79,7 +79,7 @@ def no_sources(problem: Problem, request: Request, start: Start) -> Selection:
         solution = problem.make_solver(request.settings).solve(1.0)
         steps = [(solution.lambda_ratio, len(solution.support))]
     coef = np.empty((0, problem.n_orient, problem.responses.shape[1]))
-    none = Sources.at(start.locations[:0])
+    none = replace(Sources.at(start.locations[:0]), pvalues=np.empty(0))
     return Selection(none, problem.eyes[:, :0], coef, solution, steps)
 
 

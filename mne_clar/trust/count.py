@@ -104,9 +104,14 @@ def with_pvalues(sources: Sources, pvalues: dict[int, float]) -> Sources:
     """List the ``pvalues`` of a configuration with its sources; NaN at given ones.
 
     Another estimator's locations have no test of their own, and get the largest.
+    Only the strongest source is tested before any estimated field is projected out.
     """
     if set(pvalues) <= set(sources.origins):
         listed = [pvalues.get(each, np.nan) for each in sources.origins]
     else:
         listed = [max(pvalues.values())] * len(sources)
-    return replace(sources, pvalues=np.array(listed, float))
+    exact = np.isin(sources.origins, [*pvalues][:1]) | (len(sources) == 1)
+    exact &= len(pvalues) == len(sources) and not sources.configuration.eyes
+    return replace(
+        sources, pvalues=np.array(listed, float), exact=exact | np.isnan(listed)
+    )

@@ -36,6 +36,7 @@ def judge_given(
     reach = np.clip(np.array(found.radius), PATCH, LARGE_RADIUS)
     pvalues = np.full(count, np.nan) if sources.pvalues is None else sources.pvalues
     pvalues, responds = pvalues.copy(), np.zeros(count, bool)
+    exact = ~sources.approximate(True)
     test = SignFlipTest(problem.noise, alpha, rng) if problem.noise.measured else None
     orientations = np.transpose(list(product((-1, 0, 1), repeat=problem.n_orient)))
     for index in np.flatnonzero(np.isin(sources.locations, space.given)):
@@ -46,6 +47,7 @@ def judge_given(
             axes = np.linalg.qr(problem.columns(np.array([own])))[0]
             explained = selector.fields(np.array(others.locations, int), others.eyes)
             pvalues[index] = test.pvalue(axes @ orientations, explained)
+            exact[index] = not explained.size
         likelier = (plain.values(others + [own]) > plain.values(others)).item()
         responds[index] = likelier and not pvalues[index] > alpha
-    return replace(sources, pvalues=pvalues, responds=responds)
+    return replace(sources, pvalues=pvalues, exact=exact, responds=responds)

@@ -60,13 +60,10 @@ def summarise(
 ) -> Person:
     """Whiten a person's trials, and average them in equal parts of a ``span``."""
     turn = noise.rotation @ likelihood.turn
-    turn = turn.T / np.abs(turn).max()
-    even = np.eye(len(turn))
-    if noise.cells(turn, turn, np.ones(len(noise.frequencies)))[1].whitenings(even)[1:]:
-        # The likelihood's axes are whitened by a noise that a short baseline fills, so
-        # filters on them would see less of the baseline than of the window.
-        left, sizes, _ = np.linalg.svd(turn, full_matrices=False)
-        turn = (even := left / sizes @ left.T) @ turn
+    # The likelihood's axes are whitened by a noise that the person's own average has
+    # shaped. The test takes orthonormal ones, or it would favour that average.
+    left, sizes, turn = np.linalg.svd(turn.T / np.abs(turn).max(), full_matrices=False)
+    even, turn = left / sizes @ left.T, left @ turn
     units = np.tensordot(turn, noise.units(rng, tuning.GROUP_MARGIN)[0], 1)
     white, sizes, whitener = whiten(units, noise.spreads)
     if not noise.measured:  # then their power is that of the response itself

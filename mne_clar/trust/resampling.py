@@ -21,12 +21,12 @@ RESAMPLES_PER_TASK = 5
 Refit = tuple[Array, Array, bool]
 
 
-def check_enough(n_epochs: int) -> None:
+def check_enough(n_epochs: int, where: str = "") -> None:
     """Refuse too few epochs to draw from."""
     if n_epochs < MIN_EPOCHS:
         raise ValueError(
-            f"The bootstrap needs at least {MIN_EPOCHS} epochs, and is sound from "
-            f"about 20; there are {n_epochs}. Use fit_clar, or more epochs."
+            f"The bootstrap needs at least {MIN_EPOCHS} epochs{where}, and is sound "
+            f"from about 20; there are {n_epochs}. Use fit_clar, or more epochs."
         )
 
 

@@ -29,7 +29,11 @@ FACING = 0.3  # the cosine from which a view shows a patch of cortex well
 
 
 def plot_estimate(
-    stc: Any, grid: Grid | None, given: dict[str, Any], is_map: bool = False
+    stc: Any,
+    grid: Grid | None,
+    given: dict[str, Any],
+    is_map: bool = False,
+    per: str = "",
 ) -> Any:
     """Call MNE's ``plot`` with the ``given`` arguments, and ours for the others."""
     sizes = np.abs(stc.data) if stc.data.ndim == 2 else np.linalg.norm(stc.data, axis=1)
@@ -37,8 +41,11 @@ def plot_estimate(
         logger.info("The estimate is empty: there is no source to show")
         return show(draw_nothing(), given.get("show", True))
     if grid is not None and not _has_anatomy(stc, grid, given):
-        draw = _plot_maps_without_anatomy if is_map else _plot_without_anatomy
-        return show(draw(stc, grid, sizes), given.get("show", True))
+        if is_map:
+            figure = _plot_maps_without_anatomy(stc, grid, sizes)
+        else:
+            figure = _plot_without_anatomy(stc, grid, sizes, per)
+        return show(figure, given.get("show", True))
     options, marked = (_for_maps if is_map else _for_sources)(stc, sizes, given)
     in_volume = isinstance(stc, mne.VolSourceEstimate | mne.VolVectorSourceEstimate)
     if grid is not None and grid.src is not None:
@@ -47,7 +54,14 @@ def plot_estimate(
         elif len(stc.vertices) > 2:
             options["src"] = grid.src
     if in_volume:
-        return _plot_volume(stc, options | {"mode": "glass_brain"} | given)
+        options |= {"mode": "glass_brain"} | given | {"show": False}
+        figure = _plot_volume(stc, options)
+        if per:
+            figure.axes[-1].set_ylabel(f"A·m{per}", parse_math=False)
+        return show(figure, given.get("show", True))
+    if per:
+        unit = given.get("time_unit", "s")
+        options["time_label"] = f"time=%g {unit}, A·m{per.replace('%', '%%')}"
     if given.get("backend") == "matplotlib":
         return _plot_flat(stc, marked, options, given)
     return _plot_cortex(stc, marked, options, given)
@@ -88,7 +102,7 @@ def _has_anatomy(stc: Any, grid: Grid, given: dict[str, Any]) -> bool:
     return grid.kind != "discrete" and bool(given.get("subject") or stc.subject)
 
 
-def _plot_without_anatomy(stc: Any, grid: Grid, sizes: Array) -> Any:
+def _plot_without_anatomy(stc: Any, grid: Grid, sizes: Array, per: str) -> Any:
     figure = new_figure((9, 6))
     axes = figure.subplot_mosaic("abc;ttt")
     draw_cloud([axes[key] for key in "abc"], grid.positions)
@@ -99,6 +113,7 @@ def _plot_without_anatomy(stc: Any, grid: Grid, sizes: Array) -> Any:
     draw_time_courses(
         axes["t"], stc.times, stc.data if stc.data.ndim == 2 else sizes, names
     )
+    axes["t"].set_ylabel(f"Amplitude (nAm{per})", parse_math=False)
     return figure
 
 

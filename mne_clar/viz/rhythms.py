@@ -23,6 +23,8 @@ class Spectra:
         What was fitted, in Hz and in s.
     reference : str
         What the power is compared with.
+    per : str
+        What follows the unit, for a slope.
     frequencies : ndarray, shape (n_frequencies,)
         Those of the densities.
     densities : dict of ndarray, shape (n_sources, 2, n_frequencies)
@@ -36,6 +38,7 @@ class Spectra:
     band: Array
     window: Array
     reference: str
+    per: str
     frequencies: Array
     densities: dict[str, Array]
     map_frequencies: Array
@@ -80,10 +83,13 @@ def _draw_spectra(figure: Any, spectra: Spectra) -> None:
         title = f"Source {index + 1}" + f", {name}" * bool(name)
         ax.set_title(title, color=colour(index), size="medium", parse_math=False)
     if has_event:
-        figure.colorbar(mesh, ax=axes, label="dB", pad=0.02)
+        bar = figure.colorbar(mesh, ax=axes, pad=0.02)
+        bar.set_label(f"dB{spectra.per}", parse_math=False)
         text = f"Power against {spectra.reference}; the box was fitted"
     else:
         text = f"Power, and {spectra.reference} (dashed); the grey band was fitted"
+        if spectra.per:
+            text += ". A slope is drawn for one standard deviation of its column"
     figure.suptitle(text, size="medium", parse_math=False)
 
 

@@ -88,9 +88,9 @@ def test_each_damaged_file_is_named(fit, truncated, tmp_path):
 
 def test_a_later_version_is_refused(fit, tmp_path):
     path = fit.save(tmp_path / "a")[-1]
-    header = json.dumps({"format": "mne-clar fit", "version": 6}).encode()
+    header = json.dumps({"format": "mne-clar fit", "version": 7}).encode()
     np.savez(path, header=np.frombuffer(header, np.uint8))
-    with pytest.raises(ValueError, match="version 6.*Upgrade"):
+    with pytest.raises(ValueError, match="version 7.*Upgrade"):
         read_clar(tmp_path / "a")
 
 

@@ -15,7 +15,7 @@ from mne_clar import fit_clar
 from mne_clar.design.batches import plan_batches
 from mne_clar.design.layout import Layout
 from mne_clar.design.question import Contrast
-from mne_clar.inputs.preparing.overlap import find_overlap
+from mne_clar.inputs.preparing.clusters import find_overlap
 from mne_clar.noise import Trials, learn_noise
 from mne_clar.search.start import first, whitened
 from mne_clar.trust.sign_flip import SignFlipTest, draw_signs, sign_flip_pvalue

@@ -53,6 +53,8 @@ def choose_band(epochs: mne.BaseEpochs, options: Any) -> Band:
     window, baseline = time_window(epochs, options.tmin, options.tmax), None
     if options.baseline is not None:
         window, baseline = _beside_baseline(epochs, window, options)
+    else:
+        options.question.check_without_baseline()
     by_flanks = baseline is None and not options.question.compares
     band = Band(limits, info["sfreq"], window, baseline)
     _check_length(band, MIN_STEPS_BESIDE_FLANKS if by_flanks else MIN_STEPS)

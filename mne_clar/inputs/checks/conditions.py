@@ -5,14 +5,19 @@ import re
 import mne
 import numpy as np
 
-from ..._utils.messages import list_names
+from ..._utils.messages import list_names, warn
 from ..._utils.types import Array
 from ...design.layout import Layout, empty_condition
+from ...design.model import LinearModel
+from ...design.order import describe_confound
 from ...design.question import Design
+from ...design.regressors import lay_out_formula
 
 
 def lay_out(epochs: mne.BaseEpochs, design: Design) -> Layout:
-    """Assign the epochs to the conditions of a design."""
+    """Give each epoch its row of a design."""
+    if isinstance(design, LinearModel):
+        return lay_out_formula(design, epochs.metadata)
     if not (names := design.conditions):
         return Layout.of_conditions(design, np.zeros(len(epochs.events), int))
     groups = np.full(len(epochs.events), -1)
@@ -26,6 +31,17 @@ def lay_out(epochs: mne.BaseEpochs, design: Design) -> Layout:
             )
         groups[members] = number
     return Layout.of_conditions(design, groups)
+
+
+def warn_about_layout(epochs: mne.BaseEpochs, layout: Layout) -> None:
+    """Warn of epochs that lack a value, and of an effect that follows the time."""
+    if count := layout.design.n_left_out:
+        warn(
+            f"{count} of {count + layout.counts.sum()} epochs have a missing value in "
+            "a column of the design, and were left out."
+        )
+    if confound := describe_confound(layout, epochs.events[:, 0]):
+        warn(confound)
 
 
 def select(epochs: mne.BaseEpochs, name: str) -> Array:
@@ -50,6 +66,7 @@ def select(epochs: mne.BaseEpochs, name: str) -> Array:
             try:
                 members = stand_in[name].events[:, 0]
             except Exception:  # a query can fail in any way
+                _check_query(epochs, name)
                 columns = [] if epochs.metadata is None else list(epochs.metadata)
                 queries = f", and metadata on {list_names(map(repr, columns))}" * bool(
                     columns
@@ -58,9 +75,26 @@ def select(epochs: mne.BaseEpochs, name: str) -> Array:
                     f"There is no condition {name!r}. The epochs have: "
                     f"{list_names(map(repr, epochs.event_id))}{queries}."
                 ) from None
+            _check_query(epochs, name)
     if len(members) == 0:
         raise ValueError(empty_condition(name))
     return members
+
+
+def _check_query(epochs: mne.BaseEpochs, name: str) -> None:
+    """Refuse a query that gives numbers, which MNE would take for epochs' indices."""
+    tags = {tag for label in epochs.event_id for tag in label.split("/")}
+    if epochs.metadata is None or set(name.split("/")) <= tags:
+        return
+    try:
+        values = epochs.metadata.reset_index().eval(name, engine="python")
+    except Exception:  # it is no query at all
+        return
+    if np.ndim(values) and values.infer_objects().dtype.kind != "b":
+        raise ValueError(
+            f"The condition {name!r} is a column or query that is not true or false "
+            f'for each epoch. Write a comparison, such as "{name} == 1", or use design.'
+        )
 
 
 def trigger_of(label: str) -> int | None:

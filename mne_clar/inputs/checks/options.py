@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -28,7 +28,9 @@ class Options:
 
     n_sources: int | str | None = None
     conditions: Sequence[str] | None = None
-    contrast: Sequence[str] | None = None
+    contrast: Sequence[str] | Mapping[str, float] | None = None
+    design: str | None = None
+    effect: str | None = None
     band: Sequence[float] | None = None
     baseline: Sequence[float | None] | None = None
     symmetric: bool | str = "auto"

@@ -115,7 +115,7 @@ def build_problem(
         normals=inputs.orientations.normals,
         columns=leadfield.columns,
         artefacts=corrections.courses,
-        exact=recording.allows_exact_test,
+        exact=recording.allows_exact_test and not corrections.follow_the_average,
         rhythm=recording.rhythm,
     )
 

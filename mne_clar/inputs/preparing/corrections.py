@@ -32,6 +32,8 @@ class Corrections:
         How many times as large it is as the gain predicts; None before the first fit.
     courses : tuple of ndarray, shape (n_responses, n_samples)
         The artefacts' time courses, in the window and around it.
+    follow_the_average : bool
+        Whether any of this was chosen by the average, which a flip would have changed.
     """
 
     kept: Array
@@ -39,6 +41,7 @@ class Corrections:
     n_rescalings: int
     eeg_scale: float | None = None
     courses: tuple[Array, ...] = ()
+    follow_the_average: bool = False
 
     @classmethod
     def at_first(cls, inputs: Inputs) -> "Corrections":
@@ -58,7 +61,9 @@ def without_artefact(
     ):
         return None
     field, outside, channel = found
-    corrections = replace(corrections, eeg_scale=sensors.eeg_scale)
+    corrections = replace(
+        corrections, eeg_scale=sensors.eeg_scale, follow_the_average=True
+    )
     if channel is not None:
         warn(
             f"Leaving out {sensors.names[channel]}: its {inputs.recording.measured} "
@@ -83,4 +88,6 @@ def rescaled(
     if not left or (factor := eeg_correction(prepared.problem, found)) == 1:
         return None
     scale = prepared.sensors.eeg_scale * factor
-    return replace(corrections, n_rescalings=left - 1, eeg_scale=scale)
+    return replace(
+        corrections, n_rescalings=left - 1, eeg_scale=scale, follow_the_average=True
+    )

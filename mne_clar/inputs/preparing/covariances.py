@@ -17,7 +17,7 @@ from ...rhythms.changes import Changes, learn_from_changes
 from ...rhythms.reference import weigh_frequencies
 from ...sensors.prepared import RhythmTrials
 from ...sensors.trials import CHUNK_BYTES, check_finite, iter_chunks, take_channels
-from .overlap import Clusters, find_overlap
+from .clusters import N_MARKS, Clusters, find_overlap, marks_of
 from .recording import Recording, count_events
 from .sizes import Sizes
 
@@ -50,7 +50,9 @@ class BandRecording(Recording):
     @property
     @override
     def allows_exact_test(self) -> bool:
-        return not self.changes.gains_only
+        # Power is skewed, so a flip must exchange two things that are alike.
+        alike = self.layout.design.exchanges and not self.changes.gains_only
+        return alike and super().allows_exact_test
 
     @override
     def learn_noise(self, operator: Array, *space: Array) -> tuple[Trials, Noise]:
@@ -78,10 +80,13 @@ class BandReader:
     def read(self) -> Recording:
         """Read twice: for the weights of trials and frequencies, then for the sums."""
         kept: list[Chunk | None] = []
-        weights, log_power, slow = self._survey(_keeping(self._coefficients(), kept))
+        marks = np.zeros((len(self.layout.used), N_MARKS))
+        chunks = _keeping(self._coefficients(), kept)
+        weights, log_power, slow = self._survey(chunks, marks)
         layout = self.layout.only(np.isfinite(weights))
         counts, span = layout.counts, self.band.span
-        clusters = find_overlap(self.epochs, self.picks, layout.groups, span)
+        clusters = find_overlap(self.epochs, self.picks, layout, span)
+        clusters = clusters.with_copies(marks, layout)
         if counts.min() < MIN_EPOCHS:
             raise ValueError(
                 f"band needs at least {MIN_EPOCHS} epochs in each condition, to learn "
@@ -122,8 +127,13 @@ class BandReader:
             parts, slow = zip(*both, strict=True)
             yield parts, np.concatenate(slow, axis=2), indices
 
-    def _survey(self, chunks: Iterator[Chunk]) -> tuple[Array, Array, Array]:
-        """Give the epochs' weights, the typical log spectrum and `Changes.slow`."""
+    def _survey(
+        self, chunks: Iterator[Chunk], marks: Array
+    ) -> tuple[Array, Array, Array]:
+        """Give the epochs' weights, the typical log spectrum and `Changes.slow`.
+
+        The epochs' ``marks`` are filled in.
+        """
         sizes, read = Sizes(self.vectors), np.zeros(len(self.layout.used), bool)
         log_power = np.zeros(len(self.band.frequencies))
         slow = np.zeros((len(self.picks), len(self.picks)))
@@ -131,6 +141,7 @@ class BandReader:
             slow += sum(map(_covariance, of_eyes))
             both = np.concatenate(parts, axis=2)
             flat = _real(both)
+            marks[indices] = marks_of(flat)
             sizes.add(flat, np.einsum("lnt,lnt->ln", flat, flat))
             flat -= self.vectors @ (self.vectors.T @ flat)
             power = (both.real**2 + both.imag**2).mean(axis=2)
@@ -154,6 +165,8 @@ class BandReader:
     ) -> Changes:
         band, n_channels = self.band, len(self.picks)
         roots = np.sqrt(weigh_frequencies(band, log_power))
+        if band.flanks is not None and not layout.has_averages:
+            layout = layout.pooled()  # only the mean can stand above its neighbours
         layouts = layout, layout.balanced()
         plans = [plan_batches(each, weights, clusters.numbers) for each in layouts]
         sums = [np.zeros((len(each), n_channels, n_channels)) for each in plans]

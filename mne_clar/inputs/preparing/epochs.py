@@ -13,7 +13,7 @@ from ...noise import Trials, weigh_trials
 from ...sensors.trials import check_finite, iter_chunks, take_channels
 from ...solver.statistics import Accumulator
 from .calm import calm_context
-from .overlap import Clusters, find_overlap
+from .clusters import N_MARKS, Clusters, find_overlap, marks_of
 from .recording import Recording, count_events, refuse_zero
 from .sizes import Sizes
 
@@ -25,6 +25,7 @@ class _Sums(NamedTuple):
     trials: Trials
     scatter: Array | None
     read: Array  # whether each epoch was used, and not rejected
+    marks: Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,7 +62,7 @@ class Reader:
     def read(self) -> Recording:
         """Sum the epochs; and again, if the first pass shows the plan to be wrong."""
         layout, length = self.layout, self.window.stop - self.window.start
-        clusters = find_overlap(self.epochs, self.picks, layout.groups, length)
+        clusters = find_overlap(self.epochs, self.picks, layout, length)
         weights = np.where(layout.used, 1.0, np.nan)
         sizes = None if self.vectors is None else Sizes(self.vectors)
         if (sums := self._sum(layout, weights, clusters, sizes)) is None:
@@ -69,9 +70,10 @@ class Reader:
             return replace(self, context=self.window).read()
         if not np.array_equal(sums.read, layout.used):
             layout, weights[~sums.read] = layout.only(sums.read), np.nan
+        clusters = clusters.with_copies(sums.marks, layout)
         if sizes is not None:
             weights[sums.read] = weigh_trials(sizes.result(), layout.groups[sums.read])
-        if not (weights[self.layout.used] == 1).all():
+        if clusters.n_copies or not (weights[self.layout.used] == 1).all():
             del sums  # its memory is needed again
             sums = self._sum(layout, weights, clusters, None)
             assert sums is not None
@@ -100,12 +102,13 @@ class Reader:
         start, groups = self.context.start, layout.groups
         window = slice(self.window.start - start, self.window.stop - start)
         sums, as_they_are = self._room_for(batches)
+        # Around the average of all trials, a formula's effects would count as noise.
         scatters = [
             Accumulator(len(self.picks), window.stop - window.start)
             for _ in layout.counts
-            if self.with_scatter
+            if self.with_scatter and layout.has_averages
         ]
-        read = np.zeros(len(groups), bool)
+        read, marks = np.zeros(len(groups), bool), np.zeros((len(groups), N_MARKS))
         for data, indices in iter_chunks(self.epochs):
             trials = (
                 sums[indices[0] : indices[-1] + 1]
@@ -127,11 +130,14 @@ class Reader:
                 () if as_they_are else zip(indices, trials, strict=True)
             ):
                 batches.add(sums, index, trial)
-            read[indices] = True
+            read[indices], marks[indices] = True, marks_of(trials[..., window])
             for group, scatter in enumerate(scatters):
                 if (own := (groups[indices] == group) & (weights[indices] == 1)).any():
                     scatter.add((trials if own.all() else trials[own])[..., window])
-        return _Sums(batches.trials(sums, window), _pool(scatters), read)
+        summed = batches.trials(sums, window)
+        if self.with_scatter and not scatters:
+            return _Sums(summed, summed.scatter(), read, marks)
+        return _Sums(summed, _pool(scatters), read, marks)
 
     def _room_for(self, batches: Batches) -> tuple[Array, bool]:
         """Give zeros; or else the loaded epochs, if they can serve as they are."""

@@ -1,84 +1,84 @@
-"""Epochs that share samples, whose signs can only be flipped together."""
+"""Whether neighbouring epochs share samples, which only their data can tell.
 
-from typing import NamedTuple
+Events may have been made up. And after ``decim`` or ``resample`` they still count the
+samples of the recording, at a rate that MNE does not tell.
+"""
 
 import mne
 import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
 
-from ..._utils.types import Array
+from ..._utils.types import ROUNDING, Array
 
-# Blocks count as independent if they share at most this fraction of their samples.
-MOST_SHARED = 0.1
-FEWEST_BLOCKS = 12  # which allow ten times as many flips as are drawn
-OVERLAP = (
-    "The epochs overlap so much in the time window that they are not independent, "
-    "and the p-values may be too small. Shorten the window with tmin and tmax, or "
-    "leave out events that follow closely on another."
-)
+# Epochs count as independent if they share at most this fraction of their samples.
+LEAST_SHARED = 0.1
+# The correlation of samples that are shared.
+ALIKE = 0.6
+N_CHANNELS, MIN_SHARED = 32, 4  # that are compared; samples
+STEPS = 4  # within a sample, since events need not be a whole number of them apart
+QUANTILES = (0.5, 0.1, 0.0)  # of the distances between neighbours, that are tried
 
 
-class Clusters(NamedTuple):
-    """Epochs that are not independent of each other.
+def samples_per_step(
+    epochs: mne.BaseEpochs, picks: Array, order: Array
+) -> float | None:
+    """Measure the samples in one step of the events; None if no epochs share any.
 
-    Attributes
-    ----------
-    numbers : ndarray of int, shape (n_events,) | None
-        The cluster of each epoch; None if all are independent.
-    independent : bool
-        Whether the clusters are.
+    ``order`` lists the epochs that are used, by their time.
     """
-
-    numbers: Array | None = None
-    independent: bool = True
-
-
-def find_overlap(
-    epochs: mne.BaseEpochs, picks: Array, groups: Array, length: int
-) -> Clusters:
-    """Join neighbouring epochs whose windows of ``length`` samples overlap."""
-    onsets, order = epochs.events[:, 0], np.argsort(epochs.events[:, 0], kind="stable")
-    if len(onsets) < 2:
-        return Clusters()
-    conditions = [order[groups[order] == each] for each in range(groups.max() + 1)]
-    neighbours = np.vstack([np.c_[own[:-1], own[1:]] for own in conditions])
-    lags = np.diff(onsets[neighbours])[:, 0]
+    lags = np.diff(epochs.events[order, 0])
     # Events that count 0, 1, 2, ... are MNE's placeholders, and tell no times.
-    if not (lags < length).any() or (np.diff(onsets) == 1).all():
-        return Clusters()
-    if not _share_samples(epochs, picks, neighbours[lags.argmin()], lags.min()):
-        return Clusters()
-    blocks, independent = np.zeros(len(onsets), int), True
-    for own in conditions:
-        blocks[own] = _cut(onsets[own], length)
-        if blocks[own].max() + 1 < (fewest := min(FEWEST_BLOCKS, len(own))):
-            blocks[own], independent = np.arange(len(own)) * fewest // len(own), False
-    return Clusters(blocks, independent)
+    placeholders = (np.diff(epochs.events[:, 0]) == 1).all()
+    if placeholders or not lags.any() or len(epochs.times) <= 2 * MIN_SHARED:
+        return None
+    by_lag = np.flatnonzero(lags)[np.argsort(lags[lags > 0], kind="stable")]
+    firsts = by_lag[np.unique([int(q * (len(by_lag) - 1)) for q in QUANTILES])][::-1]
+    # An epoch from far away shows what the response alone has in common.
+    far = (firsts + 1 + len(order) // 2) % len(order)
+    slopes = _white_slopes(epochs, picks, order[np.c_[firsts, firsts + 1, far]])
+    for lag, (first, second, other) in zip(lags[firsts], slopes, strict=True):
+        own, usual = _correlations(first, second), _correlations(first, other)
+        best = int(own.argmax())
+        if own[best] > ALIKE and 1 - own[best] < (1 - usual[best]) / 2:
+            shift = max(best, 1) / STEPS
+            return 1.0 if abs(shift - lag) < 0.5 and best else shift / lag
+    return None
 
 
-def _cut(onsets: Array, length: int) -> Array:
-    """Start a block wherever it shares little with the one before."""
-    blocks, start = np.zeros(len(onsets), int), onsets[0]
-    for index in range(1, len(onsets)):
-        end = onsets[index - 1] + length
-        if is_new := end - onsets[index] <= MOST_SHARED * (end - start):
-            start = onsets[index]
-        blocks[index] = blocks[index - 1] + is_new
-    return blocks
+def _white_slopes(epochs: mne.BaseEpochs, picks: Array, indices: Array) -> Array:
+    """Read some epochs, so that neither a drift nor one loud rhythm decides."""
+    listed, places = np.unique(indices, return_inverse=True)
+    channels = picks[:: -(-len(picks) // N_CHANNELS)]
+    if epochs.preload:
+        data = epochs.get_data(copy=False, verbose="error")[np.ix_(listed, channels)]
+    else:
+        with mne.use_log_level("error"):
+            part = epochs[listed]
+            part.reject = part.flat = None  # a blink hides no overlap
+            read = part.get_data(channels)
+        data = np.zeros((len(listed), *read.shape[1:]))
+        data[np.isin(epochs.selection[listed], part.selection)] = read
+    data = np.nan_to_num(data.real, posinf=0, neginf=0)
+    slopes = data[..., 2:] - data[..., :-2]
+    slopes -= slopes.mean(axis=2, keepdims=True)
+    wide = np.hstack(slopes)
+    sizes = np.linalg.norm(wide, axis=1, keepdims=True)
+    sizes[sizes == 0] = 1
+    powers, axes = np.linalg.eigh((wide / sizes) @ (wide / sizes).T)
+    whitener = (axes / np.sqrt(np.abs(powers) + ROUNDING)).T / sizes.T
+    return (whitener @ slopes)[places.reshape(indices.shape)]
 
 
-def _share_samples(epochs: mne.BaseEpochs, picks: Array, both: Array, lag: int) -> bool:
-    """Tell whether the data bear the events out, which may have been made up.
-
-    After decimation the events still count the samples of the recording, so every
-    shorter lag is tried too.
-    """
-    with mne.use_log_level("error"):
-        slopes = np.diff(epochs[both].get_data(picks[:: len(picks) // 16 + 1]))
-    if len(slopes) < 2 or not lag:  # one was rejected, or both have the same event
-        return len(slopes) < 2 or np.array_equal(*slopes)
-    first, second = np.nan_to_num(slopes)
-    misfits = [
-        np.median(((first[:, n:] - second[:, : first.shape[1] - n]) ** 2).mean(axis=1))
-        for n in range(min(lag, first.shape[1] - 2) + 1)
-    ]
-    return bool(min(misfits) < misfits[0] / 2)
+def _correlations(first: Array, second: Array) -> Array:
+    """Correlate the end of ``first`` with the start of ``second``, at each shift."""
+    length = first.shape[1]
+    size = next_fast_len(2 * length, True)
+    cross = (rfft(first, size) * rfft(second, size).conj()).sum(axis=0)
+    longest = length - max(MIN_SHARED, int(LEAST_SHARED * length))
+    shifts = np.arange(STEPS * longest + 1)
+    products = STEPS * irfft(cross, STEPS * size)[shifts]
+    ends, starts = (
+        (each**2).sum(axis=0).cumsum()[length - 1 - shifts // STEPS]
+        for each in (first[:, ::-1], second)
+    )
+    return products / np.sqrt(ends * starts + np.finfo(float).tiny)

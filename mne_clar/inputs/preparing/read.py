@@ -5,7 +5,6 @@ from typing import Any
 
 import mne
 
-from ..._utils.messages import warn
 from ..._utils.types import Array
 from ...head.grid import Grid
 from ...trust.sign_flip import fewest_units
@@ -15,7 +14,6 @@ from ..checks.quality import check_recording
 from ..kinds import Kind
 from .maxwell import MaxwellFilter, recorded_filter
 from .orientation import Orientations
-from .overlap import OVERLAP
 from .recording import Recording
 
 
@@ -76,11 +74,6 @@ def read_inputs(
     grid, orientations, picks, rank = match_inputs(kind, forward, single_trials)
     options, info = kind.options, kind.info
     recording = kind.read(picks, with_scatter, single_trials)
-    clusters = recording.clusters
-    # The bootstrap draws the epochs one by one.
-    apart = clusters.numbers is None if single_trials else clusters.independent
-    if options.is_tested and not apart:
-        warn(OVERLAP)
     usable = check_recording(info, picks, recording, may_be_empty or options.is_tested)
     if options.request.automatic:
         recording.check_testable(fewest_units(options.alpha), options.alpha)

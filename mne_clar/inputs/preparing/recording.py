@@ -12,7 +12,7 @@ from ...design.layout import Layout
 from ...noise import Noise, Trials, learn_noise
 from ...sensors.prepared import RhythmTrials
 from ...solver.statistics import Statistics
-from .overlap import Clusters
+from .clusters import Clusters
 
 # The noise is learnt from at least this long a stretch (s), where the epochs have it.
 CONTEXT = 1.0
@@ -94,13 +94,15 @@ class Recording:
     @property
     def allows_exact_test(self) -> bool:
         """Whether the units are independent, and as likely as their opposites."""
-        return True
+        return not self.clusters.overlap
 
     def check_testable(self, needed: int, alpha: float) -> None:
         """Refuse to test the count with fewer units than are ``needed``."""
         flipped = self.tested.flipped
         if (n_units := flipped.sum() - len(flipped) + 1) < needed:
             lack = self.layout.design.describe_shortage(self.counts, n_units, needed)
+            if self.clusters.numbers is not None:
+                lack += ". Epochs that overlap or are copies count as one"
             raise ValueError(
                 f'At alpha={alpha:g}, n_sources="auto" needs {lack}. Give n_sources as '
                 "a number, or use more epochs."

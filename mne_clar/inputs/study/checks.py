@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._utils.messages import list_names, warn
 from ..._utils.types import Array
+from ...design.question import Design
 from ...head.grid import Grid
 from ...head.places import in_mni
 from ...head.template.forward import check_template, fit_template
@@ -30,7 +31,7 @@ def check_members(members: list[Member], shared: Any, options: Options) -> Overv
     """Check all that needs no more than one trial."""
     faults = Faults()
     grids: dict[str, Grid | None] = {}
-    conditions, spans = dict[str, list[str]](), dict[str, Array]()
+    designs, spans = dict[str, Design](), dict[str, Array]()
     seen: list[tuple[str, list[Array]]] = []
     for member in members:
         with faults.of(name := member.name):
@@ -39,7 +40,7 @@ def check_members(members: list[Member], shared: Any, options: Options) -> Overv
                 seen.append((name, marks))
             kind = member.kind(runs, options)
             first, times = kind.parts[0], kind.times
-            conditions[name] = kind.layout.design.conditions
+            designs[name] = kind.layout.design
             spans[name] = np.r_[times[[0, -1]], 1 / first.info["sfreq"]]
             grids[name] = None
             forward = shared if member.forward is None else member.forward
@@ -49,7 +50,7 @@ def check_members(members: list[Member], shared: Any, options: Options) -> Overv
             grid = match_inputs(kind, open_forward(forward)).grid
             twins = (each for each in grids.values() if each and each.is_like(grid))
             grids[name] = next(twins, grid)
-    distinct, usual = set(grids.values()), _usual_conditions(conditions, faults)
+    distinct, usual = set(grids.values()), _usual_design(designs, faults)
     for name, own_grid in grids.items():
         with faults.of(name):
             if own_grid is not None and len(distinct) > 1:
@@ -61,7 +62,7 @@ def check_members(members: list[Member], shared: Any, options: Options) -> Overv
         with mne.use_log_level("error"):
             distinct = {Grid.from_forward(fit_template(info)[0])}
     common = distinct.pop() if len(distinct) == 1 else None
-    return Overview(common, subjects, usual, _common_span(spans))
+    return Overview(common, subjects, usual.conditions, _common_span(spans))
 
 
 def _refuse_copy(
@@ -75,19 +76,17 @@ def _refuse_copy(
             )
 
 
-def _usual_conditions(conditions: dict[str, list[str]], faults: Faults) -> list[str]:
-    """Take those of most people, or else the most, and fault who has others."""
-    counts = Counter(map(frozenset, conditions.values()))
-    usual = max(
-        conditions.values(), key=lambda c: (counts[frozenset(c)], len(c)), default=[]
-    )
-    for name, own in conditions.items():
-        if set(own) != set(usual):
-            faults.found[name] = (
-                f"The averages are {own or 'one'}, where others have "
-                f"{usual or 'one'}. Choose conditions that everybody has."
-            )
-    return usual
+def _usual_design(designs: dict[str, Design], faults: Faults) -> Design:
+    """Take the parts of most people, or else the most, and fault who has others."""
+    labels = {name: [*map(own.label, own.parts)] for name, own in designs.items()}
+    counts = Counter(map(frozenset, labels.values()))
+    if not designs:
+        return Design()
+    usual = max(labels, key=lambda n: (counts[frozenset(labels[n])], len(labels[n])))
+    for name, own in labels.items():
+        if set(own) != set(labels[usual]):
+            faults.found[name] = designs[name].describe_mismatch(own, labels[usual])
+    return designs[usual]
 
 
 def _common_span(spans: dict[str, Array]) -> tuple[float, float]:

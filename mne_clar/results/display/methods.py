@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from ..._utils.messages import list_names
 from ...head.template.shape import describe_scales
 from ...search.request import AUTOMATIC_START
 from ..kinds import kind_of
@@ -41,7 +42,9 @@ def describe_fit(fit: Contents) -> str:
         _head([fit]),
         *_estimator(fit),
     ]
-    return _paragraph(fit, [data, *model, _outcome(fit)])
+    return _paragraph(
+        fit, [data, _missing([fit]), *model, _inexact(fit), _outcome(fit)]
+    )
 
 
 def describe_group(study: Study) -> str:
@@ -58,6 +61,7 @@ def describe_group(study: Study) -> str:
     sentences = [
         f"The data of {len(fits)} people were {_amount(fits)} each, on "
         f"{_sensors(fits)}, from {window_of(study)}",
+        _missing(fits),
         study.design.sentence([]),
         kind.sentence(study),
         _head(fits),
@@ -66,6 +70,7 @@ def describe_group(study: Study) -> str:
         "al., 2019), which has none: dipoles share their locations across people, and "
         "each person has their own orientations and time courses",
         _model(study, _group_test(study)),
+        _inexact(study),
         signs * bool(study.signs.size and kind.has_sign),
         _outcome(study) + "; the radii come from resampling people" * searched,
     ]
@@ -96,6 +101,23 @@ def _group_test(study: Study) -> str:
     return (
         f"two tests, at half of it each: flipping the signs of whole people, and {text}"
     )
+
+
+def _missing(fits: list[Contents]) -> str:
+    count = sum(fit.design.n_left_out for fit in fits)
+    return f"In all, {count} epochs were left out for a missing value" if count else ""
+
+
+def _inexact(found: Findings) -> str:
+    """Name the p-values that are approximate, unless all of such data are."""
+    if found.pvalues is None or kind_of(found).caveat(found):
+        return ""
+    numbers = 1 + np.flatnonzero(found.approximate & np.isfinite(found.pvalues))
+    if len(numbers) > 1:
+        return (
+            f"The p-values of sources {list_names(map(str, numbers))} are approximate"
+        )
+    return f"The p-value of source {numbers[0]} is approximate" if len(numbers) else ""
 
 
 def _paragraph(found: Findings, sentences: list[str]) -> str:

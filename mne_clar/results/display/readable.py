@@ -61,15 +61,25 @@ def _main_cells(table: dict[str, Any], sizes: Cells, least_p: float) -> Cells:
         ),
         "radius": ["" if np.isnan(r) else f"{1e3 * r:.0f} mm" for r in table["radius"]],
         **sizes,
-        "approximate p" if any(table["p_approximate"]) else "p": [
-            "≤" * bool(p < 1.01 * least_p) + f"{p:.2g}" if np.isfinite(p) else ""
-            for p in table["p_value"]
-        ],
+        **_pvalues(table, least_p),
         "presence": list(map(_percent, table["presence"])),
         "people": [f"{n} of {m}" for n, m in people],
         "pair with": ["" if np.isnan(n) else f"{n:.0f}" for n in table["partner"]],
         "given": [kinds[kind] for kind in table["responds"]],
     }
+
+
+def _pvalues(table: dict[str, Any], least_p: float) -> Cells:
+    """Print the p-values, and say which are approximate: in the header if all are."""
+    tested = np.isfinite(table["p_value"])
+    every = np.all(table["p_approximate"], where=tested)
+    cells = []
+    for p, approximate in zip(table["p_value"], table["p_approximate"], strict=True):
+        text = f"≤{p:.2g}" if p < 1.01 * least_p else f"{p:.2g}"
+        if approximate and not every:
+            text += " (approx.)"
+        cells.append(text if np.isfinite(p) else "")
+    return {"approximate p" if every else "p": cells}
 
 
 def _percent(probability: float) -> str:

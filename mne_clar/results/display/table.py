@@ -7,6 +7,7 @@ import mne
 import numpy as np
 
 from ..._utils.types import Array
+from ...design.question import WHOLE
 from ...head.atlas import name_regions
 from ...head.grid import Grid
 from ..kinds import kind_of
@@ -65,7 +66,12 @@ def source_table(
         ]
     for name, moments in contents.conditions.items():
         table[AT_PEAK + name] = contents.signed(moments)[range(len(peaks)), peaks]
-    return table | kind_of(contents).columns(contents)
+    design, kind = contents.design, kind_of(contents)
+    table |= kind.columns(contents)
+    for name in [WHOLE, *design.parts] if design.names_units else []:
+        for key, unit in kind.units(design, name).items():
+            table[f"{key}: {name}" if name else key] = [unit] * len(peaks)
+    return table
 
 
 def _on_right(grid: Grid, folder: Path | None) -> Array:

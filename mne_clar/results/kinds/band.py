@@ -128,7 +128,9 @@ class BandPower(Response):
 
     @override
     def shown(self, design: Design) -> list[str]:
-        return design.parts or [WHOLE]
+        shown = [name for name in design.shown if name]
+        # A change of amplitude means little without the amplitude itself.
+        return [WHOLE, *shown] if all(map(design.is_change, shown)) else shown
 
     @override
     def shown_per_person(self, design: Design) -> list[str]:
@@ -146,12 +148,17 @@ class BandPower(Response):
         """Show the whole; or else each condition, if they are fitted side by side."""
         rhythm, design = _rhythm(fit), fit.design
         rows = {design.label(name): _row(fit, name) for name in design.summarised}
-        if design.compares and fit.setting("baseline") is None:
-            rows = {design.parts[0]: 0}
+        if (
+            design.summarised == [WHOLE]
+            and design.compares
+            and fit.setting("baseline") is None
+        ):
+            rows = {design.compared()[0]: 0}
         return Spectra(
             band=np.array(fit.setting("band")),
             window=rhythm.window,
             reference=_reference(fit),
+            per=design.per(WHOLE),
             frequencies=rhythm.frequencies,
             densities={name: rhythm.spectra[row] for name, row in rows.items()},
             map_frequencies=rhythm.map_frequencies,
@@ -173,12 +180,15 @@ class BandPower(Response):
 
     @override
     def measures(self, fit: Contents, name: str, index: int, inside: Array) -> Any:
-        rhythm, row, power = (
-            _rhythm(fit),
-            _row(fit, name),
-            fit.courses(name)[index] ** 2,
-        )
-        shift = 10 * np.log10(power[inside].mean() / power[fit.fitted].mean())
+        """Shift the fitted change by as much as the envelopes differ at those times."""
+        rhythm, row, own = _rhythm(fit), _row(fit, name), fit.courses(name)[index]
+        windows, size = (inside, fit.fitted), fit.courses(WHOLE)[index]
+        if fit.design.is_change(name):
+            here, there = (own[w].mean() / size[w].mean() for w in windows)
+            shift = 20 / np.log(10) * (here - there)
+        else:
+            here, there = (np.mean(own[w] ** 2) for w in windows)
+            shift = 10 * np.log10(here / there)
         change, frequency = rhythm.power_change, rhythm.peak_frequency
         return change[row, index] + shift, frequency[row, index]
 
@@ -196,7 +206,7 @@ def _reference(found: Findings) -> str:
     """Say what the power was compared with."""
     if found.setting("baseline") is not None:
         return "the baseline"
-    return found.design.parts[1] if found.design.compares else NEIGHBOURS
+    return found.design.compared()[1] if found.design.compares else NEIGHBOURS
 
 
 def _band_of(found: Findings) -> str:

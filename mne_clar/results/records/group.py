@@ -76,6 +76,8 @@ def describe_study(
     given: Any,
     people: dict[str, Contents],
     settings: dict[str, Any],
+    approximate: Array,
+    participants: dict[str, list[Any]] | None,
 ) -> Study:
     """Put the people's fits together."""
     fits, grid = list(people.values()), common.grid
@@ -87,7 +89,6 @@ def describe_study(
     sides = align(_axes(grid, fits), grid.positions[locations], found.partners)[0]
     if not kind_of(fits[0]).has_sign:
         sides = np.ones_like(sides)
-    inexact = any(kind_of(fit).caveat(fit) for fit in fits)
     turned, signs = zip(*map(_signed, fits, sides), strict=True)
     return assemble_study(
         grid,
@@ -99,7 +100,8 @@ def describe_study(
         presence=found.presence,
         probability=blur(replace(found, maps=maps), grid.positions, common.cortex),
         partners=found.partners,
-        approximate=np.full(len(locations), inexact),
+        approximate=approximate,
+        participants=participants,
         given=is_given,
         responds=is_given & (showing.mean(axis=0) >= 0.5),
         n_eyes=int(found.configuration.eyes),
@@ -233,6 +235,10 @@ def measure(
                 )
     columns = [*MEASURES, *kind.further_measures]
     table = {name: [row[i] for row in rows] for i, name in enumerate(columns)}
+    if study.design.names_units:
+        units = [kind.units(study.design, name) for name in table["condition"]]
+        for key in kind.units(study.design, WHOLE):
+            table[key] = [own[key] for own in units]
     for name, values in (study.participants or {}).items():
         own = dict(zip(study.people, values, strict=True))
         while name in table:

@@ -7,7 +7,10 @@ import mne
 import numpy as np
 
 from ..._utils.types import Array
+from ...design.layout import Layout
+from ...rhythms.band import Band
 from ...rhythms.power import PowerMeter, Rhythm
+from ...rhythms.slopes import SlopeMeter
 from ...search.select import Selection
 from ...sensors.prepared import Prepared
 from ...sensors.trials import iter_chunks, take_channels
@@ -32,11 +35,13 @@ def measure_rhythm(prepared: Prepared, selection: Selection) -> dict[str, Any]:
     assert prepared.rhythm is not None
     (epochs, band), layout = prepared.rhythm, prepared.layout
     design, names = layout.design, layout.design.parts
-    matrix, axes, n_conditions = spatial_filter.matrix, found.axes, len(prepared.counts)
+    matrix, axes, times = spatial_filter.matrix, found.axes, epochs.times.copy()
     rows = np.einsum("ka,kan->kn", axes, matrix)
     weights = np.nan_to_num(prepared.weights)[:, None] * layout.regressors
-    meter, times = PowerMeter(band, epochs.times, n_conditions), epochs.times.copy()
-    averages = _read(epochs, prepared.sensors.picks, rows, weights, meter)
+    gram = layout.regressors.T @ weights
+    meter = _meter(layout, band, times, gram)
+    sums = _read(epochs, sensors.picks, rows, weights, meter)
+    averages = np.tensordot(np.linalg.inv(gram), sums, 1)
     amplitudes, errors = meter.amplitudes()
     whole, *moments = axes[..., None] * amplitudes[:, :, None]
     activity = replace(
@@ -46,7 +51,7 @@ def measure_rhythm(prepared: Prepared, selection: Selection) -> dict[str, Any]:
         by_condition=np.array(moments) if design.side_by_side else None,
         directions=axes,
     )
-    rhythm = meter.rhythm(is_contrast=design.compares)
+    rhythm = meter.rhythm(design.matrix[0] if design.compares else None)
     kept = slice(1 + len(names))
     by_name = ("power_change", "peak_frequency", "spectra", "maps")
     return {
@@ -59,10 +64,24 @@ def measure_rhythm(prepared: Prepared, selection: Selection) -> dict[str, Any]:
     }
 
 
+def _meter(layout: Layout, band: Band, times: Array, gram: Array) -> PowerMeter:
+    if layout.has_averages:
+        return PowerMeter(band, times, len(gram))
+    design = layout.design
+
+    def effect(parts: Array) -> Array:
+        responses = np.tensordot(design.matrix, parts, 1)
+        return design.whole(responses, np.ones(len(responses)))
+
+    return SlopeMeter(
+        band, times, gram, layout.scales, effect if design.compares else None
+    )
+
+
 def _read(
     epochs: mne.BaseEpochs, picks: Array, rows: Array, weights: Array, meter: PowerMeter
 ) -> Array:
-    """Pass the sources' time courses to ``meter``; return the channels' averages."""
+    """Pass the sources' time courses to ``meter``; return the weighted sums."""
     sums = np.zeros((weights.shape[1], len(picks), len(epochs.times)))
     for data, indices in iter_chunks(epochs):
         trials, own = take_channels(data, picks), weights[indices]
@@ -70,7 +89,7 @@ def _read(
             trials, own = trials[used], own[used]
         meter.add(rows @ trials, own)
         sums += np.tensordot(own.T, trials, 1)
-    return np.nan_to_num(sums / weights.sum(axis=0)[:, None, None], posinf=0, neginf=0)
+    return np.nan_to_num(sums, posinf=0, neginf=0)
 
 
 def mean_rhythm(people: list[Rhythm]) -> Rhythm:
