@@ -49,7 +49,7 @@ STEPS: dict[str, dict[str, Any]] = {
 #: What takes the place of each mechanism, by its name in the package.
 REMOVALS: dict[str, dict[str, Any]] = {
     "the weights of the trials": {
-        "inputs.preparing.epochs.weigh_trials": lambda sizes, _: np.ones(len(sizes))
+        "inputs.preparing.sizes.weigh_trials": lambda sizes, _: np.ones(len(sizes))
     },
     "the removal of artefacts": {
         "inputs.preparing.corrections.find_artefact": lambda *_: None

@@ -96,9 +96,9 @@ def _noisier(seed: int, **options: Any) -> Case:
 
 
 def _overlapping(seed: int, **options: Any) -> Case:
-    """Start an epoch every 150 to 400 ms, and then lower the rate."""
-    epochs = _in_order(seed, 240, (0.15, 0.25, 0.3, 0.4)[seed % 4])
-    return epochs.resample(0.7 * epochs.info["sfreq"]), options
+    """Start an epoch every 160 to 400 ms, at half of the rate that the events count."""
+    epochs = _in_order(seed, 160, (0.156, 0.25, 0.319, 0.4)[seed % 4])
+    return epochs.decimate(round(2 * epochs.info["sfreq"] / hands.SFREQ)), options
 
 
 def _twice(seed: int, **options: Any) -> Case:
@@ -131,7 +131,7 @@ NULLS: dict[str, tuple[Callable[[int], Case], bool]] = {
         True,
     ),
     "The same: a covariate": (partial(_drifting, **SLOPE), True),
-    "Overlapping epochs, resampled: the mean": (_overlapping, False),
+    "Overlapping epochs, decimated: the mean": (_overlapping, False),
     "Those: two conditions": (
         partial(_overlapping, conditions=EVEN["contrast"]),
         False,

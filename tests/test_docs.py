@@ -10,6 +10,7 @@ import joblib
 import mne
 import nibabel as nib
 import numpy as np
+import pandas as pd
 import pytest
 from mne.transforms import apply_trans
 from oscillations import oscillate, sensors
@@ -32,11 +33,14 @@ def recipes(page):
 def names(info, fixed, free, volume, subjects_dir, tmp_path, monkeypatch):
     """What the recipes take for granted."""
     monkeypatch.chdir(tmp_path)
-    sizes = np.repeat([(6e-8, 4e-8), (3e-8, -4e-8)], 20, axis=0)
+    rng = np.random.default_rng(0)
+    on_right, (rt, length) = rng.permutation(40) % 2, rng.uniform(0.6, 1.4, (2, 40))
+    sizes = np.array([(6e-8, 4e-8), (3e-8, -4e-8)])[on_right] * np.c_[rt, np.ones(40)]
     epochs = plant(
         mne.pick_info(info, mne.pick_types(info, "mag")), fixed, amplitudes=sizes
     ).epochs
-    epochs.events[20:, 2], epochs.event_id = 2, {"left": 1, "right": 2}
+    epochs.events[:, 2], epochs.event_id = 1 + on_right, {"left": 1, "right": 2}
+    epochs.metadata = pd.DataFrame({"rt": rt, "length": length})
     fit = mne_clar.fit_clar(epochs["left"], free, 2)
     shutil.copytree(subjects_dir, tmp_path / "subjects")
     task = oscillate(sensors(info, "mag"), free, n_epochs=12)[0]

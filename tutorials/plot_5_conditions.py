@@ -1,18 +1,20 @@
 """
-Conditions and contrasts
-========================
+Conditions and designs
+======================
 
-You can fit several conditions at the same locations, or fit only their difference.
+You can fit several conditions at the same locations, their difference, or the effect
+of a covariate.
 """
 
 # %%
 # In this simulation, two auditory sources respond to every tone. Attention makes the
-# left one stronger. A third source, near the right hand area, has opposite signs in the
-# two conditions.
+# left one stronger, and a louder tone the right one. A third source, near the right
+# hand area, has opposite signs in the two conditions.
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
+import pandas as pd
 from scipy.stats import ttest_ind
 
 import mne_clar
@@ -22,10 +24,14 @@ mne.set_log_level("warning")
 info = datasets.vectorview_info()
 fwd = datasets.template_forward(info)
 positions = [(-0.050, -0.022, 0.008), (0.050, -0.022, 0.008), (0.035, -0.025, 0.05)]
-amplitudes = 1e-9 * np.repeat([(60, 35, 25), (30, 35, -25)], 80, axis=0)
+rng = np.random.default_rng(0)
+ignored, loudness = rng.permutation(160) % 2, rng.uniform(50, 80, 160)
+amplitudes = 1e-9 * np.array([(60.0, 35, 25), (30, 35, -25)])[ignored]
+amplitudes[:, 1] += 1.5e-9 * (loudness - 65)
 epochs, _ = datasets.simulate_recording(info, positions, amplitudes, 160)
-epochs.events[80:, 2] = 2
+epochs.events[:, 2] = 1 + ignored
 epochs.event_id = {"attended": 1, "ignored": 2}
+epochs.metadata = pd.DataFrame({"ignored": ignored == 1, "loudness": loudness})
 
 # %%
 # The same locations for both conditions
@@ -45,6 +51,16 @@ fit.plot()
 # The right auditory source is the same in both, so the contrast leaves it out.
 
 print(mne_clar.fit_clar(epochs, fwd, contrast=("attended", "ignored")))
+
+# %%
+# A covariate
+# -----------
+# A design is a formula over the columns of the metadata. With ``effect``, only the
+# sources of that term are fitted. The right auditory source grows by 1.5 nAm per dB.
+
+fit = mne_clar.fit_clar(epochs, fwd, design="ignored + loudness", effect="loudness")
+print(fit)
+fit.plot()
 
 # %%
 # Trial by trial

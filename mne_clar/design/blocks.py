@@ -39,21 +39,24 @@ def deal(regressors: Array, design: Array, clusters: Array, most: int) -> Array:
     to_fractions = np.linalg.inv(whole.T @ whole) / len(design)
     smallest = design.shape[1] - len(design) + 1
     count = max(min(most, len(moments), len(regressors) // smallest), 1)
-    best, chosen = -1.0, clusters
-    while count / (count + UNIT_COST) > best:
+    best, chosen = (False, -1.0), clusters
+    # More than this is not to be had from so many blocks, or from fewer.
+    while count and _worth(np.full(count, 1 / count)) > best:
         blocks = _balance(moments, order, count)[clusters]
         scores = effect_scores(regressors, ones, blocks, design)
         kept = np.bincount(blocks, (scores @ to_fractions * scores).sum(axis=1))
-        worth = 0.0
-        if np.count_nonzero(kept) >= FEWEST_UNITS:
-            n_units = kept.sum() ** 2 / np.sum(kept**2)
-            worth = kept.sum() * n_units / (n_units + UNIT_COST)
-        if worth > best + 1e-9:
+        if (worth := _worth(kept)) > best:
             best, chosen = worth, blocks
-        if count <= FEWEST_UNITS:
-            break
-        count = max(round(FEWER * count), FEWEST_UNITS)
+        fewer = int(FEWER * count)
+        count = FEWEST_UNITS if fewer < FEWEST_UNITS < count else fewer
     return chosen
+
+
+def _worth(kept: Array) -> tuple[bool, float]:
+    """Tell whether blocks that keep these fractions allow a test, and how strong."""
+    n_units = kept.sum() ** 2 / (np.sum(kept**2) or 1.0)
+    power = float(kept.sum() * n_units / (n_units + UNIT_COST))
+    return bool(np.count_nonzero(kept) >= FEWEST_UNITS), round(power, 9)
 
 
 def _in_order(moments: Array, n_epochs: int) -> Array:

@@ -187,18 +187,21 @@ class LinearModel(Design):
 
     @override
     def group_facts(self) -> dict[str, str]:
-        fitted = self.title + self.per(WHOLE) if self.compares else "all the terms"
+        fitted = self.title if self.compares else "all the terms"
+        if self.per(WHOLE):
+            fitted += f", as a slope{self.per(WHOLE)}"
         return {"Design": self.formula, "Sources of": fitted}
 
     @override
     def sentence(self, events: Sequence[str]) -> str:
         text = (
-            f"The trials were modelled by least squares as {self.formula}, with "
-            "covariates centred and the levels of each factor weighted equally"
+            "The trials were modelled by least squares with the formula "
+            f"{self.formula!r}, with covariates centred and the levels of each factor "
+            "weighted equally"
         )
         if not self.compares:
             return f"{text}. All the terms shared their sources"
-        slope = f", in A·m{self.per(WHOLE)}" if self.per(WHOLE) else ""
+        slope = f", as a slope{self.per(WHOLE)}" if self.per(WHOLE) else ""
         return (
             f"{text}. The sources of the term {self.term} were fitted{slope}. For "
             "tests, the other terms were taken out within blocks of trials that each "

@@ -252,7 +252,7 @@ class Contrast(Design):
         for name, weight in zip(names, self.weights, strict=True):
             factor = "" if abs(weight) == 1 else f"{abs(weight):.3g} × "
             text += f" {'−' if weight < 0 else '+'} {factor}{name}"
-        return text.removeprefix(" +").lstrip()
+        return text[3:] if self.weights[0] > 0 else f"−{text[3:]}"
 
     @property
     @override

@@ -18,7 +18,7 @@ VIEWS = {
 }
 MAX_OUTLINE_POINTS = 6000
 MAX_LEGEND = 12
-LABEL_WIDTH = 28  # characters in a line beside an axis
+LABEL_WIDTH, ROW_WIDTH = 28, 110  # characters in a line: beside an axis, and across
 ARROW, MAX_CIRCLE = 22.0, 60.0  # mm
 REGION, BLUR = 0.9, 2.5  # the probability that is shaded; mm, to join its locations
 # Matplotlib's ten, but for the grey, and three more.
@@ -212,7 +212,8 @@ def draw_courses(axes: Sequence[Any], panels: list[Courses], names: list[str]) -
     for number, (ax, panel) in enumerate(zip(axes, panels, strict=True)):
         draw_time_courses(ax, panel.times, panel.values, [] if number else names)
         draw_bands(ax, panel.times, panel.band)
-        ax.set_title(panel.title, size="medium", y=1, parse_math=False)
+        title = fill(panel.title, ROW_WIDTH // len(panels), break_on_hyphens=False)
+        ax.set_title(title, size="medium", y=1, parse_math=False)
         ax.set_ylabel(fill(panel.label, LABEL_WIDTH), parse_math=False)
         if panel.window is not None:
             ax.axvspan(*1e3 * panel.window, color="0.95", zorder=0)

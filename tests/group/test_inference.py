@@ -41,6 +41,28 @@ def test_averages_of_noise_are_seldom_a_source(eeg, coarse):
     assert found <= MOST_ALARMS
 
 
+def test_nothing_before_the_halves_flips_looks_at_their_signs(eeg, coarse, monkeypatch):
+    """Turning over the odd trials of a person turns over only their agreement."""
+    seen = []
+    monkeypatch.setattr(
+        "mne_clar.trust.people.sign_flip_pvalue",
+        lambda values, *_, **__: seen.append(values) or 1.0,
+    )
+    trials = [
+        plant(eeg, coarse, amplitudes=5e-9, n_epochs=8, n_times=12, seed=seed).epochs
+        for seed in range(7)
+    ]
+    for signs in np.ones(7), (-1) ** np.arange(7):
+        people = [each.copy() for each in trials]
+        for each, sign in zip(people, signs, strict=True):
+            each.get_data(copy=False)[1::2] *= sign
+        fit_group(people, coarse, **QUIET)
+    before, after = seen[1][0], seen[3][0]
+    turns = np.sign((before * after).sum(axis=1, keepdims=True))
+    assert np.sum(turns < 0) in (2, 3)  # the loudest person is left out
+    assert_allclose(after, turns * before, atol=1e-3 * np.abs(before).max())
+
+
 def test_a_response_is_found_with_no_noise_known(study, free, subjects_dir):
     people = [each.average() for each in study(SIZES * (1, 0), 8).values()]
     group = fit_group(people, free, subjects_dir=subjects_dir, **QUIET)

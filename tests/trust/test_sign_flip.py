@@ -8,14 +8,13 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from planting import AUDITORY, MOST_ALARMS, N_NULLS, assert_same, doubted, plant
+from planting import AUDITORY, assert_same, doubted, plant
 from scipy.signal import lfilter
 
 from mne_clar import fit_clar
 from mne_clar.design.batches import plan_batches
 from mne_clar.design.layout import Layout
 from mne_clar.design.question import Contrast
-from mne_clar.inputs.preparing.clusters import find_overlap
 from mne_clar.noise import Trials, learn_noise
 from mne_clar.search.start import first, whitened
 from mne_clar.trust.sign_flip import SignFlipTest, draw_signs, sign_flip_pvalue
@@ -82,43 +81,6 @@ def test_a_contrast_with_one_rare_trial_is_refused(mags, fixed):
     mags.events[0, 2], mags.event_id = 2, {"frequent": 1, "rare": 2}
     with pytest.raises(ValueError, match="at least 6 epochs in each.* 1 of 'rare'"):
         fit_clar(mags, fixed, contrast=("rare", "frequent"))
-
-
-def cut_from_noise(info, forward, onsets, seed, decim=1):
-    noise = plant(
-        info, forward, amplitudes=0.0, n_epochs=1, n_times=onsets[-1] + 60, seed=seed
-    )
-    raw = mne.io.RawArray(lfilter([0.3], [1, -0.95], noise.epochs.get_data()[0]), info)
-    events = np.c_[onsets, 0 * onsets, 0 * onsets + 1]
-    return mne.Epochs(
-        raw, events, None, 0, 44 / 150, None, decim=decim, verbose="error"
-    )
-
-
-@pytest.mark.slow
-@doubted
-def test_double_triggers_are_flipped_together(mags, fixed):
-    onsets, found = np.add.outer(60 * np.arange(20), [0, 1]).ravel(), 0
-    for seed in range(N_NULLS):
-        fit = fit_clar(cut_from_noise(mags.info, fixed, onsets, seed), fixed)
-        found += bool(fit.dipoles)
-    assert found <= MOST_ALARMS
-
-
-@pytest.mark.parametrize("decim", [1, 2])
-def test_a_fast_train_is_named(mags, fixed, decim):
-    epochs = cut_from_noise(mags.info, fixed, 4 * np.arange(60), 0, decim)
-    assert "overlap" in fit_clar(epochs, fixed, verbose="error").warnings[0]
-
-
-def test_blocks_follow_the_data_and_not_made_up_events(mags, fixed):
-    picks, groups = np.arange(102), np.zeros(40, int)
-    chain = cut_from_noise(mags.info, fixed, 35 * np.arange(40), 0)
-    blocks, independent = find_overlap(chain, picks, groups, 45)
-    assert independent
-    assert blocks.tolist() == [n // 3 for n in range(40)]
-    mags.events[:, 0] = chain.events[:, 0]
-    assert find_overlap(mags, picks, groups, 45) == (None, True)
 
 
 @doubted

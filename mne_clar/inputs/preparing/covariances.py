@@ -11,7 +11,7 @@ from typing_extensions import override
 from ..._utils.types import Array
 from ...design.batches import plan_batches
 from ...design.layout import Layout
-from ...noise import Noise, Trials, weigh_trials
+from ...noise import Noise, Trials
 from ...rhythms.band import Band
 from ...rhythms.changes import Changes, learn_from_changes
 from ...rhythms.reference import weigh_frequencies
@@ -82,8 +82,7 @@ class BandReader:
         kept: list[Chunk | None] = []
         marks = np.zeros((len(self.layout.used), N_MARKS))
         chunks = _keeping(self._coefficients(), kept)
-        weights, log_power, slow = self._survey(chunks, marks)
-        layout = self.layout.only(np.isfinite(weights))
+        layout, weights, log_power, slow = self._survey(chunks, marks)
         counts, span = layout.counts, self.band.span
         clusters = find_overlap(self.epochs, self.picks, layout, span)
         clusters = clusters.with_copies(marks, layout)
@@ -129,10 +128,10 @@ class BandReader:
 
     def _survey(
         self, chunks: Iterator[Chunk], marks: Array
-    ) -> tuple[Array, Array, Array]:
-        """Give the epochs' weights, the typical log spectrum and `Changes.slow`.
+    ) -> tuple[Layout, Array, Array, Array]:
+        """Give the epochs that are left, their weights, typical log spectrum and eyes.
 
-        The epochs' ``marks`` are filled in.
+        The last is `Changes.slow`. The epochs' ``marks`` are filled in.
         """
         sizes, read = Sizes(self.vectors), np.zeros(len(self.layout.used), bool)
         log_power = np.zeros(len(self.band.frequencies))
@@ -148,11 +147,10 @@ class BandReader:
             # The mean of logs minds neither a channel's unit nor a loud trial.
             log_power += np.log(power + np.finfo(float).tiny).mean(axis=1).sum(axis=0)
             read[indices] = True
-        weights = np.full(len(read), np.nan)
-        if read.any():
-            # The conditions are pooled, since a test exchanges their trials.
-            weights[read] = weigh_trials(sizes.result(), np.zeros(read.sum()))
-        return weights, log_power / max(read.sum(), 1), slow
+        layout, weights = self.layout.only(read), np.full(len(read), np.nan)
+        # The conditions are pooled, since a test exchanges their trials.
+        weights[read] = sizes.weights(layout, np.zeros(read.sum()))
+        return layout, weights, log_power / read.sum(), slow
 
     def _gather(
         self,

@@ -9,7 +9,7 @@ import numpy as np
 from ..._utils.types import Array
 from ...design.batches import Batches, plan_batches
 from ...design.layout import Layout
-from ...noise import Trials, weigh_trials
+from ...noise import Trials
 from ...sensors.trials import check_finite, iter_chunks, take_channels
 from ...solver.statistics import Accumulator
 from .calm import calm_context
@@ -72,7 +72,7 @@ class Reader:
             layout, weights[~sums.read] = layout.only(sums.read), np.nan
         clusters = clusters.with_copies(sums.marks, layout)
         if sizes is not None:
-            weights[sums.read] = weigh_trials(sizes.result(), layout.groups[sums.read])
+            weights[sums.read] = sizes.weights(layout, layout.groups[sums.read])
         if clusters.n_copies or not (weights[self.layout.used] == 1).all():
             del sums  # its memory is needed again
             sums = self._sum(layout, weights, clusters, None)

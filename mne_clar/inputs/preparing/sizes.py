@@ -4,6 +4,8 @@ import numpy as np
 
 from ..._utils.types import Array
 from ...design.batches import N_BATCHES
+from ...design.layout import Layout
+from ...noise import weigh_trials
 
 
 class Sizes:
@@ -34,8 +36,18 @@ class Sizes:
         powers /= self._levels
         self._sizes.append(np.c_[powers.mean(axis=1), powers.max(axis=1)])
 
-    def result(self) -> Array:
-        """Give both measures of each trial, shape (n_trials, 2)."""
+    def weights(self, layout: Layout, groups: Array) -> Array:
+        """Weigh the epochs that were added, each against those of its group."""
         if self._waiting:
             self._reduce()
-        return np.concatenate(self._sizes)
+        sizes = np.concatenate(self._sizes)
+        weights = weigh_trials(sizes, groups)
+        if layout.has_averages:
+            return weights
+        # An extreme covariate gives a large response, which is no artefact. The power
+        # grows to both sides of the mean, as the leverage does.
+        basis = np.linalg.qr(layout.regressors[layout.used])[0]
+        model, roots = np.c_[basis, (basis**2).sum(axis=1)], np.sqrt(weights)[:, None]
+        logs = np.log(np.maximum(sizes, np.finfo(float).tiny))
+        expected = model @ np.linalg.lstsq(roots * model, roots * logs, None)[0]
+        return np.maximum(weights, weigh_trials(np.exp(logs - expected), groups))

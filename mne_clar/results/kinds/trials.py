@@ -143,7 +143,8 @@ class Response:
         """Print how large each source is."""
         peaks = zip(table["peak_amplitude"], table["peak_time"], strict=True)
         cells = [f"{1e9 * size:.1f} nAm, {round(1e3 * t)} ms" for size, t in peaks]
-        return {f"peak{design.per(WHOLE)}": cells}
+        what = "peak" if design.is_signed else "peak of the spread over levels"
+        return {what + design.per(WHOLE): cells}
 
     def part_cells(self, table: dict[str, Any], design: Design) -> Cells:
         """Print each part's amplitude at the source's peak."""
