@@ -77,11 +77,11 @@ def choose(
 ) -> Selection:
     """Take steps 4 to 7: fit the count or the penalty that was given, or else test."""
     request, alpha = options.request, options.alpha
-    # Steps 4 and 5: weigh the responses, and let CLaR give the first sources.
-    start = start_with_clar(problem, request)
     counter = Counter(problem, alpha, rng) if request.automatic else None
     if counter and counter.finds_nothing:
-        return no_sources(problem, request, start)
+        return no_sources(problem)
+    # Steps 4 and 5: weigh the responses, and let CLaR give the first sources.
+    start = start_with_clar(problem, request)
     # Steps 6 and 7: search for the most probable sources, and fit their amplitudes.
     selector = Selector(problem, request, start, open_search(problem, start))
     found = counter.count(selector) if counter else selector.select()

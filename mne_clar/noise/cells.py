@@ -25,6 +25,10 @@ class Cells:
         """Turn the last axis of what ``filters`` have ``seen`` into their cells."""
         return seen @ self.columns
 
+    def tested(self, cells: Array) -> Array:
+        """Give one recording's test its ``cells``, with the units along axis 1."""
+        return cells
+
     def pooled(self, parts: Array) -> tuple[Array, "Cells"]:
         """Reduce sums of units as far as can be done before a filter is known."""
         return parts @ self.columns, Cells(np.eye(self.columns.shape[1]))

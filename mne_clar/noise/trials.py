@@ -133,14 +133,14 @@ class Trials:
         The shape is (n_coefficients, n_channels, n_samples).
         """
         means = np.zeros((self.design.shape[1], *self.sums.shape[1:]))
-        if self._are_averages:
+        if self.are_averages:
             for own, batch in zip(self.regressors, self.sums, strict=True):
                 means[own.argmax()] += batch
             return means / self.totals[:, None, None]
         return np.tensordot(np.linalg.solve(self.gram, self.regressors.T), self.sums, 1)
 
     @cached_property
-    def _are_averages(self) -> bool:
+    def are_averages(self) -> bool:
         """Whether each batch has one mean, which spares products with zeros."""
         counts = np.count_nonzero(self.regressors, axis=1)
         return bool(np.all((counts == 1) & (self.regressors.sum(axis=1) == 1)))
@@ -155,7 +155,7 @@ class Trials:
     def deviation(self, batch: int, samples: slice) -> Array:
         """Take its model off a batch, and give it the noise of one trial."""
         weight, own = self.weights[batch], self.regressors[batch]
-        if self._are_averages:
+        if self.are_averages:
             mean = self.means[own.argmax()][:, samples]
         else:
             mean = own @ self.means[..., samples].swapaxes(0, 1)

@@ -82,14 +82,30 @@ class PowerCells(Cells):
         From a filter to the mix of the units' columns that gives its power.
     one_sided : bool
         Whether only a gain counts.
+    ranked : bool
+        Whether the test also looks at the ranks of the units.
     """
 
     one_sided: bool
+    ranked: bool = False
 
     def read(self, seen: Array, filters: Array) -> Array:
         """Apply ``filters`` to the other side of the covariances they have ``seen``."""
         mixes = (filters @ self.columns).astype(seen.dtype)
         return np.einsum("...c,...c->...", seen, mixes)[..., None]
+
+    def tested(self, cells: Array) -> Array:
+        """Add the units' signed ranks, as in Wilcoxon's test, with the same energy.
+
+        Along a steep slope a few trials have most of the power, and so their blocks
+        would decide the sum. The units of conditions are alike, and only lose by this.
+        """
+        if not self.ranked:
+            return cells
+        ranks = np.sign(cells) * (1 + np.abs(cells).argsort(1).argsort(1))
+        plain, ranked = (np.sum(each**2, axis=(0, 1)) for each in (cells, ranks))
+        ranks *= np.sqrt(plain / np.maximum(ranked, 1))
+        return np.concatenate([cells, ranks], axis=3, dtype=cells.dtype)
 
     def pooled(self, parts: Array) -> tuple[Array, Cells]:
         """Keep all the columns, since each filter mixes them its own way."""
@@ -181,7 +197,11 @@ def learn_from_changes(
         means=(operator @ trials.means).transpose(1, 0, 2) / level,
         deviations=np.empty(0),
         measured=noise.measured,
-        powers=PowerCells(own_columns / np.abs(own_columns).max(), changes.gains_only),
+        powers=PowerCells(
+            own_columns / np.abs(own_columns).max(),
+            one_sided=changes.gains_only,
+            ranked=not trials.are_averages,
+        ),
         matched=units.transpose(2, 0, 1, 3).astype(np.float32),
         present=matched.flipped,
         slow=slow_axes * np.sqrt(np.abs(slow)) @ slow_axes.T,

@@ -1,4 +1,4 @@
-"""The terms of a formula in a rhythm, from each trial's amplitude and decibels."""
+"""The terms of a formula in a rhythm, from each trial's power in decibels."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,6 +9,8 @@ from typing_extensions import override
 from .._utils.types import Array
 from .band import Band, within
 from .power import PADDING, TINY, PowerMeter, Rhythm
+
+PER_DB = np.log(10) / 20  # the relative change of an amplitude
 
 
 class SlopeMeter(PowerMeter):
@@ -44,8 +46,10 @@ class SlopeMeter(PowerMeter):
         super()._add(weights[:, :1], power, spectra, maps)
         frequencies = self._frequencies(self._band.length, PADDING)[0]
         in_band = spectra[..., within(frequencies, self._band.limits)].sum(axis=3)
-        logs = [10 * np.log10(each + TINY) for each in (in_band, spectra, maps)]
-        sums = [np.tensordot(weights.T, each, 1) for each in (np.sqrt(power), *logs)]
+        powers = power, in_band, spectra, maps
+        logs = [10 * np.log10(each + TINY) for each in powers]
+        sums = [np.tensordot(weights.T, each, 1) for each in logs]
+        sums.append(np.tensordot(weights[:, 0], logs[0] ** 2, 1))
         self._products = list(map(np.add, self._products, sums)) or sums
 
     def _coefficients(self, index: int) -> Array:
@@ -58,10 +62,11 @@ class SlopeMeter(PowerMeter):
     def amplitudes(self) -> tuple[Array, Array]:
         means, errors = super().amplitudes()
         slopes, count = self._coefficients(0), self._gram[0, 0]
-        left = self._sums[0][0] - (slopes * self._products[0]).sum(axis=0)
+        left = self._products[4] - (slopes * self._products[0]).sum(axis=0)
         variance = np.maximum(left, 0) / max(count - len(slopes), 1)
         own = np.sqrt(np.multiply.outer(np.linalg.inv(self._gram).diagonal(), variance))
-        slopes, own = self._in_units(slopes), self._in_units(own)
+        # The change of the mean amplitude that so many decibels make.
+        slopes, own = (self._in_units(x) * means[0] * PER_DB for x in (slopes, own))
         return np.r_[means, slopes[1:]], np.r_[errors, own[1:]]
 
     @override

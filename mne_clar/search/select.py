@@ -38,8 +38,8 @@ class Selection:
         The main field of each, then those of the eyes; not whitened.
     coef : ndarray, shape (n_sources, n_orient, n_responses * n_times)
         The sources' time courses, in the problem's units.
-    solution : Solution
-        The solver's, at the last λ of the ``steps``.
+    solution : Solution | None
+        The solver's, at the last λ of the ``steps``; None if the test found nothing.
     steps : list of tuple
         Each λ / λ_max tried, with its number of sources.
     weighting : Weighting | None
@@ -54,11 +54,16 @@ class Selection:
     sources: Sources
     fields: Array
     coef: Array
-    solution: Solution
+    solution: Solution | None
     steps: Steps
     weighting: Weighting | None = None
     search: CountSearch | None = None
     regression: Regression | None = None
+
+    @property
+    def converged(self) -> bool:
+        """Whether the solver reached its tolerance, if it was needed."""
+        return self.solution is None or bool(self.solution.converged)
 
     @property
     def n_eyes(self) -> int:
@@ -72,15 +77,11 @@ def open_search(problem: Problem, start: Start) -> CountSearch:
     return CountSearch(posterior, start.locations.tolist())
 
 
-def no_sources(problem: Problem, request: Request, start: Start) -> Selection:
-    """Give the fit of responses that hold nothing, which needs no search."""
-    solution, steps = start.solution, start.steps
-    if not request.whitened:
-        solution = problem.make_solver(request.settings).solve(1.0)
-        steps = [(solution.lambda_ratio, len(solution.support))]
+def no_sources(problem: Problem) -> Selection:
+    """Give the fit of responses that hold nothing, which needs no solver."""
+    none = replace(Sources.at(problem.allowed[:0]), pvalues=np.empty(0))
     coef = np.empty((0, problem.n_orient, problem.responses.shape[1]))
-    none = replace(Sources.at(start.locations[:0]), pvalues=np.empty(0))
-    return Selection(none, problem.eyes[:, :0], coef, solution, steps)
+    return Selection(none, problem.eyes[:, :0], coef, None, [(1.0, 0)])
 
 
 class Selector:

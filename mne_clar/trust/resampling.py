@@ -76,7 +76,7 @@ def refit_resamples(
         drawn = trials.repeat(np.bincount(draw, minlength=len(trials.sums)))
         start = start_with_clar(own := _resample(problem, drawn), request)
         found = Selector(own, request, start, open_search(own, start)).select()
-        refits.append((found.sources.locations, found.coef, found.solution.converged))
+        refits.append((found.sources.locations, found.coef, found.converged))
     return refits
 
 

@@ -167,7 +167,7 @@ class SignFlipTest:
         lengths[lengths <= ROUNDING * (fields**2).sum(axis=0)] = np.inf
         filters = ((left / np.sqrt(lengths)).T @ self._whitener).astype(np.float32)
         seen = np.moveaxis(np.tensordot(filters, self._units, 1), 0, 2)
-        cells, at_most = self._cells.read(seen, filters), np.inf
+        cells, at_most = self._cells.tested(self._cells.read(seen, filters)), np.inf
         values = standardise(cells)
         if own is not None:
             own, values = np.split(values, [cells.shape[3]], axis=2)

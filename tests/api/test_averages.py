@@ -216,13 +216,14 @@ def test_a_widespread_response_rises_above_the_baseline(mags, fixed, rng):
 def test_its_p_values_are_marked_as_approximate(mags, fixed, tmp_path):
     evoked, _, truth = averaged(mags.info, fixed)
     fit_clar(evoked, fixed, tmin=0).save(tmp_path / "a")
-    for fit, marked in (
-        (read_clar(tmp_path / "a"), True),
-        (fit_clar(truth.epochs, fixed), False),
+    for fit, n_marked in (
+        (read_clar(tmp_path / "a"), 2),
+        (fit_clar(truth.epochs, fixed), 1),  # the weaker source
+        (fit_clar(plant(mags.info, fixed, amplitudes=(4e-8, 0)).epochs, fixed), 0),
     ):
-        assert fit.to_data_frame()["p_approximate"].tolist() == [marked] * 2
+        assert fit.to_data_frame()["p_approximate"].sum() == n_marked
         for text in (repr(fit), fit._repr_html_(), fit.methods()):
-            assert ("approximate" in text) == marked
+            assert ("approx" in text) == (n_marked > 0)
 
 
 @pytest.mark.parametrize(("n_before", "n_after"), [(15, 120), (60, 60)])

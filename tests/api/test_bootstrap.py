@@ -27,10 +27,9 @@ def assert_equal_results(result, other):
 def test_a_resample_is_a_whole_fit(info, fixed):
     epochs = plant(info, fixed, amplitudes=(4e-8, 1e-8)).epochs.pick("mag")
     result = bootstrap_clar(epochs, fixed, 2, 2, rng=5)
-    fits = [
-        apply_clar(mne.EpochsArray(epochs.get_data()[draw], epochs.info), fixed, 2)
-        for draw in np.random.default_rng(5).integers(40, size=(2, 40))
-    ]
+    draws = epochs.get_data()[np.random.default_rng(5).integers(40, size=(2, 40))]
+    with pytest.warns(RuntimeWarning, match="cop"):
+        fits = [apply_clar(mne.EpochsArray(x, epochs.info), fixed, 2) for x in draws]
     assert_same(result.stc, (fits[0] * 0 + 1).mean(), rtol=0)
     expected = np.quantile([stc.data for stc in fits], [0.025, 0.975], axis=0)
     # Not exactly: copies of a trial stay in one half when the noise is validated.

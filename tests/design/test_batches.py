@@ -87,7 +87,8 @@ def test_the_blocks_keep_most_of_the_effect(metadata, question):
     seen = units_of(layout, 96).sum(axis=1) @ layout.regressors @ layout.matrix.T
     inverse = np.linalg.inv(layout.regressors.T @ layout.regressors)
     variances = layout.matrix @ inverse @ layout.matrix.T
-    assert np.trace(seen.T @ seen @ variances) / len(seen) > 0.85
+    # Blocks of six lose up to one degree of freedom to each of two other coefficients.
+    assert np.trace(seen.T @ seen @ variances) / len(seen) > 0.75
 
 
 def test_two_rare_cells_meet_in_the_same_blocks(metadata):

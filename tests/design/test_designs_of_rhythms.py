@@ -39,7 +39,8 @@ def test_a_slope_in_decibels(cap, free, metadata, options, tmp_path):
     assert row["peak_frequency"] == pytest.approx(10.4, abs=0.3)
     assert (row["unit"], row["power_unit"]) == ("A·m", "dB per unit of rt")
     assert row["p_approximate"]
-    slope = np.polyfit(rt, SIZE * 10 ** (PER_SECOND * rt / 20), 1)[0]
+    amplitude = SIZE * np.sqrt(np.mean(10 ** (PER_SECOND * rt / 10)))
+    slope = amplitude * (10 ** (PER_SECOND * 1e-4 / 20) - 1) / 1e-4
     assert fit.stcs["rt"].crop(0.4, 1.2).data.mean() == pytest.approx(slope, rel=0.15)
     assert "dB per unit of rt" in [ax.get_ylabel() for ax in fit.plot().axes]
 
@@ -66,10 +67,9 @@ def test_the_whole_design(cap, free, metadata, options):
     epochs, truth = with_decibels(cap, free, metadata, 4 + PER_SECOND * rt)
     fit = fit_clar(epochs, free, design="rt + face", **options)
     rows_of(fit.stc, free, truth)
-    table, plain = (
-        fit.to_data_frame(),
-        fit_clar(epochs, free, **options).to_data_frame(),
-    )
+    steady = np.full(len(rt), 4 + 10 * np.log10(np.mean(10 ** (PER_SECOND * rt / 10))))
+    plain = fit_clar(with_decibels(cap, free, metadata, steady)[0], free, **options)
+    table, plain = fit.to_data_frame(), plain.to_data_frame()
     assert_allclose(table["power_change"], plain["power_change"], atol=0.3)
     assert table["power_change: rt"][0] == pytest.approx(PER_SECOND, rel=0.1)
     assert abs(table["power_change: face"][0]) < 0.3

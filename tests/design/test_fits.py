@@ -243,7 +243,5 @@ def test_the_strength_of_a_real_association(real_data):
     best = fit.to_data_frame().sort_values("p_value").iloc[0]
     assert best["p_value"] <= 0.01
     assert 0.34 <= best["peak_time"] <= 0.42
-    assert (
-        np.linalg.norm(best[["mni_x", "mni_y", "mni_z"]] - (-0.05, -0.035, -0.005))
-        < 0.03
-    )
+    place = best[["mni_x", "mni_y", "mni_z"]].to_numpy(float)
+    assert np.linalg.norm(place - (-0.05, -0.035, -0.005)) < 0.03

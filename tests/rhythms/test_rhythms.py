@@ -31,7 +31,7 @@ def test_a_loss_and_a_gain(rhythm, task, free):
     assert_allclose(changes(rhythm, rows), DECIBELS, atol=0.3)
     assert_allclose(table["peak_frequency"][rows], [10.4, 21], atol=0.26)
     assert (table["p_value"] <= 0.01).all()
-    assert not table["p_approximate"].any()
+    assert table["p_approximate"].sum() == 1  # the second is tested beside the first
     assert_allclose(stc.times, epochs.times, atol=1e-9)
     before, after = (
         stc.copy().crop(*span).data[rows].mean(axis=1)

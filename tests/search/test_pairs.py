@@ -136,9 +136,9 @@ def test_an_empty_mirror_image_does_not_beat_a_weak_source(mags, fixed):
 
 
 def test_conditions_contrasts_and_the_bootstrap_have_pairs(mags, fixed):
-    sizes = np.repeat([(6e-8, 5e-8), (2e-8, -2e-8)], 20, axis=0)
+    sizes = np.tile([(6e-8, 5e-8), (2e-8, -2e-8)], (20, 1))
     epochs = planted_in_mni(mags.info, fixed, PAIR, sizes).epochs
-    epochs.events[20:, 2], epochs.event_id = 2, {"a": 1, "b": 2}
+    epochs.events[1::2, 2], epochs.event_id = 2, {"a": 1, "b": 2}
     for fit in (
         fit_clar(epochs, fixed, conditions=["a", "b"]),
         fit_clar(epochs, fixed, contrast=("a", "b")),

@@ -47,7 +47,7 @@ def report(
 def _report_search(found: Selection, request: Request, rank: int) -> None:
     """Say what was found, and where that is not what was asked for."""
     solution, count = found.solution, len(found.sources)
-    if not solution.converged:
+    if solution and not solution.converged:
         warn(describe_failure(solution, request.settings.tol))
     if request.n_sources is not None and count < request.n_sources:
         warn(
@@ -65,10 +65,8 @@ def _report_search(found: Selection, request: Request, rank: int) -> None:
             "activity may not be sparse: shorten the time window, or use a "
             "distributed method such as dSPM."
         )
-    logger.info(
-        f"Found {count} source{'s' * (count != 1)} "
-        f"(lambda_ratio={solution.lambda_ratio:.3g})"
-    )
+    ratio = found.steps[-1][0]
+    logger.info(f"Found {count} source{'s' * (count != 1)} (lambda_ratio={ratio:.3g})")
 
 
 def _report_doubts(found: Selection, doubts: Doubts, alpha: float) -> None:
