@@ -24,6 +24,7 @@ N_RUNS, N_EACH = 300, 10  # in all; for each person and habit
 #: The filter in Hz, the length of an epoch in s, and the decimation.
 HABITS = [((1.0, 40.0), 1.0, 1), ((0.1, 25.0), 1.5, 2), ((0.5, None), 0.8, 1)]
 BANDS = [(8, 13), (13, 24), (4, 8), (8, 20)]
+JITTER = 8  # samples, which are three cycles of the mains
 SLOPE = {"design": "rt + length", "effect": "rt"}
 
 Case = tuple[mne.BaseEpochs, dict[str, Any]]
@@ -47,9 +48,12 @@ def _in_order(seed: int, count: int = 120, step: float | None = None) -> mne.Bas
     data, info = _continuous(hands.PEOPLE[recording % len(hands.PEOPLE)], band)
     length = int(seconds * hands.SFREQ)
     lag = (
-        (data.shape[1] - length) // count if step is None else round(step * hands.SFREQ)
+        (data.shape[1] - length - JITTER) // count
+        if step is None
+        else round(step * hands.SFREQ)
     )
-    starts = lag * np.arange(count)
+    # At a fixed lag, the mains could be in step with the epochs: a true response.
+    starts = lag * np.arange(count) + rng.integers(JITTER, size=count)
     starts += rng.integers(data.shape[1] - length - starts[-1])
     words = rng.standard_normal(count)
     metadata = {

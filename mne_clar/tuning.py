@@ -11,10 +11,9 @@ N_FREQUENCIES = 128
 #: Below this fraction of the mean power, a frequency holds only edge effects.
 SPECTRUM_FLOOR = 0.01
 #: The least error of a field that no move of its source can mimic: a few per cent of
-#: calibration, and for MEG as much again from the grid and the head's position. With
-#: 0.1 for MEG, the phantom in a narrow band is 5 mm off and not 20, but weak sources
-#: are about 1 mm further off in another head, and several in the fitted one.
-MEG_FIELD_ERROR, EEG_FIELD_ERROR = 0.04, 0.025
+#: calibration, and for MEG more from the grid and the head's position. With 0.07 for
+#: MEG, the phantom in a narrow band is 8 mm off and not 5.
+MEG_FIELD_ERROR, EEG_FIELD_ERROR = 0.1, 0.025
 #: The same for amplitudes, which any error that whitening enlarges would shrink.
 AMPLITUDE_ERROR = 0.15
 #: The time courses that CLaR and the orientations see; more hold only noise.
@@ -37,7 +36,8 @@ COLUMN_FLOORS = (0.002, 1.0)
 ARTEFACT_POWER = 5.0
 #: It has this fraction more of its field there than any dipole has. White has a half.
 ROUGHNESS = 0.2
-#: Or one channel explains this fraction of what it has there.
+#: Or one channel explains this fraction of what it has there; unless that channel has
+#: as large a fraction of its response from elsewhere.
 ONE_CHANNEL = 0.75
 
 # ---- The likelihood

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from .._utils.types import Array
-from ..noise.trials import effect_scores
+from ..noise.trials import effect_scores, inverse_root
 
 FEWEST_UNITS = 6  # that can reach a level of 5%
 # With n units, a test needs (1 + UNIT_COST / n) times the power of a signal.
@@ -20,6 +20,21 @@ FEWER = 0.8  # the factor from one number of blocks that is tried to the next
 def shuffled(count: int) -> Array:
     """Give a random order that is always the same, so that a fit can be repeated."""
     return np.random.default_rng(0).permutation(count)
+
+
+def pair_opposites(regressors: Array, design: Array) -> Array:
+    """Give each epoch a partner from the other end of the effect; the odd one itself.
+
+    If the effect has several columns, each takes a random share of the epochs.
+    """
+    ones, order = np.ones(len(regressors)), shuffled(len(regressors))
+    scores = effect_scores(regressors, ones, 0 * order, design)
+    scores = (scores @ inverse_root(scores.T @ scores).T).round(9)
+    partners = np.empty_like(order)
+    for column, own in zip(scores.T, np.array_split(order, len(design)), strict=True):
+        ranked = own[np.argsort(column[own], kind="stable")]
+        partners[ranked] = ranked[::-1]
+    return partners
 
 
 def deal(regressors: Array, design: Array, clusters: Array, most: int) -> Array:

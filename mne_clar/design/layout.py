@@ -89,15 +89,19 @@ class Layout:
             raise ValueError(empty_condition(self.design.conditions[counts.argmin()]))
         return layout
 
-    def balanced(self) -> "Layout":
-        """Keep equally many epochs, evenly spread, of the conditions that compare."""
+    def balanced(self, clusters: Array | None) -> tuple["Layout", Array | None]:
+        """Make both sides of the effect alike, so that a skewed measure cancels.
+
+        Conditions keep equally many epochs, evenly spread. The epochs' ``clusters`` are
+        returned as that layout needs them.
+        """
         if not self.design.compares:
-            return self
+            return self, clusters
         kept, count = np.zeros_like(self.used), self.counts.min()
         for group in range(len(self.counts)):
             own = np.flatnonzero(self.groups == group)
             kept[own[np.linspace(0, len(own) - 1, count).round().astype(int)]] = True
-        return self.only(kept)
+        return self.only(kept), clusters
 
     def pooled(self) -> "Layout":
         """Ask only for the mean of the epochs that are used."""

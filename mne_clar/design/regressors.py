@@ -15,6 +15,7 @@ from typing_extensions import override
 
 from .._utils.messages import list_names
 from .._utils.types import Array
+from .blocks import pair_opposites
 from .formula import Factor, Values, evaluate, is_missing, read_formula
 from .layout import Layout
 from .model import INTERCEPT, Coefficient, LinearModel
@@ -70,8 +71,16 @@ class FormulaLayout(Layout):
         return cells[1].ravel()
 
     @override
-    def balanced(self) -> Layout:
-        return self
+    def balanced(self, clusters: Array | None) -> tuple[Layout, Array | None]:
+        # Large clusters are sums of many, with little skew; and copies make no pair.
+        if not self.design.compares or clusters is not None:
+            return self, clusters
+        own, partners = np.flatnonzero(self.used), np.arange(len(self.used))
+        partners[own] = own[pair_opposites(self.regressors[own], self.matrix)]
+        regressors = self.regressors.copy()
+        regressors[:, 1:] = (regressors - regressors[partners])[:, 1:] / 2
+        pairs = np.minimum(partners, partners[partners])
+        return replace(self, regressors=regressors), pairs
 
 
 def lay_out_formula(

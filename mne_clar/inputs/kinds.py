@@ -135,7 +135,8 @@ class BandOfTrials(SingleTrials):
 
     @override
     def count_samples(self, n_channels: int) -> int:
-        return 2 * n_channels
+        in_decibels = self.layout.design.compares and self._band.baseline is not None
+        return (4 if in_decibels else 2) * n_channels
 
     @override
     def check_resampling(self) -> None:

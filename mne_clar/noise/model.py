@@ -63,8 +63,8 @@ class Noise:
         return (self.spreads > self.spreads.min()) | (np.ptp(self.spreads) == 0)
 
     def bend(self, fields: Array) -> Array:
-        """Turn ``fields`` on the principal axes towards the strongest noise."""
-        return np.sqrt(self.variances)[:, None] * fields
+        """Keep of ``fields``, on the principal axes, what lies in the strong noise."""
+        return strong_shares(self.variances)[:, None] * fields
 
     def taper(self, weigh: Callable[[], Array]) -> Array:
         """Give the weight of each column of the responses, as ``weigh`` finds it."""
@@ -109,6 +109,11 @@ class Noise:
         units = mixes.astype(np.float32) @ parts
         shape = (len(units), *trials.to_units.shape[:2], -1)
         return units.reshape(shape), trials.flipped
+
+
+def strong_shares(variances: Array) -> Array:
+    """Weigh the main components alike, so that not even the loudest draws a field."""
+    return variances / (variances + np.sort(variances)[-tuning.N_COMPONENTS :][0])
 
 
 def learn_noise(

@@ -167,8 +167,11 @@ class Result:
             ``nearby_labels``, ``partner`` (the number, from 1, of a mirror partner),
             ``given`` (by ``at``), ``responds`` (whether a given location holds a
             response), ``label_probability``, ``presence`` (the probability that there
-            is a source within the radius), and ``p_approximate`` (true where the test
-            is not exact). What is not known is missing.
+            is a source within the radius), ``p_approximate`` (true where the test is
+            not exact), and ``located``. What is not known is missing.
+
+            A source is ``located`` if its presence is at least 0.9 and its radius at
+            most 40 mm. Report only those locations; the others have no labels.
 
             Each condition or term adds two signed columns. ``amplitude_at_peak: name``
             is its value at ``peak_time``, and serves to compare conditions.

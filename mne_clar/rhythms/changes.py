@@ -14,14 +14,17 @@ from .. import tuning
 from .._utils.types import Array
 from ..noise import Noise, Trials, learn_noise
 from ..noise.cells import Cells
+from ..noise.model import strong_shares
+from ..noise.trials import OUTLIER_Z
+from .cells import PowerCells
 from .columns import (
     best_scales,
     largest_changes,
-    sizes_of,
     steadied,
     with_columns,
     without_losses,
 )
+from .relative import common_gain, sizes_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,54 +75,6 @@ class Changes:
         return replace(self.trials, sums=sums)
 
 
-@dataclass(frozen=True, eq=False)
-class PowerCells(Cells):
-    """Spatial filters, each with one cell: the change of its own power.
-
-    Attributes
-    ----------
-    columns : ndarray, shape (rank, n_columns)
-        From a filter to the mix of the units' columns that gives its power.
-    one_sided : bool
-        Whether only a gain counts.
-    ranked : bool
-        Whether the test also looks at the ranks of the units.
-    """
-
-    one_sided: bool
-    ranked: bool = False
-
-    def read(self, seen: Array, filters: Array) -> Array:
-        """Apply ``filters`` to the other side of the covariances they have ``seen``."""
-        mixes = (filters @ self.columns).astype(seen.dtype)
-        return np.einsum("...c,...c->...", seen, mixes)[..., None]
-
-    def tested(self, cells: Array) -> Array:
-        """Add the units' signed ranks, as in Wilcoxon's test, with the same energy.
-
-        Along a steep slope a few trials have most of the power, and so their blocks
-        would decide the sum. The units of conditions are alike, and only lose by this.
-        """
-        if not self.ranked:
-            return cells
-        ranks = np.sign(cells) * (1 + np.abs(cells).argsort(1).argsort(1))
-        plain, ranked = (np.sum(each**2, axis=(0, 1)) for each in (cells, ranks))
-        ranks *= np.sqrt(plain / np.maximum(ranked, 1))
-        return np.concatenate([cells, ranks], axis=3, dtype=cells.dtype)
-
-    def pooled(self, parts: Array) -> tuple[Array, Cells]:
-        """Keep all the columns, since each filter mixes them its own way."""
-        return parts, self
-
-    def whitened(self, whitener: Array) -> Cells:
-        """Follow the units through a ``whitener``."""
-        return replace(self, columns=whitener @ self.columns)
-
-    def whitenings(self, whitener: Array) -> list[Array]:
-        """Add plain filters, since whitening cancels a rhythm that fills its band."""
-        return [whitener.T, np.linalg.inv(whitener)]
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NoiseOfChanges(Noise):
     """The noise of such columns. They share one spread, and have no ``deviations``.
@@ -133,13 +88,32 @@ class NoiseOfChanges(Noise):
     powers : PowerCells
         What the test reads in them.
     slow : ndarray, shape (rank, rank)
-        The root of `Changes.slow`, on the principal axes.
+        On the principal axes, what keeps the main components of `Changes.slow`.
+    covariances : ndarray, shape (1 + n_responses, rank, rank)
+        On those axes, the pooled covariance and then each response's change.
+    is_widespread : bool
+        Whether the median component changes clearly, as no few sources make it do.
     """
 
     matched: Array
     present: Array
     powers: PowerCells
     slow: Array
+    covariances: Array
+    is_widespread: bool
+
+    def coherence_ratios(self, filters: Array, fields: Array) -> Array:
+        """Compare how sources change their covariance with all else, and their power.
+
+        A change of power alone has the source's own field.
+        """
+        pooled, *changes = self.covariances
+        seen = np.array(changes) @ filters.T
+        own = fields * np.einsum("kn,rnk->rk", filters, seen)[:, None]
+        powers, axes = np.linalg.eigh(pooled)
+        whitener = (axes / sizes_of(powers, tuning.COLUMN_FLOORS[1])).T
+        other, own = (np.sum((whitener @ x) ** 2, (0, 1)) for x in (seen - own, own))
+        return np.sqrt(other / np.maximum(own, np.finfo(float).tiny))
 
     def bend(self, fields: Array) -> Array:
         """Turn the eyes' ``fields`` by the slow noise: the band's may be a rhythm."""
@@ -168,25 +142,25 @@ def learn_from_changes(
     changes: Changes, operator: Array, probes: Array, axes: Array, types: Array
 ) -> tuple[Trials, NoiseOfChanges]:
     """Whiten the columns, then learn their noise; `learn_noise` has the arguments."""
-    powers, columns, _ = _whitening(changes.pooled, operator)
-    if changes.gains_only:
-        changes = _without_common_gain(changes, columns)
-    # The test's units, which nothing may touch that has seen their signs.
-    _, of_test, own_columns = _whitening(changes.pooled_matched, operator)
-    matched = with_columns(changes.matched, of_test)
-    units = np.tensordot(matched.to_units, operator @ matched.sums, 1)
-    units /= np.abs(units).max() or 1.0  # for single precision
-
+    powers, columns, fields = _whitening(changes.pooled, operator)
+    # Rounding chooses the components' signs, which the noise model would see.
+    columns *= np.copysign(1, probes.sum(axis=1) @ fields)
     trials = steadied(with_columns(changes.trials, columns), columns)
+    common = common_gain(np.tensordot(trials.design, trials.means, 1), columns)
+    common = common.clip(0) if changes.gains_only else common
+    common = np.multiply.outer(common, changes.pooled @ columns)
+    trials = trials.without(np.tensordot(np.linalg.pinv(trials.design), common, 1))
     scales = best_scales(trials, columns, powers)
     trials, columns = with_columns(trials, np.diag(scales)), columns * scales
     noise = learn_noise(trials, operator, probes, axes, types)
     if changes.gains_only:
         trials = without_losses(trials, columns)
-    trials = with_columns(trials, largest_changes(trials, columns))
+    trials = with_columns(trials, largest_changes(trials, columns, common * scales))
     level = np.sqrt(np.mean(noise.spreads**2, keepdims=True))
     turn = noise.rotation.T @ operator
     slow, slow_axes = np.linalg.eigh(turn @ changes.slow @ turn.T)
+    whole = np.tensordot(trials.design, changes.trials.means, 1)
+    units, cells, is_widespread = _for_the_test(changes, operator)
     return trials, NoiseOfChanges(
         trials=replace(trials, sums=np.empty(0)),
         frequencies=np.arange(trials.sums.shape[2]),
@@ -197,15 +171,40 @@ def learn_from_changes(
         means=(operator @ trials.means).transpose(1, 0, 2) / level,
         deviations=np.empty(0),
         measured=noise.measured,
-        powers=PowerCells(
-            own_columns / np.abs(own_columns).max(),
-            one_sided=changes.gains_only,
-            ranked=not trials.are_averages,
-        ),
-        matched=units.transpose(2, 0, 1, 3).astype(np.float32),
-        present=matched.flipped,
-        slow=slow_axes * np.sqrt(np.abs(slow)) @ slow_axes.T,
+        powers=cells,
+        matched=units,
+        present=changes.matched.flipped,
+        slow=slow_axes
+        * strong_shares(np.abs(slow) + np.finfo(float).tiny)
+        @ slow_axes.T,
+        covariances=turn @ np.array([changes.pooled, *whole]) @ turn.T,
+        is_widespread=is_widespread,
     )
+
+
+def _for_the_test(changes: Changes, operator: Array) -> tuple[Array, PowerCells, bool]:
+    """Give the units without their common gain, and tell whether that is clear.
+
+    Nothing may touch them that has seen their signs. A unit's own gain turns with it.
+    """
+    _, columns, own_columns = _whitening(changes.pooled_matched, operator)
+    matched, gains_only = with_columns(changes.matched, columns), changes.gains_only
+    units = np.tensordot(matched.to_units, matched.sums, 1)
+    gains = common_gain(units, columns)
+    clear = np.abs(gains.sum(axis=1)) > OUTLIER_Z * np.linalg.norm(gains, axis=1)
+    if gains_only:  # these units are skewed, and a common loss must not be made up for
+        shares = matched.to_units @ matched.weights
+        shares /= shares.sum(axis=1, keepdims=True)
+        gains = common_gain(units.sum(axis=1), columns).clip(0)[:, None] * shares
+    units = operator @ units - np.multiply.outer(gains, own_columns)
+    units /= np.abs(units).max() or 1.0  # for single precision
+    cells = PowerCells(
+        own_columns / np.abs(own_columns).max(),
+        one_sided=gains_only,
+        ranked=not matched.are_averages,
+    )
+    units = units.transpose(2, 0, 1, 3).astype(np.float32)
+    return units, cells, bool(clear.any()) and not gains_only
 
 
 def _whitening(covariance: Array, operator: Array) -> tuple[Array, Array, Array]:
@@ -217,19 +216,3 @@ def _whitening(covariance: Array, operator: Array) -> tuple[Array, Array, Array]
     powers, main = powers[-tuning.N_COLUMNS :], main[:, -tuning.N_COLUMNS :]
     sizes = sizes_of(powers, tuning.COLUMN_FLOORS[0])
     return powers, operator.T @ main / sizes, main * sizes
-
-
-def _without_common_gain(changes: Changes, columns: Array) -> Changes:
-    """Take off the gain of the median component, if it has one.
-
-    A filter that reaches into a flank raises the band in all components alike, whereas
-    a source raises it in a few.
-    """
-    means, pooled = (
-        np.einsum("...nk,nk->...k", each @ columns, columns)
-        for each in (changes.trials.means, changes.pooled)
-    )
-    gains = means / np.maximum(pooled, np.finfo(float).tiny)
-    common = np.median(gains, axis=1).clip(0)[:, None, None] * changes.pooled
-    trials, matched = changes.trials.without(common), changes.matched.without(common)
-    return replace(changes, trials=trials, matched=matched)

@@ -37,8 +37,12 @@ def find_artefact(
         lengths = np.maximum((channels**2).sum(axis=0), ROUNDING * np.sum(channels**2))
         parts = (own @ channels) ** 2 / lengths / (own @ own)
         if parts.max() > tuning.ONE_CHANNEL and excess > tuning.HEAD_ERROR:
-            return field, own, int(parts.argmax())
-        if excess > tuning.ROUGHNESS:
+            # A channel that mostly records what its neighbours do is worth keeping.
+            row = problem.axes[parts.argmax()]
+            whole = np.sum(np.tensordot(row, problem.noise.responses, 1) ** 2)
+            if (row @ field) ** 2 > (1 - tuning.ONE_CHANNEL) * whole:
+                return field, own, int(parts.argmax())
+        elif excess > tuning.ROUGHNESS:
             return field, own, None
     return None
 

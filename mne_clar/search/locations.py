@@ -12,6 +12,15 @@ from .._utils.types import ROUNDING, Array
 from .model.posterior import Posterior, Unit
 from .model.space import PAIR, Configuration, Kind
 
+LARGE_RADIUS = 0.04  # m: a ball that wide spans more than one lobe
+SURE = 0.9  # a presence
+
+
+def are_located(radius: Array | None, presence: Array | None, count: int) -> Array:
+    """Apply the rule for a location that can be reported, to what is known of it."""
+    wide = np.zeros(count, bool) if radius is None else radius > LARGE_RADIUS
+    return ~wide if presence is None else ~(wide | (presence < SURE))
+
 
 @dataclass(frozen=True, eq=False)
 class Sources:
@@ -59,6 +68,11 @@ class Sources:
 
     def __len__(self) -> int:
         return len(self.locations)
+
+    @property
+    def located(self) -> Array:
+        """Whether each location can be reported, once they are judged."""
+        return are_located(self.radius, self.presence, len(self))
 
     def approximate(self, allows_exact_test: bool) -> Array:
         """Mark the sources whose test is not exact, in data that may allow one."""

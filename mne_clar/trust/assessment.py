@@ -8,21 +8,20 @@ import numpy as np
 from .. import tuning
 from .._utils.types import Array
 from ..search.by_count import CountSearch
-from ..search.locations import Sources
+from ..search.locations import LARGE_RADIUS, Sources
 from ..search.model.posterior import Posterior
 from ..search.model.space import Space
 from ..search.problem import Problem
 from ..search.select import Selection
 from .presence import presence
 from .radius import head_error, spread
+from .residual import MUCH_UNEXPLAINED, fraction_left
 from .sign_flip import SignFlipTest
 
 # At this cosine between two fields, each amplitude has ten times the variance.
 ALIKE = 0.95
 # The cosine between the time courses of dipoles on one patch, and its width (m).
 SYNCHRONOUS, PATCH = 0.8, 0.025
-MUCH_UNEXPLAINED = 1 / 3  # of the response; real ones always leave some
-LARGE_RADIUS = 0.04  # m: a ball that wide spans more than one lobe
 
 
 def judge(
@@ -131,16 +130,9 @@ def unexplained(
     noise = problem.noise
     if found.regression is None or not noise.measured:
         return 0.0
-    # Whatever the sources' fields can hold counts as explained.
     fields = found.regression.plain_fields
-    basis, spreads = np.linalg.qr(fields)[0], noise.live * noise.spreads
-    responses = noise.responses * spreads
-    chance = responses.shape[1] * np.sum(spreads**2) * noise.variances
-    total = np.sum(responses**2) - chance.sum()
-    seen = np.tensordot(basis.T, responses, 1)
-    fitted = np.sum(seen**2) - np.sum(chance @ basis**2)
-    if total <= 0 or total - fitted <= MUCH_UNEXPLAINED * total:
+    if (left := fraction_left(noise, fields)) <= MUCH_UNEXPLAINED:
         return 0.0
     dipoles = noise.tested_dipoles(problem.probes)
     pvalue = SignFlipTest(noise, alpha, rng).pvalue(dipoles, fields)
-    return float(min(1 - fitted / total, 1.0)) if pvalue <= alpha else 0.0
+    return left if pvalue <= alpha else 0.0

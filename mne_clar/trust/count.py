@@ -12,6 +12,7 @@ from ..search.model.posterior import Posterior
 from ..search.model.space import Configuration
 from ..search.problem import Problem
 from ..search.select import Selection, Selector
+from .residual import MUCH_UNEXPLAINED, fraction_left
 from .sign_flip import SignFlipTest
 
 #: From the stronger sources, and perhaps the location of the next one, to the p-value
@@ -51,30 +52,46 @@ class Counter:
             return self._test.pvalue(self._dipoles, explained, own)
 
         chosen, pvalues = most_probable(selector.search, beyond, self._alpha)
+        if chosen.eyes and not len(chosen) and self._holds_more_than_eyes(selector):
+            other = most_probable(selector.search, beyond, self._alpha, least=1)
+            chosen, pvalues = other if len(other[0]) else (chosen, pvalues)
         found = selector.select(chosen)
         return replace(found, sources=with_pvalues(found.sources, pvalues))
 
+    def _holds_more_than_eyes(self, selector: Selector) -> bool:
+        """Tell whether much of the response is unlike any field of the orbits.
+
+        Once whitened, a wide response that varies between trials can look like them.
+        """
+        noise, eyes = selector.problem.noise, selector.problem.eyes
+        much = fraction_left(noise, eyes) > MUCH_UNEXPLAINED
+        return much and self._test.pvalue(self._dipoles, eyes) <= self._alpha
+
 
 def most_probable(
-    search: CountSearch, beyond: Test = lambda *_: 0.0, alpha: float = 0.0
+    search: CountSearch,
+    beyond: Test = lambda *_: 0.0,
+    alpha: float = 0.0,
+    least: int = 0,
 ) -> tuple[Configuration, dict[int, float]]:
-    """Find the most probable configuration that the test confirms, and its p-values."""
+    """Find the most probable configuration that the test confirms, and its p-values.
+
+    It is empty, or has at ``least`` so many sources.
+    """
     posterior, n_given = search.posterior, len(search.posterior.space.given)
     if not n_given and beyond(Configuration(), None) > alpha:
         return Configuration(), {}
 
     def is_confirmed(configuration: Configuration) -> bool:
         pvalues = own_pvalues(posterior, configuration, beyond)
-        for unit in posterior.units(configuration):
-            # A tied pair is one field, so its stronger member confirms it.
-            decisive = max if posterior.splits(configuration.kind(unit)) else min
-            if decisive(pvalues[each] for each in unit) > alpha:
-                return False
-        return True
+        # A partner's location is not searched for, so the stronger confirms a pair.
+        units = posterior.units(configuration)
+        return all(min(pvalues[each] for each in unit) <= alpha for unit in units)
 
     # A significant response is not nothing, whatever the prior says.
     evidence = posterior.log_evidence
     best = min(search.ranked(n_given), key=Configuration().__eq__)
+    best = best if len(best) >= least else Configuration()
     for count in range(n_given + 1, MAX_SOURCES + 1):
         # A pair adds two at once; and one source or pair is always tried.
         if count > len(best) + 2 or (count > 2 and not search.may_beat(best)):

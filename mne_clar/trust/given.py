@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 
 from ..search.by_count import CountSearch
-from ..search.locations import Sources, locate
+from ..search.locations import LARGE_RADIUS, Sources, locate
 from ..search.model.posterior import Posterior
 from ..search.select import Selector
-from .assessment import LARGE_RADIUS, PATCH, judge
+from .assessment import PATCH, judge
 from .count import most_probable
 from .sign_flip import SignFlipTest
 

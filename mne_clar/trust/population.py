@@ -7,7 +7,7 @@ import numpy as np
 
 from .._utils.types import Array
 from ..search.by_count import CountSearch
-from ..search.locations import Sources, locate
+from ..search.locations import LARGE_RADIUS, Sources, locate
 from ..search.model.posterior import Posterior
 from ..search.model.space import SINGLE, Configuration, Space
 from .assessment import judge
@@ -50,7 +50,21 @@ def find_shared(
     explained = plain.values(chosen) - plain.values(Configuration())
     clear = np.maximum(explained, -plain.prior.per_source)
     sources = judge(sources, space, search, has_meg, shift)
-    return sources, _best_gains(plain, chosen) > clear
+    return _with_agreement(sources, space), _best_gains(plain, chosen) > clear
+
+
+def _with_agreement(sources: Sources, space: Space) -> Sources:
+    """Lower the presence where other samples of people would put a source far away.
+
+    People whose sources all differ give a radius that is sure to hold one of them.
+    """
+    assert sources.maps is not None
+    assert sources.presence is not None
+    near = [
+        masses[space.distances(location) <= LARGE_RADIUS].sum()
+        for location, masses in zip(sources.locations, sources.maps, strict=True)
+    ]
+    return replace(sources, presence=np.minimum(sources.presence, near))
 
 
 def _best_gains(posterior: Posterior, configuration: Configuration) -> Array:

@@ -6,6 +6,7 @@ from typing import Self
 
 import mne
 import numpy as np
+from scipy.linalg import orth
 from typing_extensions import override
 
 from ..._utils.types import Array
@@ -15,6 +16,7 @@ from ...noise import Noise, Trials
 from ...rhythms.band import Band
 from ...rhythms.changes import Changes, learn_from_changes
 from ...rhythms.reference import weigh_frequencies
+from ...rhythms.relative import in_proportion
 from ...sensors.prepared import RhythmTrials
 from ...sensors.trials import CHUNK_BYTES, check_finite, iter_chunks, take_channels
 from .clusters import N_MARKS, Clusters, find_overlap, marks_of
@@ -108,9 +110,17 @@ class BandReader:
             noise=pooled,
             scatter=pooled,
             clusters=clusters,
-            rhythm=RhythmTrials(self.epochs, self.band),
+            rhythm=RhythmTrials(self.epochs, self.band, self._weights_beside),
             changes=changes,
         )
+
+    def _weights_beside(self, picks: Array, fields: Array) -> Array:
+        """Weigh the epochs by what the channels ``picks`` hold beside some fields."""
+        vectors = self.vectors[np.isin(self.picks, picks)]
+        basis = orth(np.c_[vectors, fields / np.linalg.norm(fields, axis=0)])
+        reader = replace(self, picks=picks, vectors=basis)
+        marks = np.zeros((len(self.layout.used), N_MARKS))
+        return reader._survey(reader._coefficients(), marks)[1]
 
     def _coefficients(self) -> Iterator[Chunk]:
         names, times = [self.epochs.ch_names[i] for i in self.picks], self.epochs.times
@@ -165,31 +175,48 @@ class BandReader:
         roots = np.sqrt(weigh_frequencies(band, log_power))
         if band.flanks is not None and not layout.has_averages:
             layout = layout.pooled()  # only the mean can stand above its neighbours
-        layouts = layout, layout.balanced()
-        plans = [plan_batches(each, weights, clusters.numbers) for each in layouts]
+        both = (layout, clusters.numbers), layout.balanced(clusters.numbers)
+        layouts, ones = [each for each, _ in both], np.ones(len(weights))
+        plans = [plan_batches(each, ones, numbers) for each, numbers in both]
         sums = [np.zeros((len(each), n_channels, n_channels)) for each in plans]
-        pooled, turns = np.zeros((2, n_channels, n_channels)), layouts[1].numbers
+        # Changes from a baseline are compared in dB, which takes the powers too.
+        in_decibels = layout.design.compares and band.baseline is not None
+        levels = [np.zeros_like(each) for each in sums] if in_decibels else []
+        means, turns = np.zeros((2, 2, n_channels, n_channels)), layouts[1].numbers
         has_reference = band.baseline is not None or band.flanks is not None
         for parts, _, indices in chunks:
             sides = [parts[0] * roots[0], parts[-1] * roots[1]][: 1 + has_reference]
             for row, index in enumerate(indices):
-                own = [side[row] for side in sides]
+                # An outlier is scaled to the limit of ordinary power. Any less, and the
+                # strongest bursts of a rhythm would count least.
+                own = [weights[index] ** 0.25 * side[row] for side in sides]
                 whole = paired = [_covariance(each) for each in own]
                 if any(each.shape[1] > 1 for each in own):  # the segments take turns
                     turn = turns[index]
                     paired = [_covariance(z[:, [turn % z.shape[1]]]) for z in own]
                 for which, (first, *reference) in enumerate([whole, paired]):
-                    if layouts[which].groups[index] >= 0:
-                        plans[which].add(sums[which], index, first - sum(reference))
-                        pooled[which] += weights[index] * sum(reference, first)
-        for total, each in zip(pooled, layouts, strict=True):
-            total /= (1 + has_reference) * weights[each.used].sum()
+                    if layouts[which].groups[index] < 0:
+                        continue
+                    change = first - sum(reference)
+                    level = sum(reference, first) / len(own)
+                    plans[which].add(sums[which], index, change)
+                    means[which, 1] += level
+                    if levels:
+                        plans[which].add(levels[which], index, level)
+                        means[which, 0] += change
+        for which, each in enumerate(layouts):
+            means[which] /= each.used.sum()
+            if levels:
+                change, pooled = means[which]
+                sums[which] -= in_proportion(
+                    levels[which], change, pooled, self.vectors
+                )
         trials, pairs = (
             plan.trials(own, slice(0, n_channels))
             for plan, own in zip(plans, sums, strict=True)
         )
         return Changes(
-            trials, pairs, pooled[0], pooled[1], slow, band.flanks is not None
+            trials, pairs, means[0, 1], means[1, 1], slow, band.flanks is not None
         )
 
 

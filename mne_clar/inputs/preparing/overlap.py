@@ -33,13 +33,13 @@ def samples_per_step(
         return None
     by_lag = np.flatnonzero(lags)[np.argsort(lags[lags > 0], kind="stable")]
     firsts = by_lag[np.unique([int(q * (len(by_lag) - 1)) for q in QUANTILES])][::-1]
-    # An epoch from far away shows what the response alone has in common.
+    # An epoch from far away shows what a response or a steady rhythm has in common.
     far = (firsts + 1 + len(order) // 2) % len(order)
     slopes = _white_slopes(epochs, picks, order[np.c_[firsts, firsts + 1, far]])
     for lag, (first, second, other) in zip(lags[firsts], slopes, strict=True):
         own, usual = _correlations(first, second), _correlations(first, other)
         best = int(own.argmax())
-        if own[best] > ALIKE and 1 - own[best] < (1 - usual[best]) / 2:
+        if own[best] > ALIKE and 1 - own[best] < (1 - usual.max()) / 2:
             shift = max(best, 1) / STEPS
             return 1.0 if abs(shift - lag) < 0.5 and best else shift / lag
     return None

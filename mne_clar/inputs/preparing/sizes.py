@@ -31,7 +31,7 @@ class Sizes:
         """Let the first trials set each channel's level, so that little is kept."""
         powers, self._waiting = np.concatenate(self._waiting), []
         if not self._levels.size:
-            levels = np.median(powers, axis=0)
+            levels = np.median(powers[:N_BATCHES], axis=0)  # however they were read
             self._levels = np.where(levels > 0, levels, np.inf)
         powers /= self._levels
         self._sizes.append(np.c_[powers.mean(axis=1), powers.max(axis=1)])

@@ -39,12 +39,15 @@ def scene_of(found: Findings, subjects_dir: SubjectsDir = None) -> Scene:
         found.paired_with,
     )
     table = source_table(found, folder)
-    names = [
-        f"{index + 1} {SIDES[hemi]} {region_name(label)}".strip()
-        + f" (pair with {partner + 1})" * bool(partner >= 0)
-        for index, (hemi, label, partner) in enumerate(
-            zip(table["hemi"], table["label"], partners, strict=True)
+    places = [
+        f"{SIDES[hemi]} {region_name(label)}".strip() if located else "not located"
+        for hemi, label, located in zip(
+            table["hemi"], table["label"], table["located"], strict=True
         )
+    ]
+    names = [
+        f"{index + 1} {place}" + (f" (pair with {partner + 1})" if partner >= 0 else "")
+        for index, (place, partner) in enumerate(zip(places, partners, strict=True))
     ]
     mri = folder / "mri/T1.mgz" if folder else None
     return Scene(

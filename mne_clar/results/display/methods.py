@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._utils.messages import list_names
 from ...head.template.shape import describe_scales
+from ...search.locations import LARGE_RADIUS, SURE
 from ...search.request import AUTOMATIC_START
 from ..kinds import kind_of
 from ..records.fit import Contents, Findings
@@ -305,4 +306,9 @@ def _outcome(found: Findings) -> str:
     if found.presence is not None and np.isfinite(found.presence).any():
         percents = _span([min(round(100 * p), 99) for p in found.presence if p >= 0])
         text += f", which hold a source with a probability of {percents}%"
+    if n_vague := int(np.sum(~found.located)):
+        text += (
+            f"; {n_vague} of them could not be located, having a radius over "
+            f"{1e3 * LARGE_RADIUS:.0f} mm or a probability below {SURE:.0%}"
+        )
     return text

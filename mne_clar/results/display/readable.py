@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._utils.types import Array
 from ...design.question import Design
 from ..kinds.trials import Cells, Response
 
 Rows = list[list[str]]  # a header, then a row for each source
+PLACES = ("region", "side", "MNI (mm)", "head (mm)")
+NOT_LOCATED = "could not be located"
 SIDES = {"lh": "left", "rh": "right"}
 # The first words of the Desikan-Killiany atlas's names, which it runs together.
 FIRST_WORDS = re.compile(
@@ -27,16 +30,24 @@ def region_name(label: str | None) -> str:
 def tabulate(
     table: dict[str, Any], kind: Response, design: Design, least_p: float
 ) -> list[Rows]:
-    """List the sources, the parts of the design, and what only a page has room for.
+    """List the sources, and apart from them the activity that is not located.
 
-    The test draws too few flips to give a p-value below ``least_p``.
+    Then come the parts of the design, and last what only a page has room for. The
+    test draws too few flips to give a p-value below ``least_p``.
     """
     main = _main_cells(table, kind.size_cells(table, design), least_p)
     further = {
         "also within the radius": list(map(region_name, table["nearby_labels"])),
         "head (mm)": _points(table, "head") * any(_points(table, "mni")),
     }
-    return list(map(_numbered, (main, kind.part_cells(table, design), further)))
+    located, parts = np.array(table["located"]), kind.part_cells(table, design)
+    vague = {name: cells for name, cells in main.items() if name not in PLACES}
+    return [
+        _numbered(main, located),
+        _numbered({NOT_LOCATED: ["activity"] * len(located), **vague}, ~located),
+        _numbered(parts, np.ones_like(located)),
+        _numbered(further, located),
+    ]
 
 
 def _main_cells(table: dict[str, Any], sizes: Cells, least_p: float) -> Cells:
@@ -96,10 +107,15 @@ def _points(table: dict[str, Any], frame: str) -> list[str]:
     ]
 
 
-def _numbered(columns: dict[str, list[str]]) -> Rows:
-    """Leave out the empty columns, and put the sources' numbers first."""
-    known = [[name, *cells] for name, cells in columns.items() if any(cells)]
-    return [[str(n or "#"), *row] for n, row in enumerate(zip(*known, strict=True))]
+def _numbered(columns: Cells, shown: Array) -> Rows:
+    """List the ``shown`` sources with their numbers, and leave out empty columns."""
+    indices = np.flatnonzero(shown)
+    own = {
+        name: [cells[i] for i in indices] for name, cells in columns.items() if cells
+    }
+    known = [[name, *cells] for name, cells in own.items() if any(cells)]
+    rows = zip(["#", *map(str, indices + 1)], *known, strict=True)
+    return list(map(list, rows)) if known else []
 
 
 def aligned(rows: Rows) -> str:
@@ -110,4 +126,4 @@ def aligned(rows: Rows) -> str:
 
 def as_text(parts: list[Rows]) -> str:
     """Format what `tabulate` gave for a terminal; nothing if there is no source."""
-    return "\n\n".join(aligned(rows) for rows in parts[:2] if rows)
+    return "\n\n".join(aligned(rows) for rows in parts[:-1] if rows)

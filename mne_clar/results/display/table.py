@@ -32,6 +32,9 @@ def source_table(
     labels, shares, nearby = name_regions(
         grid, activity.locations, radius, maps, folder, parc
     )
+    located = contents.located
+    for index in np.flatnonzero(~located):
+        labels[index], shares[index], nearby[index] = None, np.nan, None
     sizes = np.linalg.norm(activity.side_by_side, axis=1)
     sizes *= np.resize(contents.fitted, sizes.shape[1])
     peaks = sizes.argmax(axis=1) % len(activity.times)
@@ -58,6 +61,7 @@ def source_table(
         "label_probability": shares,
         "presence": unknown if contents.presence is None else contents.presence.copy(),
         "p_approximate": contents.approximate.copy(),
+        "located": located,
     }
     for name, moments in contents.conditions.items():
         courses = contents.signed(moments)[:, contents.fitted]

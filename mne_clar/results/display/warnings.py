@@ -6,12 +6,12 @@ from mne.utils import logger
 from ..._utils.messages import explain, list_names, warn
 from ..._utils.types import Array
 from ...search.by_count import MAX_SOURCES
-from ...search.locations import Sources
+from ...search.locations import LARGE_RADIUS, Sources
 from ...search.request import Request
 from ...search.select import Selection
 from ...sensors.prepared import Prepared
 from ...solver.solution import describe_failure
-from ...trust.assessment import LARGE_RADIUS, Doubts
+from ...trust.assessment import Doubts
 from ..kinds import kind_of
 from ..records.group import Study
 
@@ -174,6 +174,11 @@ def report_study(study: Study, sources: Sources, elsewhere: Array) -> None:
     if study.n_eyes:
         warn(EYES)
     _report_radius(study.radius, "more people")
+    if len(sources) and not study.located.any():
+        warn(
+            "No location is shared: the people respond, but they do not agree on "
+            "where. Fit each person alone, or give locations with at."
+        )
     _report_partners(sources, study.setting("alpha"))
     clear = study.showing
     astray = (clear * (study.agreement - ALIGNED)).sum(axis=0) < 0

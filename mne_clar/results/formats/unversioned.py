@@ -147,6 +147,7 @@ def _later_columns(count: int) -> dict[str, Any]:
         "label_probability": np.full(count, np.nan),
         "presence": np.full(count, np.nan),
         "p_approximate": np.zeros(count, bool),
+        "located": np.ones(count, bool),
     }
 
 

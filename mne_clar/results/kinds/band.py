@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from typing_extensions import override
 
-from ..._utils.messages import warn
+from ..._utils.messages import list_names, warn
 from ..._utils.types import Array
 from ...design.question import WHOLE, Design
+from ...rhythms.changes import NoiseOfChanges
 from ...rhythms.power import Rhythm
 from ...search.select import Selection
 from ...sensors.prepared import Prepared
@@ -24,6 +25,16 @@ IN_BAND = (
     "The power in the band changes in {} that no source in the forward can make, as "
     "with muscle, the mains or a bad channel. That was projected out. Check the "
     "spectra of the channels, or choose a lower band."
+)
+WIDESPREAD = (
+    "The change of power is widespread: it is about equally large all over the head, "
+    "and no location stands out from it. Report it at the sensors, or use a "
+    "beamformer such as DICS."
+)
+COHERENT = (
+    "Source {} changes its coherence with other activity more than its own power. So "
+    "its p-value and its power_change are no evidence of a change of power. Fit one "
+    "more source with n_sources, and measure the coherence in fit.apply(epochs)."
 )
 
 
@@ -60,9 +71,20 @@ class BandPower(Response):
             prepared.artefacts
         ):  # which have no time course to name them by
             warn(IN_BAND.format(f"{count} field{'s' * (count > 1)}"))
+        noise, located = _noise(prepared), found.sources.located
+        if noise.is_widespread and len(located) and not located.any():
+            warn(WIDESPREAD)
+        if (model := found.regression) is None:
+            return
+        filters = np.linalg.pinv(model.fields) * model.weights
+        ratios = noise.coherence_ratios(filters, model.plain_fields)[: len(located)]
+        if len(which := np.flatnonzero((ratios > 1) & located)):
+            warn(COHERENT.format(list_names(map(str, which + 1))))
 
     @override
     def describe_nothing(self, prepared: Prepared, but: str, alpha: float) -> str:
+        if _noise(prepared).is_widespread and not but:
+            return f"No source. {WIDESPREAD}"
         assert prepared.rhythm is not None
         band = prepared.rhythm.band
         what = f"a peak above {NEIGHBOURS}" if band.flanks else "a change"
@@ -191,6 +213,11 @@ class BandPower(Response):
             shift = 10 * np.log10(here / there)
         change, frequency = rhythm.power_change, rhythm.peak_frequency
         return change[row, index] + shift, frequency[row, index]
+
+
+def _noise(prepared: Prepared) -> NoiseOfChanges:
+    assert isinstance(prepared.problem.noise, NoiseOfChanges)
+    return prepared.problem.noise
 
 
 def _rhythm(found: Findings) -> Rhythm:

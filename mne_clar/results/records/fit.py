@@ -10,6 +10,7 @@ from ..._utils.types import Array
 from ...design.question import Design
 from ...head.mni import SubjectsDir, subject_folder
 from ...rhythms.power import Rhythm
+from ...search.locations import are_located
 from ...trust.sign_flip import count_flips
 from .activity import Activity
 from .earlier import later_fields
@@ -83,6 +84,11 @@ class Findings:
         if "design" not in state:  # it was pickled by an earlier release
             state = later_fields(state, len(state["activity"].locations))
         vars(self).update(state)
+
+    @property
+    def located(self) -> Array:
+        """Whether each source's location can be reported."""
+        return are_located(self.radius, self.presence, len(self.activity.locations))
 
     @property
     def was_searched(self) -> bool:

@@ -6,9 +6,11 @@ from typing import Any
 import mne
 import numpy as np
 
+from ... import tuning
 from ..._utils.types import Array
 from ...design.layout import Layout
 from ...rhythms.band import Band
+from ...rhythms.changes import NoiseOfChanges
 from ...rhythms.power import PowerMeter, Rhythm
 from ...rhythms.slopes import SlopeMeter
 from ...search.select import Selection
@@ -33,11 +35,11 @@ def measure_rhythm(prepared: Prepared, selection: Selection) -> dict[str, Any]:
     spatial_filter = SpatialFilter.build(prepared, selection, empty.info)
     assert spatial_filter is not None
     assert prepared.rhythm is not None
-    (epochs, band), layout = prepared.rhythm, prepared.layout
+    (epochs, band, _), layout = prepared.rhythm, prepared.layout
     design, names = layout.design, layout.design.parts
     matrix, axes, times = spatial_filter.matrix, found.axes, epochs.times.copy()
     rows = np.einsum("ka,kan->kn", axes, matrix)
-    weights = np.nan_to_num(prepared.weights)[:, None] * layout.regressors
+    weights = _weights(prepared, selection)[:, None] * layout.regressors
     gram = layout.regressors.T @ weights
     meter = _meter(layout, band, times, gram)
     sums = _read(epochs, sensors.picks, rows, weights, meter)
@@ -62,6 +64,26 @@ def measure_rhythm(prepared: Prepared, selection: Selection) -> dict[str, Any]:
         "errors": errors[kept],
         "rhythm": replace(rhythm, **{n: getattr(rhythm, n)[kept] for n in by_name}),
     }
+
+
+def _weights(prepared: Prepared, found: Selection) -> Array:
+    """Give a trial its full weight again if it stands out only by the sources' bursts.
+
+    Their fields are taken both from the head model, and from the change itself.
+    """
+    weights, sensors = np.nan_to_num(prepared.weights), prepared.sensors
+    if not ((count := len(found.sources)) and (prepared.weights < 1).any()):
+        return weights
+    assert prepared.rhythm is not None
+    assert isinstance(noise := prepared.problem.noise, NoiseOfChanges)
+    assert (model := found.regression) is not None
+    seen = noise.covariances[1:] @ (np.linalg.pinv(model.fields) * model.weights).T
+    fields = np.hstack([model.plain_fields[:, :count], *seen[..., :count]])
+    fields = sensors.scales[:, None] * (sensors.axes @ fields)
+    beside = prepared.rhythm.weigh(sensors.picks, fields)
+    # A weight is the inverse square of an excess, of which no field holds quite all.
+    excess = beside**-0.5 - tuning.AMPLITUDE_ERROR**2 * prepared.weights**-0.5
+    return np.fmax(weights, np.maximum(excess, 1) ** -2)
 
 
 def _meter(layout: Layout, band: Band, times: Array, gram: Array) -> PowerMeter:

@@ -5,7 +5,8 @@ from scipy.linalg import eigh
 
 from ... import tuning
 from ..._utils.types import ROUNDING, Array
-from ...noise import Weighting
+from ...noise import Noise, Weighting
+from ...noise.weighting import whitener
 from ..problem import Problem
 from .likelihood import Likelihood
 
@@ -28,6 +29,7 @@ def likelihood_of(
     rank, weights, eyes = problem.rank, weighting.weights, _eye_columns(problem)
     sample = problem.space.spread(N_SAMPLED // problem.n_orient)
     fields = problem.columns(sample) * problem.norms[sample].repeat(problem.n_orient)
+    usual = (fields**2).sum(axis=1) / np.sum(fields**2)
     fields *= weights[:, None] / np.linalg.norm(fields)
     # The eyes are kept too, at about the weight of one direction of the brain.
     both = np.c_[fields, weights[:, None] * eyes / np.sqrt(MAX_RANK)]
@@ -35,8 +37,10 @@ def likelihood_of(
     basis, fields = weights[:, None] * axes, axes.T @ fields
     noise, brain = (basis.T * problem.noise.variances) @ basis, fields @ fields.T
 
-    topographies, powers = _topographies(weighting, axes, noise.diagonal())
-    top, powers = powers.max() / np.trace(brain), powers[:, None] / powers.max()
+    plain, energies = _topographies(weighting, axes, noise.diagonal())
+    topographies, powers = plain @ basis, energies / np.trace(brain)
+    powers = np.maximum(powers, _uncancelled(problem.noise, weighting, plain, usual))
+    top, powers = powers.max(), powers[:, None] / powers.max()
     # A few candidate locations are not the whole brain, and hold less of a background.
     brain *= min(len(problem.allowed) / MAX_RANK, 1)
     error = tuning.HEAD_ERROR if problem.has_meg else tuning.EEG_HEAD_ERROR
@@ -105,11 +109,25 @@ def _topographies(
     """Take the fields of the principal time courses, each in the units of its noise.
 
     ``noise`` has the variances on the whitened ``axes``. Returns the topographies as
-    rows, and each one's energy beyond its noise.
+    rows, not whitened, and each one's energy on those axes, beyond its noise.
     """
-    data, count = axes.T @ weighting.data / weighting.taper.max(), tuning.N_TOPOGRAPHIES
-    courses = np.linalg.eigh(data.T @ data)[1][:, ::-1][:, : 2 * count]
-    topographies = (data @ courses).T
-    excess = (topographies**2).sum(axis=1) - noise.sum()
+    data, count = weighting.data / weighting.taper.max(), tuning.N_TOPOGRAPHIES
+    white = axes.T @ data
+    courses = np.linalg.eigh(white.T @ white)[1][:, ::-1][:, : 2 * count]
+    excess = ((white @ courses) ** 2).sum(axis=0) - noise.sum()
     kept = max(count, np.sum(excess > max(LEAST_POWER * excess[0], 3 * noise.sum())))
-    return topographies[:kept], np.maximum(excess[:kept], LEAST_POWER * noise.sum())
+    plain = (data @ courses[:, :kept]).T / weighting.weights
+    return plain, np.maximum(excess[:kept], LEAST_POWER * noise.sum())
+
+
+def _uncancelled(
+    noise: Noise, weighting: Weighting, topographies: Array, usual: Array
+) -> Array:
+    """Measure the topographies' powers against the ``usual`` one, whitening less.
+
+    A source that varies between trials is in the noise too, and whitening hides it. But
+    the head's error, and the background, go with its true size.
+    """
+    taper = weighting.taper / weighting.taper.max()
+    metric = whitener(noise, 2 * tuning.AMPLITUDE_ERROR, taper) ** 2
+    return (topographies**2 - noise.variances) @ metric / (usual @ metric)

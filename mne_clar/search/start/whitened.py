@@ -25,7 +25,11 @@ def whitened_solver(
     # The data are scaled to the noise of one trial, so their trials have more.
     n_trials = max(round(noise.trials.precisions.max() ** 2), 1)
     whitener = noise.rotation[:, axes] * weights[axes]
-    scatter = n_trials * whitener.T @ noise.scatter @ whitener
-    stats = Statistics(weighting.data[axes], scatter, n_trials)
+    # Few short trials miss some directions, in which the solver would crawl. No
+    # direction has less noise than the model's quietest.
+    powers, own_axes = np.linalg.eigh(whitener.T @ noise.scatter @ whitener)
+    least = (weights**2 * noise.variances)[axes].min()
+    scatter = own_axes * np.maximum(powers, least) @ own_axes.T
+    stats = Statistics(weighting.data[axes], n_trials * scatter, n_trials)
     columns = gain.reshape(-1, len(axes)).T
     return Solver(columns, stats, problem.n_orient, settings), locations

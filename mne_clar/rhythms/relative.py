@@ -1,0 +1,47 @@
+"""Changes in proportion to the power that is there, which belong to no source."""
+
+import numpy as np
+
+from .. import tuning
+from .._utils.types import Array
+
+
+def sizes_of(powers: Array, floor: float) -> Array:
+    """Give what whitens components of these ``powers``, down to a ``floor``."""
+    return np.sqrt(powers + floor * powers.mean())
+
+
+def common_gain(changes: Array, columns: Array) -> Array:
+    """Measure the relative change of the median component, among the main ones.
+
+    A source changes a few components, but the background or a filter changes them all.
+    The whitening ``columns`` have been applied to the right side of the ``changes``.
+    """
+    gains = np.einsum("...nk,nk->...k", changes, columns)
+    return np.median(gains[..., -2 * tuning.N_COMPONENTS :], axis=-1)
+
+
+def beyond(change: Array, common: Array) -> Array:
+    """Give the part of a change that lies outside the range from none to ``common``.
+
+    So a rhythm that stays as it was is no source while the background changes.
+    """
+    return change - change.clip(np.minimum(common, 0), np.maximum(common, 0))
+
+
+def in_proportion(levels: Array, change: Array, pooled: Array, vectors: Array) -> Array:
+    """Predict how covariances at these ``levels`` change, if all do so by as many dB.
+
+    ``change`` and ``pooled`` are the means of all trials, and ``vectors`` those of the
+    projection.
+    """
+    keep = np.eye(len(pooled)) - vectors @ vectors.T
+    sizes = np.sqrt((keep @ pooled @ keep).diagonal().clip(0))
+    keep /= np.where(sizes > 0, sizes, np.inf)
+    powers, main = np.linalg.eigh(keep.T @ pooled @ keep)
+    if not powers.any():
+        return 0 * levels
+    columns = keep @ main / sizes_of(powers, tuning.COLUMN_FLOORS[0])
+    columns = columns[:, -tuning.N_COLUMNS :]
+    expected = change @ columns @ (columns.T @ levels)
+    return (expected + expected.swapaxes(1, 2)) / 2
