@@ -76,7 +76,10 @@ REMOVALS: dict[str, dict[str, Any]] = {
     },
     "the choice of the background": {"tuning.BACKGROUNDS": ((0.02, 0.5),)},
     "the head model's error": {
-        f"tuning.{kind}_ERROR": 0.0 for kind in ("HEAD", "EEG_HEAD", "AVERAGE")
+        f"tuning.{kind}_ERROR": 0.0 for kind in ("HEAD", "AVERAGE")
+    },
+    "the power that whitening hides": {
+        "search.model.topographies._uncancelled": lambda *_: np.zeros(1)
     },
     "the least misfit": {"tuning.LEAST_MISFIT": 0.0},
     "equal norms of the whitened gain": {

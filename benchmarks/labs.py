@@ -62,7 +62,7 @@ FURTHER_LABS = {
 
 
 @remembered
-def _head(
+def other_head(
     number: int, skull: float, electrode_error: float, tilt: float
 ) -> tuple[Array, Array, list[str]]:
     """Return the sites, their fields in a displaced head, and the channels."""
@@ -105,7 +105,8 @@ def _head(
 
 
 @cache
-def _sensors(lab: Lab) -> tuple[mne.Info, Array]:
+def sensors_of(lab: Lab) -> tuple[mne.Info, Array]:
+    """Give the channels, and the root of their real noise."""
     evoked = sample_evoked("Left Auditory").pick(list(lab.sensors), exclude="bads")
     return evoked.resample(lab.sfreq, verbose="error").info, noise_mixing(
         evoked.ch_names
@@ -144,8 +145,8 @@ def _spoil(
 
 def simulate_lab(lab: Lab, seed: int) -> Case:
     """Draw transient responses in real-shaped 1/f noise, with an alpha rhythm."""
-    rng, (info, mixing) = np.random.default_rng(seed), _sensors(lab)
-    centres, fields, names = _head(
+    rng, (info, mixing) = np.random.default_rng(seed), sensors_of(lab)
+    centres, fields, names = other_head(
         seed % N_HEADS, lab.skull, lab.electrode_error, lab.tilt
     )
     fields = fields[:, [names.index(name) for name in info.ch_names]]

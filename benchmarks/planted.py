@@ -23,7 +23,6 @@ from .running import FIRST_SEED, spread
 N_EPOCHS, SPAN, BAND = 80, (-0.2, 0.4), (0.5, 30.0)
 APART, PATCH = 0.045, 0.02  # m: between sources; the radius of an extended one
 N_SEEDS = 2
-SURE = 0.9  # a presence
 #: The zone of each source or pair, and its number of sources.
 LAYOUTS = [
     [("lateral", 1)],
@@ -126,7 +125,7 @@ def score(task: Task, averaged: bool = False, **options: Any) -> dict[str, Array
         "right": np.array([len(found) == len(truth)]),
         "invented": np.array([len(found) > len(truth) or not real.all()]),
         "real": real,
-        "presence": fit.to_data_frame()["presence"].to_numpy(),
+        "located": fit.to_data_frame()["located"].to_numpy(bool),
     }
 
 
@@ -136,12 +135,13 @@ def gather(runs: list[dict[str, Array]]) -> dict[str, Array]:
 
 
 def _row(name: str, got: dict[str, Array]) -> list[str]:
-    sure, real = got["presence"] >= SURE, got["real"]
+    sure, real = got["located"], got["real"]
     return [
         f"{name} ({len(got['error'])})",
         f"{got['error'].mean():.1f}",
-        *(f"{each.mean():.0%}" for each in (got["right"], got["invented"], real, sure)),
+        *(f"{each.mean():.0%}" for each in (got["right"], got["invented"], real)),
         f"{real[sure].mean():.0%}",
+        f"{sure[real].mean():.0%}",
         f"{np.sum(~sure & ~real)} of {np.sum(~real)}",
     ]
 
@@ -162,8 +162,8 @@ def planted() -> dict[str, str]:
         "Right count",
         "A source invented",
         "Sources that are real",
-        f"With a presence of {SURE} or more",
-        "Of those, real",
-        f"False sources below {SURE}",
+        "Located sources that are real",
+        "Real sources that are located",
+        "False sources that are not located",
     ]
     return {"planted": table(header, rows)}

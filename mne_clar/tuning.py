@@ -11,9 +11,9 @@ N_FREQUENCIES = 128
 #: Below this fraction of the mean power, a frequency holds only edge effects.
 SPECTRUM_FLOOR = 0.01
 #: The least error of a field that no move of its source can mimic: a few per cent of
-#: calibration, and for MEG more from the grid and the head's position. With 0.07 for
-#: MEG, the phantom in a narrow band is 8 mm off and not 5.
-MEG_FIELD_ERROR, EEG_FIELD_ERROR = 0.1, 0.025
+#: calibration, and for MEG as much again from the grid and the head's position. With
+#: 0.1 for MEG, a weak source beside a strong one is several mm further off.
+MEG_FIELD_ERROR, EEG_FIELD_ERROR = 0.04, 0.025
 #: The same for amplitudes, which any error that whitening enlarges would shrink.
 AMPLITUDE_ERROR = 0.15
 #: The time courses that CLaR and the orientations see; more hold only noise.
@@ -29,6 +29,9 @@ N_COLUMNS = 64
 #: Halves of the trials choose between these floors of the columns' whitening, as
 #: fractions of the mean power. Long windows need the first, and short ones the second.
 COLUMN_FLOORS = (0.002, 1.0)
+#: Whitening may hide a topography's power by this factor. With 10, a strong rhythm that
+#: varies between trials can be lost; with 1, the hand areas are 2 mm further off.
+MOST_HIDDEN = 5.0
 
 # ---- Artefacts
 
@@ -50,7 +53,7 @@ BACKGROUNDS = ((0.02, 0.5), (0.1, 0.2), (0.5, 0.1))
 #: The fraction of the strongest topography's background that each topography gets too.
 SPILL = 1 / 3
 #: The head model's error, as white noise against the strongest topography.
-HEAD_ERROR, EEG_HEAD_ERROR = 0.007, 0.01
+HEAD_ERROR = 0.01
 #: Below this fraction of the strongest, that error falls with a topography's power.
 VERY_WEAK = 1 / 30
 #: That error where the noise had to be learnt from an average.

@@ -29,6 +29,10 @@ class Cells:
         """Give one recording's test its ``cells``, with the units along axis 1."""
         return cells
 
+    def focal(self, cells: Array, filters: Array) -> Array:
+        """Give the fraction of each of the ``cells``' sums that a source may claim."""
+        return np.ones((len(cells), len(filters), 1), np.float32)
+
     def pooled(self, parts: Array) -> tuple[Array, "Cells"]:
         """Reduce sums of units as far as can be done before a filter is known."""
         return parts @ self.columns, Cells(np.eye(self.columns.shape[1]))

@@ -74,6 +74,10 @@ class Noise:
         """Give the error that the likelihood allows for, beside this noise."""
         return usual
 
+    def least_power(self, true: Array) -> Array:
+        """Give what the likelihood keeps of ``true`` powers that whitening hides."""
+        return 0 * true
+
     def steady_fields(self, responses: Array) -> list[Array]:
         """List fields in the ``responses`` that were taken for noise, if any can be."""
         return []
@@ -113,7 +117,8 @@ class Noise:
 
 def strong_shares(variances: Array) -> Array:
     """Weigh the main components alike, so that not even the loudest draws a field."""
-    return variances / (variances + np.sort(variances)[-tuning.N_COMPONENTS :][0])
+    least = np.sort(variances)[-2 * tuning.N_TOPOGRAPHIES :][0]
+    return variances / (variances + least)
 
 
 def learn_noise(

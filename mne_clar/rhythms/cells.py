@@ -7,6 +7,8 @@ import numpy as np
 from .._utils.types import Array
 from ..noise.cells import Cells
 
+TINY = np.finfo(np.float32).tiny
+
 
 @dataclass(frozen=True, eq=False)
 class PowerCells(Cells):
@@ -20,10 +22,13 @@ class PowerCells(Cells):
         Whether only a gain counts.
     ranked : bool
         Whether the test also looks at the ranks of the units.
+    common : ndarray, shape (n_responses, n_units)
+        The gain that was taken off each unit, if their sum is clear; or else 0.
     """
 
     one_sided: bool = field(kw_only=True)
     ranked: bool = field(kw_only=True)
+    common: Array = field(kw_only=True)
 
     def read(self, seen: Array, filters: Array) -> Array:
         """Apply ``filters`` to the other side of the covariances they have ``seen``."""
@@ -42,6 +47,15 @@ class PowerCells(Cells):
         plain, ranked = (np.sum(each**2, axis=(0, 1)) for each in (cells, ranks))
         ranks *= np.sqrt(plain / np.maximum(ranked, 1))
         return np.concatenate([cells, ranks], axis=3, dtype=cells.dtype)
+
+    def focal(self, cells: Array, filters: Array) -> Array:
+        """Ask of a change that it stands out from none, as from the common one."""
+        powers = ((filters @ self.columns) ** 2).sum(axis=1, keepdims=True)
+        whole, own = (
+            each.sum(axis=1) / np.maximum(np.linalg.norm(each, axis=1), TINY)
+            for each in (cells + np.multiply.outer(self.common, powers), cells)
+        )
+        return (whole / np.where(own, own, 1)).clip(0, 1)
 
     def pooled(self, parts: Array) -> tuple[Array, Cells]:
         """Keep all the columns, since each filter mixes them its own way."""

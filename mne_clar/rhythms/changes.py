@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import tuning
-from .._utils.types import Array
+from .._utils.types import ROUNDING, Array
 from ..noise import Noise, Trials, learn_noise
 from ..noise.cells import Cells
 from ..noise.model import strong_shares
@@ -91,8 +91,6 @@ class NoiseOfChanges(Noise):
         On the principal axes, what keeps the main components of `Changes.slow`.
     covariances : ndarray, shape (1 + n_responses, rank, rank)
         On those axes, the pooled covariance and then each response's change.
-    is_widespread : bool
-        Whether the median component changes clearly, as no few sources make it do.
     """
 
     matched: Array
@@ -100,16 +98,21 @@ class NoiseOfChanges(Noise):
     powers: PowerCells
     slow: Array
     covariances: Array
-    is_widespread: bool
 
-    def coherence_ratios(self, filters: Array, fields: Array) -> Array:
+    @property
+    def is_widespread(self) -> bool:
+        """Whether the median component changes clearly, as a few sources cannot do."""
+        return bool(self.powers.common.any())
+
+    def coherence_ratios(self, filters: Array) -> Array:
         """Compare how sources change their covariance with all else, and their power.
 
-        A change of power alone has the source's own field.
+        A change of power alone scales all of a source's covariances.
         """
         pooled, *changes = self.covariances
-        seen = np.array(changes) @ filters.T
-        own = fields * np.einsum("kn,rnk->rk", filters, seen)[:, None]
+        seen, usual = np.array(changes) @ filters.T, pooled @ filters.T
+        gains = (seen * filters.T).sum(axis=1) / (usual * filters.T).sum(axis=0)
+        own = gains[:, None] * usual
         powers, axes = np.linalg.eigh(pooled)
         whitener = (axes / sizes_of(powers, tuning.COLUMN_FLOORS[1])).T
         other, own = (np.sum((whitener @ x) ** 2, (0, 1)) for x in (seen - own, own))
@@ -118,6 +121,10 @@ class NoiseOfChanges(Noise):
     def bend(self, fields: Array) -> Array:
         """Turn the eyes' ``fields`` by the slow noise: the band's may be a rhythm."""
         return self.slow @ fields
+
+    def least_power(self, true: Array) -> Array:
+        """Keep a part, since a rhythm's power always varies as much as it is large."""
+        return true / tuning.MOST_HIDDEN
 
     def taper(self, weigh: Callable[[], Array]) -> Array:
         """Give all the columns one weight, since they have no spectrum."""
@@ -146,7 +153,8 @@ def learn_from_changes(
     # Rounding chooses the components' signs, which the noise model would see.
     columns *= np.copysign(1, probes.sum(axis=1) @ fields)
     trials = steadied(with_columns(changes.trials, columns), columns)
-    common = common_gain(np.tensordot(trials.design, trials.means, 1), columns)
+    responses = np.tensordot(trials.design, trials.means, 1)
+    common = common_gain(responses, columns, changes.pooled)
     common = common.clip(0) if changes.gains_only else common
     common = np.multiply.outer(common, changes.pooled @ columns)
     trials = trials.without(np.tensordot(np.linalg.pinv(trials.design), common, 1))
@@ -158,9 +166,12 @@ def learn_from_changes(
     trials = with_columns(trials, largest_changes(trials, columns, common * scales))
     level = np.sqrt(np.mean(noise.spreads**2, keepdims=True))
     turn = noise.rotation.T @ operator
-    slow, slow_axes = np.linalg.eigh(turn @ changes.slow @ turn.T)
+    slow, brain = turn @ changes.slow @ turn.T, noise.rotation.T @ probes
+    # Without any noise, the sources must not be all that there is to bend towards.
+    slow += ROUNDING * (np.trace(slow) or 1.0) * brain @ brain.T / np.sum(brain**2)
+    slow, slow_axes = np.linalg.eigh(slow)
     whole = np.tensordot(trials.design, changes.trials.means, 1)
-    units, cells, is_widespread = _for_the_test(changes, operator)
+    units, cells = _for_the_test(changes, operator)
     return trials, NoiseOfChanges(
         trials=replace(trials, sums=np.empty(0)),
         frequencies=np.arange(trials.sums.shape[2]),
@@ -174,37 +185,37 @@ def learn_from_changes(
         powers=cells,
         matched=units,
         present=changes.matched.flipped,
-        slow=slow_axes
-        * strong_shares(np.abs(slow) + np.finfo(float).tiny)
-        @ slow_axes.T,
+        slow=slow_axes * strong_shares(np.abs(slow)) @ slow_axes.T,
         covariances=turn @ np.array([changes.pooled, *whole]) @ turn.T,
-        is_widespread=is_widespread,
     )
 
 
-def _for_the_test(changes: Changes, operator: Array) -> tuple[Array, PowerCells, bool]:
-    """Give the units without their common gain, and tell whether that is clear.
+def _for_the_test(changes: Changes, operator: Array) -> tuple[Array, PowerCells]:
+    """Give the units without their common gain, and what the test reads in them.
 
     Nothing may touch them that has seen their signs. A unit's own gain turns with it.
     """
-    _, columns, own_columns = _whitening(changes.pooled_matched, operator)
+    pooled = changes.pooled_matched
+    _, columns, own_columns = _whitening(pooled, operator)
     matched, gains_only = with_columns(changes.matched, columns), changes.gains_only
     units = np.tensordot(matched.to_units, matched.sums, 1)
-    gains = common_gain(units, columns)
+    gains = common_gain(units, columns, pooled)
     clear = np.abs(gains.sum(axis=1)) > OUTLIER_Z * np.linalg.norm(gains, axis=1)
     if gains_only:  # these units are skewed, and a common loss must not be made up for
         shares = matched.to_units @ matched.weights
         shares /= shares.sum(axis=1, keepdims=True)
-        gains = common_gain(units.sum(axis=1), columns).clip(0)[:, None] * shares
-    units = operator @ units - np.multiply.outer(gains, own_columns)
-    units /= np.abs(units).max() or 1.0  # for single precision
+        gains = (
+            common_gain(units.sum(axis=1), columns, pooled).clip(0)[:, None] * shares
+        )
+    units = operator @ units - np.multiply.outer(gains, operator @ pooled @ columns)
+    size, width = np.abs(units).max() or 1.0, np.abs(own_columns).max()
     cells = PowerCells(
-        own_columns / np.abs(own_columns).max(),
+        own_columns / width,
         one_sided=gains_only,
         ranked=not matched.are_averages,
+        common=np.where(clear[:, None] & (not gains_only), gains * width / size, 0),
     )
-    units = units.transpose(2, 0, 1, 3).astype(np.float32)
-    return units, cells, bool(clear.any()) and not gains_only
+    return (units / size).transpose(2, 0, 1, 3).astype(np.float32), cells
 
 
 def _whitening(covariance: Array, operator: Array) -> tuple[Array, Array, Array]:

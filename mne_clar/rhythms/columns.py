@@ -82,7 +82,7 @@ def largest_changes(trials: Trials, columns: Array, common: Array) -> Array:
         for each in (changes, columns.T @ common)
     )
     kept, whole = (np.sum(x**2, axis=0) for x in (beyond(own + shared, shared), own))
-    squares *= kept / np.where(whole > 0, whole, 1)
-    patterns, squares = patterns[:, np.argsort(squares)], np.sort(squares)
-    weighted = patterns * np.sqrt(np.abs(squares) / (squares.max() or 1.0))
-    return weighted[:, -tuning.N_COMPONENTS :]
+    fractions = np.sqrt(kept / np.where(whole > 0, whole, 1))
+    sizes = fractions * np.sqrt(np.abs(squares))
+    weighted = patterns * fractions * sizes / (sizes.max() or 1.0)
+    return weighted[:, np.argsort(sizes)[-tuning.N_COMPONENTS :]]

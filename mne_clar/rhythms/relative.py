@@ -11,13 +11,15 @@ def sizes_of(powers: Array, floor: float) -> Array:
     return np.sqrt(powers + floor * powers.mean())
 
 
-def common_gain(changes: Array, columns: Array) -> Array:
+def common_gain(changes: Array, columns: Array, pooled: Array) -> Array:
     """Measure the relative change of the median component, among the main ones.
 
     A source changes a few components, but the background or a filter changes them all.
     The whitening ``columns`` have been applied to the right side of the ``changes``.
     """
     gains = np.einsum("...nk,nk->...k", changes, columns)
+    # Components below the floor of the whitening may hold nothing but rounding.
+    gains /= np.maximum(np.einsum("nk,nk->k", pooled @ columns, columns), 1 / 2)
     return np.median(gains[..., -2 * tuning.N_COMPONENTS :], axis=-1)
 
 

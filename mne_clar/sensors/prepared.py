@@ -20,8 +20,6 @@ class RhythmTrials(NamedTuple):
 
     epochs: mne.BaseEpochs
     band: Band
-    #: From channels and fields to the epochs' weights, if those fields are no outliers.
-    weigh: Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -167,9 +167,11 @@ class SignFlipTest:
         lengths[lengths <= ROUNDING * (fields**2).sum(axis=0)] = np.inf
         filters = ((left / np.sqrt(lengths)).T @ self._whitener).astype(np.float32)
         seen = np.moveaxis(np.tensordot(filters, self._units, 1), 0, 2)
-        cells, at_most = self._cells.tested(self._cells.read(seen, filters)), np.inf
+        cells = self._cells.read(seen, filters)
+        focal, cells = self._cells.focal(cells, filters), self._cells.tested(cells)
         values = standardise(cells)
+        sums = [(cells.sum(axis=1) * focal)[:, None]]
         if own is not None:
-            own, values = np.split(values, [cells.shape[3]], axis=2)
-            at_most = _statistic(own, self._one_sided)
+            values, sums = values[..., cells.shape[3] :], np.split(sums[0], [1], axis=2)
+        at_most = min(_statistic(each, self._one_sided) for each in sums)
         return sign_flip_pvalue(values, self._signs, at_most, self._one_sided)

@@ -176,15 +176,12 @@ def test_a_real_response_is_counted_with_all_its_channels(window):
     assert fit.residual.ch_names == cues.ch_names
 
 
-NARROW_BAND = "a known limit: nearly all the scatter of the trials is the coils' own"
-
-
 @pytest.mark.parametrize(
     ("variation", "band_pass", "most"),
     [
         (0, False, 0.008),
         (0.1, False, 0.009),
-        pytest.param(0.1, True, 0.015, marks=pytest.mark.xfail(reason=NARROW_BAND)),
+        (0.1, True, 0.009),
     ],
 )
 def test_the_phantoms_coils(variation, band_pass, most):
@@ -224,3 +221,20 @@ def test_a_real_average_of_the_median_nerve():
     fit = fit_clar(evoked, forward, 1, tmin=0.026, tmax=0.035, verbose="error")
     place = fit.to_data_frame()[["mni_x", "mni_y", "mni_z"]].to_numpy()
     assert np.linalg.norm(place - (-0.040, -0.026, 0.054)) < 0.02
+
+
+@pytest.mark.parametrize("chosen", [slice(None), slice(0, None, 2), slice(1, None, 2)])
+def test_a_large_p3_is_not_the_eyes(chosen):
+    epochs = eeg.eeglab_epochs().apply_baseline((-0.2, 0)).filter(None, 30)[chosen]
+    forward = template_forward(epochs.info)
+    fit = fit_clar(epochs, forward, tmin=0.33, tmax=0.48, verbose="error")
+    assert len(fit.dipoles)
+    assert not any("nothing but the eyes" in text for text in fit.warnings)
+
+
+def test_three_trials_average_has_both_auditory_sources():
+    evoked = sample.sample_evoked("Left Auditory").filter(None, 40).pick("meg")
+    options = {"noise_cov": sample.sample_cov(), "tmin": 0.05, "tmax": 0.15}
+    fit = fit_clar(evoked, sample.sample_forward(), verbose="error", **options)
+    assert fit.to_data_frame()["located"].tolist() == [True, True]
+    assert np.linalg.norm(places(fit)[1] - sample.XFIT_DIPOLE) < 0.015

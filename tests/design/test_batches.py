@@ -161,3 +161,16 @@ def test_an_effect_that_follows_the_time_is_named(metadata, rng):
     slower = metadata.assign(rt=metadata["rt"] + np.arange(96) / 300, trial=range(96))
     assert describe_confound(lay_out(slower, "rt", "rt"), np.arange(96))
     assert not describe_confound(lay_out(slower, "rt + trial", "rt"), np.arange(96))
+
+
+@pytest.mark.parametrize("question", [*QUESTIONS[::2], ("rare", "rare")])
+def test_balanced_units_turn_their_sign_when_partners_change_places(metadata, question):
+    """So a unit of any skewed measure is symmetric, as a rhythm's test needs."""
+    layout = lay_out(metadata.assign(rare=np.arange(96) % 6 == 0), *question)
+    balanced, pairs = layout.balanced(None)
+    units = units_of(balanced, 96, clusters=pairs)
+    assert_allclose(units @ (pairs[:, None] == np.unique(pairs)), 0, atol=1e-9)
+    seen = units.sum(axis=1) @ layout.regressors
+    asked = layout.matrix.any(axis=0)
+    assert_allclose(seen[:, ~asked], 0, atol=1e-9)
+    assert np.linalg.eigvals(seen[:, asked]).real.min() > 2

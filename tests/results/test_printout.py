@@ -7,6 +7,7 @@ from planting import AUDITORY, plant
 
 from mne_clar import fit_clar
 from mne_clar._utils.messages import MANY, progress_bar
+from mne_clar.datasets import template_forward
 
 
 def test_a_pvalue_at_its_floor_is_an_upper_limit(mags, fixed):
@@ -33,3 +34,21 @@ def test_no_bar_goes_into_a_pipe(capsys):
     with mne.use_log_level("info"), progress_bar(MANY, "Reading", "epoch") as bar:
         bar.update(MANY)
     assert capsys.readouterr().err == ""
+
+
+def test_a_source_that_is_not_located_is_printed_apart(epochs):
+    forward = template_forward(epochs.pick("eeg").info, "ico3", verbose="error")
+    truth = plant(epochs.info, forward, AUDITORY[:1], 6e-8)
+    fit = fit_clar(truth.epochs, forward, 2, verbose="error")
+    table = fit.to_data_frame()
+    real = (table["presence"] >= 0.9) & (table["radius"] <= 0.04)
+    assert real.sum() == 1
+    assert table["located"].tolist() == real.tolist()
+    for column in ("label", "label_probability"):
+        assert table[column].notna().tolist() == real.tolist()
+    located, other = repr(fit).split("Warning")[0].split("could not be located")
+    assert f"\n{real.argmax() + 1} " in located
+    assert f"\n{real.argmin() + 1}  activity" in other
+    assert not any(word in other for word in ("MNI", "left", "right", "region"))
+    assert "could not be located" in fit._repr_html_()
+    assert "1 of them could not be located" in fit.methods()

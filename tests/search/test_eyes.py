@@ -79,3 +79,13 @@ def test_trials_and_resamples_are_blind_to_the_eyes(mags, fixed):
     result = bootstrap_clar(moving, fixed, 2, 4, verbose="error")
     assert len(result.stc.data) == 2
     assert_found(result.fit.apply(moving.average()), fixed, truth)
+
+
+@pytest.mark.parametrize("kind", ["eeg", "mag"])
+@pytest.mark.parametrize("size", [1e-7, 1e-5])
+def test_strong_sources_that_vary_are_no_eyes(epochs, fixed, kind, size, rng):
+    sizes = size * rng.normal(1, 1, (40, 2))
+    truth = plant(epochs.pick(kind).info, fixed, amplitudes=sizes)
+    fit = fit_clar(truth.epochs, fixed, verbose="error")
+    assert_found(fit.stc, fixed, truth, mm=10)
+    assert not any("eyes" in text for text in fit.warnings)

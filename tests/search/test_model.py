@@ -86,7 +86,8 @@ def by_the_manual(problem, weighting, configuration):
     brain = np.einsum("j,jan,jam->nm", problem.norms**2, gain, gain)
     brain /= np.trace(brain)
     eyes = problem.eyes / np.sqrt(3)
-    bent = np.sqrt(problem.noise.variances)[:, None] * eyes
+    sixth = np.linalg.eigvalsh(noise)[-6]
+    bent = noise @ np.linalg.solve(noise + sixth * np.eye(RANK), eyes)
     eyes = np.c_[
         eyes, bent * np.linalg.norm(eyes, axis=0) / np.linalg.norm(bent, axis=0)
     ]
@@ -95,7 +96,7 @@ def by_the_manual(problem, weighting, configuration):
     fields, chance = (left * sizes).T[:3] / weights, np.trace(white * noise)
     powers = np.maximum(sizes[:3] ** 2 - chance, chance / 10) / np.trace(white * brain)
     brain *= 2 * HALF / 80
-    error = powers[0] * tuning.EEG_HEAD_ERROR / RANK * np.eye(RANK)
+    error = powers[0] * tuning.HEAD_ERROR / RANK * np.eye(RANK)
     noise = noise + error
     turn = eigh(noise, noise + powers[0] * brain)[1]
     back = np.linalg.inv(turn)

@@ -4,7 +4,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-from planting import gain_of
+from planting import gain_of, plant
 
 from mne_clar import apply_clar, solve
 from mne_clar.search.model.likelihood import Likelihood
@@ -48,3 +48,17 @@ def test_whole_search(epochs, fine, loose, spies):
     rows = [call.args[1][0] for call in scans.call_args_list]
     assert sum(map(len, rows)) < 20 * fine["nsource"]
     assert all(each.dtype == np.float32 and each.shape[2] <= 80 for each in rows)
+
+
+def test_few_short_trials_take_few_steps_and_noise_takes_none(mags, free, spies):
+    """Their scatter has a lower rank than the channels."""
+    checks = spies[1]
+    for seed in range(6):
+        size = {"n_epochs": 8, "n_times": 8, "seed": seed}
+        epochs = plant(mags.info, free, amplitudes=0.0, **size).epochs
+        with patch.object(driver, "alternate", wraps=driver.alternate) as steps:
+            apply_clar(epochs, free, 2, verbose="error")
+        assert steps.call_count <= 40
+    checks.reset_mock()
+    assert not len(apply_clar(epochs, free, verbose="error").data)
+    assert not checks.called

@@ -29,7 +29,7 @@ def test_noise_is_seldom_present(mags, fixed):
             1,
             verbose="error",
         )
-        for s in range(10)
+        for s in range(30)
     )
     assert np.median([fit.to_data_frame()["presence"][0] for fit in fits]) < 0.5
 
@@ -55,10 +55,13 @@ def test_a_deep_source_on_the_midline_is_one(epochs, volume, height):
     assert np.linalg.norm(dipole.pos[0] - truth.positions) < 0.016
 
 
-def test_a_free_pair_needs_both_of_its_members_confirmed(mags, fixed, monkeypatch):
+def test_the_stronger_member_confirms_a_pair_with_a_warning(mags, fixed, monkeypatch):
     assert fit_clar(mags, fixed).to_data_frame()["partner"].tolist() == [2, 1]
     monkeypatch.setattr(
         "mne_clar.trust.sign_flip.SignFlipTest.pvalue",
         lambda _, dipoles, explained, own=None: 0.005 if own is None else 1.0,
     )
-    assert len(fit_clar(mags, fixed, verbose="error").dipoles) == 1
+    with pytest.warns(RuntimeWarning, match="not significant beside its mirror"):
+        assert sorted(fit_clar(mags, fixed).pvalues) == [0.005, 1.0]
+    with_no_pairs = fit_clar(mags, fixed, symmetric=False, verbose="error")
+    assert len(with_no_pairs.dipoles) == 1

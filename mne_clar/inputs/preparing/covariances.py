@@ -6,7 +6,6 @@ from typing import Self
 
 import mne
 import numpy as np
-from scipy.linalg import orth
 from typing_extensions import override
 
 from ..._utils.types import Array
@@ -110,17 +109,9 @@ class BandReader:
             noise=pooled,
             scatter=pooled,
             clusters=clusters,
-            rhythm=RhythmTrials(self.epochs, self.band, self._weights_beside),
+            rhythm=RhythmTrials(self.epochs, self.band),
             changes=changes,
         )
-
-    def _weights_beside(self, picks: Array, fields: Array) -> Array:
-        """Weigh the epochs by what the channels ``picks`` hold beside some fields."""
-        vectors = self.vectors[np.isin(self.picks, picks)]
-        basis = orth(np.c_[vectors, fields / np.linalg.norm(fields, axis=0)])
-        reader = replace(self, picks=picks, vectors=basis)
-        marks = np.zeros((len(self.layout.used), N_MARKS))
-        return reader._survey(reader._coefficients(), marks)[1]
 
     def _coefficients(self) -> Iterator[Chunk]:
         names, times = [self.epochs.ch_names[i] for i in self.picks], self.epochs.times

@@ -15,6 +15,7 @@ LEAST_SHARED = 0.1
 # The correlation of samples that are shared.
 ALIKE = 0.6
 N_CHANNELS, MIN_SHARED = 32, 4  # that are compared; samples
+N_NOISELESS = 7  # data of a lower rank are a few sources, and hold no noise
 STEPS = 4  # within a sample, since events need not be a whole number of them apart
 QUANTILES = (0.5, 0.1, 0.0)  # of the distances between neighbours, that are tried
 
@@ -65,6 +66,9 @@ def _white_slopes(epochs: mne.BaseEpochs, picks: Array, indices: Array) -> Array
     sizes = np.linalg.norm(wide, axis=1, keepdims=True)
     sizes[sizes == 0] = 1
     powers, axes = np.linalg.eigh((wide / sizes) @ (wide / sizes).T)
+    # Simulated rhythms without any noise are alike at some shift, and share nothing.
+    if len(powers) > N_NOISELESS and powers[-N_NOISELESS] < ROUNDING**2 * powers[-1]:
+        slopes *= 0
     whitener = (axes / np.sqrt(np.abs(powers) + ROUNDING)).T / sizes.T
     return (whitener @ slopes)[places.reshape(indices.shape)]
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import mne
 import numpy as np
+from packaging.version import Version
 
 from ..._utils.types import Array
 from ...design.question import WHOLE
@@ -33,7 +34,9 @@ def source_table(
         grid, activity.locations, radius, maps, folder, parc
     )
     located = contents.located
-    for index in np.flatnonzero(~located):
+    # A stored table keeps the labels that it had.
+    made_by = Version((contents.versions or {}).get("mne-clar", "0"))
+    for index in np.flatnonzero(~located) if made_by.release >= (0, 4) else ():
         labels[index], shares[index], nearby[index] = None, np.nan, None
     sizes = np.linalg.norm(activity.side_by_side, axis=1)
     sizes *= np.resize(contents.fitted, sizes.shape[1])

@@ -76,9 +76,10 @@ class BandPower(Response):
             warn(WIDESPREAD)
         if (model := found.regression) is None:
             return
-        filters = np.linalg.pinv(model.fields) * model.weights
-        ratios = noise.coherence_ratios(filters, model.plain_fields)[: len(located)]
-        if len(which := np.flatnonzero((ratios > 1) & located)):
+        filters = (np.linalg.pinv(model.fields) * model.weights)[: len(located)]
+        searched = ~np.isin(found.sources.locations, prepared.problem.given)
+        coherent = noise.coherence_ratios(filters) > 1
+        if len(which := np.flatnonzero(coherent & located & searched)):
             warn(COHERENT.format(list_names(map(str, which + 1))))
 
     @override

@@ -5,10 +5,12 @@ from typing import Any
 
 import mne
 import numpy as np
+from scipy.linalg import orth
 
 from ... import tuning
 from ..._utils.types import Array
 from ...design.layout import Layout
+from ...noise import weigh_trials
 from ...rhythms.band import Band
 from ...rhythms.changes import NoiseOfChanges
 from ...rhythms.power import PowerMeter, Rhythm
@@ -35,7 +37,7 @@ def measure_rhythm(prepared: Prepared, selection: Selection) -> dict[str, Any]:
     spatial_filter = SpatialFilter.build(prepared, selection, empty.info)
     assert spatial_filter is not None
     assert prepared.rhythm is not None
-    (epochs, band, _), layout = prepared.rhythm, prepared.layout
+    (epochs, band), layout = prepared.rhythm, prepared.layout
     design, names = layout.design, layout.design.parts
     matrix, axes, times = spatial_filter.matrix, found.axes, epochs.times.copy()
     rows = np.einsum("ka,kan->kn", axes, matrix)
@@ -79,11 +81,25 @@ def _weights(prepared: Prepared, found: Selection) -> Array:
     assert (model := found.regression) is not None
     seen = noise.covariances[1:] @ (np.linalg.pinv(model.fields) * model.weights).T
     fields = np.hstack([model.plain_fields[:, :count], *seen[..., :count]])
-    fields = sensors.scales[:, None] * (sensors.axes @ fields)
-    beside = prepared.rhythm.weigh(sensors.picks, fields)
-    # A weight is the inverse square of an excess, of which no field holds quite all.
-    excess = beside**-0.5 - tuning.AMPLITUDE_ERROR**2 * prepared.weights**-0.5
-    return np.fmax(weights, np.maximum(excess, 1) ** -2)
+    basis, (epochs, band) = (
+        orth(fields / np.linalg.norm(fields, axis=0)),
+        prepared.rhythm,
+    )
+    whole, inside = np.zeros((2, len(weights)))
+    for data, indices in iter_chunks(epochs):
+        trials = sensors.operator @ take_channels(data, sensors.picks)
+        for part in band.parts:
+            own = np.moveaxis(band.coefficients(trials, part)[0], 1, -1)
+            whole[indices] += np.sum(np.abs(own) ** 2, axis=(1, 2, 3))
+            inside[indices] += np.sum(np.abs(own @ basis) ** 2, axis=(1, 2, 3))
+    used = weights > 0
+    # No field holds quite all of a burst.
+    beside = (whole - inside)[used]
+    left = beside - tuning.AMPLITUDE_ERROR**2 * whole[used]
+    left = np.maximum(left, np.minimum(beside, np.median(beside)))
+    again = weigh_trials(left[:, None], np.zeros(len(left)))
+    weights[used] = np.maximum(weights[used], again)
+    return weights
 
 
 def _meter(layout: Layout, band: Band, times: Array, gram: Array) -> PowerMeter:

@@ -39,13 +39,15 @@ def likelihood_of(
 
     plain, energies = _topographies(weighting, axes, noise.diagonal())
     topographies, powers = plain @ basis, energies / np.trace(brain)
-    powers = np.maximum(powers, _uncancelled(problem.noise, weighting, plain, usual))
+    true = _uncancelled(problem.noise, weighting, plain, usual)
+    powers = np.maximum(powers, problem.noise.least_power(true))
     top, powers = powers.max(), powers[:, None] / powers.max()
     # A few candidate locations are not the whole brain, and hold less of a background.
     brain *= min(len(problem.allowed) / MAX_RANK, 1)
-    error = tuning.HEAD_ERROR if problem.has_meg else tuning.EEG_HEAD_ERROR
-    error = problem.noise.head_error(error)
-    noise += (white := top * error / rank * basis.T @ basis)
+    error = problem.noise.head_error(tuning.HEAD_ERROR)
+    # Not so in EEG, where halves of real trials would then agree less.
+    size = max(top, true.max()) if problem.has_meg else top
+    noise += (white := size * error / rank * basis.T @ basis)
     # One rotation makes the covariance diagonal, whatever the size of the background.
     of_noise, turn = eigh(noise, noise + top * brain)
     of_noise = np.clip(of_noise, np.finfo(float).eps, 1)
@@ -123,11 +125,10 @@ def _topographies(
 def _uncancelled(
     noise: Noise, weighting: Weighting, topographies: Array, usual: Array
 ) -> Array:
-    """Measure the topographies' powers against the ``usual`` one, whitening less.
+    """Measure the powers against the ``usual`` one, and whiten only louder noise.
 
     A source that varies between trials is in the noise too, and whitening hides it. But
     the head's error, and the background, go with its true size.
     """
-    taper = weighting.taper / weighting.taper.max()
-    metric = whitener(noise, 2 * tuning.AMPLITUDE_ERROR, taper) ** 2
+    metric = whitener(noise, 1.0, weighting.taper / weighting.taper.max()) ** 2
     return (topographies**2 - noise.variances) @ metric / (usual @ metric)
