@@ -29,9 +29,6 @@ N_COLUMNS = 64
 #: Halves of the trials choose between these floors of the columns' whitening, as
 #: fractions of the mean power. Long windows need the first, and short ones the second.
 COLUMN_FLOORS = (0.002, 1.0)
-#: Whitening may hide a topography's power by this factor. With 10, a strong rhythm that
-#: varies between trials can be lost; with 1, the hand areas are 2 mm further off.
-MOST_HIDDEN = 5.0
 
 # ---- Artefacts
 
@@ -50,6 +47,9 @@ N_TOPOGRAPHIES = 3
 #: The evidence chooses among these: the power of the background, and that of a source,
 #: as fractions of a topography's. The more the background has, the less a source has.
 BACKGROUNDS = ((0.02, 0.5), (0.1, 0.2), (0.5, 0.1))
+#: What whitening hides of a topography's power counts again, beyond this many times
+#: what it leaves. With 5, halves of real EEG agree less.
+MOST_HIDDEN = 10.0
 #: The fraction of the strongest topography's background that each topography gets too.
 SPILL = 1 / 3
 #: The head model's error, as white noise against the strongest topography.

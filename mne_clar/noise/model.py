@@ -74,10 +74,6 @@ class Noise:
         """Give the error that the likelihood allows for, beside this noise."""
         return usual
 
-    def least_power(self, true: Array) -> Array:
-        """Give what the likelihood keeps of ``true`` powers that whitening hides."""
-        return 0 * true
-
     def steady_fields(self, responses: Array) -> list[Array]:
         """List fields in the ``responses`` that were taken for noise, if any can be."""
         return []

@@ -20,11 +20,12 @@ from .cells import PowerCells
 from .columns import (
     best_scales,
     largest_changes,
+    sizes_of,
     steadied,
     with_columns,
     without_losses,
 )
-from .relative import common_gain, sizes_of
+from .relative import common_gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,10 +123,6 @@ class NoiseOfChanges(Noise):
         """Turn the eyes' ``fields`` by the slow noise: the band's may be a rhythm."""
         return self.slow @ fields
 
-    def least_power(self, true: Array) -> Array:
-        """Keep a part, since a rhythm's power always varies as much as it is large."""
-        return true / tuning.MOST_HIDDEN
-
     def taper(self, weigh: Callable[[], Array]) -> Array:
         """Give all the columns one weight, since they have no spectrum."""
         return np.ones(self.responses[0].size)
@@ -153,24 +150,23 @@ def learn_from_changes(
     # Rounding chooses the components' signs, which the noise model would see.
     columns *= np.copysign(1, probes.sum(axis=1) @ fields)
     trials = steadied(with_columns(changes.trials, columns), columns)
-    responses = np.tensordot(trials.design, trials.means, 1)
-    common = common_gain(responses, columns, changes.pooled)
-    common = common.clip(0) if changes.gains_only else common
-    common = np.multiply.outer(common, changes.pooled @ columns)
-    trials = trials.without(np.tensordot(np.linalg.pinv(trials.design), common, 1))
+    common = _common_change(trials, columns, changes)
     scales = best_scales(trials, columns, powers)
     trials, columns = with_columns(trials, np.diag(scales)), columns * scales
     noise = learn_noise(trials, operator, probes, axes, types)
+    # A pattern counts by its whole change, so one that stays as it was does not stand
+    # out of a background that changes. But a common gain may be a filter's.
+    whole, trials = trials, trials.without(common * scales)
     if changes.gains_only:
-        trials = without_losses(trials, columns)
-    trials = with_columns(trials, largest_changes(trials, columns, common * scales))
+        whole = trials = without_losses(trials, columns)
+    trials = with_columns(trials, largest_changes(whole, columns))
     level = np.sqrt(np.mean(noise.spreads**2, keepdims=True))
     turn = noise.rotation.T @ operator
     slow, brain = turn @ changes.slow @ turn.T, noise.rotation.T @ probes
     # Without any noise, the sources must not be all that there is to bend towards.
     slow += ROUNDING * (np.trace(slow) or 1.0) * brain @ brain.T / np.sum(brain**2)
     slow, slow_axes = np.linalg.eigh(slow)
-    whole = np.tensordot(trials.design, changes.trials.means, 1)
+    responses = np.tensordot(trials.design, changes.trials.means, 1)
     units, cells = _for_the_test(changes, operator)
     return trials, NoiseOfChanges(
         trials=replace(trials, sums=np.empty(0)),
@@ -186,8 +182,18 @@ def learn_from_changes(
         matched=units,
         present=changes.matched.flipped,
         slow=slow_axes * strong_shares(np.abs(slow)) @ slow_axes.T,
-        covariances=turn @ np.array([changes.pooled, *whole]) @ turn.T,
+        covariances=turn @ np.array([changes.pooled, *responses]) @ turn.T,
     )
+
+
+def _common_change(trials: Trials, columns: Array, changes: Changes) -> Array:
+    """Give the part of the trials' means that all components have in proportion."""
+    responses = np.tensordot(trials.design, trials.means, 1)
+    gains = common_gain(responses, columns, changes.pooled)
+    gains = np.linalg.pinv(trials.design) @ (
+        gains.clip(0) if changes.gains_only else gains
+    )
+    return np.multiply.outer(gains, changes.pooled @ columns)
 
 
 def _for_the_test(changes: Changes, operator: Array) -> tuple[Array, PowerCells]:

@@ -11,7 +11,6 @@ import numpy as np
 from .. import tuning
 from .._utils.types import Array
 from ..noise import Trials
-from .relative import beyond, sizes_of
 
 N_CHECKED = 2  # spatial patterns, on which the halves of the trials are compared
 
@@ -36,6 +35,11 @@ def steadied(trials: Trials, columns: Array) -> Trials:
     factors = usual / np.maximum(scatters, usual)
     sums = trials.sums * factors[:, None, None]
     return replace(trials, sums=sums, weights=trials.weights * factors)
+
+
+def sizes_of(powers: Array, floor: float) -> Array:
+    """Give what whitens components of these ``powers``, down to a ``floor``."""
+    return np.sqrt(powers + floor * powers.mean())
 
 
 def best_scales(trials: Trials, columns: Array, powers: Array) -> Array:
@@ -69,20 +73,13 @@ def without_losses(trials: Trials, columns: Array) -> Trials:
     return trials.without(losses)
 
 
-def largest_changes(trials: Trials, columns: Array, common: Array) -> Array:
+def largest_changes(trials: Trials, columns: Array) -> Array:
     """Mix the columns into common spatial patterns, each weighted by its own change.
 
     In a real task half of the brain changes a little, and would add up to more than
-    the few sources that change most. The ``common`` change has been taken off.
+    the few sources that change most.
     """
     changes = np.tensordot(trials.design, columns.T @ trials.means, 1)
     squares, patterns = np.linalg.eigh((changes @ changes).sum(axis=0))
-    own, shared = (
-        ((each @ patterns) * patterns).sum(axis=1)
-        for each in (changes, columns.T @ common)
-    )
-    kept, whole = (np.sum(x**2, axis=0) for x in (beyond(own + shared, shared), own))
-    fractions = np.sqrt(kept / np.where(whole > 0, whole, 1))
-    sizes = fractions * np.sqrt(np.abs(squares))
-    weighted = patterns * fractions * sizes / (sizes.max() or 1.0)
-    return weighted[:, np.argsort(sizes)[-tuning.N_COMPONENTS :]]
+    weighted = patterns * np.sqrt(np.abs(squares) / (squares.max() or 1.0))
+    return weighted[:, -tuning.N_COMPONENTS :]

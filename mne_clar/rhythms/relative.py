@@ -4,11 +4,7 @@ import numpy as np
 
 from .. import tuning
 from .._utils.types import Array
-
-
-def sizes_of(powers: Array, floor: float) -> Array:
-    """Give what whitens components of these ``powers``, down to a ``floor``."""
-    return np.sqrt(powers + floor * powers.mean())
+from .columns import sizes_of
 
 
 def common_gain(changes: Array, columns: Array, pooled: Array) -> Array:
@@ -21,14 +17,6 @@ def common_gain(changes: Array, columns: Array, pooled: Array) -> Array:
     # Components below the floor of the whitening may hold nothing but rounding.
     gains /= np.maximum(np.einsum("nk,nk->k", pooled @ columns, columns), 1 / 2)
     return np.median(gains[..., -2 * tuning.N_COMPONENTS :], axis=-1)
-
-
-def beyond(change: Array, common: Array) -> Array:
-    """Give the part of a change that lies outside the range from none to ``common``.
-
-    So a rhythm that stays as it was is no source while the background changes.
-    """
-    return change - change.clip(np.minimum(common, 0), np.maximum(common, 0))
 
 
 def in_proportion(levels: Array, change: Array, pooled: Array, vectors: Array) -> Array:

@@ -40,7 +40,7 @@ def likelihood_of(
     plain, energies = _topographies(weighting, axes, noise.diagonal())
     topographies, powers = plain @ basis, energies / np.trace(brain)
     true = _uncancelled(problem.noise, weighting, plain, usual)
-    powers = np.maximum(powers, problem.noise.least_power(true))
+    powers = np.maximum(powers, true - tuning.MOST_HIDDEN * powers)
     top, powers = powers.max(), powers[:, None] / powers.max()
     # A few candidate locations are not the whole brain, and hold less of a background.
     brain *= min(len(problem.allowed) / MAX_RANK, 1)
