@@ -200,7 +200,7 @@ def fit_clar(
     the final ones. Without ``n_sources``, each source must also pass a sign-flip
     permutation test [2]_ of the trials.
 
-    Read the warnings first, then each source's presence, and then its radius. Give
+    Read the warnings first, and report only the sources that are ``located``. Give
     ``tmin`` and ``tmax`` rather than cropping the epochs, because the samples around
     the window help to learn the noise.
 
@@ -220,8 +220,8 @@ def fit_clar(
     >>> table = fit.to_data_frame()
     >>> table["hemi"].tolist()
     ['lh', 'rh']
-    >>> bool((table["presence"] > 0.9).all())
-    True
+    >>> table["located"].tolist()
+    [True, True]
     """
     kind = choose_kind(epochs, Options.of("fit_clar", n_sources, options))
     return ClarFit(pipeline.fit(kind, fwd)[0])

@@ -36,15 +36,14 @@ fit.plot()
 # %%
 # From a source's region to a label
 # ---------------------------------
-# The template is a FreeSurfer subject with the Desikan-Killiany atlas. A row of the
-# table has the two parts of a label's name.
+# The template is a FreeSurfer subject with the Desikan-Killiany atlas. The row of each
+# located source has the two parts of a label's name.
 
 subjects_dir = datasets.template_subjects_dir()
 labels = mne.read_labels_from_annot("fsaverage5", "aparc", subjects_dir=subjects_dir)
 by_name = {label.name: label for label in labels}
-regions = [
-    by_name[f"{row.label}-{row.hemi}"] for row in fit.to_data_frame().itertuples()
-]
+located = fit.to_data_frame().query("located")
+regions = [by_name[f"{row.label}-{row.hemi}"] for row in located.itertuples()]
 print([region.name for region in regions])
 
 brain = fit.stc.plot(subjects_dir=subjects_dir)

@@ -42,7 +42,8 @@ print(mne_clar.apply_clar(silent, fwd, tmin=0, verbose=True))
 # ----------
 # If you ask for one source too many, that source fits noise. Its radius then spans much
 # of the brain, and a warning says so. Its presence can still be high, because such a
-# large radius contains one of the real sources. So always read the two together.
+# large radius contains one of the real sources. So a source is called located
+# only if both are good, and any other is printed apart, with no region.
 
 forced = mne_clar.fit_clar(epochs, fwd, 4, tmin=0, verbose="error")
 print(forced)
