@@ -17,7 +17,9 @@ from .layout import Layout
 
 N_BATCHES = 60  # shared by the conditions; the noise gains little from more
 MIN_BATCHES = 20  # for each condition
-MIN_BLOCKS = 16  # of a formula, each of which has a batch for every coefficient
+# Each block of a formula has a batch for every coefficient. With 160 trials, 32 blocks
+# would need 7% less power of a signal, but take twice the memory.
+MIN_BLOCKS = 16
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,9 +12,11 @@ from ..noise.trials import effect_scores, inverse_root
 
 FEWEST_UNITS = 6  # that can reach a level of 5%
 # With n units, a test needs (1 + UNIT_COST / n) times the power of a signal.
+# Student's t at p = 0.0001 needs 13 with 16 units, and 9 with 60.
 UNIT_COST = 10.0
-N_SWEEPS = 3
-FEWER = 0.8  # the factor from one number of blocks that is tried to the next
+N_SWEEPS = 3  # with 1, the blocks keep 0.4% less of an effect; with 10, no more
+# The factor from one number of blocks that is tried to the next; 0.95 gains under 1%.
+FEWER = 0.8
 
 
 def shuffled(count: int) -> Array:

@@ -103,9 +103,9 @@ class Layout:
             kept[own[np.linspace(0, len(own) - 1, count).round().astype(int)]] = True
         return self.only(kept), clusters
 
-    def pooled(self) -> "Layout":
-        """Ask only for the mean of the epochs that are used."""
-        return Layout.of_conditions(Design(), np.where(self.used, 0, -1))
+    def averages(self) -> "Layout":
+        """Ask only for what is a mean of epochs, and no slope or difference."""
+        return self
 
 
 def empty_condition(name: str) -> str:

@@ -103,6 +103,11 @@ class LinearModel(Design):
             return responses[0]
         return np.sqrt(np.sum(responses * np.tensordot(self.spread, responses, 1), 0))
 
+    def effect_of(self, parts: Array) -> Array:
+        """Give the `whole` from all the coefficients."""
+        responses = np.tensordot(self.matrix, parts, 1)
+        return self.whole(responses, np.ones(len(responses)))
+
     @override
     def check_averages(self) -> None:
         raise TypeError(

@@ -47,6 +47,11 @@ class Design:
         return False
 
     @property
+    def effect_weights(self) -> Array | None:
+        """The weights of the coefficients in the effect's first response, if any."""
+        return self.matrix[0] if self.compares else None
+
+    @property
     def exchanges(self) -> bool:
         """Whether a unit's opposite is as likely as it is, even in skewed noise."""
         return True

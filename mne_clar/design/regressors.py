@@ -19,6 +19,7 @@ from .blocks import pair_opposites
 from .formula import Factor, Values, evaluate, is_missing, read_formula
 from .layout import Layout
 from .model import INTERCEPT, Coefficient, LinearModel
+from .question import Design
 
 # A column that the others give to within this fraction differs only by the rounding of
 # a table, and its effect would have a million times the variance.
@@ -69,6 +70,10 @@ class FormulaLayout(Layout):
         two_valued = [len(np.unique(column.round(9))) <= 2 for column in own.T]
         cells = np.unique(own[:, two_valued].round(9), axis=0, return_inverse=True)
         return cells[1].ravel()
+
+    @override
+    def averages(self) -> Layout:
+        return Layout.of_conditions(Design(), np.where(self.used, 0, -1))
 
     @override
     def balanced(self, clusters: Array | None) -> tuple[Layout, Array | None]:

@@ -25,8 +25,8 @@ class SlopeMeter(PowerMeter):
         The weighted products of the regressors.
     scales : ndarray, shape (n_coefficients,)
         The factor from each coefficient to its own unit.
-    effect : callable | None
-        From all the coefficients to the effect, if there is one.
+    effect : callable
+        From all the coefficients to the effect, or else to the intercept.
     """
 
     def __init__(
@@ -35,7 +35,7 @@ class SlopeMeter(PowerMeter):
         times: Array,
         gram: Array,
         scales: Array,
-        effect: Callable[[Array], Array] | None,
+        effect: Callable[[Array], Array],
     ) -> None:
         super().__init__(band, times, 1)
         self._gram, self._scales, self._effect = gram, scales, effect
@@ -81,10 +81,7 @@ class SlopeMeter(PowerMeter):
             maps = maps - self._in_baseline(maps)
         # A slope's spectrum is that of one standard deviation, which suits any unit.
         rows = [self._in_units(change), spectra, self._in_units(maps)]
-        change, spectra, maps = (
-            np.r_[(self._effect(each) if self._effect else each[0])[None], each]
-            for each in rows
-        )
+        change, spectra, maps = (np.r_[self._effect(each)[None], each] for each in rows)
         other = np.broadcast_to(mean.spectra[0, :, 0], spectra.shape)
         own = other * 10 ** (spectra / 10)
         measured = {
@@ -93,7 +90,8 @@ class SlopeMeter(PowerMeter):
             "spectra": np.stack([own, other], axis=2),
             "maps": maps.astype(np.float32),
         }
-        of_the_mean = [1] if self._effect else [0, 1]
+        # The whole is the mean too, unless it is an effect.
+        of_the_mean = [1] if contrast is not None else [0, 1]
         for name, values in measured.items():
             values[of_the_mean] = getattr(mean, name)[0]
         return replace(mean, **measured)

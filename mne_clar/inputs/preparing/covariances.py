@@ -164,8 +164,8 @@ class BandReader:
     ) -> Changes:
         band, n_channels = self.band, len(self.picks)
         roots = np.sqrt(weigh_frequencies(band, log_power))
-        if band.flanks is not None and not layout.has_averages:
-            layout = layout.pooled()  # only the mean can stand above its neighbours
+        if band.flanks is not None:
+            layout = layout.averages()  # only a mean can stand above its neighbours
         both = (layout, clusters.numbers), layout.balanced(clusters.numbers)
         layouts, ones = [each for each, _ in both], np.ones(len(weights))
         plans = [plan_batches(each, ones, numbers) for each, numbers in both]

@@ -10,6 +10,7 @@ from scipy.linalg import orth
 from ... import tuning
 from ..._utils.types import Array
 from ...design.layout import Layout
+from ...design.model import LinearModel
 from ...noise import weigh_trials
 from ...rhythms.band import Band
 from ...rhythms.changes import NoiseOfChanges
@@ -55,7 +56,7 @@ def measure_rhythm(prepared: Prepared, selection: Selection) -> dict[str, Any]:
         by_condition=np.array(moments) if design.side_by_side else None,
         directions=axes,
     )
-    rhythm = meter.rhythm(design.matrix[0] if design.compares else None)
+    rhythm = meter.rhythm(design.effect_weights)
     kept = slice(1 + len(names))
     by_name = ("power_change", "peak_frequency", "spectra", "maps")
     return {
@@ -103,17 +104,9 @@ def _weights(prepared: Prepared, found: Selection) -> Array:
 
 
 def _meter(layout: Layout, band: Band, times: Array, gram: Array) -> PowerMeter:
-    if layout.has_averages:
-        return PowerMeter(band, times, len(gram))
-    design = layout.design
-
-    def effect(parts: Array) -> Array:
-        responses = np.tensordot(design.matrix, parts, 1)
-        return design.whole(responses, np.ones(len(responses)))
-
-    return SlopeMeter(
-        band, times, gram, layout.scales, effect if design.compares else None
-    )
+    if isinstance(layout.design, LinearModel):
+        return SlopeMeter(band, times, gram, layout.scales, layout.design.effect_of)
+    return PowerMeter(band, times, len(gram))
 
 
 def _read(
