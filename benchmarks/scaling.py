@@ -74,6 +74,7 @@ def _read_lazily(folder: Path) -> list[list[str]]:
     peaks = []
     for repeats in (10, 1):
         data = np.tile(case.epochs.get_data(), (repeats, 1, 1))
+        data *= np.linspace(0.9, 1.1, len(data))[:, None, None]  # so none is a copy
         path = folder / f"{repeats}-epo.fif"
         mne.EpochsArray(data, case.epochs.info).save(path)
         lazy = mne.read_epochs(path, preload=False)

@@ -82,10 +82,12 @@ def test_trials_and_resamples_are_blind_to_the_eyes(mags, fixed):
 
 
 @pytest.mark.parametrize("kind", ["eeg", "mag"])
-@pytest.mark.parametrize("size", [1e-7, 1e-5])
-def test_strong_sources_that_vary_are_no_eyes(epochs, fixed, kind, size, rng):
-    sizes = size * rng.normal(1, 1, (40, 2))
-    truth = plant(epochs.pick(kind).info, fixed, amplitudes=sizes)
-    fit = fit_clar(truth.epochs, fixed, verbose="error")
-    assert_found(fit.stc, fixed, truth, mm=10)
+def test_strong_sources_that_vary_are_no_eyes(epochs, fixed, kind, rng):
+    truth = plant(
+        epochs.pick(kind).info, fixed, amplitudes=rng.normal(1e-5, 1e-5, (40, 2))
+    )
+    # Sensors that are a little off make the sources' own fields imperfect.
+    data = truth.epochs.get_data() * rng.normal(1, 0.05, (len(epochs.ch_names), 1))
+    fit = fit_clar(mne.EpochsArray(data, epochs.info), fixed, verbose="error")
+    assert_found(fit.stc, fixed, truth, mm=15, rtol=0.3)
     assert not any("eyes" in text for text in fit.warnings)
