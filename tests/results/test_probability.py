@@ -35,7 +35,9 @@ def test_a_map_for_each_source_in_the_tables_order(mags, name, kind, request):
     assert maps.times.tolist() == [1, 2]
     assert_allclose(maps.data.sum(axis=0), 1)
     distances = 1e3 * cdist(forward["source_rr"], [d.pos[0] for d in fit.dipoles])
-    assert ((maps.data * (distances <= fit.radius)).sum(axis=0) > 0.93).all()
+    # On the volume's 15 mm grid, one shell of locations can hold 6% of a map.
+    least = 0.9 if name == "volume" else 0.93
+    assert ((maps.data * (distances <= fit.radius)).sum(axis=0) > least).all()
     maps.data[:] = 0
     assert fit.probability().data.any()
 
