@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 
-from . import pipeline
+from . import pipeline, tuning
 from ._utils.checks import check_rng
 from ._utils.messages import collect_warnings, progress_bar
 from ._utils.parallel import check_n_jobs, run_tasks
@@ -29,9 +29,10 @@ from .results.display.warnings import report_study
 from .results.group import ClarGroup
 from .results.records.fit import Contents
 from .results.records.group import describe_study
+from .search.components import Timing, edges_at, find_edges, pool, time_response
 from .search.locations import Sources
 from .search.model.space import Space
-from .search.model.topographies import likelihood_of
+from .search.model.topographies import Model
 from .search.request import AUTOMATIC_START
 from .search.start.first import start_with_clar
 from .trust.people import Person, check_testable, fewest_people, summarise
@@ -148,15 +149,20 @@ def fit_group(
             n_jobs,
             "Reading",
         )
-        # Through: find the places, judging over people.
-        found, elsewhere = _find_shared(reduced, common, checked)
+        # Through: find the components and the places, judging over people.
+        limits = _find_limits(reduced, overview.span)
+        found, elsewhere = _find_shared(reduced, limits, common, checked)
         approximate = found.approximate(all(person.exact for person in reduced))
         del reduced
         # Out: fit each person at those places, and put them together.
         locations = common.locations[found.locations]
         own = replace(own, n_sources=None, symmetric=checked.symmetric and "auto")
         fits = _for_each(
-            _fit_at, (shared, own, common, locations), members, n_jobs, "Fitting"
+            _fit_at,
+            (shared, own, common, locations, limits, found.active),
+            members,
+            n_jobs,
+            "Fitting",
         )
         named = dict(zip((member.name for member in members), fits, strict=True))
         given = np.empty(0, int) if checked.at is None else known
@@ -221,6 +227,9 @@ def _guarded(step: Callable[..., Any], *arguments: Any) -> tuple[Any, dict[str, 
 
 class _Reduced(NamedTuple):
     person: Person
+    model: Model
+    times: Array
+    timing: Timing | None  # unless the response is one component in any case
     reaches: Array  # whether their source space is close to each common location
     has_meg: bool
     shift: float  # what a template adds to the radius
@@ -238,21 +247,37 @@ def _reduce(
     prepared = pipeline.prepare(inputs, Corrections.at_first(inputs))[0]
     problem = prepared.problem
     locations, close = common.nearest(inputs.grid, problem.allowed)
-    weighting = start_with_clar(problem, options.request).weighting
-    rng = check_rng(options.rng)
-    likelihood = likelihood_of(problem, weighting, locations, shared=True)
+    start, times = start_with_clar(problem, options.request), inputs.times
+    model, timing = Model(problem, start.weighting, locations), None
+    if problem.edges is None:
+        samples = np.interp(_grid(span), times, np.arange(len(times)))
+        timing = time_response(problem.noise, start.blind, samples)
     return _Reduced(
-        summarise(likelihood, problem.noise, inputs.times, span, rng),
+        summarise(model.basis, problem.noise, times, span, check_rng(options.rng)),
+        model,
+        times,
+        timing,
         close,
         problem.has_meg,
         template_error(inputs.grid, inputs.info),
         # Which directions a model leaves out depends on the average.
-        prepared.exact and likelihood.turn.shape[1] == problem.rank,
+        prepared.exact and model.basis.shape[1] == problem.rank,
     )
 
 
+def _grid(span: tuple[float, float]) -> Array:
+    return np.linspace(*span, tuning.N_FREQUENCIES)
+
+
+def _find_limits(people: list[_Reduced], span: tuple[float, float]) -> Array:
+    """Give the times at which the shared components begin, and the last one ends."""
+    if not (timings := [each.timing for each in people if each.timing]):
+        return np.array(span)
+    return np.append(_grid(span), span[1])[find_edges(pool(timings))]
+
+
 def _find_shared(
-    people: list[_Reduced], common: Common, options: Options
+    people: list[_Reduced], limits: Array, common: Common, options: Options
 ) -> tuple[Sources, Array]:
     """Search the locations that all the people's source spaces reach."""
     allowed = np.all([person.reaches for person in people], axis=0)
@@ -265,13 +290,17 @@ def _find_shared(
         mirror = find_mirror(common.grid, usable, options.request.n_sources, forced)
     if options.at is not None:
         given = locate_places(common.grid, options.places, common.locations[allowed])
-    summaries = [each.person for each in people]
+    summaries, models = [], []
+    for each in people:
+        models.append(each.model.components(edges_at(each.times, limits)))
+        rotation = np.linalg.lstsq(each.model.basis, models[-1][0].turn, rcond=None)[0]
+        summaries.append(each.person.turned(rotation))
     space = Space(
         positions=common.grid.positions[common.locations],
         allowed=np.flatnonzero(allowed),
         given=np.searchsorted(common.locations, given),
         mirror=mirror and mirror.within(common.locations),
-        room=min(allowed.sum(), *(s.likelihood.gain.shape[2] for s in summaries)),
+        room=min(allowed.sum(), *(own[0].gain.shape[2] for own in models)),
     )
     if options.request.automatic:
         check_testable(summaries, options.alpha)
@@ -279,6 +308,7 @@ def _find_shared(
     shift = max(person.shift for person in people)
     return find_shared(
         summaries,
+        models,
         space,
         has_meg,
         shift,
@@ -289,10 +319,18 @@ def _find_shared(
 
 
 def _fit_at(
-    shared: Any, options: Options, common: Common, locations: Array, member: Member
+    shared: Any,
+    options: Options,
+    common: Common,
+    locations: Array,
+    limits: Array,
+    active: Array,
+    member: Member,
 ) -> Contents:
     with collect_warnings() as warnings:
         kind, forward = member.open(options, shared)
     grid = Grid.from_forward(forward, options.subjects_dir)
-    kind.options = replace(kind.options, at=OwnPlaces(common.in_head(grid, locations)))
+    kind.options = replace(
+        kind.options, at=OwnPlaces(common.in_head(grid, locations), limits, active)
+    )
     return pipeline.fit(kind, forward, earlier=warnings)[0]

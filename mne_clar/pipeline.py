@@ -9,6 +9,7 @@ import numpy as np
 from ._utils.checks import check_rng
 from ._utils.messages import collect_warnings, progress_bar
 from ._utils.parallel import run_tasks
+from .head.places import OwnPlaces
 from .head.template.error import template_error
 from .inputs.checks.options import Options
 from .inputs.kinds import Kind
@@ -19,6 +20,7 @@ from .results.bootstrap import ClarBootstrap
 from .results.describing import describe
 from .results.display.warnings import report, report_explained, report_resamples
 from .results.records.fit import Contents
+from .search.components import own_edges
 from .search.problem import Problem
 from .search.select import Selection, Selector, no_sources, open_search
 from .search.start.first import start_with_clar
@@ -46,7 +48,7 @@ def localise(
     while True:
         prepared, corrections = prepare(inputs, corrections)
         found = choose(prepared.problem, options, shift, rng)
-        # Step 8: the sources can show that the EEG has a wrong scale. Then start again.
+        # Step 9: the sources can show that the EEG has a wrong scale. Then start again.
         if (further := rescaled(corrections, prepared, found)) is None:
             break
         del prepared, found  # one gain at a time
@@ -75,20 +77,26 @@ def prepare(inputs: Inputs, corrections: Corrections) -> tuple[Prepared, Correct
 def choose(
     problem: Problem, options: Options, shift: float, rng: np.random.Generator
 ) -> Selection:
-    """Take steps 4 to 7: fit the count or the penalty that was given, or else test."""
+    """Take steps 4 to 8: fit the count or the penalty that was given, or else test."""
     request, alpha = options.request, options.alpha
     counter = Counter(problem, alpha, rng) if request.automatic else None
     if counter and counter.finds_nothing:
         return no_sources(problem)
     # Steps 4 and 5: weigh the responses, and let CLaR give the first sources.
     start = start_with_clar(problem, request)
-    # Steps 6 and 7: search for the most probable sources, and fit their amplitudes.
-    selector = Selector(problem, request, start, open_search(problem, start))
+    # Step 6: cut the response into its components.
+    edges = (
+        own_edges(problem.noise, start.blind)
+        if problem.edges is None
+        else problem.edges
+    )
+    # Steps 7 and 8: search for the most probable sources, and fit their amplitudes.
+    selector = Selector(problem, request, start, open_search(problem, start, edges))
     found = counter.count(selector) if counter else selector.select()
     if len(problem.given):
         sources = judge_given(selector, found.sources, shift, alpha, rng)
         found = replace(found, sources=sources)
-    return found
+    return replace(found, edges=edges)
 
 
 def fit(
@@ -102,7 +110,8 @@ def fit(
         prepared, found = localise(
             kind, forward, with_scatter=True, single_trials=single_trials
         )
-        options = kind.options
+        if isinstance(at := (options := kind.options).at, OwnPlaces):
+            found = replace(found, sources=replace(found.sources, active=at.active))
         contents = describe(prepared, found, options.settings(), options.in_group)
         report_explained(contents.sensors.explained_variance)
     return replace(contents, warnings=[*earlier, *warnings]), prepared, found
@@ -121,8 +130,9 @@ def bootstrap(
     trials = replace(
         prepared.trials, sums=prepared.sensors.operator @ prepared.trials.sums
     )
+    problem = replace(prepared.problem, edges=found.edges)
     shared, tasks = plan_resamples(
-        prepared.problem, trials, request, n_resamples, check_rng(kind.options.rng)
+        problem, trials, request, n_resamples, check_rng(kind.options.rng)
     )
     refits = []
     with progress_bar(n_resamples, "Bootstrap", "resample") as bar:

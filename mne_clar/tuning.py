@@ -40,6 +40,20 @@ ROUGHNESS = 0.2
 #: as large a fraction of its response from elsewhere.
 ONE_CHANNEL = 0.75
 
+# ---- Components
+
+#: A time counts where its field has this many times the power of noise, and a peak of
+#: that power may be cut off from this many times as much again.
+ABOVE_NOISE, CLEAR_PEAK = 3.0, 5.0
+#: This fraction of the strongest power counts as noise too: a clean response's tails.
+TAIL = 1e-3
+#: The log likelihood that a cut must gain. With 1.4, a tenth fewer early sources are
+#: found; with 0.7, a response of one component is cut more often, and is located worse.
+CUT_COST = 1.0
+#: The power of the noise's spectrum that is left in the data when they are cut. With 1,
+#: slow noise fills a short component; with 0, a large wave rings into its neighbours.
+COLOUR = 0.5
+
 # ---- The likelihood
 
 #: The topographies that are always modelled. Further weak ones bring false sources.
@@ -67,6 +81,9 @@ TAILS = 10.0
 
 #: The log odds for one more source anywhere, and equally for one more pair of any kind.
 LOG_ODDS = -4.0
+#: The log odds that a component has no source, and that a source or a pair takes part in
+#: one more. With -4 for the second, a poor fit in one component displaces a good one.
+LOG_ODDS_OF_BARE, LOG_ODDS_OF_SHARING = -3.0, -7.0
 #: The fraction of the pairs whose moments are mirror images. The others are opposite
 #: or unrelated, in equal parts.
 ALIKE_PAIRS = 0.75

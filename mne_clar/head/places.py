@@ -19,9 +19,15 @@ MAX_COORDINATE = 0.5  # m
 
 @dataclass(frozen=True, eq=False)
 class OwnPlaces:
-    """A group's sources, in one person's head frame; there may be none."""
+    """A group's sources, in one person's head frame; there may be none.
+
+    The group's components have ``limits`` in s, and ``active`` says which source takes
+    part in which.
+    """
 
     points: Array
+    limits: Array
+    active: Array
 
     def locate(self, grid: Grid, allowed: Array) -> Array:
         """Give each a close location of its own."""

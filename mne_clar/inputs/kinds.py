@@ -11,6 +11,8 @@ from typing_extensions import override
 
 from .._utils.types import Array
 from ..design.layout import Layout
+from ..head.places import OwnPlaces
+from ..search.components import edges_at
 from ..sensors.matching import projection_vectors
 from ..sensors.trials import time_window
 from .checks.band import choose_band
@@ -68,6 +70,13 @@ class Kind:
         """The samples that are read: the window, and those that teach its noise."""
         first = self.parts[0]
         return context_of(self.window, len(first.times), first.info["sfreq"])
+
+    @property
+    def edges(self) -> Array | None:
+        """Those of the components, in samples, unless the data are to choose them."""
+        if isinstance(self.options.at, OwnPlaces):
+            return edges_at(self.times, self.options.at.limits)
+        return None if self.options.request.refine else np.array([0, len(self.times)])
 
     def count_samples(self, n_channels: int) -> int:
         """Count the values that are kept of each channel in each batch."""
@@ -132,6 +141,11 @@ class BandOfTrials(SingleTrials):
         super().__init__(epochs, options)
         self._band = choose_band(epochs, options)
         self.window = self._band.window
+
+    @property
+    @override
+    def edges(self) -> Array:
+        return np.array([0, len(self.times)])  # a change of power has no time course
 
     @override
     def count_samples(self, n_channels: int) -> int:

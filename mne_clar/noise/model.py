@@ -11,7 +11,7 @@ from .. import tuning
 from .._utils.types import Array
 from .cells import Cells, waveforms
 from .covariance import sensor_noise, shrinkage_target, split_scatter
-from .spectra import choose_frequencies, to_spectra
+from .spectra import choose_frequencies, to_spectra, with_floor
 from .trials import Trials
 
 
@@ -61,6 +61,34 @@ class Noise:
     def live(self) -> Array:
         """Whether a frequency has more noise than a filter's edge effects."""
         return (self.spreads > self.spreads.min()) | (np.ptp(self.spreads) == 0)
+
+    @property
+    def n_times(self) -> int:
+        """The number of samples in the time window."""
+        return self.trials.window.stop - self.trials.window.start
+
+    def light(self) -> "Noise":
+        """Leave out the single trials, which only a test needs."""
+        return replace(self, deviations=self.deviations[:, :0].copy())
+
+    def cosines(self, samples: Array) -> Array:
+        """Evaluate the frequencies at ``samples`` of the window, one in each column."""
+        length = self.n_times
+        norms = np.sqrt(np.where(self.frequencies > 0, 2, 1) / length)[:, None]
+        return norms * np.cos(
+            np.pi / length * np.outer(self.frequencies, samples + 0.5)
+        )
+
+    def within(self, stretch: slice) -> "Noise":
+        """Go over to the DCT of a ``stretch`` of the window, with the same noise."""
+        mixes = dct(self.cosines(np.arange(stretch.start, stretch.stop)), norm="ortho")
+        mixes *= self.live[:, None]
+        covered = (mixes**2).sum(axis=0)
+        kept = np.sort(np.argsort(-covered)[: int(covered.sum()) + 2])
+        mixes = self.spreads[:, None] ** tuning.COLOUR * mixes[:, kept]
+        spreads = np.sqrt(with_floor((mixes**2).sum(axis=0)))
+        means = self.means @ mixes / spreads
+        return replace(self.light(), frequencies=kept, spreads=spreads, means=means)
 
     def bend(self, fields: Array) -> Array:
         """Keep of ``fields``, on the principal axes, what lies in the strong noise."""

@@ -32,7 +32,11 @@ class Weighting:
 def weigh_blindly(noise: Noise, probes: Array, error: float) -> Weighting:
     """Favour the frequencies at which some dipole, among ``probes``, stands out."""
     # The sources will be rough, so their fields are twice as wrong.
-    weights = whitener(noise, 2 * error, 1.0)
+    return weigh_frequencies(noise, probes, whitener(noise, 2 * error, 1.0))
+
+
+def weigh_frequencies(noise: Noise, probes: Array, weights: Array) -> Weighting:
+    """Do as `weigh_blindly`, with given ``weights`` over the sensors."""
 
     def by_frequency() -> Array:
         filters = probes.T[::2] * weights**2

@@ -187,6 +187,26 @@ class Result:
         self._check_atlas(subjects_dir, parc)
         return pandas.DataFrame(self._table(subjects_dir, parc))
 
+    def components(self) -> Any:
+        """List the components of the response in a pandas table, in the order of time.
+
+        The response is cut where its topography changes between two peaks. A source
+        can take part in several components. A rhythm is always one component.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            ``tmin``, ``tmax`` and ``peak_time`` (s), ``sources`` (a list of their
+            numbers, from 1), and ``explained_variance``: the fraction of the power from
+            ``tmin`` to ``tmax``, noise included, that those sources alone explain. For
+            a group it is that of all the people together. A part of the response for
+            which no source was found has no row.
+        """
+        pandas = require("pandas", "table", "components")
+        if self._contents.components is None:
+            raise not_stored("the components")
+        return pandas.DataFrame(self._contents.listed_components)
+
     def add_to_report(
         self,
         report: "mne.Report",
@@ -228,7 +248,7 @@ class Result:
 
     def _rows(self, table: dict[str, Any]) -> list[Rows]:
         found = self._contents
-        return tabulate(table, kind_of(found), found.design, found.least_pvalue)
+        return tabulate(table, found)
 
     def _headline(self) -> str:
         raise NotImplementedError

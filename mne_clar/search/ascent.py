@@ -13,7 +13,7 @@ def ascend(posterior: Posterior, current: Configuration) -> Configuration:
     Sources move alone and then as pairs; to a neighbour, and then anywhere.
     """
     while True:
-        before = current
+        before = current = share(posterior, current)
         for choose, is_near in product((_alone, _paired), (True, False)):
             for unit in choose(posterior, current):
                 around = unit[0] if is_near else None
@@ -25,6 +25,17 @@ def ascend(posterior: Posterior, current: Configuration) -> Configuration:
                 break
         else:
             return current
+
+
+def share(posterior: Posterior, current: Configuration) -> Configuration:
+    """Let each source or pair join or leave components, where that is more probable."""
+    for unit, component in product(posterior.all_units(current), posterior.components):
+        kind = current.kind(unit)
+        silent = tuple(sorted({*kind.silent} ^ {component}))
+        if len(silent) < len(posterior.components):
+            trial = (current - unit).joined(unit, kind._replace(silent=silent))
+            current = max(current, trial, key=posterior.log_joint)
+    return current
 
 
 def prune(posterior: Posterior, current: Configuration, count: int) -> Configuration:

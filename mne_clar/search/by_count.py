@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import product
 from math import inf
 
-from .ascent import ascend, prune
+from .ascent import ascend, prune, share
 from .model.posterior import Posterior
 from .model.space import ALIKE, OPPOSITE, PAIR, SINGLE, Configuration, Kind
 
@@ -46,7 +46,11 @@ class CountSearch:
         """Tell, without an ascent, whether a source or a pair more could win."""
         evidence = self.posterior.log_evidence
         larger = self._grown([current], SINGLE, *PAIRS)
-        return max(map(evidence, larger), default=-inf) > evidence(current) - HOPE / 3
+        if max(map(evidence, larger), default=-inf) > evidence(current) - HOPE / 3:
+            return True
+        # Sources that lose a component have further to move.
+        renewed = map(evidence, self._renewed([current], SINGLE, *PAIRS))
+        return max(renewed, default=-inf) > evidence(current) - HOPE
 
     def _search(self, count: int) -> list[Configuration]:
         posterior, joint = self.posterior, self.posterior.log_joint
@@ -54,7 +58,7 @@ class CountSearch:
         for start in sorted(self._starts(count), key=joint, reverse=True):
             if not found or joint(start) > max(map(joint, found)) - HOPE:
                 found.append(ascend(posterior, start))
-        if found and all(len(person.eyes) for person in posterior.people):
+        if found and posterior.has_eyes:
             best = max(found, key=joint)
             # A source may be standing in for the eyes, or they for a source.
             other = replace(best, eyes=not best.eyes)
@@ -71,13 +75,52 @@ class CountSearch:
         )
 
     def _grown(self, smaller: list[Configuration], *kinds: Kind) -> list[Configuration]:
-        """Add each kind of unit to each configuration that can take one."""
-        return [
-            self.posterior.add(each, kind)
+        """Add each kind of unit to each configuration, in the component that gains most."""
+        alone = self.posterior.each_alone
+        tried = (
+            [(each, own) for own in alone(kind)]
             for each, kind in product(smaller, kinds)
-            if len(each) + kind.size <= self._space.room
-            and len(self.posterior.every(kind))
-        ]
+        )
+        return self._likeliest(tried)
+
+    def _renewed(
+        self, smaller: list[Configuration], *kinds: Kind
+    ) -> list[Configuration]:
+        """Do so in the place of a component's sources, if that makes them more."""
+        count, given = len(self.posterior.components), self._space.given.tolist()
+        tried = []
+        for each, kind in product(smaller if count > 1 else [], kinds):
+            rests = (
+                each.silenced((each.within(k) - given).locations, k, count)
+                for k in range(count)
+            )
+            both = zip(rests, self.posterior.each_alone(kind), strict=True)
+            tried.append(
+                [
+                    (rest, own)
+                    for rest, own in both
+                    if rest != each and len(rest) + kind.size > len(each)
+                ]
+            )
+        return self._likeliest(tried)
+
+    def _likeliest(
+        self, tried: Iterable[list[tuple[Configuration, Kind]]]
+    ) -> list[Configuration]:
+        """Make the best of each list of additions, of those for which there is room."""
+        posterior, larger = self.posterior, []
+        for some in tried:
+            if possible := [
+                (rest, kind)
+                for rest, kind in some
+                if len(rest) + kind.size <= self._space.room
+                and len(posterior.every(kind))
+            ]:
+                best = max(
+                    possible, key=lambda each: posterior.scan(*each, None)[1].max()
+                )
+                larger.append(share(posterior, posterior.add(*best)))
+        return larger
 
     def _starts(self, count: int) -> list[Configuration]:
         posterior = self.posterior
@@ -87,6 +130,10 @@ class CountSearch:
         starts = self._grown(self._found[count - 2][:1], *PAIRS) if count > 1 else []
         if count % 2 or not posterior.forced:
             starts += self._grown(below, SINGLE)
+        if not (posterior.forced and count % 2):
+            starts += self._renewed(
+                [own[0] for own in self._found[-2:] if own], SINGLE, *PAIRS
+            )
         for smaller in [] if posterior.forced else below:
             first = replace(self._candidates, eyes=smaller.eyes)
             starts.append(prune(posterior, first, count))

@@ -34,6 +34,8 @@ class Sources:
         Those, in this order; and what is reported for each.
     partners : ndarray of int, shape (n_sources,)
         The index of each one's mirror partner, or -1.
+    active : ndarray of bool, shape (n_sources, n_components)
+        Whether each takes part in each component of the response.
     maps : ndarray, shape (n_sources, n_locations) | None
         The probability of each location, if the head is right. Rows sum to 1. None if
         the sources outnumber the rank.
@@ -52,6 +54,7 @@ class Sources:
     origins: Array
     locations: Array
     partners: Array
+    active: Array
     maps: Array | None = None
     pvalues: Array | None = None
     exact: Array | None = None
@@ -64,10 +67,25 @@ class Sources:
     def at(cls, locations: Array, eyes: bool = False) -> "Sources":
         """List locations of which nothing more is known."""
         configuration = Configuration(eyes=eyes) + locations
-        return cls(configuration, locations, locations, np.full(len(locations), -1))
+        partners, active = (
+            np.full(len(locations), -1),
+            np.ones((len(locations), 1), bool),
+        )
+        return cls(configuration, locations, locations, partners, active)
 
     def __len__(self) -> int:
         return len(self.locations)
+
+    @property
+    def reported(self) -> Configuration:
+        """The locations that are reported, in this order and with no ties."""
+        sources, components = np.nonzero(~self.active)
+        silences = zip(
+            self.locations[sources].tolist(), components.tolist(), strict=True
+        )
+        return Configuration(
+            tuple(self.locations), (), self.configuration.eyes, tuple(silences)
+        )
 
     @property
     def located(self) -> Array:
@@ -121,7 +139,18 @@ def locate(
     partners = [
         configuration.locations.index(named[o]) if o in named else -1 for o in origins
     ]
-    sources = Sources(configuration, origins, locations, np.array(partners, int), maps)
+    active = [
+        np.isin(origins, configuration.within(k).locations)
+        for k in posterior.components
+    ]
+    sources = Sources(
+        configuration,
+        origins,
+        locations,
+        np.array(partners, int),
+        np.transpose(active),
+        maps,
+    )
     return sources.ordered(np.argsort(locations))
 
 

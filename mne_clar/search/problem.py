@@ -54,6 +54,8 @@ class Problem:
         Those that every model has, since they are known.
     in_given_order : bool
         Whether those are all the sources, and keep their order, as in a group.
+    edges : ndarray of int, shape (n_components + 1,) | None
+        The samples at which the components begin and the last ends, if that is known.
     """
 
     gain: Gain
@@ -71,6 +73,7 @@ class Problem:
     allowed: Array
     given: Array = field(default_factory=lambda: np.empty(0, int))
     in_given_order: bool = False
+    edges: Array | None = None
 
     @property
     def n_orient(self) -> int:

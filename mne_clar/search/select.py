@@ -14,9 +14,10 @@ from .amplitudes import Regression, fit_regression
 from .by_count import CountSearch
 from .gain import Gain
 from .locations import Sources, locate
+from .model.likelihood import main_directions
 from .model.posterior import Posterior
 from .model.space import Configuration
-from .model.topographies import likelihood_of
+from .model.topographies import Model
 from .problem import Problem
 from .request import CANDIDATE_RESOLUTION, EXACT_RESOLUTION, Request
 from .start.dichotomy import SMALLEST_RATIO, Steps, search_lambda
@@ -49,6 +50,8 @@ class Selection:
         Their posterior, and the configurations that were met.
     regression : Regression | None
         Their least-squares model.
+    edges : ndarray of int, shape (n_components + 1,) | None
+        The samples at which the components begin and the last ends, if any was sought.
     """
 
     sources: Sources
@@ -59,6 +62,7 @@ class Selection:
     weighting: Weighting | None = None
     search: CountSearch | None = None
     regression: Regression | None = None
+    edges: Array | None = None
 
     @property
     def converged(self) -> bool:
@@ -71,9 +75,10 @@ class Selection:
         return self.fields.shape[1] - len(self.sources)
 
 
-def open_search(problem: Problem, start: Start) -> CountSearch:
+def open_search(problem: Problem, start: Start, edges: Array) -> CountSearch:
     """Model the weighted responses, for a search that starts from CLaR's sources."""
-    posterior = Posterior([likelihood_of(problem, start.weighting)], problem.space)
+    components = Model(problem, start.weighting).components(edges)
+    posterior = Posterior([components], problem.space)
     return CountSearch(posterior, start.locations.tolist())
 
 
@@ -93,13 +98,17 @@ class Selector:
         self.problem, self.search = problem, search
         self._request, self._start = request, start
 
-    def fields(self, locations: Array, with_eyes: bool) -> Array:
-        """Give the main field of a source at each location, then those of the eyes."""
-        if not len(locations) and not with_eyes:
+    def fields(self, configuration: Configuration) -> Array:
+        """Give the main field of each of its sources, then those of the eyes."""
+        if not len(configuration) and not configuration.eyes:
             return self.problem.eyes[:, :0]
-        (person,) = self.search.posterior.people
-        orientations, eyes = person.directions(locations, with_eyes)
+        orientations, eyes = self._directions(configuration)
+        locations = np.array(configuration.locations, int)
         return np.c_[self.problem.fields(locations, orientations), eyes]
+
+    def _directions(self, configuration: Configuration) -> tuple[Array, Array]:
+        (components,) = self.search.posterior.people
+        return main_directions(components, configuration)
 
     def select(self, chosen: Configuration | None = None) -> Selection:
         """Run the solver, relocate its sources, and estimate their amplitudes.
@@ -112,7 +121,7 @@ class Selector:
         coef = np.empty((0, problem.n_orient, problem.responses.shape[1]))
         if count == 0:
             none = Sources.at(locations[:0], chosen is not None and chosen.eyes)
-            fields = self.fields(none.locations, none.configuration.eyes)
+            fields = self.fields(none.configuration)
             return Selection(none, fields, coef, solution, steps)
         orientations, eyes = main_orientations(solution), problem.eyes[:, :0]
         if not request.refine or request.lambda_ratio:
@@ -131,8 +140,8 @@ class Selector:
         if problem.in_given_order:
             sources = sources.ordered(np.argsort(np.argsort(problem.given)))
         if request.refine:
-            (person,), locations = search.posterior.people, sources.locations
-            orientations, eyes = person.directions(locations, configuration.eyes)
+            locations = sources.locations
+            orientations, eyes = self._directions(sources.reported)
         # Amplitudes allow for what these sources leave, not what rough ones did.
         fields = problem.fields(locations, orientations)
         weights = self._start.weighting.weights

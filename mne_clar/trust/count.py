@@ -15,9 +15,9 @@ from ..search.select import Selection, Selector
 from .residual import MUCH_UNEXPLAINED, fraction_left
 from .sign_flip import SignFlipTest
 
-#: From the stronger sources, and perhaps the location of the next one, to the p-value
+#: From the stronger sources, and perhaps the same with the next one, to the p-value
 #: of "the data hold nothing more".
-Test = Callable[[Configuration, int | None], float]
+Test = Callable[[Configuration, Configuration | None], float]
 
 
 class Counter:
@@ -41,15 +41,14 @@ class Counter:
         """Fit as many sources as the data hold, at most `MAX_SOURCES`."""
 
         @cache
-        def beyond(stronger: Configuration, source: int | None) -> float:
-            if stronger == Configuration() and source is None:
+        def beyond(stronger: Configuration, larger: Configuration | None) -> float:
+            if stronger == Configuration() and larger is None:
                 return self._first
-            locations, own = np.array(stronger.locations, int), None
-            if source is not None:
-                own = selector.fields(np.append(locations, source), stronger.eyes)
-                own = own[:, len(locations)]
-            explained = selector.fields(locations, stronger.eyes)
-            return self._test.pvalue(self._dipoles, explained, own)
+            own = None
+            if larger is not None:
+                (source,) = (larger - stronger.locations).locations
+                own = selector.fields(larger)[:, larger.locations.index(source)]
+            return self._test.pvalue(self._dipoles, selector.fields(stronger), own)
 
         chosen, pvalues = most_probable(selector.search, beyond, self._alpha)
         if chosen.eyes and not len(chosen) and self._holds_more_than_eyes(selector):
@@ -112,7 +111,9 @@ def own_pvalues(
         without = {each: posterior.log_joint(configuration - [each]) for each in unit}
         order += sorted(unit, key=without.__getitem__)
     return {
-        each: beyond(configuration - order[n:], each if n else None)
+        each: beyond(
+            configuration - order[n:], configuration - order[n + 1 :] if n else None
+        )
         for n, each in enumerate(order)
     }
 

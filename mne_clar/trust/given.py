@@ -8,6 +8,7 @@ import numpy as np
 from ..search.by_count import CountSearch
 from ..search.locations import LARGE_RADIUS, Sources, locate
 from ..search.model.posterior import Posterior
+from ..search.model.space import SINGLE
 from ..search.select import Selector
 from .assessment import PATCH, judge
 from .count import most_probable
@@ -45,9 +46,12 @@ def judge_given(
         others = larger - [own, *near]
         if test is not None:
             axes = np.linalg.qr(problem.columns(np.array([own])))[0]
-            explained = selector.fields(np.array(others.locations, int), others.eyes)
+            explained = selector.fields(others)
             pvalues[index] = test.pvalue(axes @ orientations, explained)
             exact[index] = not explained.size
-        likelier = (plain.values(others + [own]) > plain.values(others)).item()
+        larger_ones = (others.joined([own], kind) for kind in plain.each_alone(SINGLE))
+        likelier = any(
+            plain.values(each) > plain.values(others) for each in larger_ones
+        )
         responds[index] = likelier and not pvalues[index] > alpha
     return replace(sources, pvalues=pvalues, exact=exact, responds=responds)

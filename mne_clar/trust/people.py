@@ -5,7 +5,7 @@ source whose direction they share, and need no noise model. The agreement betwee
 halves of each person's trials shows one whose direction differs between them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import dct
@@ -25,16 +25,14 @@ BIN, MAX_BINS = 0.025, 64  # s, about a peak's width
 
 @dataclass(frozen=True, eq=False)
 class Person:
-    """All that a group keeps of one person while it searches.
+    """What the test keeps of one person.
 
     Attributes
     ----------
-    likelihood : Likelihood
-        Their model, on the group's locations.
     whitener : ndarray, shape (rank, rank)
-        From its axes to those of the test.
+        From the axes of their model to those of the test.
     whitenings : list of ndarray, shape (rank, rank)
-        From a field on its axes to each kind of filter on those of the test.
+        From a field on those axes to each kind of filter on those of the test.
     quarters : ndarray, shape (2, 2, n_responses, rank, n_columns)
         The sums of four parts of their trials, in stretches of time that all share.
     cells : Cells
@@ -43,24 +41,32 @@ class Person:
         Whether their noise is known.
     """
 
-    likelihood: Likelihood
     whitener: Array
     whitenings: list[Array]
     quarters: Array
     cells: Cells
     measured: bool
 
+    def turned(self, rotation: Array) -> "Person":
+        """Refer to a model whose axes are the columns of ``rotation`` on these."""
+        back = np.linalg.inv(rotation)
+        whitenings = [back @ each for each in self.whitenings]
+        return replace(self, whitener=self.whitener @ back.T, whitenings=whitenings)
+
 
 def summarise(
-    likelihood: Likelihood,
+    basis: Array,
     noise: Noise,
     times: Array,
     span: tuple[float, float],
     rng: np.random.Generator,
 ) -> Person:
-    """Whiten a person's trials, and average them in equal parts of a ``span``."""
-    turn = noise.rotation @ likelihood.turn
-    # The likelihood's axes are whitened by a noise that the person's own average has
+    """Whiten a person's trials, and average them in equal parts of a ``span``.
+
+    ``basis`` has the axes of their model, on the principal axes of the noise.
+    """
+    turn = noise.rotation @ basis
+    # The model's axes are whitened by a noise that the person's own average has
     # shaped. The test takes orthonormal ones, or it would favour that average.
     left, sizes, turn = np.linalg.svd(turn.T / np.abs(turn).max(), full_matrices=False)
     even, turn = left / sizes @ left.T, left @ turn
@@ -75,7 +81,6 @@ def summarise(
     ]
     quarters, cells = cells.pooled(whitener @ np.swapaxes(sums, 2, 3))
     return Person(
-        likelihood=likelihood,
         whitener=whitener @ even,
         whitenings=[even @ each for each in cells.whitenings(whitener)],
         quarters=quarters,
@@ -110,7 +115,11 @@ def check_testable(people: list[Person], alpha: float) -> None:
 
 
 def prepare_test(
-    people: list[Person], allowed: Array, alpha: float, rng: np.random.Generator
+    people: list[Person],
+    models: list[Likelihood],
+    allowed: Array,
+    alpha: float,
+    rng: np.random.Generator,
 ) -> Test:
     """Prepare to test one study again and again, with the same flips."""
     scanned, needed = allowed[:: -(-len(allowed) // N_SCANNED)], fewest_units(alpha / 2)
@@ -123,8 +132,9 @@ def prepare_test(
         for count, one_sided in ((len(people), gains_only), (n_units, True))
     )
 
-    def beyond(stronger: Configuration, _: int | None) -> float:
-        seen = np.array([_moments(each, scanned, stronger) for each in people])
+    def beyond(stronger: Configuration, _: Configuration | None) -> float:
+        both = zip(people, models, strict=True)
+        seen = np.array([_moments(*each, scanned, stronger) for each in both])
         moments = _equally_loud(seen.sum(axis=(1, 2))).swapaxes(0, 1)
         moments = moments.reshape(3, len(people), -1)
         pvalues = [sign_flip_pvalue(moments, signs, one_sided=gains_only)]
@@ -147,12 +157,14 @@ def prepare_test(
     return beyond
 
 
-def _moments(person: Person, locations: Array, stronger: Configuration) -> Array:
+def _moments(
+    person: Person, own: Likelihood, locations: Array, stronger: Configuration
+) -> Array:
     """Measure what ``stronger`` leaves, along the head's axes and with equal noise.
 
     The shape is (2, 2, 3, n_filters, n_cells), with the cells of all the responses.
     """
-    own, whitener = person.likelihood, person.whitener
+    whitener = person.whitener
     gain = own.to_head[locations] @ own.gain[locations]
     fields = np.concatenate([gain @ each for each in person.whitenings])
     left, sizes, right = np.linalg.svd(fields, full_matrices=False)

@@ -8,6 +8,7 @@ import numpy as np
 from .._utils.types import Array
 from ..search.by_count import CountSearch
 from ..search.locations import LARGE_RADIUS, Sources, locate
+from ..search.model.likelihood import Likelihood
 from ..search.model.posterior import Posterior
 from ..search.model.space import SINGLE, Configuration, Space
 from .assessment import judge
@@ -19,6 +20,7 @@ N_RESAMPLES = 200
 
 def find_shared(
     people: list[Person],
+    models: list[list[Likelihood]],
     space: Space,
     has_meg: bool,
     shift: float,
@@ -28,10 +30,10 @@ def find_shared(
 ) -> tuple[Sources, Array]:
     """Find ``count`` sources that the people share, or as many as there are.
 
-    ``shift`` is what a template adds to the radius. Also returns who has a clear
-    response that lies mostly elsewhere.
+    ``models`` has each person's components, and ``shift`` is what a template adds to the
+    radius. Also returns who has a clear response that lies mostly elsewhere.
     """
-    models, n_people = [each.likelihood for each in people], len(people)
+    n_people = len(people)
     plain = Posterior(models, replace(space, mirror=None))
     # Nobody counts for more than the median person does. And what is wrong in all the
     # heads does not average out, so the evidence grows with the root of their number.
@@ -39,7 +41,9 @@ def find_shared(
     weights = np.minimum(np.median(strengths) / strengths, 1) / np.sqrt(n_people)
     search, pvalues = CountSearch(Posterior(models, space, weights)), None
     if count is None:
-        test = cache(prepare_test(people, space.allowed, alpha, rng))
+        test = cache(
+            prepare_test(people, [own[0] for own in models], space.allowed, alpha, rng)
+        )
         chosen, pvalues = most_probable(search, test, alpha)
     else:
         chosen = search.best(count)
@@ -68,7 +72,9 @@ def _with_agreement(sources: Sources, space: Space) -> Sources:
 
 
 def _best_gains(posterior: Posterior, configuration: Configuration) -> Array:
-    """Compute what each person's log likelihood gains by a source of their own."""
-    scanners = posterior.coarse(SINGLE)[1]
-    best = posterior.likelihoods(configuration, scanners).max(axis=1)
-    return best - posterior.values(configuration)
+    """Compute what each person's log likelihood gains by own sources, one a component."""
+    values = posterior.values(configuration)
+    return sum(
+        posterior.likelihoods(configuration, kind, None).max(axis=1) - values
+        for kind in posterior.each_alone(SINGLE)
+    )

@@ -31,7 +31,8 @@ def presence(search: CountSearch, sources: Sources, radius: Array) -> Array:
     evidence = np.array([posterior.log_evidence(each) for each in listed])
     # No source means noise alone, or a response that is nothing but background. The
     # latter is no likelier beforehand than a source.
-    nothing = posterior.weights @ [each.noise_alone for each in posterior.people]
+    alone = [sum(each.noise_alone for each in person) for person in posterior.people]
+    nothing = posterior.weights @ alone
     if Configuration() in others:  # which always comes first
         evidence[0] = np.logaddexp(nothing, evidence[0] + tuning.LOG_ODDS)
     distances = [

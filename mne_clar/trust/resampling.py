@@ -72,10 +72,13 @@ def refit_resamples(
     """Fit some draws."""
     gain = replace(light.gain, fields=np.ascontiguousarray(fields))
     problem, refits = replace(light, gain=gain), []
+    assert problem.edges is not None
     for draw in draws:
         drawn = trials.repeat(np.bincount(draw, minlength=len(trials.sums)))
         start = start_with_clar(own := _resample(problem, drawn), request)
-        found = Selector(own, request, start, open_search(own, start)).select()
+        found = Selector(
+            own, request, start, open_search(own, start, problem.edges)
+        ).select()
         refits.append((found.sources.locations, found.coef, found.converged))
     return refits
 

@@ -217,11 +217,23 @@ def draw_courses(axes: Sequence[Any], panels: list[Courses], names: list[str]) -
         ax.set_ylabel(fill(panel.label, LABEL_WIDTH), parse_math=False)
         if panel.window is not None:
             ax.axvspan(*1e3 * panel.window, color="0.95", zorder=0)
+        _draw_components(ax, panel.components)
         if number and panel.label == panels[number - 1].label:
             ax.sharey(axes[number - 1])
             ax.autoscale(axis="y")
             ax.set_ylabel("")
             ax.tick_params(labelleft=False)
+
+
+def _draw_components(ax: Any, components: dict[str, tuple[float, float]]) -> None:
+    """Shade each component's time, and name it above the time courses."""
+    for index, (title, ends) in enumerate(components.items()):
+        start, stop = 1e3 * np.array(ends)
+        ax.axvspan(start, stop, color=("0.92", "0.96")[index % 2], lw=0, zorder=0)
+        place = {"transform": ax.get_xaxis_transform(), "ha": "center", "va": "top"}
+        ax.text((start + stop) / 2, 0.99, title, size="x-small", **place)
+    if components:
+        ax.set_ymargin(0.2)
 
 
 def draw_conditions(figure: Any, scene: Scene) -> None:

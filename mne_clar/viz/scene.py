@@ -19,6 +19,7 @@ class Courses(NamedTuple):
     values: Array  # (n_sources, n_times)
     band: Array | None  # (2, n_sources, n_times)
     window: Array | None  # the times that were fitted, if they are not all
+    components: dict[str, tuple[float, float]]  # their times, by their titles
 
 
 class Panel(Protocol):

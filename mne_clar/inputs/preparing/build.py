@@ -95,6 +95,7 @@ def build_problem(
         allowed=np.flatnonzero(allowed),
         given=options.locate(grid, np.flatnonzero(allowed)),
         in_given_order=options.in_group,
+        edges=inputs.edges,
     )
     places = {ch["ch_name"]: ch["loc"][:3] for ch in inputs.forward["info"]["chs"]}
     electrodes = np.array(sensors.names)[sensors.types == "eeg"]

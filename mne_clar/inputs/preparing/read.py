@@ -35,6 +35,8 @@ class Inputs:
         Those of them, by their place in ``picks``, in which no fault was found.
     times : ndarray, shape (n_times,)
         The time window.
+    edges : ndarray of int | None
+        Those of its components, if they are known.
     recording : Recording
         The data, in sensor units.
     forward : mne.Forward
@@ -55,6 +57,7 @@ class Inputs:
     picks: Array
     usable: Array
     times: Array
+    edges: Array | None
     recording: Recording
     forward: mne.Forward
     grid: Grid
@@ -86,6 +89,7 @@ def read_inputs(
         picks=picks,
         usable=usable,
         times=kind.times,
+        edges=kind.edges,
         recording=recording,
         forward=forward,
         grid=grid,

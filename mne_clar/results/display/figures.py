@@ -25,7 +25,7 @@ from ...viz.scene import Courses, Scene
 from ..kinds import kind_of
 from ..records.fit import Contents, Findings
 from ..records.group import Study, courses_at
-from .readable import SIDES, region_name
+from .readable import SIDES, component_name, region_name
 from .table import source_table
 
 NORMAL_95 = 1.96
@@ -71,7 +71,13 @@ def course_panel(
     kind = kind_of(found)
     title, per = kind.name_courses(found.design, name)
     label, times = kind.amplitude_axis.format(per), found.activity.times
-    return Courses(title, label, times, values, band, kind.shaded(found))
+    rows = list(zip(*found.listed_components.values(), strict=True))
+    components = {
+        f"{component_name(index)}\n{','.join(map(str, sources))}": (start, stop)
+        for index, (start, stop, _, sources, _) in enumerate(rows)
+        if len(rows) > 1
+    }
+    return Courses(title, label, times, values, band, kind.shaded(found), components)
 
 
 def _courses(found: Findings) -> list[Courses]:

@@ -1,11 +1,13 @@
 """A paragraph for a paper, written from what was really run."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
 from ..._utils.messages import list_names
 from ...head.template.shape import describe_scales
+from ...search.by_count import MAX_SOURCES
 from ...search.locations import LARGE_RADIUS, SURE
 from ...search.request import AUTOMATIC_START
 from ..kinds import kind_of
@@ -283,12 +285,29 @@ def _model(found: Findings, test: str) -> str:
                 f"Their number was chosen by that {rule}, and tested at alpha = "
                 f"{found.setting('alpha'):g} by {test}"
             )
+    if len((listed := found.listed_components).get("sources", ())) > 1:
+        parts.append(_components(listed))
     if found.n_eyes:
         parts.append(
             "Eye activity that followed the event was fitted beside the sources (after "
             "Berg and Scherg, 1994)"
         )
     return ". ".join(parts)
+
+
+def _components(listed: dict[str, list[Any]]) -> str:
+    spans = (
+        f"{1e3 * start:.0f} to {1e3 * stop:.0f} ms (source{'s' if len(own) > 1 else ''} "
+        f"{list_names(map(str, own), MAX_SOURCES)})"
+        for start, stop, own in zip(
+            listed["tmin"], listed["tmax"], listed["sources"], strict=True
+        )
+    )
+    return (
+        "The response was cut into components where its topography changed between two "
+        "peaks, and each source was located from all the components in which it took "
+        f"part: {'; '.join(spans)}"
+    )
 
 
 def _outcome(found: Findings) -> str:

@@ -1,13 +1,15 @@
 """The table of sources as people read it: in mm, ms and nAm, the main facts first."""
 
 import re
+from string import ascii_uppercase
 from typing import Any
 
 import numpy as np
 
 from ..._utils.types import Array
-from ...design.question import Design
-from ..kinds.trials import Cells, Response
+from ..kinds import kind_of
+from ..kinds.trials import Cells
+from ..records.fit import Findings
 
 Rows = list[list[str]]  # a header, then a row for each source
 PLACES = ("region", "side", "MNI (mm)", "head (mm)")
@@ -27,15 +29,14 @@ def region_name(label: str | None) -> str:
     return FIRST_WORDS.sub(r"\1 ", ", ".join(names))
 
 
-def tabulate(
-    table: dict[str, Any], kind: Response, design: Design, least_p: float
-) -> list[Rows]:
+def tabulate(table: dict[str, Any], found: Findings) -> list[Rows]:
     """List the sources, and apart from them the activity that is not located.
 
-    Then come the parts of the design, and last what only a page has room for. The
-    test draws too few flips to give a p-value below ``least_p``.
+    Then come the components and the parts of the design, and last what only a page
+    has room for.
     """
-    main = _main_cells(table, kind.size_cells(table, design), least_p)
+    kind, design = kind_of(found), found.design
+    main = _main_cells(table, kind.size_cells(table, design), found.least_pvalue)
     further = {
         "also within the radius": list(map(region_name, table["nearby_labels"])),
         "head (mm)": _points(table, "head") * any(_points(table, "mni")),
@@ -45,9 +46,33 @@ def tabulate(
     return [
         _numbered(main, located),
         _numbered({NOT_LOCATED: ["activity"] * len(located), **vague}, ~located),
+        _component_rows(found.listed_components),
         _numbered(parts, np.ones_like(located)),
         _numbered(further, located),
     ]
+
+
+def _component_rows(components: dict[str, list[Any]]) -> Rows:
+    """List the components by their letters, if there are several."""
+    rows = [
+        [
+            component_name(index),
+            f"{round(1e3 * start)} to {round(1e3 * stop)} ms",
+            f"{round(1e3 * peak)} ms",
+            ", ".join(map(str, sources)),
+            f"{explained:.0%}",
+        ]
+        for index, (start, stop, peak, sources, explained) in enumerate(
+            zip(*components.values(), strict=True)
+        )
+    ]
+    header = ["component", "time", "peak", "sources", "explained"]
+    return [header, *rows] if len(rows) > 1 else []
+
+
+def component_name(index: int) -> str:
+    """Name a component by a letter, because the sources have the numbers."""
+    return ascii_uppercase[index % 26] + "'" * (index // 26)
 
 
 def _main_cells(table: dict[str, Any], sizes: Cells, least_p: float) -> Cells:
@@ -81,7 +106,10 @@ def _main_cells(table: dict[str, Any], sizes: Cells, least_p: float) -> Cells:
 
 
 def _pvalues(table: dict[str, Any], least_p: float) -> Cells:
-    """Print the p-values, and say which are approximate: in the header if all are."""
+    """Print the p-values, and say which are approximate: in the header if all are.
+
+    The test draws too few flips to give a value below ``least_p``.
+    """
     tested = np.isfinite(table["p_value"])
     every = np.all(table["p_approximate"], where=tested)
     cells = []

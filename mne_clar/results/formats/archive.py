@@ -15,6 +15,7 @@ from ...head.grid import Grid, rebuild_spaces, summarise_spaces
 from ...rhythms.power import Rhythm
 from ...search.amplitudes import Regression
 from ..records.activity import Activity
+from ..records.components import Components
 from ..records.earlier import decode_given, later_fields
 from ..records.filtering import SpatialFilter
 from ..records.fit import Contents
@@ -106,6 +107,13 @@ def write_archive(prefix: Path, contents: Contents) -> None:
             "map_times": rhythm.map_times,
             "maps": rhythm.maps,
         }
+    if (components := contents.components) is not None:
+        header["n_components"] = components.active.shape[1]
+        arrays |= {
+            "component_limits": components.limits,
+            "component_sources": components.active,
+            "component_powers": components.powers,
+        }
     write_npz(Path(f"{prefix}{ARCHIVE}"), header | grid_header, arrays | grid_arrays)
 
 
@@ -170,6 +178,16 @@ def _read_rhythm(archive: Npz, n_rows: int, k: int, n_times: int) -> Rhythm:
         map_frequencies=map_frequencies,
         map_times=map_times,
         maps=read("maps", "f", n_rows, k, len(map_frequencies), len(map_times)),
+    )
+
+
+def _read_components(archive: Npz, k: int, n_times: int) -> Components | None:
+    if (count := archive.header.get("n_components")) is None:
+        return None
+    return Components(
+        limits=archive.read("component_limits", "f", count + 1),
+        active=archive.read("component_sources", "b", k, count),
+        powers=archive.read("component_powers", "f", 3, n_times),
     )
 
 
@@ -285,6 +303,7 @@ def _unpack(
         errors=read("errors", "f", 1 + len(names), k, q)
         if header.get("has_errors")
         else None,
+        components=_read_components(archive, k, q),
         rhythm=_read_rhythm(archive, 1 + len(names), k, q)
         if asked["kind"] == "band"
         else None,

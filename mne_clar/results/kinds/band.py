@@ -15,6 +15,7 @@ from ...sensors.prepared import Prepared
 from ...viz.rhythms import Spectra
 from ...viz.scene import Panel
 from ..records.activity import Activity
+from ..records.components import Components
 from ..records.fit import Contents, Findings
 from ..records.rhythm import mean_rhythm, measure_rhythm
 from .trials import Cells, Response
@@ -63,7 +64,12 @@ class BandPower(Response):
     def measure(
         self, prepared: Prepared, found: Selection, pick_ori: str | None
     ) -> dict[str, Any]:
-        return measure_rhythm(prepared, found)
+        fields = measure_rhythm(prepared, found)
+        # One window, which has no peak.
+        shares = [0, 1, 1 - fields["sensors"].explained_variance]
+        powers = np.outer(shares, np.ones(len(fields["activity"].times)))
+        limits = prepared.times[[0, -1]]
+        return fields | {"components": Components(limits, found.sources.active, powers)}
 
     @override
     def report_faults(self, prepared: Prepared, found: Selection) -> None:

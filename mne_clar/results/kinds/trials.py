@@ -15,6 +15,7 @@ from ...viz.scene import Panel
 from ...viz.traces import Traces
 from ..display.artefacts import report_artefacts
 from ..records.activity import Activity
+from ..records.components import measure_components
 from ..records.filtering import SpatialFilter
 from ..records.fit import Contents, Findings
 from ..records.sensors import compare_at_sensors
@@ -62,6 +63,7 @@ class Response:
         weights = regression.weights if regression else np.ones(prepared.problem.rank)
         sensors = compare_at_sensors(prepared, searched, activity, weights)
         spatial_filter = SpatialFilter.build(prepared, found, sensors.residual.info)
+        assert sensors.fields is not None
         names, errors = layout.design.parts, None
         moments: Any = layout.in_units(searched.responses)
         if layout.design.compares:
@@ -77,6 +79,9 @@ class Response:
             "spatial_filter": spatial_filter,
             "conditions": dict(zip(names, moments, strict=False)),
             "errors": errors,
+            "components": measure_components(
+                prepared, found, sensors.fields, spatial_filter, searched.side_by_side
+            ),
         }
 
     def _standard_errors(self, prepared: Prepared, rows: Array) -> Array | None:

@@ -53,6 +53,15 @@ class SpatialFilter:
         """The filter for the fit's own channels, shape (n_sources, 3, n_channels)."""
         return self.regression.filters() @ self.whitener
 
+    def of(self, sources: Array) -> "SpatialFilter":
+        """Give the filter of a model that has only the ``sources`` that are marked."""
+        model = self.regression
+        kept = ~model.loadings[~sources].any(axis=(0, 1))
+        model = replace(
+            model, fields=model.fields[:, kept], loadings=model.loadings[..., kept]
+        )
+        return replace(self, regression=model)
+
     def adapt(self, present: Array, lost: Array, causes: str) -> Array:
         """Make the filter blind to what other data lack; see `reconcile`.
 

@@ -13,6 +13,7 @@ from ...rhythms.power import Rhythm
 from ...search.locations import are_located
 from ...trust.sign_flip import count_flips
 from .activity import Activity
+from .components import Components
 from .earlier import later_fields
 from .filtering import SpatialFilter
 from .sensors import SensorFit
@@ -57,6 +58,8 @@ class Findings:
         The probability that there is a source within each one's radius.
     rhythm : Rhythm | None
         If a band was fitted. The moments are then its amplitude, along one direction.
+    components : Components | None
+        The parts of the response.
     """
 
     activity: Activity
@@ -79,6 +82,7 @@ class Findings:
     n_eyes: int = 0
     presence: Array | None = None
     rhythm: Rhythm | None = None
+    components: Components | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "design" not in state:  # it was pickled by an earlier release
@@ -102,6 +106,11 @@ class Findings:
         return (
             self.rhythm.in_window(times) if self.rhythm else np.ones(len(times), bool)
         )
+
+    @property
+    def listed_components(self) -> dict[str, list[Any]]:
+        """The columns of their table; none if they were not stored."""
+        return self.components.table(self.activity.times) if self.components else {}
 
     @property
     def least_pvalue(self) -> float:

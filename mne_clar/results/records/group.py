@@ -15,6 +15,7 @@ from ...trust.radius import LEVEL, blur
 from ...trust.sign_flip import count_flips
 from ..kinds import kind_of
 from .activity import Activity
+from .components import mean_components
 from .fit import Contents, Findings
 from .signs import align
 
@@ -136,6 +137,7 @@ def assemble_study(
         moments[name] = axes[..., None] * mean[:, None]
         bands[name] = np.array([mean - spread, mean + spread])
     whole, side_by_side = moments.pop(WHOLE), first.design.side_by_side
+    parts = [(fit.components, fit.activity.times) for fit in fits if fit.components]
     return Study(
         activity=Activity(
             grid=grid,
@@ -157,6 +159,7 @@ def assemble_study(
         signs=signs,
         bands=bands,
         rhythm=kind.mean_rhythm(fits),
+        components=mean_components(parts, times) if parts else None,
         **facts,
     )
 

@@ -1,6 +1,6 @@
-"""How probable one person's response is, given where the sources are."""
+"""How probable a component of one person's response is, given where the sources are."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
@@ -14,8 +14,6 @@ REFLECTION = np.array([[-1], [1], [1]], np.float32)  # of a moment, in the head 
 MAX_EYES = 2  # fields: blinks, and looking sideways
 SECOND_EYES = 0.2  # the least size of the second, against the first
 
-#: The columns of some units, and the lower halves of their Gram matrices.
-Scanner = tuple[Array, Array]
 #: What a scan needs of the configuration that it adds to, whose covariance is C: the
 #: filters C⁻¹y and a root of what the sources take off C⁻¹; yᵀC⁻¹y; and log det C.
 Held = tuple[Array, Array, Array]
@@ -25,8 +23,8 @@ Held = tuple[Array, Array, Array]
 class Likelihood:
     """A few topographies, on axes that make their covariances without sources diagonal.
 
-    Each is listed once for every size of the background. It is all that a group keeps
-    of a person: a few MB.
+    Each is listed once for every size of the background. The components of a response
+    share their axes, and with those the gain, which takes a few MB.
 
     Attributes
     ----------
@@ -60,7 +58,7 @@ class Likelihood:
     turn: Array
     noise_alone: float
 
-    def _rows(self, units: Array, tie: int) -> Array:
+    def rows(self, units: Array, tie: int) -> Array:
         """Give the columns of each unit, shape (n_units, n_columns, rank)."""
         rows = self.gain[units]
         if not tie:
@@ -73,7 +71,7 @@ class Likelihood:
         rank = self.gain.shape[2]
         parts = [self.gain[configuration.untied].reshape(-1, rank)]
         parts += [
-            self._rows(np.array([both]), tie)[0] for *both, tie in configuration.ties
+            self.rows(np.array([both]), tie)[0] for *both, tie in configuration.ties
         ]
         return np.concatenate(parts + [self.eyes] * configuration.eyes, dtype=float)
 
@@ -106,20 +104,19 @@ class Likelihood:
         filters = np.concatenate([left[None], basis.transpose(1, 0, 2)])
         return (filters * self.sizes[:, None]).astype(np.float32), misfits, volumes
 
-    def scanner(self, units: Array, tie: int = 0) -> Scanner:
-        """Prepare to try ``units``, each a row of one or two locations."""
-        rows = self._rows(units, tie)
+    def grams(self, rows: Array) -> Array:
+        """Compute the lower halves of the Gram matrices of some units' `rows`."""
         n_products = rows.shape[1] * (rows.shape[1] + 1) // 2
-        grams = np.empty((len(units), n_products, len(self.sizes)), np.float32)
+        grams = np.empty((len(rows), n_products, len(self.sizes)), np.float32)
         weights = self.precisions * self.sizes[:, None] ** 2
         weighted_grams(
             rows, weights.astype(np.float32), grams, np.empty(rows.shape[2], rows.dtype)
         )
-        return rows, grams
+        return grams
 
-    def scan(self, scanner: Scanner, held: Held) -> Array:
+    def scan(self, rows: Array, grams: Array, held: Held) -> Array:
         """Compute the log likelihood of what is ``held``, plus each unit in turn."""
-        (rows, grams), (filters, misfits, volumes) = scanner, held
+        filters, misfits, volumes = held
         rank = self.gain.shape[2]
         products = rows.reshape(-1, rank) @ filters.reshape(-1, rank).T
         products = products.reshape(*rows.shape[:2], *filters.shape[:2])
@@ -129,21 +126,32 @@ class Likelihood:
         update_quadratics(grams, products, explained, factors, room)
         return self.density(misfits - explained, volumes + np.log(factors))
 
-    def directions(self, locations: Array, with_eyes: bool) -> tuple[Array, Array]:
-        """Give the main directions of the expected amplitudes.
-
-        Returns the sources' orientations, shape (n_sources, n_orient), and the fields
-        of the eyes on the axes of the problem, as columns.
-        """
-        configuration = Configuration(tuple(locations), eyes=with_eyes)
+    def amplitudes(self, configuration: Configuration) -> Array:
+        """Give those that its columns are expected to have in each topography."""
         filters, *rest = self.hold(configuration)
         means = self.columns(configuration) @ filters[0].T * self.sizes
         likeliest = self._by_background(*rest).argmax()
-        means = np.split(means, len(tuning.BACKGROUNDS), axis=1)[likeliest]
-        own, of_eyes = np.split(means, [len(locations) * self.gain.shape[1]])
-        own = own.reshape(len(locations), self.gain.shape[1], means.shape[1])
-        eyes = self.eye_fields[:, :0]
-        if with_eyes:
-            eyes, sizes, _ = np.linalg.svd(self.eye_fields @ of_eyes, False)
-            eyes = eyes[:, sizes >= SECOND_EYES * sizes[0]][:, :MAX_EYES]
-        return np.linalg.eigh(own @ own.transpose(0, 2, 1))[1][..., -1], eyes
+        return np.split(means, len(tuning.BACKGROUNDS), axis=1)[likeliest]
+
+
+def main_directions(
+    components: list[Likelihood], configuration: Configuration
+) -> tuple[Array, Array]:
+    """Give the main directions of one person's expected amplitudes.
+
+    Returns the sources' orientations, shape (n_sources, n_orient), and the fields of
+    the eyes on the axes of the problem, as columns.
+    """
+    locations, n_orient = configuration.locations, components[0].gain.shape[1]
+    powers, of_eyes = np.zeros((len(locations), n_orient, n_orient)), []
+    for index, component in enumerate(components):
+        active = replace(configuration.within(index), ties=())
+        own, rest = np.split(component.amplitudes(active), [len(active) * n_orient])
+        own = own.reshape(len(active), n_orient, own.shape[1])
+        powers[np.isin(locations, active.locations)] += own @ own.transpose(0, 2, 1)
+        of_eyes.append(rest)
+    eyes = components[0].eye_fields[:, : None if configuration.eyes else 0]
+    if configuration.eyes:
+        eyes, sizes, _ = np.linalg.svd(eyes @ np.hstack(of_eyes), False)
+        eyes = eyes[:, sizes >= SECOND_EYES * sizes[0]][:, :MAX_EYES]
+    return np.linalg.eigh(powers)[1][..., -1], eyes

@@ -1,17 +1,18 @@
-"""How probable a configuration is: the prior, times every person's likelihood."""
+"""How probable a configuration is: the prior, times all the likelihoods."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
-from functools import wraps
+from collections.abc import Callable
+from functools import partial, wraps
 from typing import Any
 
 import numpy as np
 
+from ... import tuning
 from ..._utils.types import Array
 from ...solver.groups import largest
-from .likelihood import Held, Likelihood, Scanner
+from .likelihood import Held, Likelihood
 from .prior import Prior
-from .space import SINGLE, Configuration, Kind, Space
+from .space import Configuration, Kind, Space
 
 COARSE_COLUMNS = 2400
 N_NEIGHBOURS = 64  # units of the fine grid around a location
@@ -28,7 +29,7 @@ def _remembered(method: Callable[..., Any]) -> Callable[..., Any]:
     def recall(self: "Posterior", *key: Any) -> Any:
         known = self.memory[method.__name__]
         known[key] = known.pop(key) if key in known else method(self, *key)
-        if len(known) > N_REMEMBERED:
+        if len(known) > N_REMEMBERED * len(self.components):
             del known[next(iter(known))]
         return known[key]
 
@@ -40,8 +41,8 @@ class Posterior:
 
     Parameters
     ----------
-    people : list of Likelihood
-        Each on all the locations of ``space``.
+    people : list of list of Likelihood
+        For each person, one for each component, on all the locations of ``space``.
     space : Space
         Where the sources may be.
     weights : ndarray, shape (n_people,) | None
@@ -49,29 +50,51 @@ class Posterior:
     """
 
     def __init__(
-        self, people: list[Likelihood], space: Space, weights: Array | None = None
+        self, people: list[list[Likelihood]], space: Space, weights: Array | None = None
     ) -> None:
         self.people, self.space, self.prior = people, space, Prior(space)
         self.weights = np.ones(len(people)) if weights is None else weights
         self.forced = space.mirror is not None and space.mirror.forced
         self.memory = defaultdict[str, dict[Any, Any]](dict)
-        self._widths = [person.gain.shape[1] for person in people]
+        self.components = range(len(people[0]))
+        self.has_eyes = all(len(person[0].eyes) for person in people)
+        self._widths = [person[0].gain.shape[1] for person in people]
 
     @_remembered
-    def hold(self, configuration: Configuration) -> list[Held]:
-        """Hold a configuration in place, in everybody."""
-        return [person.hold(configuration) for person in self.people]
+    def _hold(self, component: int, active: Configuration) -> tuple[list[Held], Array]:
+        """Hold one component's sources in everybody, and give their log likelihoods."""
+        own = [person[component] for person in self.people]
+        held = [each.hold(active) for each in own]
+        values = [a.density(*b[1:]) for a, b in zip(own, held, strict=True)]
+        return held, np.array(values)
 
     def values(self, configuration: Configuration) -> Array:
         """Compute each person's log likelihood."""
-        parts = zip(self.people, self.hold(configuration), strict=True)
-        return np.array([person.density(*held[1:]) for person, held in parts])
+        parts = (self._hold(k, configuration.within(k))[1] for k in self.components)
+        return sum(parts, np.zeros(1))
 
     @_remembered
     def log_joint(self, configuration: Configuration) -> float:
         """Compute the log probability of the data with these very locations."""
         likelihood = float(self.weights @ self.values(configuration))
-        return likelihood + self.prior.log_density(configuration)
+        return (
+            likelihood
+            + self.prior.log_density(configuration)
+            + self.sharing(configuration)
+        )
+
+    @_remembered
+    def sharing(self, configuration: Configuration) -> float:
+        """Compute the log prior of the way in which its sources take part in components."""
+        if not (n_others := len(self.components) - 1):
+            return 0.0
+        n_bare = sum(not len(configuration.within(k)) for k in self.components)
+        kinds = map(configuration.kind, self.all_units(configuration))
+        n_shared = sum(n_others - len(kind.silent) for kind in kinds)
+        return (
+            tuning.LOG_ODDS_OF_BARE * min(n_bare, n_others)
+            + tuning.LOG_ODDS_OF_SHARING * n_shared
+        )
 
     def log_evidence(self, configuration: Configuration) -> float:
         """Do so for all configurations like this one, wherever their sources are."""
@@ -96,7 +119,8 @@ class Posterior:
         volume = _log_breadth(np.append(fine, rough[outside] + np.log(stride)))
         if self.splits(kind):  # either may leave the mirror image
             scans = (
-                self.scan(configuration - [each], SINGLE, each)[1] for each in unit
+                self.scan(configuration - [each], configuration.kind((each,)), each)[1]
+                for each in unit
             )
             volume += sum(map(_log_breadth, scans)) / 2
         return volume + self._log_volume(others)
@@ -108,6 +132,11 @@ class Posterior:
         given = set(self.space.given.tolist())
         groups = ({each, partners.get(each, each)} for each in configuration.locations)
         return sorted({tuple(sorted(group - given)) for group in groups} - {()})
+
+    def all_units(self, configuration: Configuration) -> list[Unit]:
+        """Add to the `units` each source that was given."""
+        given = set(self.space.given.tolist()).intersection(configuration.locations)
+        return [*self.units(configuration), *zip(sorted(given))]
 
     def ranked(self, configuration: Configuration) -> list[Unit]:
         """Sort the `units`, with the one that would be missed most first."""
@@ -122,24 +151,87 @@ class Posterior:
     def every(self, kind: Kind) -> Array:
         """List the locations of all units of a kind, shape (n_units, kind.size)."""
         mirror = self.space.mirror
-        if kind == SINGLE:
+        if kind.size == 1:
             singles = mirror.midline if mirror and mirror.forced else self.space.allowed
             return singles[:, None]
         # Fixed orientations follow the folds, which do not mirror each other.
         can_be = mirror is not None and (min(self._widths) == 3 or not kind.tie)
         return mirror.pairs if mirror and can_be else np.empty((0, 2), int)
 
-    @_remembered
-    def coarse(self, kind: Kind) -> tuple[Array, list[Scanner]]:
-        """Prepare to try some units from all over the grid."""
-        every = self.every(kind)
-        units = every[:: -(-every.size * max(self._widths) // COARSE_COLUMNS)]
-        return units, [person.scanner(units, kind.tie) for person in self.people]
+    def each_alone(self, kind: Kind) -> list[Kind]:
+        """List a kind of unit as it is when it takes part in one component only."""
+        others = (tuple(k for k in self.components if k != n) for n in self.components)
+        return [kind._replace(silent=each) for each in others]
 
-    def likelihoods(self, others: Configuration, scanners: Iterable[Scanner]) -> Array:
-        """Try units beside ``others``; the result has a row for each person."""
-        parts = zip(self.people, scanners, self.hold(others), strict=True)
-        return np.array([person.scan(each, held) for person, each, held in parts])
+    def _rows(self, units: Array, tie: int) -> list[Array]:
+        return [person[0].rows(units, tie) for person in self.people]
+
+    @_remembered
+    def _units(self, kind: Kind, around: int | None) -> Array:
+        """List some units from all over the grid, or those ``around`` a location."""
+        every = self.every(kind)
+        if around is None:
+            return every[:: -(-every.size * max(self._widths) // COARSE_COLUMNS)]
+        distances = self.space.distances(around)[every.T].min(axis=0)
+        return every[largest(-distances, N_NEIGHBOURS)]
+
+    @_remembered
+    def _coarse(self, kind: Kind) -> list[tuple[Array, list[Array]]]:
+        """Give each person's rows of the coarse units, and each component's Grams."""
+        parts = zip(
+            self.people, self._rows(self._units(kind, None), kind.tie), strict=True
+        )
+        return [(rows, [each.grams(rows) for each in own]) for own, rows in parts]
+
+    def _try(
+        self, component: int, active: Configuration, units: Array, tie: int
+    ) -> Array:
+        """Try ``units`` beside a component's sources, in a row for each person."""
+        values = []
+        for person, held in zip(
+            self.people, self._hold(component, active)[0], strict=True
+        ):
+            own = person[component]
+            values.append(own.scan(rows := own.rows(units, tie), own.grams(rows), held))
+        return np.array(values)
+
+    @_remembered
+    def _scan_one(
+        self, component: int, active: Configuration, kind: Kind, around: int | None
+    ) -> Array:
+        if around is not None:
+            return self._try(component, active, self._units(kind, around), kind.tie)
+        held = self._hold(component, active)[0]
+        parts = zip(self.people, self._coarse(kind), held, strict=True)
+        return np.array(
+            [
+                p[component].scan(rows, grams[component], h)
+                for p, (rows, grams), h in parts
+            ]
+        )
+
+    def _summed(
+        self,
+        others: Configuration,
+        kind: Kind,
+        scan: Callable[[int, Configuration], Array],
+    ) -> Array:
+        """Sum over the components, with a ``scan`` where the unit takes part."""
+        total = np.zeros((1, 1))
+        for k in self.components:
+            own = others.within(k)
+            silent = k in kind.silent
+            total = total + (self._hold(k, own)[1][:, None] if silent else scan(k, own))
+        return total
+
+    def likelihoods(
+        self, others: Configuration, kind: Kind, around: int | None
+    ) -> Array:
+        """Try the units of a `scan` beside ``others``, in a row for each person."""
+        plain = Kind(kind.size, kind.tie)
+        return self._summed(
+            others, kind, lambda *own: self._scan_one(*own, plain, around)
+        )
 
     @_remembered
     def scan(
@@ -149,20 +241,16 @@ class Posterior:
 
         A unit's value is the `log_joint` of ``others`` with it.
         """
-        if around is None:
-            units, scanners = self.coarse(kind)
-        else:
-            distances = self.space.distances(around)[self.every(kind).T].min(axis=0)
-            units = self.every(kind)[largest(-distances, N_NEIGHBOURS)]
-            scanners = [person.scanner(units, kind.tie) for person in self.people]
-        values = self.weights @ self.likelihoods(others, scanners)
-        return units, values + self.prior.with_each(others, units, kind)
+        units = self._units(Kind(kind.size, kind.tie), around)
+        values = self.weights @ self.likelihoods(others, kind, around)
+        values += self.prior.with_each(others, units, kind)
+        return units, values + self.sharing(others.joined(units[values.argmax()], kind))
 
     def survey(self, others: Configuration, kind: Kind) -> tuple[Array, Array]:
         """Give the `likelihoods` of `every` unit, and their log prior."""
         every = self.every(kind)
         values = [
-            self.likelihoods(others, (p.scanner(part, kind.tie) for p in self.people))
+            self._summed(others, kind, partial(self._try, units=part, tie=kind.tie))
             for part in np.array_split(every, every.size // COARSE_COLUMNS + 1)
         ]
         return np.hstack(values), self.prior.with_each(others, every, kind)

@@ -19,6 +19,7 @@ class Prior:
 
     def __init__(self, space: Space) -> None:
         self._space, mirror = space, space.mirror
+        self._matches: dict[bytes, tuple[Array, float]] = {}
         self.per_source = tuning.LOG_ODDS - np.log(len(space.allowed))
         if mirror is None:
             return
@@ -86,6 +87,11 @@ class Prior:
 
         Returns the index of each one's partner, or -1, and the sum of their `bonus`.
         """
+        if (key := locations.tobytes()) not in self._matches:
+            self._matches[key] = self._match(locations)
+        return self._matches[key]
+
+    def _match(self, locations: Array) -> tuple[Array, float]:
         partners, total = np.full(len(locations), -1), 0.0
         if len(locations) < 2:
             return partners, total

@@ -1,8 +1,10 @@
 """Where sources may be, and the configurations that choose among them."""
 
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
-from enum import Enum
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -66,20 +68,19 @@ class Space:
         return cdist(self.positions[[location]], self.positions)[0]
 
 
-class Kind(Enum):
+class Kind(NamedTuple):
     """What is added at once: ``size`` sources, with a ``tie`` between their moments.
 
     The moments of a pair are mirror images if that is 1, their opposites if it is -1,
-    and unrelated if it is 0.
+    and unrelated if it is 0. They take no part in the components that are ``silent``.
     """
 
-    SINGLE, PAIR, ALIKE, OPPOSITE = (1, 0), (2, 0), (2, 1), (2, -1)
+    size: int
+    tie: int
+    silent: tuple[int, ...] = ()
 
-    def __init__(self, size: int, tie: int) -> None:
-        self.size, self.tie = size, tie
 
-
-SINGLE, PAIR, ALIKE, OPPOSITE = Kind
+SINGLE, PAIR, ALIKE, OPPOSITE = Kind(1, 0), Kind(2, 0), Kind(2, 1), Kind(2, -1)
 
 
 @dataclass(frozen=True, order=True)
@@ -94,23 +95,44 @@ class Configuration:
         For each pair whose moments are tied: its two locations, and its `Kind.tie`.
     eyes : bool
         Whether the eyes take part.
+    silences : tuple of tuple
+        Each location with each component of the response in which it takes no part.
     """
 
     locations: tuple[int, ...] = ()
     ties: tuple[tuple[int, int, int], ...] = ()
     eyes: bool = False
+    silences: tuple[tuple[int, int], ...] = ()
 
     def __len__(self) -> int:
         return len(self.locations)
 
     def __add__(self, more: Iterable[int]) -> "Configuration":
         locations = tuple(sorted({*self.locations, *map(int, more)}))
-        return Configuration(locations, self.ties, self.eyes)
+        return Configuration(locations, self.ties, self.eyes, self.silences)
 
     def __sub__(self, fewer: Iterable[int]) -> "Configuration":
         left = set(self.locations).difference(fewer)
         ties = tuple(tie for tie in self.ties if left.issuperset(tie[:2]))
-        return Configuration(tuple(sorted(left)), ties, self.eyes)
+        silences = tuple(each for each in self.silences if each[0] in left)
+        return Configuration(tuple(sorted(left)), ties, self.eyes, silences)
+
+    def within(self, component: int) -> "Configuration":
+        """Keep the sources that take part in one component."""
+        if not self.silences:
+            return self
+        own = tuple(n for n in self.locations if (n, component) not in self.silences)
+        ties = tuple(tie for tie in self.ties if tie[0] in own and tie[1] in own)
+        return Configuration(own, ties, self.eyes)
+
+    def silenced(
+        self, locations: Iterable[int], component: int, count: int
+    ) -> "Configuration":
+        """Take sources out of one of ``count`` components; those left in none go."""
+        silences = sorted({*self.silences, *product(locations, [component])})
+        tally = Counter(location for location, _ in silences)
+        idle = [location for location, n in tally.items() if n == count]
+        return replace(self, silences=tuple(silences)) - idle
 
     def joined(self, unit: Iterable[int], kind: Kind) -> "Configuration":
         """Add a source or a pair; unchanged if one of its locations is taken."""
@@ -118,12 +140,15 @@ class Configuration:
         if first in self.locations or last in self.locations:
             return self
         ties = sorted([*self.ties, *[(first, last, kind.tie)] * abs(kind.tie)])
-        return Configuration((self + unit).locations, tuple(ties), self.eyes)
+        silences = tuple(sorted([*self.silences, *product(unit, kind.silent)]))
+        return Configuration((self + unit).locations, tuple(ties), self.eyes, silences)
 
     def kind(self, unit: tuple[int, ...]) -> Kind:
         """Tell what one or two of its locations are."""
         tie = sum(each[2] for each in self.ties if each[:2] == unit)
-        return SINGLE if len(unit) == 1 else (PAIR, ALIKE, OPPOSITE)[tie]
+        own = [component for location, component in self.silences if location in unit]
+        silent = sorted({each for each in own if own.count(each) == len(unit)})
+        return Kind(len(unit), tie, tuple(silent))
 
     @property
     def untied(self) -> list[int]:

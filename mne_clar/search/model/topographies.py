@@ -1,12 +1,17 @@
 """From the weighted responses to a few topographies, and the covariance of each."""
 
+from functools import partial
+from typing import Any, NamedTuple
+
 import numpy as np
 from scipy.linalg import eigh
 
 from ... import tuning
 from ..._utils.types import ROUNDING, Array
 from ...noise import Noise, Weighting
-from ...noise.weighting import whitener
+from ...noise.weighting import weigh_frequencies, whitener
+from ..components import stretches_of
+from ..gain import Gain
 from ..problem import Problem
 from .likelihood import Likelihood
 
@@ -16,79 +21,156 @@ MAX_RANK = 80
 N_SAMPLED = 1024  # columns that stand for the brain
 
 
-def likelihood_of(
-    problem: Problem,
-    weighting: Weighting,
-    locations: Array | slice = slice(None),
-    shared: bool = False,
-) -> Likelihood:
-    """Model one person's responses, with sources at some of their ``locations``.
+class _Measured(NamedTuple):
+    """The topographies of a component, as rows, and the power of each."""
 
-    Those are ``shared`` in a group.
+    fields: Array
+    powers: Array
+    size: float  # the power that the head's error goes with
+
+
+class Model:
+    """One person's gain and noise, on axes that serve every component of the response.
+
+    The ``weighting`` is that of the whole window. In a group, the sources may be only at
+    the locations that are ``shared``.
     """
-    rank, weights, eyes = problem.rank, weighting.weights, _eye_columns(problem)
-    sample = problem.space.spread(N_SAMPLED // problem.n_orient)
-    fields = problem.columns(sample) * problem.norms[sample].repeat(problem.n_orient)
-    usual = (fields**2).sum(axis=1) / np.sum(fields**2)
-    fields *= weights[:, None] / np.linalg.norm(fields)
-    # The eyes are kept too, at about the weight of one direction of the brain.
-    both = np.c_[fields, weights[:, None] * eyes / np.sqrt(MAX_RANK)]
-    axes = np.linalg.eigh(both @ both.T)[1][:, -MAX_RANK:]
-    basis, fields = weights[:, None] * axes, axes.T @ fields
-    noise, brain = (basis.T * problem.noise.variances) @ basis, fields @ fields.T
 
-    plain, energies = _topographies(weighting, axes, noise.diagonal())
-    topographies, powers = plain @ basis, energies / np.trace(brain)
-    true = _uncancelled(problem.noise, weighting, plain, usual)
-    powers = np.maximum(powers, true - tuning.MOST_HIDDEN * powers)
-    top, powers = powers.max(), powers[:, None] / powers.max()
-    # A few candidate locations are not the whole brain, and hold less of a background.
-    brain *= min(len(problem.allowed) / MAX_RANK, 1)
-    error = problem.noise.head_error(tuning.HEAD_ERROR)
-    # Not so in EEG, where halves of real trials would then agree less.
-    size = max(top, true.max()) if problem.has_meg else top
-    noise += (white := size * error / rank * basis.T @ basis)
-    # One rotation makes the covariance diagonal, whatever the size of the background.
-    of_noise, turn = eigh(noise, noise + top * brain)
-    of_noise = np.clip(of_noise, np.finfo(float).eps, 1)
-    backgrounds, sources = np.array(tuning.BACKGROUNDS).T[..., None, None]
-    # A very weak topography has less of the head's error, which would drown it.
-    spared = np.diag(turn.T @ white @ turn) * (1 - powers / tuning.VERY_WEAK).clip(0)
-    of_brain = backgrounds * (powers + tuning.SPILL) * (1 - of_noise)
-    precisions = 1 / (of_noise - spared + of_brain)
-    topographies, matrix = topographies @ turn, np.sqrt(top) * basis @ turn
-    # A location that is everybody's is nobody's own, and leaves more.
-    misfit = tuning.LEAST_MISFIT * (2 if shared else 1)
-    floors = tuning.TAILS + misfit * (topographies**2 * precisions[0]).sum(axis=1)
-    misfits = topographies**2 @ (1 / of_noise) + floors
-    alone = (len(turn) + tuning.TAILS) * np.log(misfits)
+    def __init__(
+        self,
+        problem: Problem,
+        weighting: Weighting,
+        shared: Array | None = None,
+    ) -> None:
+        weights, eyes = weighting.weights, _eye_columns(problem)
+        sample = problem.space.spread(N_SAMPLED // problem.n_orient)
+        fields = problem.columns(sample) * problem.norms[sample].repeat(
+            problem.n_orient
+        )
+        self._usual = (fields**2).sum(axis=1) / np.sum(fields**2)
+        fields *= weights[:, None] / np.linalg.norm(fields)
+        # The eyes are kept too, at about the weight of one direction of the brain.
+        both = np.c_[fields, weights[:, None] * eyes / np.sqrt(MAX_RANK)]
+        self._axes = np.linalg.eigh(both @ both.T)[1][:, -MAX_RANK:]
+        self.basis, fields = weights[:, None] * self._axes, self._axes.T @ fields
+        self._sensor_noise = (self.basis.T * problem.noise.variances) @ self.basis
+        self._brain = fields @ fields.T
+        # A few candidate locations are not the whole brain, and hold less of a background.
+        self._coverage = min(len(problem.allowed) / MAX_RANK, 1)
+        self._noise, self._probes = problem.noise.light(), problem.probes
+        self._weighting, self._eyes, self._has_meg = weighting, eyes, problem.has_meg
+        self._directions = problem.directions
+        self._gain, self._onto, self._misfit = (
+            problem.gain,
+            self.basis,
+            tuning.LEAST_MISFIT,
+        )
+        if shared is not None:
+            self._directions = problem.directions[shared]
+            self._gain = Gain(problem.gain.times(self.basis, shared).astype(np.float32))
+            self._onto = np.eye(len(self._brain))
+            # A location that is everybody's is nobody's own, and leaves more.
+            self._misfit *= 2
 
-    directions = problem.directions[locations]
-    grams = directions @ directions.transpose(0, 2, 1)
-    grams += ROUNDING**2 * np.eye(problem.n_orient)
-    return Likelihood(
-        topographies=np.tile(topographies, (len(precisions), 1)),
-        precisions=np.concatenate(precisions),
-        sizes=np.sqrt(sources * powers).ravel(),
-        floors=np.tile(floors, len(precisions)),
-        gain=_equally_visible(problem, matrix, locations),
-        to_head=np.linalg.solve(grams, directions).astype(np.float32).swapaxes(1, 2),
-        eyes=eyes.T @ matrix,
-        eye_fields=eyes,
-        turn=matrix,
-        noise_alone=-np.sum(alone + np.log(of_noise).sum()) / 2,
-    )
+    def components(self, edges: Array) -> list[Likelihood]:
+        """Model each component by itself, given the samples that are their ``edges``."""
+        measured = [self._measure(self._noise, self._weighting)]
+        if len(edges) > 2:
+            measured = [
+                self._measure(
+                    own, weigh_frequencies(own, self._probes, self._weighting.weights)
+                )
+                for own in map(
+                    self._noise.within, stretches_of(edges, self._noise.n_times)
+                )
+            ]
+        # The axes are the weakest one's. The others' further error is nearly diagonal.
+        weakest = min(measured, key=lambda each: each.size)
+        error = self._noise.head_error(tuning.HEAD_ERROR) / len(self.basis)
+        white, top = error * self.basis.T @ self.basis, weakest.powers.max()
+        noise = self._sensor_noise + weakest.size * white
+        # One rotation makes the covariance diagonal, whatever the size of the background.
+        of_noise, turn = eigh(noise, noise + top * self._coverage * self._brain)
+        of_noise, of_error = (
+            np.clip(of_noise, np.finfo(float).eps, 1),
+            np.diag(turn.T @ white @ turn),
+        )
+        matrix, directions = np.sqrt(top) * self.basis @ turn, self._directions
+        grams = directions @ directions.transpose(0, 2, 1)
+        grams += ROUNDING**2 * np.eye(grams.shape[1])
+        likelihood = partial(
+            Likelihood,
+            gain=_equally_visible(self._gain.times(np.sqrt(top) * self._onto @ turn)),
+            to_head=np.linalg.solve(grams, directions)
+            .astype(np.float32)
+            .swapaxes(1, 2),
+            eyes=self._eyes.T @ matrix,
+            eye_fields=self._eyes,
+            turn=matrix,
+        )
+        return [
+            likelihood(
+                **self._covariances(
+                    topographies=fields @ self.basis @ turn,
+                    powers=powers / top,
+                    of_noise=of_noise + (size - weakest.size) * of_error,
+                    of_error=size * of_error,
+                    of_brain=1 - of_noise,
+                )
+            )
+            for fields, powers, size in measured
+        ]
+
+    def _measure(self, noise: Noise, weighting: Weighting) -> _Measured:
+        fields, energies = _topographies(
+            weighting, self._axes, self._sensor_noise.diagonal()
+        )
+        powers = energies / np.trace(self._brain)
+        true = _uncancelled(noise, weighting, fields, self._usual)
+        powers = np.maximum(powers, true - tuning.MOST_HIDDEN * powers)
+        # Not so in EEG, where halves of real trials would then agree less.
+        return _Measured(fields, powers, max(powers.max(), true.max() * self._has_meg))
+
+    def _covariances(
+        self,
+        topographies: Array,
+        powers: Array,
+        of_noise: Array,
+        of_error: Array,
+        of_brain: Array,
+    ) -> dict[str, Any]:
+        """Give the fields of a `Likelihood` that differ between components.
+
+        The variances on its axes are those ``of_noise``, which include those
+        ``of_error`` of the head, and those ``of_brain`` for a background of unit power.
+        """
+        powers, top = powers[:, None], powers.max()
+        backgrounds, sources = np.array(tuning.BACKGROUNDS).T[..., None, None]
+        # A very weak topography has less of the head's error, which would drown it.
+        spared = of_error * (1 - powers / top / tuning.VERY_WEAK).clip(0)
+        of_brain = backgrounds * (powers + tuning.SPILL * top) * of_brain
+        precisions = 1 / (of_noise - spared + of_brain)
+        floors = tuning.TAILS + self._misfit * (topographies**2 * precisions[0]).sum(
+            axis=1
+        )
+        misfits = topographies**2 @ (1 / of_noise) + floors
+        alone = (len(of_noise) + tuning.TAILS) * np.log(misfits)
+        return {
+            "topographies": np.tile(topographies, (len(precisions), 1)),
+            "precisions": np.concatenate(precisions),
+            "sizes": np.sqrt(sources * powers).ravel(),
+            "floors": np.tile(floors, len(precisions)),
+            "noise_alone": -np.sum(alone + np.log(of_noise).sum()) / 2,
+        }
 
 
-def _equally_visible(
-    problem: Problem, matrix: Array, locations: Array | slice
-) -> Array:
-    """Map the gain by ``matrix``, and give every location the median norm.
+def _equally_visible(gain: Array) -> Array:
+    """Give every location the median norm.
 
     Whitening weakens a deep source most. It would then need so large an amplitude that
     two shallower sources explained it better.
     """
-    gain = problem.gain.times(matrix, locations).astype(np.float32, copy=False)
+    gain = gain.astype(np.float32, copy=False)
     norms = np.sqrt(np.einsum("jai,jai->j", gain, gain))
     gain *= (np.median(norms[norms > 0]) / np.where(norms > 0, norms, 1))[:, None, None]
     return gain

@@ -21,6 +21,7 @@ class Start(NamedTuple):
     steps: Steps
     locations: Array
     weighting: Weighting
+    blind: Weighting
 
 
 def start_with_clar(problem: Problem, request: Request) -> Start:
@@ -29,13 +30,13 @@ def start_with_clar(problem: Problem, request: Request) -> Start:
     if not request.whitened:
         settings, count = Settings(tol=CANDIDATE_TOL), AUTOMATIC_START
     noise, error = problem.noise, problem.field_error
-    weighting = weigh_blindly(noise, problem.probes, error)
+    weighting = blind = weigh_blindly(noise, problem.probes, error)
     solver, grid = whitened_solver(problem, weighting, settings)
     solution, steps = search_lambda(solver, count, CANDIDATE_RESOLUTION)
     if len(locations := grid[solution.support]):
         fields = problem.fields(locations, main_orientations(solution))
         weighting = weigh(noise, fields, weighting.weights, error)
-    return Start(solution, steps, locations, weighting)
+    return Start(solution, steps, locations, weighting, blind)
 
 
 def main_orientations(solution: Solution) -> Array:
