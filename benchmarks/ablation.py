@@ -19,17 +19,13 @@ from mne_clar.search.model.space import PAIR
 from mne_clar.search.start.first import Start, start_with_clar
 from recordings import eeg, heads, studies
 
-from . import awkward, planted, textbook
+from . import awkward, planted, sequences, textbook
 from .accuracy import both_ways
 from .brains import BRAINS, simulate_brain
 from .labs import LABS, simulate_lab
 from .page import table
 from .running import FIRST_SEED, spread
 from .trust import places
-
-
-def _as_it_is(problem: Any, matrix: Array, locations: Array | slice) -> Array:
-    return problem.gain.times(matrix, locations).astype(np.float32)
 
 
 def _blind_start(problem: Any, request: Any) -> Start:
@@ -74,6 +70,7 @@ REMOVALS: dict[str, dict[str, Any]] = {
         "pipeline.start_with_clar": _blind_start,
         "search.select.CountSearch": lambda posterior, _: CountSearch(posterior),
     },
+    "the cuts between components": {"tuning.CUT_COST": 1e9},
     "the choice of the background": {"tuning.BACKGROUNDS": ((0.02, 0.5),)},
     "the head model's error": {
         f"tuning.{kind}_ERROR": 0.0 for kind in ("HEAD", "AVERAGE")
@@ -83,7 +80,9 @@ REMOVALS: dict[str, dict[str, Any]] = {
     },
     "the least misfit": {"tuning.LEAST_MISFIT": 0.0},
     "equal norms of the whitened gain": {
-        "search.model.topographies._equally_visible": _as_it_is
+        "search.model.topographies._equally_visible": lambda gain: gain.astype(
+            np.float32
+        )
     },
     "the repulsion of close sources": {"tuning.REPULSION": 0.0},
     "tied moments in pairs": {"search.by_count.PAIRS": (PAIR,)},
@@ -101,6 +100,10 @@ def _real(study: str, person: Any, **options: Any) -> float:
 
 def _planted(*task: Any, **options: Any) -> float:
     return planted.score(task, **options)["error"].item()  # type: ignore[arg-type]
+
+
+def _sequence(*task: Any, **options: Any) -> float:
+    return sequences.score("Trials", *task, **options)[0]
 
 
 def _awkward(kind: str, *task: Any, **options: Any) -> float:
@@ -142,6 +145,7 @@ def ablation() -> dict[str, str]:
     averages += [each for name in studies.STUDIES for each in textbook.held_out(name)]
     columns = {
         "Planted": [(_planted, *task) for task in planted.tasks(1)],
+        "Sequences": [(_sequence, *task) for task in sequences.tasks(1)],
         "With faults": [(_faulty, name, seed) for name in FAULTS for seed in seeds],
         "Awkward": [(_awkward, *t) for t in awkward.tasks() if t[0] != awkward.CLEAN],
         "Real trials": [(_real, "pictures", n) for n in range(eeg.N_PEOPLE)],
@@ -159,7 +163,7 @@ def ablation() -> dict[str, str]:
         [f"Without {name}", *map(_change, errors[name], errors[DEFAULT])]
         for name in REMOVALS
     ]
-    kinds, column = np.array([t[1] for t in columns["Awkward"]]), 2
+    kinds, column = np.array([t[1] for t in columns["Awkward"]]), 3
     for row, name in zip(rows, errors, strict=True):
         own, default = errors[name][column], errors[DEFAULT][column]
         worst = max(set(kinds), key=lambda k: (np.mean((own - default)[kinds == k]), k))

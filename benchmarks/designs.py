@@ -75,8 +75,8 @@ def _simulate(number: int, name: str, seed: int, size: float) -> tuple[Any, Any,
     data -= data.mean(axis=1, keepdims=True)
     level = np.sqrt(data.var(axis=2).mean() / N_EPOCHS)
     data *= np.exp(0.15 * effect.clip(-2, 2))[:, None, None]
-    pair, medial = choose_sites(head, len(LAYOUTS) - 1, rng)
-    own, other = rng.permutation([medial, choose_sites(head, 0, rng)[0]])
+    pair, medial = choose_sites(head, LAYOUTS[-1], rng)
+    own, other = rng.permutation([medial, choose_sites(head, LAYOUTS[0], rng)[0]])
     for sites, peaks, latency in (
         (pair, np.full(N_EPOCHS, COMMON / 2**0.5), 0.11),
         (other, CONFOUNDER * confounder, 0.18),

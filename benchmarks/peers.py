@@ -59,7 +59,8 @@ def with_covariance(case: Case) -> Case:
     )
 
 
-def _strongest(stc: mne.SourceEstimate, case: Case) -> Found:
+def strongest(stc: mne.SourceEstimate, case: Case) -> Found:
+    """Keep as many of an estimate's sources as there are true ones."""
     pairs = zip(case.forward["src"], stc.vertices, strict=True)
     positions = np.concatenate([space["rr"][vertices] for space, vertices in pairs])
     kept = np.argsort(-np.linalg.norm(stc.data, axis=1))[: len(case.positions)]
@@ -77,7 +78,7 @@ def clar(case: Case, **options: object) -> Found:
         tmax=case.window[1],
         **options,
     )
-    return _strongest(stc, case)
+    return strongest(stc, case)
 
 
 def search_mixed_norm(case: Case, n_mxne_iter: int) -> tuple[float, mne.SourceEstimate]:
@@ -111,7 +112,7 @@ def search_mixed_norm(case: Case, n_mxne_iter: int) -> tuple[float, mne.SourceEs
 
 def mxne(case: Case, n_mxne_iter: int) -> Found:
     """Call `mixed_norm`, which debiases by default."""
-    return _strongest(search_mixed_norm(case, n_mxne_iter)[1], case)
+    return strongest(search_mixed_norm(case, n_mxne_iter)[1], case)
 
 
 def gamma(case: Case) -> Found:
@@ -133,7 +134,7 @@ def gamma(case: Case) -> Found:
             if "No active dipoles" not in str(error):
                 raise
             continue
-        found = _strongest(stc, case)
+        found = strongest(stc, case)
         if len(found[0]) == len(case.positions):
             break
     return found
@@ -236,7 +237,7 @@ def alternating(case: Case) -> Found:
     solver.make_inverse_operator(
         forward, evoked, noise_cov=case.cov, n_orders=0, n=count, k=count
     )
-    return _strongest(solver.apply_inverse_operator(evoked), case)
+    return strongest(solver.apply_inverse_operator(evoked), case)
 
 
 SOLVERS: dict[str, Callable[[Case], Found]] = {

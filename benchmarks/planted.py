@@ -55,7 +55,7 @@ def shared_cap() -> tuple[list[int], mne.Info, mne.Forward]:
 
 
 def choose_sites(
-    head: heads.Head, layout: int, rng: np.random.Generator
+    head: heads.Head, layout: list[tuple[str, int]], rng: np.random.Generator
 ) -> list[list[int]]:
     """Draw the points of the cortex for each source or pair of a layout."""
     (x, _, z), sizes = head.places.T, np.linalg.norm(head.gain, axis=0)
@@ -66,7 +66,7 @@ def choose_sites(
     }
     while True:
         units = []
-        for zone, size in LAYOUTS[layout]:
+        for zone, size in layout:
             first = rng.choice(
                 np.flatnonzero(zones[zone] & (sizes > np.quantile(sizes, 0.2)))
             )
@@ -91,7 +91,7 @@ def simulate(
     data -= data.mean(axis=1, keepdims=True)
     level, extent = np.sqrt(data.var(axis=2).mean() / N_EPOCHS), PATCH * rng.integers(2)
     centres = []
-    for unit in choose_sites(head, layout, rng):
+    for unit in choose_sites(head, LAYOUTS[layout], rng):
         active = cdist(head.places[unit], head.places) <= extent
         size = factor * level * np.exp(rng.uniform(*np.log(sizes))) / len(unit) ** 0.5
         peaks = np.tile(size * rng.uniform(0.8, 1.2, len(unit)), (N_EPOCHS, 1))

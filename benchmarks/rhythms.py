@@ -82,7 +82,7 @@ def simulate(kind: str, number: int, layout: int) -> Case:
     in_band = mne.filter.filter_data(data, info["sfreq"], 8, 30, method="iir")
     level, extent = np.median(in_band.std(axis=(1, 2))), PATCH * rng.integers(2)
     centres = []
-    for unit in choose_sites(head, layout, rng):
+    for unit in choose_sites(head, LAYOUTS[layout], rng):
         active = cdist(head.places[unit], head.places) <= extent
         fields, factor = gain @ active.T, rng.choice(FACTORS)
         courses = _oscillation((N_EPOCHS, len(unit), len(times)), info["sfreq"], rng)

@@ -81,8 +81,9 @@ TAILS = 10.0
 
 #: The log odds for one more source anywhere, and equally for one more pair of any kind.
 LOG_ODDS = -4.0
-#: The log odds that a component has no source, and that a source or a pair takes part in
-#: one more. With -4 for the second, a poor fit in one component displaces a good one.
+#: The log odds that a component has no source, and that a source or a pair takes part
+#: in one more. With -4 for the second, a source is drawn to where it serves several
+#: components badly: the real tones' N1 is then 50 mm off, and not 19.
 LOG_ODDS_OF_BARE, LOG_ODDS_OF_SHARING = -3.0, -7.0
 #: The fraction of the pairs whose moments are mirror images. The others are opposite
 #: or unrelated, in equal parts.

@@ -79,13 +79,23 @@ class Noise:
             np.pi / length * np.outer(self.frequencies, samples + 0.5)
         )
 
+    def colours(self, left: float) -> Array:
+        """Give the factors on the `responses` that bring back some of their spectrum.
+
+        That is its power ``left``. Whitening makes a large wave ring, so it stops at
+        noise that is negligible beside the response.
+        """
+        floor = tuning.TAIL * np.mean((self.responses * self.spreads) ** 2)
+        sizes = self.spreads * (self.spreads**2 + floor) ** ((left - 1) / 2)
+        return sizes / sizes.max()
+
     def within(self, stretch: slice) -> "Noise":
         """Go over to the DCT of a ``stretch`` of the window, with the same noise."""
         mixes = dct(self.cosines(np.arange(stretch.start, stretch.stop)), norm="ortho")
         mixes *= self.live[:, None]
         covered = (mixes**2).sum(axis=0)
         kept = np.sort(np.argsort(-covered)[: int(covered.sum()) + 2])
-        mixes = self.spreads[:, None] ** tuning.COLOUR * mixes[:, kept]
+        mixes = self.colours(tuning.COLOUR)[:, None] * mixes[:, kept]
         spreads = np.sqrt(with_floor((mixes**2).sum(axis=0)))
         means = self.means @ mixes / spreads
         return replace(self.light(), frequencies=kept, spreads=spreads, means=means)

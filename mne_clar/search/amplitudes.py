@@ -16,6 +16,9 @@ ORIENTATION_SWEEPS = 3
 # A source gets a further orientation if that explains this many times the noise of
 # one direction, and this share of what its first orientation explains.
 ABOVE_NOISE, MIN_SHARE = 5.0, 0.01
+# Without weights in time, a few slow waves of noise would give a quarter of all sources
+# one at that share.
+MIN_SLOW_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -64,40 +67,79 @@ def fit_regression(
     orientations: Array,
     eyes: Array,
     weighting: Weighting,
+    own: list[Array] | None = None,
 ) -> Regression:
     """Settle the ``orientations`` of the sources, and model the data with them.
 
     Each source keeps one orientation unless the data show that it turns: free
-    components in directions that the sensors barely see would be mostly noise.
+    components in directions that the sensors barely see would be mostly noise. If the
+    response was cut, each goes by the topographies of its ``own`` components, or an
+    early source would turn towards what is left of a late wave.
     """
-    weights, count = weighting.weights[:, None], len(locations)
-    owners, axes = list(range(count)), list(orientations)
+    count, weights = len(locations), weighting.weights[:, None]
+    taper = weighting.taper / weighting.taper.max()
+    steady = whitener(problem.noise, tuning.AMPLITUDE_ERROR, taper)[:, None]
+    ridge = _ridge(weights * problem.fields(locations, orientations), weighting)
+    turns = _Orientations(problem.columns(locations), orientations, eyes, ridge)
     if problem.n_orient > 1:
-        blocks = np.split(weights * problem.columns(locations), count, axis=1)
-        ridge = _ridge(weights * problem.fields(locations, orientations), weighting)
-
-        def best(index: int, without: int | None) -> tuple[float, Array, float]:
-            held = [blocks[i] @ axes[n] for n, i in enumerate(owners) if n != without]
-            held_fields = np.column_stack([weights * eyes, *held])
-            return _best_orientation(blocks[index], held_fields, weighting.data, ridge)
-
-        for index in list(range(count)) * ORIENTATION_SWEEPS:
-            axes[index] = best(index, index)[1]
-        for index in range(count):
-            own = best(index, index)[0]
-            for _ in range(2):
-                energy, axis, left = best(index, None)
-                n_free = len(weights) - len(owners) - 1
-                if energy < MIN_SHARE * own or energy * n_free <= ABOVE_NOISE * left:
-                    break
-                owners.append(index)
-                axes.append(axis)
+        data = [weights * each for each in own] if own else [weighting.data] * count
+        turns.settle(weights, data)
+        turns.add(weights, data, MIN_SHARE)
+        if not own:  # the weights in time can hide a slow part of the window
+            turns.add(steady, [steady * problem.responses] * count, MIN_SLOW_SHARE)
+    owners, axes = turns.owners, turns.axes
     loadings = np.zeros((count, problem.n_orient, len(owners) + eyes.shape[1]))
     loadings[owners, :, range(len(owners))] = axes
-    taper = weighting.taper / weighting.taper.max()
-    steady = whitener(problem.noise, tuning.AMPLITUDE_ERROR, taper)
     fields = np.c_[problem.fields(locations[owners], np.array(axes)), eyes]
-    return Regression(steady[:, None] * fields, loadings, steady)
+    return Regression(steady * fields, loadings, steady[:, 0])
+
+
+class _Orientations:
+    """The ``axes`` of a model, and the sources that are their ``owners``.
+
+    The methods take a column of ``weights``, and so weighted ``data`` for each source.
+    """
+
+    def __init__(self, columns: Array, axes: Array, eyes: Array, ridge: float) -> None:
+        self.owners, self.axes = list(range(len(axes))), list(axes)
+        self._blocks, self._eyes, self._ridge = (
+            np.split(columns, len(axes), 1),
+            eyes,
+            ridge,
+        )
+
+    def _best(
+        self, weights: Array, data: Array, index: int, anew: bool
+    ) -> tuple[float, Array]:
+        """Find what one source adds: ``anew``, or beside its present axes."""
+        both = zip(self.owners, self.axes, strict=True)
+        held = [self._blocks[owner] @ axis for owner, axis in both]
+        if anew:
+            del held[index]
+        others = weights * np.column_stack([self._eyes, *held])
+        return _best_orientation(
+            weights * self._blocks[index], others, data, self._ridge
+        )
+
+    def settle(self, weights: Array, data: list[Array]) -> None:
+        """Turn each source's first axis to where it explains most."""
+        for index in self.owners * ORIENTATION_SWEEPS:
+            self.axes[index] = self._best(weights, data[index], index, anew=True)[1]
+
+    def add(self, weights: Array, data: list[Array], share: float) -> None:
+        """Add the further axes that explain a ``share`` of what the first does."""
+        # The noise is what free orientations leave, or one turn would hide another.
+        free = weights * np.column_stack([self._eyes, *self._blocks])
+        n_free = len(free) - free.shape[1]
+        for index, own in enumerate(data if n_free > 0 else []):
+            noise = np.sum(outside(own, free) ** 2) / n_free
+            first = self._best(weights, own, index, anew=True)[0]
+            while self.owners.count(index) < len(self.axes[index]):
+                energy, axis = self._best(weights, own, index, anew=False)
+                if energy <= max(ABOVE_NOISE * noise, share * first):
+                    break
+                self.owners.append(index)
+                self.axes.append(axis)
 
 
 def _ridge(fields: Array, weighting: Weighting) -> float:
@@ -113,11 +155,11 @@ def _ridge(fields: Array, weighting: Weighting) -> float:
 
 def _best_orientation(
     block: Array, others: Array, data: Array, ridge: float
-) -> tuple[float, Array, float]:
-    """Return the most that a location adds to ``others``, how, and what is left."""
+) -> tuple[float, Array]:
+    """Return the most that a location adds to ``others``, and along which axis."""
     penalty = ridge * np.sum(block**2) * np.eye(3)
     block, residual = outside(block, others), outside(data, others)
     products = block.T @ residual
     values, axes = eigh(products @ products.T, block.T @ block + penalty)
     axis = axes[:, -1] / np.linalg.norm(axes[:, -1])
-    return values[-1], axis, np.sum(residual**2) - values[-1]
+    return values[-1], axis

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import product
 
 from .model.posterior import Posterior, Unit
-from .model.space import Configuration
+from .model.space import Configuration, Kind
 
 
 def ascend(posterior: Posterior, current: Configuration) -> Configuration:
@@ -33,7 +33,7 @@ def share(posterior: Posterior, current: Configuration) -> Configuration:
         kind = current.kind(unit)
         silent = tuple(sorted({*kind.silent} ^ {component}))
         if len(silent) < len(posterior.components):
-            trial = (current - unit).joined(unit, kind._replace(silent=silent))
+            trial = (current - unit).joined(unit, Kind(kind.size, kind.tie, silent))
             current = max(current, trial, key=posterior.log_joint)
     return current
 

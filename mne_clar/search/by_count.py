@@ -75,7 +75,7 @@ class CountSearch:
         )
 
     def _grown(self, smaller: list[Configuration], *kinds: Kind) -> list[Configuration]:
-        """Add each kind of unit to each configuration, in the component that gains most."""
+        """Add each kind of unit to each configuration, in the best component."""
         alone = self.posterior.each_alone
         tried = (
             [(each, own) for own in alone(kind)]

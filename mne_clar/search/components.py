@@ -27,14 +27,15 @@ def time_response(noise: Noise, weighting: Weighting, samples: Array) -> Timing:
     """Compare the fields at ``samples`` of the window, which need not be whole."""
     weights, cosines = weighting.weights, noise.cosines(samples)
     taper = weighting.taper.reshape(noise.responses.shape[1:]) * noise.live
-    fields = (weights[:, None, None] * noise.responses * taper).reshape(
+    sizes = taper * noise.colours(0)
+    fields = (weights[:, None, None] * noise.responses * sizes).reshape(
         -1, len(cosines)
     )
     products, variances = (
         cosines.T @ (fields.T @ fields) @ cosines,
         weights**2 * noise.variances,
     )
-    chance = cosines.T * (taper**2).sum(axis=0) @ cosines * variances.sum()
+    chance = cosines.T * (sizes**2).sum(axis=0) @ cosines * variances.sum()
     total = np.trace(products) or 1.0
     return Timing(
         products / total,
@@ -45,7 +46,7 @@ def time_response(noise: Noise, weighting: Weighting, samples: Array) -> Timing:
 
 
 def pool(people: list[Timing]) -> Timing:
-    """Take the sensors of all the ``people`` as those of one, and each as equally loud."""
+    """Take the sensors of all the ``people`` as those of one; all are equally loud."""
     products, chances, n_channels, n_samples = map(np.array, zip(*people, strict=True))
     noises = np.einsum("ptt->p", chances)
     n_pooled = noises.sum() ** 2 / np.sum(noises**2 / n_channels)
@@ -61,13 +62,14 @@ def find_edges(timing: Timing) -> Array:
     """
     courses, noise = _main_courses(timing)
     powers = (courses**2).sum(axis=1)
+    # Clean data have their tails and their ripples, which are no components.
+    tail = tuning.TAIL * powers.max()
+    clear, noise = tuning.CLEAR_PEAK * noise + tail, noise + tail
     if not (powers > noise).any():
         return np.array([0, len(powers)])
     first, last = np.flatnonzero(powers > noise)[[0, -1]]
     rising = np.diff(powers, prepend=0, append=0) > 0
-    peaks = np.flatnonzero(
-        rising[:-1] & ~rising[1:] & (powers > tuning.CLEAR_PEAK * noise)
-    )
+    peaks = np.flatnonzero(rising[:-1] & ~rising[1:] & (powers > clear))
     troughs = [a + powers[a:b].argmin() for a, b in pairwise(peaks)]
     edges = np.array([first, *troughs, last + 1])
     # Only directions count, so a small peak weighs as much as a large wave.
@@ -79,7 +81,7 @@ def find_edges(timing: Timing) -> Array:
 
 
 def _main_courses(timing: Timing) -> tuple[Array, float]:
-    """Give the time courses that exceed chance, and the power that noise can give them."""
+    """Give the time courses that exceed chance, and the power that noise has."""
     # The largest eigenvalue that noise leaves, after Marchenko and Pastur.
     loudest, total = np.linalg.eigvalsh(timing.chance)[-1], np.trace(timing.chance)
     ratio = total / loudest / timing.n_channels
@@ -91,8 +93,7 @@ def _main_courses(timing: Timing) -> tuple[Array, float]:
     noise = (
         tuning.ABOVE_NOISE * courses.shape[1] * total / timing.n_channels / len(courses)
     )
-    # Clean data have their tails and their ripples, which are no components.
-    return courses, noise + tuning.TAIL * (courses**2).sum(axis=1).max()
+    return courses, noise
 
 
 def _misfits(scatters: Array) -> Array:

@@ -9,6 +9,7 @@ from scipy.special import softmax
 
 from .. import tuning
 from .._utils.types import ROUNDING, Array
+from .model.likelihood import second_moments
 from .model.posterior import Posterior, Unit
 from .model.space import PAIR, Configuration, Kind
 
@@ -139,19 +140,28 @@ def locate(
     partners = [
         configuration.locations.index(named[o]) if o in named else -1 for o in origins
     ]
-    active = [
-        np.isin(origins, configuration.within(k).locations)
-        for k in posterior.components
-    ]
+    active = _taking_part(posterior, configuration)
     sources = Sources(
         configuration,
         origins,
         locations,
         np.array(partners, int),
-        np.transpose(active),
+        active,
         maps,
     )
     return sources.ordered(np.argsort(locations))
+
+
+def _taking_part(posterior: Posterior, configuration: Configuration) -> Array:
+    """Mark each source's components, but not those that only its tail reaches."""
+    if len(posterior.components) == 1:
+        return np.ones((len(configuration), 1), bool)
+    shares = np.zeros((len(configuration), len(posterior.components)))
+    for person in posterior.people:
+        powers = np.einsum("ckaa->kc", second_moments(person, configuration)[0])
+        shares += powers / np.where(powers.any(axis=0), powers.sum(axis=0), 1)
+    clear = shares > tuning.LEAST_MISFIT * len(posterior.people)
+    return clear | (shares == shares.max(axis=1, keepdims=True))
 
 
 def _maps(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -146,7 +147,15 @@ class Selector:
         fields = problem.fields(locations, orientations)
         weights = self._start.weighting.weights
         weighting = weigh(problem.noise, fields, weights, problem.field_error)
-        regression = fit_regression(problem, locations, orientations, eyes, weighting)
+        (parts,), own = search.posterior.people, None
+        if len(parts) > 1:
+            own = [
+                np.hstack([part.fields for part in compress(parts, active)])
+                for active in sources.active
+            ]
+        regression = fit_regression(
+            problem, locations, orientations, eyes, weighting, own
+        )
         if request.debias:
             coef = regression.coef(problem.responses)
         elif request.refine:

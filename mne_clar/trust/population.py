@@ -30,8 +30,8 @@ def find_shared(
 ) -> tuple[Sources, Array]:
     """Find ``count`` sources that the people share, or as many as there are.
 
-    ``models`` has each person's components, and ``shift`` is what a template adds to the
-    radius. Also returns who has a clear response that lies mostly elsewhere.
+    ``models`` has each person's components, and ``shift`` is what a template adds to
+    the radius. Also returns who has a clear response that lies mostly elsewhere.
     """
     n_people = len(people)
     plain = Posterior(models, replace(space, mirror=None))
@@ -72,9 +72,8 @@ def _with_agreement(sources: Sources, space: Space) -> Sources:
 
 
 def _best_gains(posterior: Posterior, configuration: Configuration) -> Array:
-    """Compute what each person's log likelihood gains by own sources, one a component."""
+    """Compute what each person gains by a source of their own in each component."""
     values = posterior.values(configuration)
-    return sum(
-        posterior.likelihoods(configuration, kind, None).max(axis=1) - values
-        for kind in posterior.each_alone(SINGLE)
-    )
+    kinds = posterior.each_alone(SINGLE)
+    scans = np.array([posterior.likelihoods(configuration, k, None) for k in kinds])
+    return (scans.max(axis=2) - values).sum(axis=0)

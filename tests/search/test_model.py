@@ -25,6 +25,7 @@ from mne_clar.search.model.space import (
     PAIR,
     SINGLE,
     Configuration,
+    Kind,
     Mirror,
 )
 from mne_clar.search.problem import Problem
@@ -75,8 +76,8 @@ def start_of(problem):
     return start_with_clar(problem, Request(Settings(tol=0.01), None, None, True, True))
 
 
-def search_of(problem):
-    return open_search(problem, start_of(problem))
+def search_of(problem, edges=(0, 20)):
+    return open_search(problem, start_of(problem), np.array(edges))
 
 
 def by_the_manual(problem, weighting, configuration):
@@ -125,7 +126,7 @@ def by_the_manual(problem, weighting, configuration):
 @pytest.mark.parametrize(("n_orient", "size"), [(1, 3.0), (3, 3.0), (3, 0.5)])
 def test_the_likelihood_is_as_the_manual_defines_it(n_orient, size):
     start = start_of(problem := small_problem(0, size, n_orient, mirrored=True))
-    posterior = open_search(problem, start).posterior
+    posterior = search_of(problem).posterior
     configurations = [
         Configuration(),
         Configuration((3, 8)),
@@ -148,6 +149,27 @@ def test_a_scan_gives_what_each_configuration_would(n_orient, kind):
         larger = others.joined(unit, kind)
         expected = posterior.log_joint(larger) if larger != others else -np.inf
         assert value == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("silent", [(), (0,), (0, 2)])
+def test_a_scan_adds_up_the_components_in_which_a_unit_takes_part(kind, silent):
+    problem = small_problem(1, 3.0, 3, mirrored=True)
+    posterior = search_of(problem, (0, 6, 13, 20)).posterior
+    others = Configuration().joined((0, HALF), Kind(2, -1, (0, 1)))
+    kind = Kind(kind.size, kind.tie, silent)
+    for unit, value in zip(*posterior.scan(others, kind, None), strict=True):
+        if (larger := others.joined(unit, kind)) == others:
+            continue
+        new = Configuration().joined(unit, Kind(kind.size, kind.tie))
+        own = [Configuration() if k in silent else new for k in range(3)]
+        own[2] = own[2].joined((0, HALF), OPPOSITE)
+        expected = posterior.prior.log_density(larger)
+        for part, active in zip(posterior.people[0], own, strict=True):
+            expected += part.density(*part.hold(active)[1:])
+        expected += tuning.LOG_ODDS_OF_SHARING * (2 - len(silent))
+        expected += tuning.LOG_ODDS_OF_BARE * (0 in silent)
+        assert value == pytest.approx(expected, abs=2e-3)
 
 
 @pytest.mark.slow
@@ -197,7 +219,7 @@ def test_presence_is_the_weight_of_the_configurations_with_the_source(size):
     posterior, best = search.posterior, search.best(1)
     every = [posterior.log_joint(Configuration((each,))) for each in range(2 * HALF)]
     diffuse = posterior.log_joint(Configuration()) + tuning.LOG_ODDS
-    nothing = np.logaddexp(posterior.people[0].noise_alone, diffuse)
+    nothing = np.logaddexp(posterior.people[0][0].noise_alone, diffuse)
     expected = softmax(np.array([nothing, logsumexp(every)]) / 2)[1]
     found = presence(search, locate(posterior, best), np.ones(1))
     assert found == pytest.approx([expected], abs=1e-3)
@@ -220,7 +242,7 @@ def test_the_evidence_of_people_adds_up():
     people = [search_of(problem).posterior.people[0] for problem in problems]
     space, weights = replace(problems[0].space, mirror=None), np.array([0.5, 0.2])
     both, configuration = Posterior(people, space, weights), Configuration((3, 17))
-    own = [person.density(*person.hold(configuration)[1:]) for person in people]
+    own = [person.density(*person.hold(configuration)[1:]) for (person,) in people]
     expected = weights @ own + 2 * (tuning.LOG_ODDS - np.log(len(space.allowed)))
     assert both.log_joint(configuration) == pytest.approx(expected)
     assert CountSearch(both).best(2) == configuration

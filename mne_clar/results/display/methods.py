@@ -297,7 +297,8 @@ def _model(found: Findings, test: str) -> str:
 
 def _components(listed: dict[str, list[Any]]) -> str:
     spans = (
-        f"{1e3 * start:.0f} to {1e3 * stop:.0f} ms (source{'s' if len(own) > 1 else ''} "
+        f"{1e3 * start:.0f} to {1e3 * stop:.0f} ms "
+        f"({'sources' if len(own) > 1 else 'source'} "
         f"{list_names(map(str, own), MAX_SOURCES)})"
         for start, stop, own in zip(
             listed["tmin"], listed["tmax"], listed["sources"], strict=True

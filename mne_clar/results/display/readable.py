@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..._utils.types import Array
+from ...design.question import Design
 from ..kinds import kind_of
-from ..kinds.trials import Cells
+from ..kinds.trials import Cells, Response
 from ..records.fit import Findings
 
 Rows = list[list[str]]  # a header, then a row for each source
@@ -29,14 +30,16 @@ def region_name(label: str | None) -> str:
     return FIRST_WORDS.sub(r"\1 ", ", ".join(names))
 
 
-def tabulate(table: dict[str, Any], found: Findings) -> list[Rows]:
+def tabulate(table: dict[str, Any], found: Findings | None) -> list[Rows]:
     """List the sources, and apart from them the activity that is not located.
 
     Then come the components and the parts of the design, and last what only a page
-    has room for.
+    has room for. The first release stored a table, and nothing else that was ``found``.
     """
-    kind, design = kind_of(found), found.design
-    main = _main_cells(table, kind.size_cells(table, design), found.least_pvalue)
+    kind, design = (kind_of(found), found.design) if found else (Response(), Design())
+    main = _main_cells(
+        table, kind.size_cells(table, design), found.least_pvalue if found else 0
+    )
     further = {
         "also within the radius": list(map(region_name, table["nearby_labels"])),
         "head (mm)": _points(table, "head") * any(_points(table, "mni")),
@@ -46,7 +49,7 @@ def tabulate(table: dict[str, Any], found: Findings) -> list[Rows]:
     return [
         _numbered(main, located),
         _numbered({NOT_LOCATED: ["activity"] * len(located), **vague}, ~located),
-        _component_rows(found.listed_components),
+        _component_rows(found.listed_components if found else {}),
         _numbered(parts, np.ones_like(located)),
         _numbered(further, located),
     ]

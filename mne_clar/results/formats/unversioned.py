@@ -11,12 +11,10 @@ import numpy as np
 
 from ..._utils.files import read_text
 from ..._utils.messages import warn
-from ...design.question import Design
 from ..base import not_stored
 from ..display.readable import Rows, tabulate
 from ..estimates import with_sparse_plot
 from ..fit import ClarFit
-from ..kinds.trials import Response
 from .files import ARCHIVE, COVARIANCE, DIPOLES, MARK, RESIDUAL, read_part, write_fit
 
 
@@ -49,7 +47,7 @@ class UnversionedFit(ClarFit):
         return "from an earlier release"
 
     def _rows(self, table: dict[str, Any]) -> list[Rows]:
-        return tabulate(table, Response(), Design(), 0.0)
+        return tabulate(table, None)
 
     def _facts(self) -> dict[str, str]:
         return {"Sources": f"{len(self.dipoles)}, {self._headline()}"}

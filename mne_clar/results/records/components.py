@@ -13,6 +13,9 @@ from ...sensors.prepared import Prepared
 from .filtering import SpatialFilter
 
 COLUMNS = ("tmin", "tmax", "peak_time", "sources", "explained_variance")
+FAINT = (
+    0.01  # of the power at its peak: before and after that, a component is not listed
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,9 @@ class Components:
         rows, edges = [], edges_at(times, self.limits)
         for active, (start, stop) in zip(self.active.T, pairwise(edges), strict=True):
             if active.any():
-                own = slice(start, max(stop, start + 1))
+                field = self.powers[0, start : max(stop, start + 1)]
+                clear = start + np.flatnonzero(field >= FAINT * field.max())
+                own = slice(clear[0], clear[-1] + 1)
                 field, data, left = self.powers[:, own]
                 peak = times[own][field.argmax()] if field.any() else np.nan
                 sources = (np.flatnonzero(active) + 1).tolist()

@@ -30,6 +30,8 @@ class Likelihood:
     ----------
     topographies, precisions : ndarray, shape (n_backgrounds * n_topographies, rank)
         The fields, and the inverses of those diagonals.
+    fields : ndarray, shape (n_axes, n_topographies)
+        The fields once more, on the axes of the problem.
     sizes, floors : ndarray, shape (n_backgrounds * n_topographies,)
         The prior standard deviation of each column's amplitude, and the misfit that
         no sources remove.
@@ -49,6 +51,7 @@ class Likelihood:
 
     topographies: Array
     precisions: Array
+    fields: Array
     sizes: Array
     floors: Array
     gain: Array
@@ -134,6 +137,27 @@ class Likelihood:
         return np.split(means, len(tuning.BACKGROUNDS), axis=1)[likeliest]
 
 
+def second_moments(
+    components: list[Likelihood], configuration: Configuration
+) -> tuple[Array, list[Array]]:
+    """Give those of one person's expected amplitudes, and the amplitudes of the eyes.
+
+    The former have the shape (n_components, n_sources, n_orient, n_orient).
+    """
+    locations, n_orient = configuration.locations, components[0].gain.shape[1]
+    moments = np.zeros((len(components), len(locations), n_orient, n_orient))
+    of_eyes = []
+    for index, component in enumerate(components):
+        active = replace(configuration.within(index), ties=())
+        own, rest = np.split(component.amplitudes(active), [len(active) * n_orient])
+        own = own.reshape(len(active), n_orient, own.shape[1])
+        moments[index, np.isin(locations, active.locations)] = own @ own.transpose(
+            0, 2, 1
+        )
+        of_eyes.append(rest)
+    return moments, of_eyes
+
+
 def main_directions(
     components: list[Likelihood], configuration: Configuration
 ) -> tuple[Array, Array]:
@@ -142,16 +166,9 @@ def main_directions(
     Returns the sources' orientations, shape (n_sources, n_orient), and the fields of
     the eyes on the axes of the problem, as columns.
     """
-    locations, n_orient = configuration.locations, components[0].gain.shape[1]
-    powers, of_eyes = np.zeros((len(locations), n_orient, n_orient)), []
-    for index, component in enumerate(components):
-        active = replace(configuration.within(index), ties=())
-        own, rest = np.split(component.amplitudes(active), [len(active) * n_orient])
-        own = own.reshape(len(active), n_orient, own.shape[1])
-        powers[np.isin(locations, active.locations)] += own @ own.transpose(0, 2, 1)
-        of_eyes.append(rest)
+    moments, of_eyes = second_moments(components, configuration)
     eyes = components[0].eye_fields[:, : None if configuration.eyes else 0]
     if configuration.eyes:
         eyes, sizes, _ = np.linalg.svd(eyes @ np.hstack(of_eyes), False)
         eyes = eyes[:, sizes >= SECOND_EYES * sizes[0]][:, :MAX_EYES]
-    return np.linalg.eigh(powers)[1][..., -1], eyes
+    return np.linalg.eigh(moments.sum(axis=0))[1][..., -1], eyes

@@ -85,7 +85,7 @@ class Posterior:
 
     @_remembered
     def sharing(self, configuration: Configuration) -> float:
-        """Compute the log prior of the way in which its sources take part in components."""
+        """Compute the log prior of which source takes part in which component."""
         if not (n_others := len(self.components) - 1):
             return 0.0
         n_bare = sum(not len(configuration.within(k)) for k in self.components)
@@ -161,7 +161,7 @@ class Posterior:
     def each_alone(self, kind: Kind) -> list[Kind]:
         """List a kind of unit as it is when it takes part in one component only."""
         others = (tuple(k for k in self.components if k != n) for n in self.components)
-        return [kind._replace(silent=each) for each in others]
+        return [Kind(kind.size, kind.tie, each) for each in others]
 
     def _rows(self, units: Array, tie: int) -> list[Array]:
         return [person[0].rows(units, tie) for person in self.people]

@@ -32,8 +32,8 @@ class _Measured(NamedTuple):
 class Model:
     """One person's gain and noise, on axes that serve every component of the response.
 
-    The ``weighting`` is that of the whole window. In a group, the sources may be only at
-    the locations that are ``shared``.
+    The ``weighting`` is that of the whole window. In a group, the sources may be only
+    at the locations that are ``shared``.
     """
 
     def __init__(
@@ -55,7 +55,7 @@ class Model:
         self.basis, fields = weights[:, None] * self._axes, self._axes.T @ fields
         self._sensor_noise = (self.basis.T * problem.noise.variances) @ self.basis
         self._brain = fields @ fields.T
-        # A few candidate locations are not the whole brain, and hold less of a background.
+        # A few candidate locations hold less of a background than a whole brain.
         self._coverage = min(len(problem.allowed) / MAX_RANK, 1)
         self._noise, self._probes = problem.noise.light(), problem.probes
         self._weighting, self._eyes, self._has_meg = weighting, eyes, problem.has_meg
@@ -73,7 +73,7 @@ class Model:
             self._misfit *= 2
 
     def components(self, edges: Array) -> list[Likelihood]:
-        """Model each component by itself, given the samples that are their ``edges``."""
+        """Model each component by itself, given their ``edges`` in samples."""
         measured = [self._measure(self._noise, self._weighting)]
         if len(edges) > 2:
             measured = [
@@ -89,7 +89,7 @@ class Model:
         error = self._noise.head_error(tuning.HEAD_ERROR) / len(self.basis)
         white, top = error * self.basis.T @ self.basis, weakest.powers.max()
         noise = self._sensor_noise + weakest.size * white
-        # One rotation makes the covariance diagonal, whatever the size of the background.
+        # One rotation makes the covariance diagonal, for a background of any size.
         of_noise, turn = eigh(noise, noise + top * self._coverage * self._brain)
         of_noise, of_error = (
             np.clip(of_noise, np.finfo(float).eps, 1),
@@ -110,13 +110,14 @@ class Model:
         )
         return [
             likelihood(
+                fields=fields.T,
                 **self._covariances(
                     topographies=fields @ self.basis @ turn,
                     powers=powers / top,
                     of_noise=of_noise + (size - weakest.size) * of_error,
                     of_error=size * of_error,
                     of_brain=1 - of_noise,
-                )
+                ),
             )
             for fields, powers, size in measured
         ]
