@@ -1,6 +1,5 @@
 """`fit_group`: the same sources in everybody, and the steps that find them."""
 
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -29,7 +28,14 @@ from .results.display.warnings import report_study
 from .results.group import ClarGroup
 from .results.records.fit import Contents
 from .results.records.group import describe_study
-from .search.components import Timing, edges_at, find_edges, pool, time_response
+from .search.components import (
+    Timing,
+    edges_at,
+    find_edges,
+    is_cut_in_vain,
+    pool,
+    time_response,
+)
 from .search.locations import Sources
 from .search.model.space import Space
 from .search.model.topographies import Model
@@ -53,7 +59,7 @@ def fit_group(
     noise_cov: Any = None,
     montage: Any = None,
     entities: Mapping[str, Any] | None = None,
-    participants: str | os.PathLike[str] | None = None,
+    participants: Any = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
     **options: Any,
@@ -81,9 +87,10 @@ def fit_group(
     entities : dict | None
         Chooses within a BIDS folder: ``task``, ``session``, ``run``, ``acquisition``,
         ``recording``, ``space``, ``processing``, and a list of ``subjects``.
-    participants : path-like | None
-        A ``participants.tsv``, whose columns join the measures. By default, the one
-        that lies in a folder above the files.
+    participants : pandas.DataFrame | path-like | None
+        A table or a ``participants.tsv``, with each person's name in the column
+        ``participant_id``. Its other columns serve `ClarGroup.test`, and join the
+        measures. By default, the file that lies in a folder above the recordings.
     n_jobs : int | None
         How many people to work on at once, through joblib.
     verbose : bool | str | int | None
@@ -152,6 +159,9 @@ def fit_group(
         # Through: find the components and the places, judging over people.
         limits = _find_limits(reduced, overview.span)
         found, elsewhere = _find_shared(reduced, limits, common, checked)
+        if is_cut_in_vain(found.active):
+            limits = limits[[0, -1]]
+            found, elsewhere = _find_shared(reduced, limits, common, checked)
         approximate = found.approximate(all(person.exact for person in reduced))
         del reduced
         # Out: fit each person at those places, and put them together.

@@ -20,7 +20,7 @@ from .results.bootstrap import ClarBootstrap
 from .results.describing import describe
 from .results.display.warnings import report, report_explained, report_resamples
 from .results.records.fit import Contents
-from .search.components import own_edges
+from .search.components import is_cut_in_vain, own_edges
 from .search.problem import Problem
 from .search.select import Selection, Selector, no_sources, open_search
 from .search.start.first import start_with_clar
@@ -91,8 +91,12 @@ def choose(
         else problem.edges
     )
     # Steps 7 and 8: search for the most probable sources, and fit their amplitudes.
-    selector = Selector(problem, request, start, open_search(problem, start, edges))
-    found = counter.count(selector) if counter else selector.select()
+    while True:
+        selector = Selector(problem, request, start, open_search(problem, start, edges))
+        found = counter.count(selector) if counter else selector.select()
+        if problem.edges is not None or not is_cut_in_vain(found.sources.active):
+            break
+        edges = edges[[0, -1]]
     if len(problem.given):
         sources = judge_given(selector, found.sources, shift, alpha, rng)
         found = replace(found, sources=sources)
@@ -112,7 +116,9 @@ def fit(
         )
         if isinstance(at := (options := kind.options).at, OwnPlaces):
             found = replace(found, sources=replace(found.sources, active=at.active))
-        contents = describe(prepared, found, options.settings(), options.in_group)
+        contents = describe(
+            prepared, found, options.settings(), options.in_group, kind.whole_epoch
+        )
         report_explained(contents.sensors.explained_variance)
     return replace(contents, warnings=[*earlier, *warnings]), prepared, found
 

@@ -105,8 +105,12 @@ def test_the_guide_goes_from_a_recording_to_a_figure(tmp_path, monkeypatch):
     info = mne.create_info(cap.ch_names, 200.0, "eeg")
     fwd = mne_clar.datasets.template_forward(info)
     made, _ = mne_clar.datasets.simulate_epochs(info, fwd, amplitudes=(6e-8, 6e-8))
-    raw = mne.io.RawArray(np.hstack(made.get_data()), made.info)
-    onsets = raw.times[:: len(made.times)][1:-1] - made.tmin
+    # Noise goes between the trials, so that the guide's long epochs do not overlap.
+    trials = made.get_data()
+    gaps = (trials - trials.mean(axis=0))[::-1, :, ::-1]
+    padded = np.concatenate([trials, gaps, np.roll(gaps, 7, axis=0)], axis=2)
+    raw = mne.io.RawArray(np.hstack(padded), made.info)
+    onsets = raw.times[:: padded.shape[2]][1:-1] - made.tmin
     raw.set_annotations(mne.Annotations(onsets, 0, "tone"))
     names = {"mne": mne, "mne_clar": mne_clar, "raw": raw}
     for code in recipes(ROOT / "docs/guide.md"):

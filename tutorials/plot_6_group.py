@@ -1,9 +1,9 @@
 """
-A study, from files to its tests
-================================
+A study, from files to a tested effect
+======================================
 
-A group fit finds the sources that all people share. It gives an amplitude for each
-person and condition, which you can then test.
+A group fit finds the sources that all people share. There you can test conditions and
+groups over the whole epoch, and draw the result.
 """
 
 # %%
@@ -16,7 +16,6 @@ from tempfile import TemporaryDirectory
 
 import mne
 import numpy as np
-from scipy.stats import ttest_ind, ttest_rel
 
 import mne_clar
 from mne_clar import datasets
@@ -63,26 +62,28 @@ print(group.methods())
 # %%
 # Test the difference
 # -------------------
-# The sources were chosen from both conditions alike, so this test is not circular. The
-# window is chosen beforehand.
+# The sources were chosen from both conditions alike, so this test is not circular. It
+# is corrected over all sources and times. The black bars mark the significant times.
 
-table = group.measures(tmin=0.08, tmax=0.15)
-for (source, hemi), rows in table.groupby(["source", "hemi"]):
-    sizes = 1e9 * rows.pivot(index="person", columns="condition")["mean_amplitude"]
-    test = ttest_rel(sizes["attended"], sizes["ignored"])
-    print(f"Source {source} ({hemi}): {sizes.mean().round(1).to_dict()} nAm")
-    print(f"    t({test.df}) = {test.statistic:.1f}, p = {test.pvalue:.2g}")
+columns = ["source", "tmin", "tmax", "estimate", "p_value"]
+print(group.test(contrast=("attended", "ignored"))[columns])
+group.plot_effect(contrast=("attended", "ignored"))
 
 # %%
 # Compare patients with controls
 # ------------------------------
-# The table also has the columns of the ``participants.tsv`` beside the files. The sign
-# of an amplitude follows the direction of the dipole, so it does not depend on who is a
-# patient.
+# ``design`` reads the columns of the ``participants.tsv`` beside the files. A window
+# that was chosen beforehand gives the test more power.
 
-for (source, hemi), rows in table.groupby(["source", "hemi"]):
-    sizes = 1e9 * rows.groupby(["group", "person"])["mean_amplitude"].mean()
-    test = ttest_ind(sizes["patient"], sizes["control"])
-    means = sizes.groupby("group").mean().round(1).to_dict()
-    print(f"Source {source} ({hemi}): {means} nAm, p = {test.pvalue:.2g}")
+question = {"design": "group", "tmin": 0.05, "tmax": 0.2}
+print(group.test(**question)[columns])
+group.plot_effect(**question)
+
+# %%
+# Measure each person
+# -------------------
+# For your own statistics, ``measures`` has amplitudes and latencies in any window.
+
+table = group.measures(tmin=0.08, tmax=0.15, mode="pos")
+print(table.groupby(["source", "group", "condition"])["mean_amplitude"].mean())
 folder.cleanup()

@@ -2,15 +2,21 @@
 
 import sys
 from argparse import Namespace
+from glob import glob
 from pathlib import Path
+from typing import Any
 
 from .._utils.files import refuse_existing, staged_files
 from .._utils.messages import showing_progress
 from ..group import fit_group
 from ..inputs.study.bids import ENTITIES
-from ..results.base import table_of, text_of
+from ..results.base import record_of, table_of, text_of
+from ..results.display.figures import plot_waveforms
+from ..results.display.readable import aligned, effect_rows
+from ..results.effects import CIRCULAR
 from ..results.formats.files import write_csv
-from ..results.group import CIRCULAR, group_names, is_circular, make_report, measures_of
+from ..results.group import group_names, is_circular, make_report, measures_of, run_test
+from ..viz.panels import finished
 from .shared import (
     EXTRAS,
     PREFIX,
@@ -20,6 +26,8 @@ from .shared import (
 )
 
 MEASURES = f"{PREFIX}-measures.csv"
+TEST, EFFECT = f"{PREFIX}-test.csv", f"{PREFIX}-effect.png"
+FURTHER = [*EXTRAS, MEASURES, TEST, EFFECT]
 
 
 def run(arguments: Namespace) -> None:
@@ -29,9 +37,11 @@ def run(arguments: Namespace) -> None:
         model_options(arguments),
         arguments.overwrite,
     )
-    refuse_existing(out, [*EXTRAS, MEASURES], overwrite, "--overwrite")
+    question = _question(arguments)
+    refuse_existing(out, FURTHER, overwrite, "--overwrite")
     group_names(out / PREFIX, 0, overwrite, "--overwrite")
-    recordings, forward = arguments.recordings, arguments.forward
+    recordings = _expanded(arguments.recordings)
+    forward = arguments.forward and _expanded(arguments.forward)
     if len(recordings) == 1:
         (recordings,) = recordings
         options["subjects_dir"] = options["subjects_dir"] or _subjects_beside(
@@ -48,20 +58,67 @@ def run(arguments: Namespace) -> None:
             n_jobs=arguments.n_jobs,
             **options,
         )
-    table = table_of(group)
+    table, tested, refusal = table_of(group), None, None
+    try:
+        tested = run_test(group, **question) if question else None
+    except ValueError as error:  # the fit took long, and is worth keeping
+        refusal = error
     names = group_names(out / PREFIX, len(group.stcs), overwrite, "--overwrite")
-    with staged_files(out, [*names, *EXTRAS, MEASURES]) as draft:
+    with staged_files(out, [*names, *FURTHER]) as draft:
         group.save(draft / PREFIX)
         write_csv(draft / MEASURES, measures_of(group))
-        picture = write_picture(draft, group.plot(show=False))
+        pictures = {"Time courses": write_picture(draft, group.plot(show=False))}
+        if tested:
+            write_csv(draft / TEST, tested[1])
+        with finished(plot_waveforms(record_of(group), None, *tested or ())) as figure:
+            figure.savefig(draft / EFFECT, dpi=300)
         title = f"The sources that {len(group.fits)} people share"
         with showing_progress():
-            report = make_report(group, title, {"Time courses": picture})
+            report = make_report(group, title, pictures, tested)
         write_extras(draft, group, table, report)
     if is_circular(group):
         print(f"mne-clar: note: {CIRCULAR}", file=sys.stderr)
     print(text_of(group, table))
+    if tested and (rows := effect_rows(tested[1])):
+        print(f"\n{aligned(rows)}\n")
     print(f"{len(group.fits)} people: {', '.join(group.fits)}. Results are in {out}")
+    if refusal:
+        raise ValueError(f"The sources were saved, but not tested. {refusal}")
+
+
+def _question(arguments: Namespace) -> dict[str, Any]:
+    """Translate the flags of a test, and refuse at once what the flags alone show."""
+    question = {
+        key: vars(arguments)[f"test_{key}"] for key in ("contrast", "design", "effect")
+    }
+    if not (question["contrast"] or question["design"]):
+        if question["effect"] or arguments.test_window:
+            raise ValueError("Say what to test, with --test-contrast or --test-design.")
+        return {}
+    fitted = arguments.condition or arguments.contrast
+    if unknown := fitted and set(question["contrast"] or ()) - set(fitted):
+        raise ValueError(
+            f"--test-contrast names {min(unknown)!r}. Give it as a --condition too."
+        )
+    if arguments.contrast and not (question["design"] or arguments.at):
+        raise ValueError(
+            "A test of the --contrast that chooses the sources is circular. Give both "
+            "as --condition instead."
+        )
+    return question | dict(
+        zip(("tmin", "tmax"), arguments.test_window or (), strict=False)
+    )
+
+
+def _expanded(paths: list[Path]) -> list[Path]:
+    """Expand wildcards, which the shells of Windows pass on as they are."""
+    expanded = []
+    for path in paths:
+        matches = [] if path.exists() else sorted(map(Path, glob(str(path))))
+        if not (matches or path.exists()) and set("*?") & set(str(path)):
+            raise FileNotFoundError(f"No file matches the pattern {path}. Check it.")
+        expanded += matches or [path]
+    return expanded
 
 
 def _subjects_beside(folder: Path) -> Path | None:

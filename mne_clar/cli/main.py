@@ -86,6 +86,17 @@ def _parser() -> argparse.ArgumentParser:
     for entity in ENTITIES:
         add(f"--{entity}", metavar="LABEL", help="chooses within a BIDS folder")
     add("--participants", type=_path, metavar="FILE", help="a participants.tsv")
+    add(
+        "--test-contrast",
+        nargs=2,
+        metavar=("A", "B"),
+        help="test A minus B over people",
+    )
+    text = 'test a formula of the participants\' columns, such as "group + age"'
+    add("--test-design", metavar="FORMULA", help=text)
+    add("--test-effect", metavar="TERM", help="the term of --test-design to test")
+    text = "the times to test, in s; default: the whole epoch"
+    add("--test-window", nargs=2, type=float, metavar=("START", "END"), help=text)
     add("--n-jobs", type=int, metavar="N", help="people at once; -1 for all cores")
 
     demo = commands.add_parser("demo", help="find a simulated bilateral response")

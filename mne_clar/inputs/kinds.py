@@ -14,7 +14,8 @@ from ..design.layout import Layout
 from ..head.places import OwnPlaces
 from ..search.components import edges_at
 from ..sensors.matching import projection_vectors
-from ..sensors.trials import time_window
+from ..sensors.prepared import Prepared
+from ..sensors.trials import iter_chunks, take_channels, time_window
 from .checks.band import choose_band
 from .checks.conditions import lay_out, select, warn_about_layout
 from .checks.options import Options
@@ -89,6 +90,12 @@ class Kind:
         """Read the channels ``picks``; if ``single``, keep each trial by itself."""
         raise NotImplementedError
 
+    def whole_epoch(
+        self, prepared: Prepared, rows: Array
+    ) -> tuple[Array, Array, Array | None]:
+        """Pass the whole epoch through spatial filters, as `WholeEpoch` describes."""
+        raise NotImplementedError
+
 
 class SingleTrials(Kind):
     """Epochs whose evoked response is fitted, and which show their own noise."""
@@ -116,6 +123,30 @@ class SingleTrials(Kind):
         warn_about_layout(self.parts[0], recording.layout)
         recording.clusters.warn(self.options.is_tested, single)
         return recording
+
+    @override
+    def whole_epoch(
+        self, prepared: Prepared, rows: Array
+    ) -> tuple[Array, Array, Array | None]:
+        (epochs,), weights = self.parts, np.nan_to_num(prepared.weights)
+        regressors = prepared.layout.regressors
+        sums = np.zeros((regressors.shape[1], len(rows), len(epochs.times)))
+        squares = np.zeros(sums.shape[1:])
+        for data, indices in iter_chunks(epochs) if len(rows) else ():
+            used = weights[indices] > 0
+            seen = (rows @ take_channels(data, prepared.sensors.picks))[used]
+            own = indices[used]
+            sums += np.tensordot(weights[own] * regressors[own].T, seen, 1)
+            squares += np.tensordot(weights[own], seen**2, 1)
+        fitted = np.tensordot(
+            np.linalg.inv(weights * regressors.T @ regressors), sums, 1
+        )
+        left = (squares - (fitted * sums).sum(axis=0)).clip(0)
+        return (
+            epochs.times.copy(),
+            fitted,
+            left / max(np.sum(weights > 0) - len(sums), 1),
+        )
 
     def _read(self, picks: Array, with_scatter: bool, single: bool) -> Recording:
         request = self.options.request
@@ -201,6 +232,11 @@ class Averages(Kind):
     def read(self, picks: Array, with_scatter: bool, single: bool) -> Recording:
         samples, noise_cov = (self.window, self.context), self.options.noise_cov
         return as_recording(self.parts, picks, *samples, self.layout, noise_cov)
+
+    @override
+    def whole_epoch(self, prepared: Prepared, rows: Array) -> tuple[Array, Array, None]:
+        seen = [rows @ each.data[prepared.sensors.picks] for each in self.parts]
+        return self.parts[0].times.copy(), np.array(seen), None
 
 
 def choose_kind(data: Any, options: Options) -> Kind:

@@ -69,7 +69,7 @@ class Noise:
 
     def light(self) -> "Noise":
         """Leave out the single trials, which only a test needs."""
-        return replace(self, deviations=self.deviations[:, :0].copy())
+        return replace(self, deviations=np.empty(0))
 
     def cosines(self, samples: Array) -> Array:
         """Evaluate the frequencies at ``samples`` of the window, one in each column."""

@@ -17,7 +17,7 @@ from ..head.mni import SubjectsDir
 from ..head.places import in_mni
 from ..viz import anatomy, panels
 from ..viz.report import add_section
-from .display.figures import scene_of
+from .display.figures import plot_waveforms, scene_of
 from .display.nifti import draw_balls, draw_probabilities
 from .display.readable import Rows, as_text, tabulate
 from .display.summary import html_summary
@@ -25,6 +25,7 @@ from .display.table import source_table
 from .estimates import with_sparse_plot
 from .kinds import kind_of
 from .records.fit import Findings
+from .records.waveforms import Waveforms
 
 
 class NotStoredError(AttributeError, ValueError):
@@ -115,6 +116,22 @@ class Result:
         """The versions of the packages that computed this result."""
         return self._stored("versions")
 
+    @cached_property
+    def leakage(self) -> Array:
+        """How much each source's time course may hold of each other's.
+
+        ``leakage[i, j]`` is the fraction of the amplitude of source ``j`` that shows in
+        the time course of source ``i``, because ``j`` is not exactly at its reported
+        location. It is the root mean square over the locations within half of that
+        source's radius. The diagonal is 1.
+        """
+        return self._stored("leakage")
+
+    def _waveforms(self) -> Waveforms:
+        if (waves := self._contents.waveforms) is None:
+            raise not_stored("the time courses of the whole epoch")
+        return waves
+
     def _stored(self, name: str) -> Any:
         if (value := getattr(self._contents, name)) is None:
             raise not_stored(name)
@@ -168,7 +185,8 @@ class Result:
             ``given`` (by ``at``), ``responds`` (whether a given location holds a
             response), ``label_probability``, ``presence`` (the probability that there
             is a source within the radius), ``p_approximate`` (true where the test is
-            not exact), and ``located``. What is not known is missing.
+            not exact), ``located``, and ``peak_on_edge`` (true if ``peak_time`` is the
+            first or last time of the window). What is not known is missing.
 
             A source is ``located`` if its presence is at least 0.9 and its radius at
             most 40 mm. Report only those locations; the others have no labels.
@@ -264,6 +282,13 @@ class Result:
         scene = scene_of(self._contents, subjects_dir)
         drawable = len(scene.locations) and anatomy.can_draw(scene)
         return {"Anatomy": partial(anatomy.plot_slices, scene)} if drawable else {}
+
+    def _first_figure(self, subjects_dir: SubjectsDir) -> dict[str, Any]:
+        if self._contents.waveforms is None or not len(
+            self._contents.activity.locations
+        ):
+            return {}
+        return {"Effect": partial(plot_waveforms, self._contents, subjects_dir)}
 
     def plot_anatomy(
         self, subjects_dir: SubjectsDir = None, *, show: bool = True

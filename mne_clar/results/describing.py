@@ -1,5 +1,6 @@
 """From what the search found to a record in physical units."""
 
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any
@@ -15,6 +16,7 @@ from ..trust.radius import blur
 from .estimates import with_sparse_plot
 from .kinds import kind_of
 from .records.fit import Contents
+from .records.waveforms import WholeEpoch, measure_leakage
 
 PACKAGES = ("mne-clar", "mne", "numpy", "scipy", "numba")
 
@@ -28,12 +30,16 @@ def estimate(prepared: Prepared, found: Selection, pick_ori: str | None) -> Any:
 
 
 def describe(
-    prepared: Prepared, found: Selection, settings: dict[str, Any], in_group: bool
+    prepared: Prepared,
+    found: Selection,
+    settings: dict[str, Any],
+    in_group: bool,
+    read: WholeEpoch,
 ) -> Contents:
     """Take what was found back to the sensors, and to physical units."""
     sources, design, kind = found.sources, prepared.layout.design, kind_of(prepared)
     nowhere = np.zeros(len(sources), bool)
-    return Contents(
+    fit = Contents(
         **kind.measure(prepared, found, settings["pick_ori"]),
         design=design,
         kind=prepared.kind,
@@ -60,6 +66,14 @@ def describe(
         responds=nowhere if sources.responds is None else sources.responds,
         in_group=in_group,
         noise_source=prepared.noise_source,
+    )
+    if fit.spatial_filter is None:
+        return fit
+    rows = np.einsum("ka,kan->kn", fit.axes, fit.spatial_filter.matrix)
+    return replace(
+        fit,
+        waveforms=kind.waveforms(fit, prepared, rows, read),
+        leakage=measure_leakage(prepared, found, rows, fit.axes),
     )
 
 

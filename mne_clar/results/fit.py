@@ -6,15 +6,18 @@ from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 
+from .._utils.extras import require
 from .._utils.files import refuse_existing, staged_files
 from .._utils.types import Array, Verbose
 from ..head.mni import SubjectsDir
 from ..sensors.matching import reconcile
-from ..sensors.trials import iter_trials
+from ..sensors.trials import check_finite, iter_chunks, iter_trials, take_channels
 from ..viz import diagnostics, panels
 from .base import Result, check_prefix
-from .display.figures import further_figures, plot_fit
+from .channels import as_epochs, as_evoked, by_name, warn_of_leakage
+from .display.figures import further_figures, plot_fit, plot_waveforms
 from .display.methods import describe_fit
 from .display.summary import list_facts
 from .estimates import with_sparse_plot
@@ -22,6 +25,8 @@ from .formats.archive import write_archive
 from .formats.files import file_names, marked, write_fit
 from .formats.group_archive import refuse_group
 from .records.fit import Contents
+from .records.measures import measure
+from .records.waveforms import Waveforms
 
 
 class ClarFit(Result):
@@ -112,7 +117,8 @@ class ClarFit(Result):
 
     def _figures(self, subjects_dir: SubjectsDir) -> dict[str, Any]:
         fit = {"Fit": partial(plot_fit, self._contents, subjects_dir)}
-        return fit | super()._figures(subjects_dir) | further_figures(self._contents)
+        first, last = self._first_figure(subjects_dir), further_figures(self._contents)
+        return first | fit | super()._figures(subjects_dir) | last
 
     def _n_conditions(self) -> int:
         return len(self._contents.conditions)
@@ -170,16 +176,8 @@ class ClarFit(Result):
             raise TypeError(
                 f"inst must be Raw, Epochs or Evoked, got {type(inst).__name__}."
             )
-        if (spatial_filter := self._contents.spatial_filter) is None:
-            raise ValueError(
-                "The sources outnumber the rank of the data, so single trials cannot "
-                "tell them apart. Fit again with a higher lambda_ratio."
-            )
-        picks, present, lost, causes = reconcile(inst.info, spatial_filter.info)
-        matrix, tstep = (
-            spatial_filter.adapt(present, lost, causes),
-            1 / inst.info["sfreq"],
-        )
+        picks, matrix = self._filter_for(inst.info)
+        tstep = 1 / inst.info["sfreq"]
         stcs = (
             self._linear_estimate(matrix @ trial, inst.times[0], tstep)
             for trial in iter_trials(inst, picks)
@@ -187,6 +185,117 @@ class ClarFit(Result):
         if not isinstance(inst, mne.BaseEpochs):
             return next(stcs)
         return stcs if return_generator else list(stcs)
+
+    def _filter_for(self, info: mne.Info) -> tuple[Array, Array]:
+        if (spatial_filter := self._contents.spatial_filter) is None:
+            raise ValueError(
+                "The sources outnumber the rank of the data, so single trials cannot "
+                "tell them apart. Fit again with a higher lambda_ratio."
+            )
+        picks, present, lost, causes = reconcile(info, spatial_filter.info)
+        return picks, spatial_filter.adapt(present, lost, causes)
+
+    def _waveforms(self) -> Waveforms:
+        self._filter_for(self._contents.sensors.residual.info)  # says if there is none
+        return super()._waveforms()
+
+    def to_evokeds(self) -> dict[str, mne.Evoked]:
+        """Give the sources' time courses over the whole epoch, whatever was fitted.
+
+        Returns
+        -------
+        evokeds : dict of mne.Evoked
+            One for each condition or term, or else one under ``"all"``. Each has a
+            channel of the type ``misc`` for each source, ``"Source 1"`` and so on, in
+            A·m and with the signs of ``stcs``. With ``band``, it is the amplitude in
+            that band.
+        """
+        fit, waves = self._contents, self._waveforms()
+        warn_of_leakage(fit)
+        return {
+            name: as_evoked(
+                courses, waves.times, fit.activity.tstep, name, fit.count(name)
+            )
+            for name, courses in by_name(fit, waves.courses).items()
+        }
+
+    @mne.verbose
+    def to_epochs(
+        self, epochs: mne.BaseEpochs, *, verbose: Verbose = None
+    ) -> mne.EpochsArray:
+        """Give each trial's time courses at the sources, as `apply` estimates them.
+
+        Parameters
+        ----------
+        epochs : mne.Epochs
+            These or other epochs from the same sensors.
+        verbose : bool | str | int | None
+            The logging level, as in MNE.
+
+        Returns
+        -------
+        epochs : mne.EpochsArray
+            With the channels of `to_evokeds`, and the times, events and metadata of the
+            good epochs. They are not filtered to a fit's ``band``.
+        """
+        if not isinstance(epochs, mne.BaseEpochs):
+            raise TypeError(
+                f"epochs must be mne.Epochs, got {type(epochs).__name__}. For other "
+                "data, use apply."
+            )
+        picks, matrix = self._filter_for(epochs.info)
+        names, trials, kept = [epochs.ch_names[i] for i in picks], [], []
+        rows = np.einsum("ka,kan->kn", self._contents.axes, matrix)
+        for data, indices in iter_chunks(epochs):
+            check_finite(
+                own := take_channels(data, picks), indices, names, epochs.times
+            )
+            trials.append(rows @ own)
+            kept.append(indices)
+        warn_of_leakage(self._contents)
+        return as_epochs(np.concatenate(trials), epochs, np.concatenate(kept))
+
+    def measures(
+        self, tmin: float | None = None, tmax: float | None = None, mode: str = "abs"
+    ) -> Any:
+        """List the amplitudes and latencies, by source and condition.
+
+        Parameters
+        ----------
+        tmin, tmax : float | None
+            Any window of the epoch, in s; by default, that of the fit. Choose it
+            beforehand.
+        mode : "abs" | "neg" | "pos"
+            Whether the peak and the area are those of either sign, of the negative
+            values, or of the positive ones.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            As `ClarGroup.measures`, without ``person``.
+        """
+        pandas = require("pandas", "table", "measures")
+        return pandas.DataFrame(
+            measure(self._contents, self._table(None), tmin, tmax, mode)
+        )
+
+    def plot_effect(self, *, show: bool = True) -> Any:
+        """Overlay the conditions over the whole epoch, in a panel for each source.
+
+        The bands are 95% confidence intervals, and the fitted window is shaded.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure, as wide as two columns of a journal.
+        """
+        self._waveforms()
+        return panels.show(plot_waveforms(self._contents, None), show)
 
     def save(
         self, prefix: str | os.PathLike[str], *, overwrite: bool = False

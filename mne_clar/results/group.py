@@ -1,7 +1,9 @@
 """`ClarGroup`: the sources of a study, and each person's numbers there."""
 
 import os
+from collections import defaultdict
 from copy import deepcopy
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -9,18 +11,20 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._utils.checks import check_number
 from .._utils.extras import require
 from .._utils.files import refuse_existing, staged_files
 from .._utils.messages import progress_bar, warn
-from .._utils.types import Array
+from .._utils.types import Array, Seed
 from ..head.mni import SubjectsDir
 from ..viz import panels
 from ..viz.report import add_page, new_report
 from .base import Result, add_result, check_prefix, record_of
-from .display.figures import plot_group, plot_person
-from .display.methods import describe_group
-from .display.summary import list_group_facts
+from .channels import as_evoked, by_name, warn_of_leakage
+from .display.figures import plot_group, plot_person, plot_waveforms
+from .display.methods import describe_group, describe_test
+from .display.readable import effect_rows
+from .display.summary import html_summary, list_group_facts
+from .effects import CIRCULAR, Effect
 from .fit import ClarFit
 from .formats.files import file_names, write_estimates
 from .formats.group_archive import (
@@ -29,7 +33,11 @@ from .formats.group_archive import (
     person_prefix,
     write_group_archive,
 )
-from .records.group import Study, measure
+from .records.group import Study
+from .records.measures import measure
+
+N_PERMUTATIONS = 1000
+Tested = tuple[Effect, dict[str, list[Any]]]
 
 
 class ClarGroup(Result):
@@ -45,10 +53,22 @@ class ClarGroup(Result):
     def fits(self) -> dict[str, ClarFit]:
         """Each person's `ClarFit` at the group's locations.
 
-        Their tables list the sources in the group's order. The rows of their source
-        estimates have the order of their own vertices, as MNE requires.
+        Their tables list the sources in the group's order, with its labels. The rows of
+        their source estimates have the order of their own vertices, as MNE requires.
         """
-        return {name: ClarFit(own) for name, own in self._contents.people.items()}
+        study = replace(self._contents, people={})
+        return {
+            name: ClarFit(replace(own, named_by=study))
+            for name, own in self._contents.people.items()
+        }
+
+    @cached_property
+    def explained_variance(self) -> float:
+        """The mean over the people of their `ClarFit.explained_variance`.
+
+        It includes each person's noise. `plot` gives that of the grand average.
+        """
+        return float(self._contents.explained.mean())
 
     @cached_property
     def times(self) -> Array:
@@ -68,7 +88,10 @@ class ClarGroup(Result):
         }
 
     def _headline(self) -> str:
-        return f"{len(self._contents.people)} people"
+        return (
+            f"{len(self._contents.people)} people, {self.explained_variance:.0%} "
+            "explained"
+        )
 
     def _facts(self) -> dict[str, str]:
         return list_group_facts(self._contents)
@@ -83,26 +106,11 @@ class ClarGroup(Result):
 
     def _figures(self, subjects_dir: SubjectsDir) -> dict[str, Any]:
         means = {"Time courses": partial(plot_group, self._contents, subjects_dir)}
-        return means | super()._figures(subjects_dir)
+        return self._first_figure(subjects_dir) | means | super()._figures(subjects_dir)
 
-    def _measures(self, tmin: float | None, tmax: float | None) -> dict[str, list[Any]]:
-        times = self._contents.activity.times
-        (first, last), fitted = times[[0, -1]], times[self._contents.fitted]
-        start = fitted[0] if tmin is None else check_number(tmin, "tmin")
-        stop = fitted[-1] if tmax is None else check_number(tmax, "tmax")
-        if (
-            not first - (slack := self._contents.activity.tstep)
-            < start
-            <= stop
-            < last + slack
-        ):
-            raise ValueError(
-                f"The window from tmin={tmin} to tmax={tmax} is not within the "
-                f"group's, {first:g} to {last:g} s. Give times in seconds."
-            )
-        return measure(self._contents, self._table(None), start, stop)
-
-    def measures(self, tmin: float | None = None, tmax: float | None = None) -> Any:
+    def measures(
+        self, tmin: float | None = None, tmax: float | None = None, mode: str = "abs"
+    ) -> Any:
         """List the amplitudes for statistics, by person, source and condition.
 
         You can test a difference in ``mean_amplitude`` between conditions if the group
@@ -114,7 +122,11 @@ class ClarGroup(Result):
         Parameters
         ----------
         tmin, tmax : float | None
-            The window, in s; by default, that of the fit. Choose it beforehand.
+            Any window of the epoch, in s; by default, that of the fit. Choose it
+            beforehand.
+        mode : "abs" | "neg" | "pos"
+            Whether the peak and the area are those of either sign, of the negative
+            values, or of the positive ones.
 
         Returns
         -------
@@ -123,13 +135,113 @@ class ClarGroup(Result):
             ``n_epochs``, ``mean_amplitude`` and the signed ``peak_amplitude`` (A·m),
             its latency ``peak_time`` (s), and whether the person ``responds`` there.
             A rhythm adds ``power_change`` (dB, in this window against the fit's
-            reference) and ``peak_frequency`` (Hz, in the fit's window). Then come the
-            columns of a ``participants.tsv``.
+            reference) and ``peak_frequency`` (Hz, in the fit's window).
+            ``peak_on_edge`` marks a peak at the window's first or last time, which is
+            no true peak. ``fractional_area_latency`` (s) halves the area, and is less
+            noisy than ``peak_time``; it is missing if ``mode`` leaves no area. Then
+            come the columns of ``participants``.
         """
         pandas = require("pandas", "table", "measures")
         if is_circular(self):
             warn(CIRCULAR)
-        return pandas.DataFrame(self._measures(tmin, tmax))
+        return pandas.DataFrame(
+            measure(self._contents, self._table(None), tmin, tmax, mode)
+        )
+
+    def to_evokeds(self) -> dict[str, list[mne.Evoked]]:
+        """Give each person's time courses over the whole epoch, whatever was fitted.
+
+        Returns
+        -------
+        evokeds : dict of list of mne.Evoked
+            As `ClarFit.to_evokeds`, with one for each person, whose name is its
+            comment. All have the group's signs, and the times that everybody has.
+        """
+        self._waveforms()
+        warn_of_leakage(study := self._contents)
+        (times, courses), evokeds = study.each_person(), defaultdict(list)
+        for (person, fit), own in zip(study.people.items(), courses, strict=True):
+            for name, each in by_name(fit, own).items():
+                evoked = as_evoked(
+                    each, times, study.activity.tstep, person, fit.count(name)
+                )
+                evokeds[name].append(evoked)
+        return dict(evokeds)
+
+    def test(
+        self,
+        contrast: Any = None,
+        *,
+        design: str | None = None,
+        effect: str | None = None,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        n_permutations: int = N_PERMUTATIONS,
+        rng: Seed = None,
+    ) -> Any:
+        """Test an effect over the people, corrected over all sources and times.
+
+        It is a sign-flip permutation test of the largest t-value. Groups may differ in
+        their size and their noise. A test of the effect that chose the sources would be
+        circular, and is refused. For a rhythm, the change in dB is tested.
+
+        Parameters
+        ----------
+        contrast : tuple of str | dict | str | None
+            Within people: two conditions, the first minus the second; a weight for each
+            condition; or one term of the design over trials. By default, all epochs.
+        design : str | None
+            Over people: a formula of the columns of ``participants``, such as
+            ``"group + age"``. With ``contrast`` too, their interaction is tested.
+        effect : str | None
+            The term of ``design`` to test. It is needed if there are several.
+        tmin, tmax : float | None
+            The times to test, in s; by default the whole epoch, or a rhythm's window. A
+            window that you chose beforehand gives more power.
+        n_permutations : int
+            How many flips to draw. With few people, all are tried.
+        rng : int | numpy.random.Generator | None
+            For the flips. None is a fixed seed.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            A row for each run of times at which a ``source`` (from 1) is significant at
+            the fit's ``alpha``. A source without one gets a row for its best time.
+            ``tmin`` and ``tmax`` are in s, ``estimate`` is the mean of the ``effect``
+            there, in its ``unit``, and ``p_value`` is the least corrected one.
+            ``p_approximate`` is true with a ``design``.
+        """
+        pandas = require("pandas", "table", "test")
+        question = dict(
+            contrast=contrast, design=design, effect=effect, tmin=tmin, tmax=tmax
+        )
+        return pandas.DataFrame(
+            run_test(self, **question, n_permutations=n_permutations, rng=rng)[1]
+        )
+
+    def plot_effect(self, *, show: bool = True, **question: Any) -> Any:
+        """Overlay conditions or groups over the whole epoch, for each source.
+
+        The bands are 95% confidence intervals over people, and the fitted window is
+        shaded. A covariate is drawn split at its median.
+
+        Parameters
+        ----------
+        show : bool
+            Whether to show the figure.
+        **question : object
+            The arguments of `test`, whose significant times are then marked. Without
+            them, all the conditions are drawn.
+
+        Returns
+        -------
+        figure : matplotlib.figure.Figure
+            The figure, as wide as two columns of a journal.
+        """
+        self._waveforms()
+        tested = run_test(self, **question) if question else ()
+        return panels.show(plot_waveforms(self._contents, None, *tested), show)
 
     def methods(self) -> str:
         """Describe what was run, with references, for the methods of a paper.
@@ -156,20 +268,24 @@ class ClarGroup(Result):
         """
         return panels.show(plot_group(self._contents, None), show)
 
-    def report(self, title: str = "CLaR") -> "mne.Report":
+    def report(self, title: str = "CLaR", **question: Any) -> "mne.Report":
         """Make a report of the group, with a page for each person.
 
         Parameters
         ----------
         title : str
             Its title, as plain text.
+        **question : object
+            The arguments of `test`, for the first figure and a table of the test.
 
         Returns
         -------
         report : mne.Report
             Write it with ``report.save("study.html")``.
         """
-        return make_report(self, title, {})
+        return make_report(
+            self, title, {}, run_test(self, **question) if question else None
+        )
 
     def save(
         self, prefix: str | os.PathLike[str], *, overwrite: bool = False
@@ -202,22 +318,40 @@ class ClarGroup(Result):
         return [path.parent / name for name in names if (path.parent / name).exists()]
 
 
-CIRCULAR = (
-    "These sources were chosen for this same effect, so testing it on these measures "
-    "is circular. Fit with conditions= instead of contrast=, with design= and no "
-    "effect=, or at= locations that come from other data."
-)
+def run_test(
+    group: ClarGroup,
+    contrast: Any = None,
+    design: str | None = None,
+    effect: str | None = None,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    n_permutations: int = N_PERMUTATIONS,
+    rng: Seed = None,
+) -> Tested:
+    """Do `ClarGroup.test`, which needs pandas; give the effect and the columns."""
+    group._waveforms()
+    asked = Effect.of(study := record_of(group), contrast, design, effect)
+    warn_of_leakage(study)
+    return asked, asked.test(tmin, tmax, n_permutations, rng)
 
 
 def make_report(
-    group: ClarGroup, title: str, pictures: dict[str, Path]
+    group: ClarGroup, title: str, pictures: dict[str, Any], tested: Tested | None
 ) -> "mne.Report":
     """Do `ClarGroup.report`; ``pictures`` are figures that are drawn already."""
     report, people = new_report(title), record_of(group).people
+    if tested:
+        drawn = partial(plot_waveforms, record_of(group), report.subjects_dir, *tested)
+        pictures = {"Effect": drawn} | pictures
     add_result(group, report, "Group", report.subjects_dir, pictures=pictures)
+    if tested:
+        summary = html_summary(
+            {"Test": describe_test(tested[0])}, [effect_rows(tested[1])], []
+        )
+        report.add_html(summary, "Test", section="Group", tags=("clar",))
     with progress_bar(len(people), "Report", "person") as bar:
         for name, own in people.items():
-            add_page(report, name, ClarFit(own)._repr_html_(), plot_person(own))
+            add_page(report, name, group.fits[name]._repr_html_(), plot_person(own))
             bar.update()
     return report
 
@@ -230,7 +364,7 @@ def is_circular(group: ClarGroup) -> bool:
 
 def measures_of(group: ClarGroup) -> dict[str, list[Any]]:
     """Give the columns of `ClarGroup.measures`, which needs pandas."""
-    return group._measures(None, None)
+    return measure(record_of(group), group._table(None), None, None, "abs")
 
 
 def group_names(

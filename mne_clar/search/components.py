@@ -114,6 +114,14 @@ def _cheapest_path(costs: Array) -> list[int]:
     return paths[-1]
 
 
+def is_cut_in_vain(active: Array) -> bool:
+    """Tell whether one source takes part in every component that has any.
+
+    Such components overlap, and each alone would take its misfit for further sources.
+    """
+    return active.shape[1] > 1 and bool(active[:, active.any(axis=0)].all(axis=1).any())
+
+
 def own_edges(noise: Noise, weighting: Weighting) -> Array:
     """Find the edges of one recording's components, in samples of its window."""
     samples = np.linspace(0, noise.n_times - 1, tuning.N_FREQUENCIES)

@@ -8,7 +8,7 @@ import numpy as np
 from .._utils.types import Array
 from .diagnostics import draw_places
 from .panels import LABEL_WIDTH, colour, draw_conditions, draw_courses, new_figure
-from .scene import Courses, Panel, Scene
+from .scene import Courses, Panel, Scene, SmallPanel
 
 
 def plot_group(
@@ -50,14 +50,16 @@ def plot_group(
     ax.axhline(0, color="0.8", lw=0.8, zorder=0)
     ax.set_xlim(-0.6, count - 0.4)
     ax.set_ylabel(fill(label, LABEL_WIDTH), parse_math=False)
-    ax.set_xlabel("Source, and the people who show it by themselves (filled)")
+    ax.set_xlabel(
+        "Source, and the people who show it (filled; their data helped to choose it)"
+    )
     order = ", conditions in the order above" * (n_panels > 1)
     ax.set_title(f"Each person{order}", size="medium")
     ax.spines[["top", "right"]].set_visible(False)
     return figure
 
 
-def plot_person(courses: list[Courses], beside: Panel) -> Any:
+def plot_person(courses: list[Courses], beside: SmallPanel) -> Any:
     """Draw time courses, and a summary of the data ``beside`` them.
 
     A report has one for each person, so it has a fixed layout and few ticks.

@@ -32,6 +32,10 @@ class Panel(Protocol):
     def draw(self, figure: Any) -> None:
         """Fill a part of a figure."""
 
+
+class SmallPanel(Panel, Protocol):
+    """One that also fits on a person's page of a report."""
+
     def draw_small(self, ax: Any) -> None:
         """Sum it up on one pair of axes."""
 

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 from planting import plant, visible_dipoles
 from scipy.fft import dct
+from scipy.linalg import orth
 from scipy.spatial.distance import cdist
 
 import mne_clar
@@ -91,7 +92,9 @@ def test_an_average_has_its_components_too(respond, free):
     for (latency, _), number in zip(
         (EARLY, MIDDLE, LATE), numbers_of(fit, truth), strict=True
     ):
-        (row,) = table.query("tmin <= @latency <= tmax").itertuples()
+        (row,) = table[
+            (table["tmin"] <= latency) & (table["tmax"] >= latency)
+        ].itertuples()
         assert number in row.sources
         assert len(row.sources) < 3
 
@@ -121,6 +124,12 @@ def test_a_steady_state_is_one_component(respond, free, lag):
     assert row.tmax - row.tmin > 0.9 * np.ptp(epochs.times)
 
 
+def test_a_response_is_not_cut_through_the_source_that_carries_it(respond, free):
+    epochs, truth = respond([{EARLY: 60, MIDDLE: -60}, {MIDDLE: 60}])
+    fit = mne_clar.fit_clar(epochs, free)
+    assert list(fit.components()["sources"]) == [sorted(numbers_of(fit, truth))]
+
+
 def test_the_lobes_of_one_source_are_not_cut_apart(respond, free):
     epochs, _ = respond([{EARLY: 30, MIDDLE: -50, LATE: 40}])
     assert list(mne_clar.fit_clar(epochs, free).components()["sources"]) == [[1]]
@@ -133,10 +142,10 @@ def test_a_component_is_explained_by_its_own_sources_alone(whole):
     for row in fit.components().itertuples():
         inside = (fit.stc.times > row.tmin - 1e-6) & (fit.stc.times < row.tmax + 1e-6)
         index = row.sources[0] - 1
-        field = fields[index] @ fit._contents.activity.axes[index]
-        white = filters.whitener @ field
-        course = white @ filters.whitener @ data[:, inside] / (white @ white)
-        left = np.sum((data[:, inside] - np.outer(field, course)) ** 2)
+        field = fields[index] @ orth(fit._contents.activity.moments[index], 1e-6)
+        white = filters.whitener @ np.c_[field, data[:, inside]]
+        course = np.linalg.lstsq(*np.split(white, [field.shape[1]], 1), None)[0]
+        left = np.sum((data[:, inside] - field @ course) ** 2)
         expected = 1 - left / np.sum(data[:, inside] ** 2)
         assert row.explained_variance == pytest.approx(expected, abs=1e-3)
 

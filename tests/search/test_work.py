@@ -45,7 +45,7 @@ def test_whole_search(epochs, fine, loose, spies):
     # One for the noise, and one for the directions that the brain has.
     assert sum(matrix.shape[-1] > 300 for matrix in first_arguments(eigh)) == 2
     assert all(gain.shape[1] < fine["nsource"] for gain in first_arguments(checks))
-    rows = [call.args[1][0] for call in scans.call_args_list]
+    rows = [call.args[1] for call in scans.call_args_list]
     assert sum(map(len, rows)) < 20 * fine["nsource"]
     assert all(each.dtype == np.float32 and each.shape[2] <= 80 for each in rows)
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import os
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from mne.utils import logger
 
 from ..._utils.files import read_text
 from ..._utils.messages import list_names, warn
-from .members import Member, anchored
+from .members import Member
 from .names import entity, stem_of
 
 NAME, KEY = "participants.tsv", "participant_id"
@@ -19,17 +20,18 @@ MAX_LEVELS = 6
 
 
 def read_participants(members: list[Member], given: Any) -> dict[str, list[Any]]:
-    """List each column's values, from a file that was given or lies above the data."""
+    """List each column's values, from a table that was given or lies above the data."""
     tables = dict[Path, dict[str, dict[str, str]]]()
+    known = None if given is None else _read_given(given)
     rows, lacking = [], []
     for member in members:
         files = member.data if isinstance(member.data, list) else [member.data]
         file = next((each for each in files if isinstance(each, Path)), None)
         labels = [_label(member.name), *([_label(stem_of(file))] if file else [])]
-        path = _above(file) if given is None else anchored(given)
-        if path is not None and path not in tables:
-            tables[path] = _read(path) if given is not None else _read_found(path)
-        table = tables[path] if path else {}
+        if (table := known) is None:
+            if (path := _above(file)) and path not in tables:
+                tables[path] = _read_found(path)
+            table = tables[path] if path else {}
         rows.append(next((table[each] for each in labels if each in table), {}))
         lacking += [member.name] * (not rows[-1])
     if lacking and (given is not None or any(rows)):
@@ -50,6 +52,23 @@ def _above(file: Path | None) -> Path | None:
     return next((place for place in places if place.is_file()), None)
 
 
+def _read_given(given: Any) -> dict[str, dict[str, str]]:
+    """Read a file, or a DataFrame whose names are in a column or else its index."""
+    if isinstance(given, str | os.PathLike):
+        return _read(Path(given).expanduser())
+    if not hasattr(given, "to_csv"):
+        raise TypeError(
+            "participants must be a pandas.DataFrame or the path of a "
+            "participants.tsv, "
+            f"got {type(given).__name__}."
+        )
+    by_index = KEY not in given and (
+        given.index.name == KEY or given.index.dtype.kind == "O"
+    )
+    text = given.to_csv(sep="\t", index=by_index, index_label=KEY, lineterminator="\n")
+    return _parse(text, "participants")
+
+
 def _read_found(path: Path) -> dict[str, dict[str, str]]:
     """Read one that nobody asked for, and that must not stop a fit."""
     logger.info(f"Reading the participants from {path}")
@@ -63,7 +82,11 @@ def _read_found(path: Path) -> dict[str, dict[str, str]]:
 def _read(path: Path) -> dict[str, dict[str, str]]:
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}. Check participants.")
-    lines = csv.reader(io.StringIO(read_text(path), newline=None), delimiter="\t")
+    return _parse(read_text(path), str(path))
+
+
+def _parse(text: str, path: str) -> dict[str, dict[str, str]]:
+    lines = csv.reader(io.StringIO(text, newline=None), delimiter="\t")
     try:
         cells = [[cell.strip() for cell in line] for line in lines]
     except csv.Error:

@@ -7,6 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 from mne.transforms import apply_trans
+from scipy.special import stdtrit
 
 from ..._utils.types import Array
 from ...design.question import WHOLE
@@ -18,10 +19,13 @@ from ...head.template.shape import (
     shape_points,
     template_skin,
 )
+from ...trust.radius import LEVEL
 from ...viz import diagnostics, group
+from ...viz.effect import plot_effect
 from ...viz.electrodes import plot_electrodes
 from ...viz.head import plot_head
 from ...viz.scene import Courses, Scene
+from ..effects import Effect
 from ..kinds import kind_of
 from ..records.fit import Contents, Findings
 from ..records.group import Study, courses_at
@@ -112,7 +116,7 @@ def plot_group(study: Study, subjects_dir: SubjectsDir) -> Any:
     ]
     return group.plot_group(
         scene_of(study, subjects_dir),
-        kind.group_panels(study),
+        kind.group_panels(study, list(study.people.values())),
         np.swapaxes(values, 1, 2),
         kind.person_axis.format(design.per(WHOLE)),
         study.showing,
@@ -121,12 +125,58 @@ def plot_group(study: Study, subjects_dir: SubjectsDir) -> Any:
 
 def plot_fit(contents: Contents, subjects_dir: SubjectsDir) -> Any:
     """Draw the sources, and the averages beside their residuals, or the spectra."""
-    info = contents.sensors.residual.info.copy()
-    if places := _electrodes(contents):  # the data may have none
-        with mne.use_log_level("error"):
-            info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
     scene, below = scene_of(contents, subjects_dir), kind_of(contents).panel(contents)
-    return diagnostics.plot_fit(scene, info, contents.sensors.maps, below)
+    return diagnostics.plot_fit(
+        scene, contents.placed_info(), contents.sensors.maps, below
+    )
+
+
+def plot_waveforms(
+    found: Findings,
+    subjects_dir: SubjectsDir,
+    effect: Effect | None = None,
+    tested: Any = None,
+) -> Any:
+    """Overlay the parts of a design, or the sides of an ``effect`` as ``tested``."""
+    assert (waves := found.waveforms) is not None
+    kind, design, names = kind_of(found), found.design, [WHOLE, *found.conditions]
+    shown = [
+        n
+        for n in kind.shown(design)
+        if not n or not design.is_change(n) or n in design.summarised
+    ]
+    shown = [n for n in shown if design.per(n) == design.per(shown[0])]
+    reach = (
+        stdtrit(len(found.people) - 1, (1 + LEVEL) / 2)
+        if isinstance(found, Study)
+        else NORMAL_95
+    )
+    curves = {
+        kind.name_courses(design, name)[0] or "All epochs": (
+            waves.courses[names.index(name)],
+            reach * waves.errors[names.index(name)],
+        )
+        for name in shown
+    }
+    label, marks = (
+        kind.amplitude_axis.format(kind.name_courses(design, shown[0])[1]),
+        None,
+    )
+    if effect is not None:
+        curves, alpha = effect.curves(), found.setting("alpha")
+        label = kind.amplitude_axis.format(effect.per)
+        if effect.contrast and effect.layout:
+            label = f"{effect.contrast.title}: {label[0].lower()}{label[1:]}"
+        rows = zip(
+            *(tested[key] for key in ("source", "tmin", "tmax", "p_value")), strict=True
+        )
+        runs = [
+            (number - 1, start, stop) for number, start, stop, p in rows if p <= alpha
+        ]
+        marks = f"{effect.title}, corrected p ≤ {alpha:g}", runs
+    window = found.activity.times[found.fitted][[0, -1]]
+    titles = scene_of(found, subjects_dir).names
+    return plot_effect(waves.times, curves, titles, label, window, marks)
 
 
 def plot_person(contents: Contents) -> Any:
@@ -142,7 +192,7 @@ def further_figures(contents: Contents) -> dict[str, Callable[[], Any]]:
             diagnostics.plot_search, contents.steps, len(activity.locations)
         ),
     }
-    if places := _electrodes(contents):
+    if places := contents.placed_electrodes():
         points = np.array(list(places.values()))
         figures["Electrodes"] = partial(
             plot_electrodes, points, list(places), activity.grid.positions
@@ -163,11 +213,3 @@ def _plot_head(grid: Grid, info: mne.Info) -> Any:
         shape_points(info),
         np.empty((0, 3)) if fiducials is None else fiducials,
     )
-
-
-def _electrodes(contents: Contents) -> dict[str, Any]:
-    if contents.electrodes is None:
-        return {}
-    info = contents.sensors.residual.info
-    names = [info.ch_names[i] for i in mne.pick_types(info, eeg=True)]
-    return dict(zip(names, contents.electrodes, strict=True))

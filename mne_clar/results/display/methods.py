@@ -10,6 +10,7 @@ from ...head.template.shape import describe_scales
 from ...search.by_count import MAX_SOURCES
 from ...search.locations import LARGE_RADIUS, SURE
 from ...search.request import AUTOMATIC_START
+from ..effects import Effect
 from ..kinds import kind_of
 from ..records.fit import Contents, Findings
 from ..records.group import Study
@@ -78,6 +79,22 @@ def describe_group(study: Study) -> str:
         _outcome(study) + "; the radii come from resampling people" * searched,
     ]
     return _paragraph(study, sentences)
+
+
+def describe_test(effect: Effect) -> str:
+    """Describe a test over people."""
+    over = "sources and times" if kind_of(effect.study).tests_each_time else "sources"
+    text = (
+        f"The effect {effect.title} was tested over people by a sign-flip permutation "
+        f"test of the largest t-value, which corrects for all {over}."
+    )
+    if effect.layout is None:
+        return text
+    return (
+        f"{text} The design was {effect.layout.design.formula}. The residuals of its "
+        "other terms were flipped, and the t-values allow for unequal variances "
+        "(HC2), so the p-values are approximate."
+    )
 
 
 def _group_test(study: Study) -> str:

@@ -73,6 +73,20 @@ def _component_rows(components: dict[str, list[Any]]) -> Rows:
     return [header, *rows] if len(rows) > 1 else []
 
 
+def effect_rows(tested: dict[str, list[Any]]) -> Rows:
+    """List the result of a test over people, with amplitudes in nAm."""
+    rows = []
+    for source, start, stop, estimate, p, _, _, unit in zip(
+        *tested.values(), strict=True
+    ):
+        factor = 1e9 if unit.startswith("A·m") else 1
+        size = f"{factor * estimate:+.3g} {unit.replace('A·m', 'nAm')}"
+        times = f"{round(1e3 * start)} to {round(1e3 * stop)} ms"
+        rows.append([str(source), times, size, f"{p:.2g}"])
+    p_title = "corrected p (approx.)" if any(tested["p_approximate"]) else "corrected p"
+    return [["source", "time", tested["effect"][0], p_title], *rows] if rows else []
+
+
 def component_name(index: int) -> str:
     """Name a component by a letter, because the sources have the numbers."""
     return ascii_uppercase[index % 26] + "'" * (index // 26)

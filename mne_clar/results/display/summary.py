@@ -62,6 +62,12 @@ def list_group_facts(study: Study) -> dict[str, str]:
         "Window": window_of(study),
         **kind_of(study).facts(study),
         "Sources": str(len(study.activity.locations) or "none"),
+        "Explained variance": (
+            f"{study.explained.mean():.0%} of a person's data, on average"
+        ),
+        "People who show a source": (
+            "Their data helped to choose it, so this count is circular"
+        ),
     }
 
 

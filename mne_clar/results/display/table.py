@@ -16,6 +16,7 @@ from ..kinds.trials import AT_PEAK, OWN_PEAK
 from ..records.fit import Findings
 
 AXES = "xyz"
+NAMED_BY_GROUP = ("label", "label_probability", "nearby_labels", "located")
 
 
 def source_table(
@@ -38,6 +39,12 @@ def source_table(
     made_by = Version((contents.versions or {}).get("mne-clar", "0"))
     for index in np.flatnonzero(~located) if made_by.release >= (0, 4) else ():
         labels[index], shares[index], nearby[index] = None, np.nan, None
+    if contents.named_by is not None:
+        group = source_table(
+            contents.named_by, contents.named_by.folder(folder and folder.parent), parc
+        )
+        labels, shares, nearby, located = (group[key] for key in NAMED_BY_GROUP)
+    first, last = np.flatnonzero(contents.fitted)[[0, -1]]
     sizes = np.linalg.norm(activity.side_by_side, axis=1)
     sizes *= np.resize(contents.fitted, sizes.shape[1])
     peaks = sizes.argmax(axis=1) % len(activity.times)
@@ -65,6 +72,7 @@ def source_table(
         "presence": unknown if contents.presence is None else contents.presence.copy(),
         "p_approximate": contents.approximate.copy(),
         "located": located,
+        "peak_on_edge": np.isin(peaks, [first, last]),
     }
     for name, moments in contents.conditions.items():
         courses = contents.signed(moments)[:, contents.fitted]

@@ -15,7 +15,7 @@ from ...trust.assessment import Doubts
 from ..kinds import kind_of
 from ..records.group import Study
 
-MOST_PEOPLE = 0.75
+MOST_PEOPLE, HARDLY_EXPLAINED = 0.75, 0.25
 # The mean cosine of people's dipoles with their common axis. Those that point every
 # way within a plane have 0.64.
 ALIGNED = 0.7
@@ -203,6 +203,14 @@ def report_study(study: Study, sources: Sources, elsewhere: Array) -> None:
                 f"{list_names(names[odd], 100)}. They were kept. Check their montage, "
                 "events and artefacts."
             )
+    if (poor := study.explained < HARDLY_EXPLAINED).any() and study.signs.size:
+        shares = zip(names[poor], study.explained[poor].clip(0), strict=True)
+        listed = ", ".join(f"{name} ({share:.0%})" for name, share in shares)
+        warn(
+            f"The sources explain less than {HARDLY_EXPLAINED:.0%} of the data of "
+            f"{listed}, noise included. These people were kept. Their response is weak "
+            "or lies elsewhere: see their pages in the report."
+        )
     # Sources that are not a person's own leave much of anybody unexplained.
     if noted := [
         name

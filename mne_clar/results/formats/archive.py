@@ -20,6 +20,7 @@ from ..records.earlier import decode_given, later_fields
 from ..records.filtering import SpatialFilter
 from ..records.fit import Contents
 from ..records.sensors import assemble, with_times
+from ..records.waveforms import Waveforms
 from .files import (
     ARCHIVE,
     COVARIANCE,
@@ -107,6 +108,14 @@ def write_archive(prefix: Path, contents: Contents) -> None:
             "map_times": rhythm.map_times,
             "maps": rhythm.maps,
         }
+    if (waves := contents.waveforms) is not None:
+        header["n_epoch_times"] = len(waves.times)
+        arrays |= {
+            "epoch_times": waves.times,
+            "waveforms": waves.courses,
+            "waveform_errors": waves.errors,
+            "leakage": contents.leakage,
+        }
     if (components := contents.components) is not None:
         header["n_components"] = components.active.shape[1]
         arrays |= {
@@ -191,6 +200,17 @@ def _read_components(archive: Npz, k: int, n_times: int) -> Components | None:
     )
 
 
+def _read_waveforms(archive: Npz, n_rows: int, k: int) -> dict[str, Any]:
+    if (q := archive.header.get("n_epoch_times")) is None:
+        return {}
+    courses = (
+        archive.read(name, "f", n_rows, k, q)
+        for name in ("waveforms", "waveform_errors")
+    )
+    waves = Waveforms(archive.read("epoch_times", "f", q), *courses)
+    return {"waveforms": waves, "leakage": archive.read("leakage", "f", k, k)}
+
+
 def read_archive(prefix: Path) -> Contents:
     """Read a fit that has an archive, of any version."""
     with open_npz(Path(f"{prefix}{ARCHIVE}"), FORMAT, VERSION) as archive:
@@ -271,6 +291,7 @@ def _unpack(
     is_first = header["version"] == 1
     return Contents(
         **asked,
+        **_read_waveforms(archive, 1 + len(names), k),
         activity=activity,
         sensors=assemble(
             residuals,

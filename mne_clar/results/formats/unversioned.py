@@ -146,6 +146,7 @@ def _later_columns(count: int) -> dict[str, Any]:
         "presence": np.full(count, np.nan),
         "p_approximate": np.zeros(count, bool),
         "located": np.ones(count, bool),
+        "peak_on_edge": np.zeros(count, bool),
     }
 
 

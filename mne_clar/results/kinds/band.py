@@ -1,5 +1,6 @@
 """The change of power in a band, whose sources have an amplitude and no sign."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,12 @@ from ...rhythms.power import Rhythm
 from ...search.select import Selection
 from ...sensors.prepared import Prepared
 from ...viz.rhythms import Spectra
-from ...viz.scene import Panel
+from ...viz.scene import Panel, SmallPanel
 from ..records.activity import Activity
 from ..records.components import Components
 from ..records.fit import Contents, Findings
 from ..records.rhythm import mean_rhythm, measure_rhythm
+from ..records.waveforms import Waveforms, WholeEpoch
 from .trials import Cells, Response
 
 POWER, FREQUENCY = "power_change", "peak_frequency"
@@ -48,6 +50,7 @@ class BandPower(Response):
     amplitude_axis = "Amplitude in the band (nAm{})"
     person_axis = "Change of power (dB{})"
     further_measures = (POWER, FREQUENCY)
+    tested_unit, tests_each_time = "dB", False
     learnt_across = "sensors"
     compared_over_people = "changes of power"
     weighs_frequencies = False
@@ -70,6 +73,13 @@ class BandPower(Response):
         powers = np.outer(shares, np.ones(len(fields["activity"].times)))
         limits = prepared.times[[0, -1]]
         return fields | {"components": Components(limits, found.sources.active, powers)}
+
+    def waveforms(
+        self, fit: Contents, prepared: Prepared, rows: Array, read: WholeEpoch
+    ) -> Waveforms:
+        """Take the amplitudes in the band, which span the whole epoch already."""
+        assert fit.errors is not None
+        return replace(fit.in_window(), errors=fit.errors)
 
     @override
     def report_faults(self, prepared: Prepared, found: Selection) -> None:
@@ -173,7 +183,7 @@ class BandPower(Response):
     def shaded(self, found: Findings) -> Array | None:
         return _rhythm(found).window
 
-    def panel(self, fit: Findings) -> Panel:
+    def panel(self, fit: Findings) -> SmallPanel:
         """Show the whole; or else each condition, if they are fitted side by side."""
         rhythm, design = _rhythm(fit), fit.design
         rows = {design.label(name): _row(fit, name) for name in design.summarised}
@@ -196,7 +206,7 @@ class BandPower(Response):
         )
 
     @override
-    def group_panels(self, study: Findings) -> list[Panel]:
+    def group_panels(self, study: Findings, fits: list[Contents]) -> list[Panel]:
         return [self.panel(study)]
 
     @override
@@ -220,6 +230,21 @@ class BandPower(Response):
             shift = 10 * np.log10(here / there)
         change, frequency = rhythm.power_change, rhythm.peak_frequency
         return change[row, index] + shift, frequency[row, index]
+
+    def tested(self, fit: Contents, courses: Array, window: Array) -> Array:
+        """Give one change of power for the whole window."""
+        inside, names = (
+            fit.within(fit.activity.times, *window),
+            (WHOLE, *fit.conditions),
+        )
+        changes = [
+            [
+                self.measures(fit, name, index, inside)[0]
+                for index in range(courses.shape[1])
+            ]
+            for name in names
+        ]
+        return np.array(changes)[..., None]
 
 
 def _noise(prepared: Prepared) -> NoiseOfChanges:

@@ -11,14 +11,17 @@ from ...noise import Noise
 from ...rhythms.power import Rhythm
 from ...search.select import Selection
 from ...sensors.prepared import Prepared
-from ...viz.scene import Panel
+from ...viz.scene import Panel, SmallPanel
+from ...viz.topographies import Topographies
 from ...viz.traces import Traces
 from ..display.artefacts import report_artefacts
 from ..records.activity import Activity
 from ..records.components import measure_components
 from ..records.filtering import SpatialFilter
 from ..records.fit import Contents, Findings
+from ..records.grand_average import grand_average
 from ..records.sensors import compare_at_sensors
+from ..records.waveforms import Waveforms, WholeEpoch, measure_waveforms, part_mixes
 
 # Before the name of each part: its own peak, and its value at the source's.
 OWN_PEAK, AT_PEAK = "peak_amplitude: ", "amplitude_at_peak: "
@@ -34,6 +37,7 @@ class Response:
     has_sign = True
     amplitude_axis, person_axis = "Amplitude (nAm{})", "At the peak (nAm{})"
     further_measures: tuple[str, ...] = ()
+    tested_unit, tests_each_time = "A·m", True
     # For the methods of a paper.
     amount = "{} epochs"
     scatter = "the trials' scatter"
@@ -84,15 +88,18 @@ class Response:
             ),
         }
 
+    def waveforms(
+        self, fit: Contents, prepared: Prepared, rows: Array, read: WholeEpoch
+    ) -> Waveforms:
+        """Give the time courses of the whole epoch, through the filters ``rows``."""
+        return measure_waveforms(prepared, rows, read, fit.errors)
+
     def _standard_errors(self, prepared: Prepared, rows: Array) -> Array | None:
         """Measure the noise of the whole and of each part, seen by some filters."""
-        layout, design = prepared.layout, prepared.layout.design
-        whole = design.shares(prepared.response_weights) @ design.matrix
-        mixes = np.vstack([whole, np.eye(len(whole))[: len(design.parts)]])
-        variances = self._variances(prepared, rows, mixes * layout.scales)
+        variances = self._variances(prepared, rows, part_mixes(prepared))
         if variances is None or np.isnan(variances).any():
             return None
-        if not design.is_signed:
+        if not prepared.layout.design.is_signed:
             variances[0] = np.nan
         return np.sqrt(np.maximum(variances, 0))
 
@@ -145,9 +152,11 @@ class Response:
         return {"unit": f"A·m{design.per(name)}"}
 
     def size_cells(self, table: dict[str, Any], design: Design) -> Cells:
-        """Print how large each source is."""
+        """Print how large each source is, and mark a peak on the window's edge."""
         peaks = zip(table["peak_amplitude"], table["peak_time"], strict=True)
         cells = [f"{1e9 * size:.1f} nAm, {round(1e3 * t)} ms" for size, t in peaks]
+        for index in np.flatnonzero(table["peak_on_edge"]):
+            cells[index] += " (edge)"
         what = "peak" if design.is_signed else "peak of the spread over levels"
         return {what + design.per(WHOLE): cells}
 
@@ -179,7 +188,7 @@ class Response:
         """Give the ends of the time window, if the time courses go beyond it."""
         return None
 
-    def panel(self, fit: Contents) -> Panel:
+    def panel(self, fit: Contents) -> SmallPanel:
         """Describe what a fit's figure ends with: the data, and their residual."""
         sensors, design = fit.sensors, fit.design
         data, left = sensors.data[None], sensors.residual.data[None]
@@ -199,9 +208,18 @@ class Response:
             per=design.per(WHOLE),
         )
 
-    def group_panels(self, study: Findings) -> list[Panel]:
+    def group_panels(self, study: Findings, fits: list[Contents]) -> list[Panel]:
         """Describe what a group's figure has between its means and its people."""
-        return []
+        times = study.activity.times
+        if not len(study.activity.locations) or not (
+            found := grand_average(fits, times)
+        ):
+            return []
+        info, fields = found
+        explained = 1 - np.sum((fields[0] - fields[1]) ** 2) / np.sum(fields[0] ** 2)
+        peaks = np.searchsorted(times, study.listed_components.get("peak_time", []))
+        peaks = peaks if len(peaks) else [(fields[1] ** 2).sum(axis=0).argmax()]
+        return [Topographies(info, times[peaks], fields[..., peaks], explained)]
 
     # ---- Groups
 
@@ -216,3 +234,7 @@ class Response:
     def measures(self, fit: Contents, name: str, index: int, inside: Array) -> Any:
         """Give the `further_measures` of one source, at the times ``inside``."""
         return ()
+
+    def tested(self, fit: Contents, courses: Array, window: Array) -> Array:
+        """Give what a test over people takes, of a person's ``courses`` there."""
+        return courses

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import mne
 import numpy as np
 
 from ..._utils.types import Array
-from ...design.question import Design
+from ...design.question import WHOLE, Design
 from ...head.mni import SubjectsDir, subject_folder
 from ...rhythms.power import Rhythm
 from ...search.locations import are_located
@@ -17,6 +18,7 @@ from .components import Components
 from .earlier import later_fields
 from .filtering import SpatialFilter
 from .sensors import SensorFit
+from .waveforms import Waveforms
 
 NOISE_SOURCES = {
     "trials": "learnt from the single trials",
@@ -60,6 +62,12 @@ class Findings:
         If a band was fitted. The moments are then its amplitude, along one direction.
     components : Components | None
         The parts of the response.
+    waveforms : Waveforms | None
+        The time courses of the whole epoch.
+    leakage : ndarray, shape (n_sources, n_sources) | None
+        The fraction of each column's source that each row's time course holds.
+    named_by : Findings | None
+        The group whose names of regions one of its people's tables takes.
     """
 
     activity: Activity
@@ -83,6 +91,9 @@ class Findings:
     presence: Array | None = None
     rhythm: Rhythm | None = None
     components: Components | None = None
+    waveforms: Waveforms | None = None
+    leakage: Array | None = None
+    named_by: "Findings | None" = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "design" not in state:  # it was pickled by an earlier release
@@ -132,6 +143,23 @@ class Findings:
         count = len(self.activity.locations)
         return np.full(count, -1) if self.partners is None else self.partners
 
+    @property
+    def axes(self) -> Array:
+        """The direction along which each source is `signed`."""
+        return self.activity.linear_axes(
+            "normal" if self.pick_ori == "normal" else None
+        )
+
+    def in_window(self) -> Waveforms:
+        """Give the `courses` of the activity's own times."""
+        courses = np.array([self.courses(name) for name in (WHOLE, *self.conditions)])
+        return Waveforms(self.activity.times, courses, np.nan * courses)
+
+    def within(self, times: Array, tmin: float, tmax: float) -> Array:
+        """Mark the ``times`` in a window, rounding to the nearest sample."""
+        slack = self.activity.tstep / 2
+        return (times >= tmin - slack) & (times <= tmax + slack)
+
     def signed(self, moments: Array) -> Array:
         """Measure moments along one direction per source, even for vector estimates."""
         pick_ori = "normal" if self.pick_ori == "normal" else None
@@ -174,3 +202,25 @@ class Contents(Findings):
     electrodes: Array | None = None
     noise_source: str = "trials"
     errors: Array | None = None
+
+    def count(self, name: str) -> int:
+        """Count the epochs of a condition, or of the whole."""
+        return self.counts.get(name, self.sensors.residual.nave)
+
+    def placed_electrodes(self) -> dict[str, Array]:
+        """Give the forward's position of each EEG channel, by its name."""
+        if self.electrodes is None:
+            return {}
+        info = self.sensors.residual.info
+        names = [info.ch_names[i] for i in mne.pick_types(info, eeg=True)]
+        return dict(zip(names, self.electrodes, strict=True))
+
+    def placed_info(self) -> mne.Info:
+        """Describe the channels with those positions: the data may have had none."""
+        info = self.sensors.residual.info.copy()
+        if places := self.placed_electrodes():
+            with mne.use_log_level("error"):
+                info.set_montage(
+                    mne.channels.make_dig_montage(places, coord_frame="head")
+                )
+        return info

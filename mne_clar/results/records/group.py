@@ -18,19 +18,7 @@ from .activity import Activity
 from .components import mean_components
 from .fit import Contents, Findings
 from .signs import align
-
-MEASURES = [
-    "person",
-    "source",
-    "hemi",
-    "label",
-    "condition",
-    "n_epochs",
-    "mean_amplitude",
-    "peak_amplitude",
-    "peak_time",
-    "responds",
-]
+from .waveforms import Waveforms
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,6 +51,17 @@ class Study(Findings):
     def showing(self) -> Array:
         """Who shows which source by themselves, shape (n_people, n_sources)."""
         return np.array([fit.responds for fit in self.people.values()])
+
+    @property
+    def explained(self) -> Array:
+        """The fraction of each person's power that the sources explain."""
+        return np.array(
+            [fit.sensors.explained_variance for fit in self.people.values()]
+        )
+
+    def each_person(self) -> tuple[Array, Array]:
+        """Give the shared times of the epoch, and each person's `Waveforms.courses`."""
+        return _people_at(list(self.people.values()), self.signs)
 
     @property
     def agreement(self) -> Array:
@@ -120,7 +119,8 @@ def assemble_study(
 ) -> Study:
     """Work out the means and their intervals, which need no keeping."""
     fits = list(people.values())
-    (times, tstep), names = _common_times(fits), list(fits[0].conditions)
+    times, tstep = _common_times(fits, [fit.activity.times for fit in fits])
+    names = list(fits[0].conditions)
     # What is approximate for one person is so for the group.
     first = max(fits, key=lambda fit: bool(kind_of(fit).caveat(fit)))
     own_axes, kind, sides = _axes(grid, fits), kind_of(first), signs
@@ -131,13 +131,20 @@ def assemble_study(
     reach = stdtrit(len(fits) - 1, (1 + LEVEL) / 2) / np.sqrt(len(fits))
     moments, bands = {}, {}
     for name in (WHOLE, *names):
-        own = zip(fits, signs, strict=True)
-        courses = np.array([courses_at(fit, name, times, turn) for fit, turn in own])
+        both = zip(fits, signs, strict=True)
+        courses = np.array([courses_at(fit, name, times, turn) for fit, turn in both])
         mean, spread = courses.mean(axis=0), reach * courses.std(axis=0, ddof=1)
         moments[name] = axes[..., None] * mean[:, None]
         bands[name] = np.array([mean - spread, mean + spread])
     whole, side_by_side = moments.pop(WHOLE), first.design.side_by_side
     parts = [(fit.components, fit.activity.times) for fit in fits if fit.components]
+    if all(fit.waveforms for fit in fits):
+        whole_times, own = _people_at(fits, signs)
+        errors = own.std(axis=0, ddof=1) / np.sqrt(len(own))
+        facts["waveforms"] = Waveforms(whole_times, own.mean(axis=0), errors)
+        facts["leakage"] = np.sqrt(
+            np.mean([np.square(f.leakage) for f in fits], axis=0)
+        )
     return Study(
         activity=Activity(
             grid=grid,
@@ -164,20 +171,36 @@ def assemble_study(
     )
 
 
-def _common_times(fits: list[Contents]) -> tuple[Array, float]:
-    """Take the slowest person's samples, where everybody has some."""
-    slowest = max((fit.activity for fit in fits), key=lambda each: each.tstep)
-    start = max(fit.activity.times[0] for fit in fits) - slowest.tstep / 2
-    stop = min(fit.activity.times[-1] for fit in fits) + slowest.tstep / 2
-    return slowest.times[
-        (slowest.times >= start) & (slowest.times <= stop)
-    ], slowest.tstep
+def _common_times(fits: list[Contents], times: list[Array]) -> tuple[Array, float]:
+    """Take the slowest person's ``times``, where everybody has some."""
+    tstep = max(steps := [fit.activity.tstep for fit in fits])
+    start = max(each[0] for each in times) - tstep / 2
+    stop = min(each[-1] for each in times) + tstep / 2
+    slowest = times[steps.index(tstep)]
+    return slowest[(slowest >= start) & (slowest <= stop)], tstep
 
 
 def own_courses(fit: Contents, name: str, signs: Array) -> Array:
     """Return a person's time courses of a part or the whole, with the group's signs."""
     has_sign = bool(name) or fit.design.is_signed
     return fit.courses(name) * (signs[:, None] if has_sign else 1)
+
+
+def with_signs(fit: Contents, waves: Waveforms, signs: Array) -> Waveforms:
+    """Do as `own_courses`, to all of a person's ``waves``."""
+    courses = waves.courses * signs[:, None]
+    courses[0] = courses[0] if fit.design.is_signed else waves.courses[0]
+    return replace(waves, courses=courses)
+
+
+def _people_at(fits: list[Contents], signs: Array) -> tuple[Array, Array]:
+    """Give the times of the epoch that all have, and everybody's courses there."""
+    waves = [
+        with_signs(fit, fit.waveforms or fit.in_window(), own)
+        for fit, own in zip(fits, signs, strict=True)
+    ]
+    times = _common_times(fits, [each.times for each in waves])[0]
+    return times, np.array([each.at(times) for each in waves])
 
 
 def courses_at(fit: Contents, name: str, times: Array, signs: Array) -> Array:
@@ -205,46 +228,5 @@ def _signed(fit: Contents, signs: Array) -> tuple[Contents, Array]:
     if activity.fixed:  # their estimates follow their normals, as in MNE
         return fit, signs
     turned = replace(activity, directions=signs[:, None] * activity.linear_axes(None))
-    return replace(fit, activity=turned), np.ones_like(signs)
-
-
-def measure(
-    study: Study, labels: dict[str, Any], tmin: float, tmax: float
-) -> dict[str, list[Any]]:
-    """List each person's amplitudes in a window, for each source and condition."""
-    rows: list[tuple[Any, ...]] = []
-    kind = kind_of(study)
-    for (person, fit), signs in zip(study.people.items(), study.signs, strict=True):
-        times, slack = fit.activity.times, fit.activity.tstep / 2
-        inside = (times >= tmin - slack) & (times <= tmax + slack)
-        for index in range(len(signs)):
-            for name in fit.conditions or [WHOLE]:
-                course = own_courses(fit, name, signs)[index, inside]
-                peak = np.abs(course).argmax()
-                rows.append(
-                    (
-                        person,
-                        index + 1,
-                        labels["hemi"][index],
-                        labels["label"][index],
-                        name or "all",
-                        fit.counts.get(name, fit.sensors.residual.nave),
-                        course.mean(),
-                        course[peak],
-                        times[inside][peak],
-                        fit.responds[index],
-                        *kind.measures(fit, name, index, inside),
-                    )
-                )
-    columns = [*MEASURES, *kind.further_measures]
-    table = {name: [row[i] for row in rows] for i, name in enumerate(columns)}
-    if study.design.names_units:
-        units = [kind.units(study.design, name) for name in table["condition"]]
-        for key in kind.units(study.design, WHOLE):
-            table[key] = [own[key] for own in units]
-    for name, values in (study.participants or {}).items():
-        own = dict(zip(study.people, values, strict=True))
-        while name in table:
-            name = f"participant_{name}"
-        table[name] = [own[person] for person in table["person"]]
-    return table
+    waves = fit.waveforms and with_signs(fit, fit.waveforms, signs)
+    return replace(fit, activity=turned, waveforms=waves), np.ones_like(signs)

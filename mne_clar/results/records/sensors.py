@@ -1,6 +1,7 @@
 """What the sources explain at the sensors, and the noise that is left."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import mne
 import numpy as np
@@ -173,7 +174,7 @@ def as_evoked(sensors: Sensors, data: Array, times: Array, nave: int) -> mne.Evo
         return with_times(evoked.apply_proj(), times)
 
 
-def with_times(evoked: mne.Evoked, times: Array) -> mne.Evoked:
+def with_times(evoked: Any, times: Array) -> Any:
     """Undo MNE's rounding of the first time to a whole number of samples."""
     if np.abs(evoked.times - times).max() > 1e-9:
         evoked.shift_time(times[0], relative=False)
