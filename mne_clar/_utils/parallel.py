@@ -1,11 +1,14 @@
 """Independent tasks on joblib's backend, which survive the death of a worker."""
 
 import sys
-import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ThreadPoolExecutor, wait
+from concurrent.futures import BrokenExecutor
+from functools import partial
 from numbers import Integral
+from operator import call
 from typing import Any
+from uuid import uuid4
 
 from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
@@ -13,9 +16,6 @@ from mne.utils import logger
 from threadpoolctl import threadpool_limits
 
 MAX_ATTEMPTS = 3
-POLL = 0.05  # s, between two looks at a cluster
-# A cluster that has lost all its workers gets this long (s) to start another.
-RESTART_TIME = 120.0
 
 
 def check_n_jobs(n_jobs: object) -> None:
@@ -93,31 +93,23 @@ def _on_dask(
     tasks: Sequence[Any],
     client: Any,
 ) -> Iterator[Any]:
-    """Watch the workers: tasks wait for ever on arguments that died with one."""
-    client.wait_for_workers(1, RESTART_TIME)
-    workers, futures = set(client.nthreads()), []
-    # A timeout of Dask's own would cancel a slow transfer, each time anew.
-    fetcher = ThreadPoolExecutor(1)
+    """Let Dask redo what it loses with a worker, whether that died or retired.
+
+    joblib would scatter the arguments. Those cannot be made again, so tasks would wait
+    for ever on them. What a task returns can be.
+    """
+    bound = partial(_on_one_thread, function, *shared)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        sent = client.submit(
+            partial(partial, bound), pure=False, key=f"mne-clar-{uuid4()}"
+        )
+        futures = [client.submit(call, sent, task, pure=False) for task in tasks]
     try:
-        sent = [client.scatter([each], hash=False)[0] for each in shared]
-        futures += [
-            client.submit(_on_one_thread, function, *sent, task, pure=False)
-            for task in tasks
-        ]
         while futures:
-            arrival = fetcher.submit(futures[0].result)
-            while not wait([arrival], POLL).done:
-                if not workers <= (now := set(client.nthreads())):
-                    raise ConnectionError("A worker has left the cluster.")
-                workers = now
-            yield arrival.result()
+            yield futures[0].result()
             del futures[0]
-    except Exception as error:
-        # The scheduler may notice a death a little after a transfer has failed.
-        time.sleep(POLL)
-        if workers <= set(client.nthreads()) and not isinstance(error, ConnectionError):
-            raise
+    except sys.modules["distributed"].KilledWorker as error:
         raise BrokenExecutor from error
     finally:
         client.cancel(futures)
-        fetcher.shutdown(wait=False)

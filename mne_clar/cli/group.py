@@ -40,7 +40,7 @@ def run(arguments: Namespace) -> None:
     question = _question(arguments)
     refuse_existing(out, FURTHER, overwrite, "--overwrite")
     group_names(out / PREFIX, 0, overwrite, "--overwrite")
-    recordings = _expanded(arguments.recordings)
+    recordings: Any = _expanded(arguments.recordings)
     forward = arguments.forward and _expanded(arguments.forward)
     if len(recordings) == 1:
         (recordings,) = recordings

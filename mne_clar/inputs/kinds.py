@@ -27,6 +27,7 @@ from .preparing.averages import (
     own_conditions,
 )
 from .preparing.covariances import BandReader
+from .preparing.dropouts import DropoutFinder, Dropouts
 from .preparing.epochs import Reader
 from .preparing.recording import Recording, context_of
 
@@ -48,6 +49,10 @@ class Kind:
         The samples to localise.
     """
 
+    #: What lowers the memory that a fit needs.
+    for_less_memory = (
+        "Use a coarser source space, a shorter time window, or decimate the epochs."
+    )
     #: By which the output side and the stored file know the kind; and a user its data.
     name: str
     noun: str
@@ -167,6 +172,7 @@ class BandOfTrials(SingleTrials):
     """Epochs whose power in a band is fitted."""
 
     name = "band"
+    for_less_memory = "Use a coarser source space, or fewer channels with picks."
 
     def __init__(self, epochs: mne.BaseEpochs, options: Options) -> None:
         super().__init__(epochs, options)
@@ -231,7 +237,21 @@ class Averages(Kind):
     @override
     def read(self, picks: Array, with_scatter: bool, single: bool) -> Recording:
         samples, noise_cov = (self.window, self.context), self.options.noise_cov
-        return as_recording(self.parts, picks, *samples, self.layout, noise_cov)
+        recording = as_recording(self.parts, picks, *samples, self.layout, noise_cov)
+        if len(self.parts) == 1 or not self.options.request.refine:
+            return recording
+        means, types = (
+            recording.trials.means,
+            np.array(self.info.get_channel_types(picks)),
+        )
+        finder = DropoutFinder(
+            types, self.layout, means.shape[2], [slice(0, means.shape[2])]
+        )
+        finder.add(means, np.arange(len(means)))
+        return replace(
+            recording,
+            dropouts=Dropouts((found := finder.found()).channels, [], found.lower_rank),
+        )
 
     @override
     def whole_epoch(self, prepared: Prepared, rows: Array) -> tuple[Array, Array, None]:

@@ -19,7 +19,7 @@ from ..viz import anatomy, panels
 from ..viz.report import add_section
 from .display.figures import plot_waveforms, scene_of
 from .display.nifti import draw_balls, draw_probabilities
-from .display.readable import Rows, as_text, tabulate
+from .display.readable import FOR_ANY_LOG, Rows, as_text, tabulate
 from .display.summary import html_summary
 from .display.table import source_table
 from .estimates import with_sparse_plot
@@ -260,9 +260,8 @@ class Result:
         )
         lines = [f"<{kind} | {count} source{'s' * (count != 1)}, {self._headline()}>"]
         lines += [text] if text else []
-        return "\n".join(
-            lines + [f"Warning: {each}" for each in getattr(self, "warnings", [])]
-        )
+        lines += [f"Warning: {each}" for each in getattr(self, "warnings", [])]
+        return "\n".join(lines).translate(FOR_ANY_LOG)
 
     def _rows(self, table: dict[str, Any]) -> list[Rows]:
         found = self._contents

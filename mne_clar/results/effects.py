@@ -156,7 +156,8 @@ class Effect:
 
     def _compare(self, values: Array, count: int, rng: Seed) -> tuple[Array, Array]:
         """Give the effect and its p-value, for each source and time."""
-        regressors, tested = np.ones((len(values), 1)), np.ones(1, bool)
+        regressors = np.ones((len(values), 1))
+        tested: Any = np.ones(1, bool)
         if layout := self.layout:
             values, regressors = values[layout.used], layout.regressors[layout.used]
             tested = layout.design.matrix.any(axis=0)

@@ -81,8 +81,9 @@ class SparseMethod:
         n_parts = len(owner.vertices)
         if self.name == "plot_3d" and grid is not None and grid.src is not None:
             given.setdefault("src", mne.SourceSpaces(grid.src[-n_parts:]))
-        if (src := given.get("src")) is not None and len(src) == n_parts:
-            owner = expand(owner, [space["vertno"] for space in src])
+        if (src := given.get("src")) is not None and len(src) >= n_parts:
+            # The volumes of a mixed source space come last.
+            owner = expand(owner, [space["vertno"] for space in src[-n_parts:]])
         return getattr(self._class, self.name)(owner, **given)
 
 

@@ -14,6 +14,7 @@ from .reference import power_law
 PADDING = 4  # of a spectrum, so that its peak need not lie on a coarse step
 N_FRAMES = 80  # of a time-frequency map
 FRAME_CYCLES = 4  # of the band's lowest frequency, in each
+MOST_VALUES = 2**18  # that are transformed at a time
 TINY = np.finfo(float).tiny
 
 
@@ -68,6 +69,15 @@ class PowerMeter:
 
     def add(self, courses: Array, weights: Array) -> None:
         """Add ``courses`` (n_trials, n_sources, n_times), with weights by condition."""
+        # The frames of a narrow band are long, and hold each sample many times.
+        size = courses[:1].size + courses.shape[1] * len(self._starts) * self._frame
+        step = max(MOST_VALUES // (size or 1), 1)
+        for start in range(0, len(courses) or 1, step):
+            self._add_courses(
+                courses[start : start + step], weights[start : start + step]
+            )
+
+    def _add_courses(self, courses: Array, weights: Array) -> None:
         band = self._band
         spectra = [
             self._density(detrended(each) * taper(band.length), PADDING).mean(axis=2)

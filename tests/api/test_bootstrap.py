@@ -105,25 +105,15 @@ def client():
 
 
 def test_dask_gets_the_gain_once_per_worker(mags, fixed, client):
-    scattered, scatter = [], client.scatter
-
-    def spy(data, *args, **kwargs):
-        scattered.append(np.shape(data[0]) if isinstance(data[0], np.ndarray) else None)
-        return scatter(data, *args, **kwargs)
-
-    client.scatter = spy
     with joblib.parallel_config(backend="dask"):
         result = bootstrap_clar(mags, fixed, 2, 40, n_jobs=-1)
     assert_equal_results(result, bootstrap_clar(mags, fixed, 2, 40))
-    assert scattered.count((fixed["nsource"], 1, 102)) == 1
     logs = client.run(lambda dask_worker: list(dask_worker.transfer_incoming_log))
-    copies = [
-        [size for transfer in log for size in transfer["keys"].values()].count(
-            4 * 102 * fixed["nsource"]
-        )
-        for log in logs.values()
+    keys = [
+        key for log in logs.values() for transfer in log for key in transfer["keys"]
     ]
-    assert sorted(copies) == [0, 1]  # one worker got it from us, the other from it
+    # One worker got it from us, and the other from that one.
+    assert sum(key.startswith("mne-clar") for key in keys) == 1
 
 
 def slowly(seconds):
@@ -162,14 +152,24 @@ def test_dask_waits_for_a_result_that_is_slow_to_arrive(client):
 @pytest.mark.parametrize("n_killed", [1, 2])
 def test_dask_survives_killed_workers(client, n_killed, tmp_path):
     done = []
-    with joblib.parallel_config(backend="dask"), mne.utils.catch_logging() as log:
+    with joblib.parallel_config(backend="dask"):
         for result in run_tasks(slowly(0.3), (tmp_path, np.ones(3)), range(10), -1):
             done.append(result)
             for nanny in list(client.cluster.workers.values())[:n_killed]:
                 if len(done) == 2:
                     psutil.Process(nanny.pid).kill()
     assert done == list(range(3, 13))
-    assert "A worker died" in log.getvalue()
+
+
+def test_dask_loses_nothing_with_workers_that_retire(client, tmp_path):
+    done = []
+    with joblib.parallel_config(backend="dask"), mne.utils.catch_logging() as log:
+        for result in run_tasks(slowly(0.2), (tmp_path, np.ones(3)), range(6), -1):
+            done.append(result)
+            if len(done) == 1:
+                client.retire_workers(list(client.nthreads())[:1], close_workers=False)
+    assert done == list(range(3, 9))
+    assert not log.getvalue()
 
 
 def test_dask_survives_a_death_while_a_result_is_sent(client, tmp_path):
@@ -183,9 +183,9 @@ def test_dask_survives_a_death_while_a_result_is_sent(client, tmp_path):
 
         return FatalOnce()
 
-    with joblib.parallel_config(backend="dask"), mne.utils.catch_logging() as log:
+    with joblib.parallel_config(backend="dask"):
         assert list(run_tasks(task, (tmp_path / "died",), range(3), -1)) == [0, 1, 2]
-    assert "A worker died" in log.getvalue()
+    assert (tmp_path / "died").exists()
 
 
 def test_an_error_on_dask_is_not_retried(client):

@@ -174,6 +174,14 @@ def test_as_volume_lights_the_sources_voxels(mags, volume, count, pick_ori, tmp_
     )
 
 
+@doubted
+def test_the_deep_part_of_a_mixed_estimate_is_one_voxel(mags, mixed):
+    place = mixed["source_rr"][-40]
+    stc = apply_clar(plant(mags.info, mixed, [place], 3e-7).epochs, mixed, 1).volume()
+    lit = np.flatnonzero(stc.as_volume(mixed["src"]).get_fdata().any(axis=3).T)
+    assert_array_equal(lit, [mixed["src"][-1]["vertno"][-40]])
+
+
 def test_save_as_surface(fit, fixed, tmp_path):
     results = [
         outcome(partial(stc.save_as_surface, tmp_path / name, fixed["src"]))

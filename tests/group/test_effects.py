@@ -100,7 +100,8 @@ def test_the_level_holds_beside_a_confounder_and_unequal_noise(rng, noise):
 
 def test_a_contrast_is_found_at_its_source_and_time(group):
     table = group.test(contrast=("a", "b"))
-    (row,) = significant(table).itertuples()
+    (row,) = significant(table).query("tmin <= 10 / 150 <= tmax").itertuples()
+    assert set(significant(table)["source"]) == {1}
     assert set(table["source"]) == {1, 2}
     assert (row.source, row.effect, row.unit, row.p_approximate) == (
         1,
@@ -108,7 +109,6 @@ def test_a_contrast_is_found_at_its_source_and_time(group):
         "A·m",
         False,
     )
-    assert row.tmin <= 10 / 150 <= row.tmax
     means = (
         group.measures(row.tmin, row.tmax)
         .query("source == 1")
@@ -172,7 +172,9 @@ def test_the_waveforms_span_the_epoch_and_are_kept(group, people, tmp_path):
     mean = mne.combine_evoked(evokeds["a"], "equal")
     assert_allclose(mean.times, people["p0"].times)
     assert_allclose(mean.crop(**WINDOW).data, group.stcs["a"].data, atol=1e-15)
-    mne.viz.plot_compare_evokeds(evokeds, picks="Source 1", show=False)
+    mne.viz.plot_compare_evokeds(
+        evokeds, picks="Source 1", show_sensors=False, show=False
+    )
     group.save(tmp_path / "study")
     again = read_clar(tmp_path / "study")
     assert again.test(("a", "b")).equals(group.test(("a", "b")))

@@ -122,3 +122,25 @@ def test_nor_does_a_cap_in_another_unit():
         point["r"] = 100 * point["r"]
     head = fit_head(info)
     assert (head.is_scaled, head.doubts) == (False, [])
+
+
+def remade(info, **changes):
+    found = info.get_montage().get_positions() | changes
+    parts = {key: found[key] for key in ("ch_pos", "nasion", "lpa", "rpa", "hsp")}
+    montage = mne.channels.make_dig_montage(**parts, coord_frame="head")
+    return info.copy().set_montage(montage)
+
+
+def test_a_partial_head_shape_does_not_hide_a_childs_cap(rng):
+    info = measured(CHILD)[0]
+    nasion = info.get_montage().get_positions()["nasion"]
+    forehead = nasion + (0, 0, 0.012) + rng.normal(0, (0.015, 0.002, 0.005), (40, 3))
+    assert_allclose(fit_head(remade(info, hsp=forehead)).scales, CHILD, rtol=0.08)
+
+
+@pytest.mark.parametrize("scales", [ADULT, CHILD], ids=["adult", "child"])
+def test_a_fit_to_the_head_that_is_given_up_says_so(scales):
+    info = measured(scales)[0]
+    head = fit_head(remade(info, lpa=2.2 * info.get_montage().get_positions()["lpa"]))
+    assert not head.is_scaled
+    assert "was not fitted" in (head.doubts[0] if scales is CHILD else head.summary)

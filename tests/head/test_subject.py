@@ -113,6 +113,9 @@ def test_a_scaled_head_in_mnes_plots(small, folder, tmp_path, monkeypatch):
     assert_allclose(
         apply_trans(anatomy["trans"], white), forward["src"][0]["rr"], atol=1e-4
     )
+    dense = mne.get_head_surf(anatomy["subject"], "head-dense", anatomy["subjects_dir"])
+    plain = mne.get_head_surf(anatomy["subject"], "head", anatomy["subjects_dir"])
+    assert_allclose(dense["rr"], plain["rr"])
     distances = mne.dig_mri_distances(info, **anatomy, exclude_frontal=True)
     assert np.median(distances) < 0.005
     try:

@@ -1,5 +1,7 @@
 """Each program's file of the same average gives that average."""
 
+import re
+
 import mne
 import numpy as np
 import pytest
@@ -18,6 +20,14 @@ MICROVOLTS = np.random.default_rng(0).normal(1, 3, (len(NAMES), len(TIMES))).rou
 RIGHT, FRONT, UP = np.transpose(
     [eeg.standard_montage().get_positions()["ch_pos"][name] for name in NAMES[:-1]]
 )
+LAPLACIAN = {
+    "version": {"name": "/opt/fieldtrip/ft_timelockanalysis.m"},
+    "previous": {"version": {"name": "/opt/fieldtrip/ft_scalpcurrentdensity.m"}},
+}
+PER_AREA = {
+    "label": np.array(NAMES, object),
+    "chanunit": np.array(["V/m^2"] * 9, object),
+}
 
 
 def chanlocs():
@@ -54,12 +64,13 @@ def fieldtrip(path, unit=1.0, **changes):
     savemat(path, {"other": 3, "rare": timelock | changes})
 
 
-def besa(path, encoding="ascii", point="."):
+def besa(path, encoding="ascii", point=".", counted=True):
     if path.suffix == ".avr":
         top, rows = "Npts= 40 TSB= -40.000 DI= 4.0 SB= 2.0 SC= 50 Nchan= 9", MICROVOLTS
     else:
         top = "TimePoints= 40 Channels= 9 BeginSweep[ms]= -40.00 "
         top, rows = top + "SamplingInterval[ms]= 4.000 Bins/uV= 2.000", MICROVOLTS.T
+    top = top if counted else re.sub("(Nchan|Channels)= 9", "", top)
     lines = [f"{top} SegmentName=rare", " ".join(NAMES)]
     lines += [" ".join(f"{2 * x:.3f}" for x in row) for row in rows]
     path.write_text("\r\n".join(lines).replace(".", point), encoding)
@@ -74,6 +85,8 @@ def besa(path, encoding="ascii", point="."):
         ("a.mat", fieldtrip, 37),
         ("a.mat", lambda path: fieldtrip(path, 1e-6), 37),
         ("a.avr", besa, 1),
+        ("a.avr", lambda path: besa(path, counted=False), 1),
+        ("a.mul", lambda path: besa(path, counted=False), 1),
         ("a.mul", lambda path: besa(path, "utf-16", ","), 1),
     ],
 )
@@ -120,6 +133,10 @@ def cut(path):
             lambda p: p.write_text("[Common Infos]\nDataFile=a.eeg"),
             "a raw recording",
         ),
+        ("a.erp", lambda path: erplab(path, datatype="CSD"), "source density"),
+        ("a.set", lambda path: eeglab(path, datatype="CSD"), "source density"),
+        ("a.mat", lambda path: fieldtrip(path, cfg=LAPLACIAN), "source density"),
+        ("a.mat", lambda path: fieldtrip(path, hdr=PER_AREA), "source density"),
         ("a.mul", cut, "should have 9 channels of 40 samples"),
         ("a.erp", lambda path: path.write_text("no"), "Check that it is whole"),
         ("a.txt", lambda path: path.write_text("no"), r"\.fif, \.erp"),

@@ -11,7 +11,7 @@ from mne_clar.datasets import template_forward
 
 
 def test_a_pvalue_at_its_floor_is_an_upper_limit(mags, fixed):
-    assert "≤0.005" in repr(fit_clar(mags, fixed))
+    assert "<=0.005" in repr(fit_clar(mags, fixed))
     assert "≤0.001" in fit_clar(mags, fixed, alpha=0.01)._repr_html_()
     assert " 0.031" in repr(fit_clar(mags[:6], fixed))  # all the flips were tried
 

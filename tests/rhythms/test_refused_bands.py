@@ -1,7 +1,9 @@
 """What cannot show a band is refused, with the cause and the cure."""
 
+import mne
 import pytest
 from oscillations import TASK
+from planting import assert_same
 
 from mne_clar import apply_clar, bootstrap_clar, fit_clar, fit_group
 
@@ -63,3 +65,15 @@ def test_averages_and_single_epochs(task, free):
 def test_the_two_may_meet_in_either_order(task, free, times):
     table = fit_clar(task[0], free, 2, band=(8, 30), **times).to_data_frame()
     assert (table["power_change"][0] < 0) == (times["tmin"] == 0)
+
+
+@pytest.mark.parametrize(
+    "stated", [{"l_freq": 20, "h_freq": None}, {"l_freq": None, "h_freq": 9}]
+)
+def test_another_channels_filter_refuses_nothing(task, free, stated):
+    """An EDF file states the narrowest filters of any of its channels."""
+    really = task[0].copy().filter(**stated, method="iir", verbose="error")
+    with pytest.raises(ValueError, match="beyond the data's filters"):
+        fit_clar(really, free, **TASK)
+    claimed = mne.EpochsArray(task[0].get_data(), really.info, tmin=really.tmin)
+    assert_same(*(apply_clar(each, free, **TASK) for each in (claimed, task[0])))

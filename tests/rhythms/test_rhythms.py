@@ -1,10 +1,12 @@
 """The sources of a band: their places, sizes, changes and frequencies."""
 
 import tracemalloc
+from unittest.mock import patch
 
 import mne
 import numpy as np
 import pytest
+import scipy.fft
 from numpy.testing import assert_allclose
 from oscillations import SIZE, TASK, labelled, oscillate, rows_of, sensors
 from planting import assert_same, doubted, edited
@@ -14,6 +16,8 @@ from mne_clar import apply_clar, fit_clar
 from mne_clar._utils import messages
 from mne_clar.datasets import template_forward
 from mne_clar.inputs.preparing import covariances
+from mne_clar.rhythms.band import Band
+from mne_clar.rhythms.power import PowerMeter
 from mne_clar.sensors import trials
 from recordings import hands, rest
 
@@ -269,3 +273,15 @@ def test_real_blinks_are_no_rhythm(real_data, person, rng):
         )
     assert not len(stc.data)
     assert any("nothing but the eyes" in text for text in said)
+
+
+def test_the_frames_of_a_narrow_band_are_made_a_few_trials_at_a_time(rng):
+    times, courses = np.arange(-2000, 2001) / 500, rng.standard_normal((40, 4, 4001))
+    band = Band((10, 11), 500, slice(2000, 4001), slice(0, 2000))
+    whole, apart = PowerMeter(band, times, 1), PowerMeter(band, times, 1)
+    with patch("mne_clar.rhythms.power.rfft", wraps=scipy.fft.rfft) as transform:
+        whole.add(courses, np.ones((40, 1)))
+    assert max(len(call.args[0]) for call in transform.call_args_list) == 1
+    for course in courses:
+        apart.add(course[None], np.ones((1, 1)))
+    np.testing.assert_allclose(whole.rhythm().maps, apart.rhythm().maps)

@@ -10,6 +10,7 @@ import mne
 import numpy as np
 from mne.transforms import apply_trans
 
+from ..._utils.files import staged_files
 from .shape import FittedHead
 from .subject import SUBJECT, template_subjects_dir
 
@@ -90,6 +91,11 @@ def template_anatomy(forward: mne.Forward) -> dict[str, Any]:
         name = "{}-{:.3f}-{:.3f}-{:.3f}".format(SUBJECT, *scales)
         if not (folder / name).exists():
             _write_scaled(folder, name, scales.round(3))
+        # MNE scales only the one surface, and the template's two are the same mesh.
+        head = folder / name / "bem" / f"{name}-head.fif"
+        if not (dense := head.with_stem(f"{head.stem}-dense")).exists():
+            with staged_files(dense.parent, [dense.name]) as draft:
+                shutil.copy(head, draft / dense.name)
     trans = mne.Transform("mri", "head", affine / np.append(scales, 1))
     return {"trans": trans, "subject": name, "subjects_dir": folder}
 

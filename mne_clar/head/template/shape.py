@@ -17,7 +17,13 @@ from scipy.spatial.transform import Rotation
 
 from ..._utils.types import Array
 from ..electrodes.names import builtin_positions
-from ..electrodes.scalp import Scalp, fiducial_frame, is_estimated, is_sphere
+from ..electrodes.scalp import (
+    Scalp,
+    fiducial_frame,
+    fit_sphere,
+    is_estimated,
+    is_sphere,
+)
 from .subject import mne_file, unscaled_to_head
 
 # Real heads against the template: across, along and in height. These are the medians of
@@ -36,6 +42,7 @@ ROUNDED = 0.002  # m, by which a stored position may differ from the true one
 # The mean scale below which a head is a child's: a ninth below the usual adult's, as a
 # circumference of 50 cm is against one of 56.
 CHILD = 0.78
+CHILDS_RADIUS = (0.04, 0.08)  # m: from a preterm baby's head to that circumference
 CHILDS_SKULL = (
     "The head is much smaller than an adult's, and the template was scaled to it. But "
     "a child's skull is thinner, conducts better, and may have open fontanelles. So "
@@ -109,7 +116,10 @@ def measured_fiducials(info: mne.Info) -> Array | None:
 
 
 def shape_points(info: mne.Info) -> Array:
-    """List the digitised points that lie on the scalp, and not on the face or neck."""
+    """List the digitised points that lie on the scalp, and not on the face or neck.
+
+    A measured cap joins a head shape that is sparse, or covers only a part of the head.
+    """
 
     def of_kind(*kinds: int) -> Array:
         own = [
@@ -123,8 +133,13 @@ def shape_points(info: mne.Info) -> Array:
     points = of_kind(FIFF.FIFFV_POINT_EXTRA, FIFF.FIFFV_POINT_HPI)
     # Electrodes stand above the scalp, and may be a maker's rather than measured.
     cap = of_kind(FIFF.FIFFV_POINT_EEG)
-    needed = len(points) < MIN_POINTS <= len(cap) and not is_sphere(cap)
-    return np.r_[points, cap] if needed else points
+    if len(cap) < MIN_POINTS or is_sphere(cap):
+        return points
+    is_whole = (
+        len(points) >= MIN_POINTS
+        and (np.ptp(points, axis=0) > np.ptp(cap, axis=0) / 2).all()
+    )
+    return points if is_whole else np.r_[points, cap]
 
 
 def has_meg(info: mne.Info) -> bool:
@@ -148,14 +163,27 @@ def fit_to_cap(info: mne.Info) -> FittedHead:
     # Electrodes may come in any unit and frame, which then tell no size.
     frame = fiducial_frame(points, fiducials)
     if frame is None or not np.allclose(frame, np.eye(4), atol=ROUNDED):
-        return FittedHead()
+        return _given_up(points, "its fiducials do not lie on it, or not in its frame")
     # A cap that was registered to MNI space has the template's own fiducials. Lying
     # near its scalp is no such sign: a smaller head's cap can do so by chance.
     own = apply_trans(unscaled_to_head(), _template_fiducials())
     if np.allclose(fiducials, own, atol=ROUNDED):
         return FittedHead()
     head = _fit(points.tobytes(), fiducials.tobytes())
-    return head if head.is_scaled else FittedHead()
+    return head if head.is_scaled else _given_up(points, "no head has its proportions")
+
+
+def _given_up(points: Array, reason: str) -> FittedHead:
+    """Say that the template keeps its size; as a doubt, if the cap is a child's."""
+    text = f"The template was not fitted to the cap, because {reason}."
+    radius = np.median(fit_sphere(points)[1])
+    if not CHILDS_RADIUS[0] < radius < CHILDS_RADIUS[1]:
+        return FittedHead(summary=text)
+    doubt = (
+        f"{text} So it keeps an adult's size, though the cap has a radius of only "
+        f"{1e3 * radius:.0f} mm, and the amplitudes may be far too large. {CURE}"
+    )
+    return FittedHead(doubts=[doubt])
 
 
 @lru_cache(8)

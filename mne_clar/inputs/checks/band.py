@@ -3,15 +3,21 @@
 from typing import Any
 
 import mne
+import numpy as np
+import scipy
 
 from ..._utils.checks import check_number
-from ...rhythms.band import Band
-from ...sensors.trials import time_window
+from ...rhythms.band import Band, within
+from ...sensors.trials import iter_chunks, time_window
 
 MIN_CYCLES = 2  # of the lowest frequency, in a segment
 # Steps of the spectral resolution: across the band; and, if its neighbours are the
 # reference, across the band and across each of them.
 MIN_STEPS, MIN_STEPS_BESIDE_FLANKS = 1, 1.5
+# The least power beyond a high-pass and a low-pass that is not there, against that
+# within. The brain's falls with the frequency, by less than 30 times in 1.2 octaves.
+UNFILTERED = (1.0, 0.03)
+N_SURVEYED = 10  # epochs
 
 Limits = tuple[float, float]
 
@@ -49,7 +55,8 @@ def _pair(value: Any, name: str, example: str) -> tuple[Any, Any]:
 def choose_band(epochs: mne.BaseEpochs, options: Any) -> Band:
     """Refuse what cannot show the band of the `Options`."""
     limits, info = check_limits(options.band), epochs.info
-    _check_filters(limits, info)
+    passed = _passband(epochs, limits)
+    _check_filters(limits, passed, info["sfreq"])
     window, baseline = time_window(epochs, options.tmin, options.tmax), None
     if options.baseline is not None:
         window, baseline = _beside_baseline(epochs, window, options)
@@ -59,21 +66,57 @@ def choose_band(epochs: mne.BaseEpochs, options: Any) -> Band:
     band = Band(limits, info["sfreq"], window, baseline)
     _check_length(band, MIN_STEPS_BESIDE_FLANKS if by_flanks else MIN_STEPS)
     if by_flanks:
-        return Band(limits, info["sfreq"], window, flanks=_flanks(band, info))
+        return Band(limits, info["sfreq"], window, flanks=_flanks(band, passed))
     return band
 
 
-def _check_filters(limits: Limits, info: mne.Info) -> None:
+def _passband(epochs: mne.BaseEpochs, limits: Limits) -> Limits:
+    """Give the stated filters, but not one near the band that the data contradict.
+
+    An EDF file's are the narrowest of any channel, which may be that of a muscle.
+    """
+    info = epochs.info
+    low, high = info["highpass"] or 0, info["lowpass"] or info["sfreq"] / 2
+    picks = mne.pick_types(info, meg=True, eeg=True, ref_meg=False)
+    if not len(picks) or (
+        low <= limits[0] / 2 and high >= min(2 * limits[1], info["sfreq"] / 2)
+    ):
+        return low, high
+    trials = np.nan_to_num(next(iter_chunks(epochs))[0][:N_SURVEYED, picks])
+    frequencies, powers = scipy.signal.periodogram(
+        trials, info["sfreq"], "blackmanharris", detrend="linear"
+    )
+    powers = powers.mean(axis=0) + np.finfo(float).tiny
+
+    def ratio(beyond: Limits, inside: Limits) -> float:
+        # The lowest two frequencies hold what the taper leaves of an offset.
+        own, other = (
+            within(frequencies, each) & (frequencies > frequencies[:2].max())
+            for each in (beyond, inside)
+        )
+        if not (own.any() and other.any()):
+            return 0.0
+        return np.median(np.median(powers[:, own], 1) / np.median(powers[:, other], 1))
+
+    return (
+        0 if ratio((low / 8, low / 3), (low, 2 * low)) > UNFILTERED[0] else low,
+        info["sfreq"] / 2
+        if ratio((1.5 * high, 2 * high), (high / 2, high)) > UNFILTERED[1]
+        else high,
+    )
+
+
+def _check_filters(limits: Limits, passed: Limits, sfreq: float) -> None:
     (low, high), name = limits, "The band from {:g} to {:g} Hz".format(*limits)
-    if high >= info["sfreq"] / 2:
+    if high >= sfreq / 2:
         raise ValueError(
-            f"{name} is not below half of the sampling rate of {info['sfreq']:g} Hz. "
+            f"{name} is not below half of the sampling rate of {sfreq:g} Hz. "
             "Choose a lower band, or use the data from before they were resampled."
         )
-    if low < (info["highpass"] or 0) - 1e-6 or high > (info["lowpass"] or high) + 1e-6:
+    if low < passed[0] - 1e-6 or high > passed[1] + 1e-6:
         raise ValueError(
             f"{name} reaches beyond the data's filters, which pass "
-            f"{info['highpass']:g} to {info['lowpass']:g} Hz. Choose a band within "
+            f"{passed[0]:g} to {passed[1]:g} Hz. Choose a band within "
             "those, or use the data from before they were filtered."
         )
 
@@ -119,11 +162,11 @@ def _check_length(band: Band, n_steps: float) -> None:
             )
 
 
-def _flanks(band: Band, info: mne.Info) -> Limits:
+def _flanks(band: Band, passed: Limits) -> Limits:
     """Choose neighbours as wide as the band, where the filters and the window allow."""
     (low, high), step = band.limits, band.sfreq / band.length
-    lowest = max(low - (high - low), low / 2, info["highpass"] or 0)
-    highest = min(high + (high - low), info["lowpass"] or band.sfreq, band.sfreq / 2)
+    lowest = max(low - (high - low), low / 2, passed[0])
+    highest = min(high + (high - low), passed[1], band.sfreq / 2)
     if min(low - lowest, highest - high) < MIN_STEPS_BESIDE_FLANKS * step - 1e-6:
         raise ValueError(
             f"Without a baseline or a contrast, the band from {low:g} to {high:g} Hz "

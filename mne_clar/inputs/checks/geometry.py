@@ -3,6 +3,7 @@
 import mne
 import numpy as np
 from mne.io.constants import FIFF
+from scipy.spatial import KDTree
 
 from ..._utils.messages import warn
 from ..._utils.types import Array
@@ -15,6 +16,8 @@ MAX_DISTANCE = 0.3  # m, from any part of the brain
 INSIDE, MAX_INSIDE = 0.003, 0.15  # a depth in m, and the share of sensors below it
 MAX_ANGLE = 30.0  # degrees, between the median electrode and its standard place
 N_POINTS = 500
+# The nearest electrode's distance against the fourth's. Usual caps have over a half.
+TWINNED, MIN_ELECTRODES = 0.3, 16
 CURES = {
     "EEG": "Check the montage's unit and axes, and the trans; or use "
     "datasets.template_forward, which fits the electrodes to the scalp.",
@@ -39,6 +42,8 @@ def check_head(forward: mne.Forward, rows: Array) -> None:
         points = np.array([ch["loc"][:3] for ch in own])
         if name == "MEG" and info["dev_head_t"] is not None:
             points = mne.transforms.apply_trans(info["dev_head_t"], points)
+        if name == "EEG":
+            _refuse_two_caps([ch["ch_name"] for ch in own], points)
         fault = _misfit(points, brain, MAX_HEIGHT[name])
         if not fault and name == "EEG":
             fault = _turned([ch["ch_name"] for ch in own], points)
@@ -48,6 +53,23 @@ def check_head(forward: mne.Forward, rows: Array) -> None:
                 f"{fault}. "
                 f"The sources may be far off. {CURES[name]}"
             )
+
+
+def _refuse_two_caps(names: list[str], points: Array) -> None:
+    """Refuse electrodes of which most have one far closer than any other."""
+    if len(points) < MIN_ELECTRODES:
+        return
+    distances, nearest = KDTree(points).query(points, 5)
+    # The fourth neighbour still lies a cap's spacing away if there are four people.
+    twinned = np.flatnonzero(distances[:, 1] <= TWINNED * distances[:, 4])
+    if 2 * len(twinned) > len(points) and distances[:, 4].any():
+        first, second = (names[i] for i in sorted(nearest[twinned[0], :2]))
+        raise ValueError(
+            f"{len(twinned)} of the {len(points)} electrodes share a position with "
+            f"another, as {first} and {second} do. So the data seem to hold two "
+            "people's caps. Fit one person at a time: pick their channels, and make a "
+            "forward for those."
+        )
 
 
 def _misfit(points: Array, brain: Array, max_height: float) -> str:

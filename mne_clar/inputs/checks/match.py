@@ -51,6 +51,7 @@ def match_inputs(kind: Kind, forward: Any, single_trials: bool = False) -> Match
         len(picks),
         kind.count_samples(len(picks)),
         count_batches(kind.layout, single_trials),
+        kind.for_less_memory,
     )
     return Match(grid, orientations, picks, rank)
 
@@ -70,12 +71,12 @@ def check_count_fits(n_sources: int, rank: int, n_locations: int) -> None:
 
 
 def _check_size(
-    n_columns: int, n_channels: int, n_samples: int, n_batches: Array
+    n_columns: int, n_channels: int, n_samples: int, n_batches: Array, cure: str
 ) -> None:
     batches = int(n_batches.sum())
     data = n_channels * n_samples * (2 * batches + 12 * len(n_batches))
     spectra = (3 * n_channels + N_PROBES) * batches * min(n_samples, 256)
     check_memory(
         n_columns * (n_channels + 128) + data + spectra + 24 * n_channels**2 + 2**20,
-        "Use a coarser source space, a shorter time window, or decimate the epochs.",
+        cure,
     )

@@ -7,11 +7,8 @@ from ..._utils.messages import list_names, warn
 from ..._utils.types import Array
 from ...noise import Trials
 from ..preparing.recording import Recording
+from .levels import DEAD, FLAT, NOISY, PRIVATE_FLAT, private_levels
 
-# Standard deviations, relative to the median of the channel's type.
-DEAD, FLAT, NOISY = 1e-6, 1 / 20, 10.0
-# A quiet channel is sound if it only misses an artefact that fills all the others.
-N_ARTEFACTS, PRIVATE_FLAT = 3, 1 / 3
 DUPLICATE_CORRELATION = 1 - 1e-9
 # A loud channel is sound if another one, nearly as loud, records the same thing.
 PEER_CORRELATION, PEER_LOUDNESS = 0.9, 1 / 3
@@ -36,10 +33,15 @@ def check_recording(
     picks: Array,
     recording: Recording,
     may_be_empty: bool,
+    noun: str,
 ) -> Array:
     """Warn of what is wrong; return the usable channels, by their place in picks."""
     _warn_about_trials(recording)
-    usable = _usable_channels(info, picks, recording)
+    usable = np.arange(len(picks))
+    if dropouts := recording.dropouts:
+        dropouts.warn([info.ch_names[i] for i in picks], noun)
+        usable = np.delete(usable, list(dropouts.channels))
+    usable = usable[_usable_channels(info, picks[usable], recording.pick(usable))]
     if not may_be_empty:
         _refuse_empty_average(recording)
     types = np.array(info.get_channel_types(picks[usable]))
@@ -74,7 +76,7 @@ def _usable_channels(info: mne.Info, picks: Array, recording: Recording) -> Arra
     if has_scatter:
         for kind in set(types[(levels < FLAT) & ~flat]):
             rows = np.flatnonzero(types == kind)
-            quiet = _private_levels(scatter[np.ix_(rows, rows)]) < PRIVATE_FLAT
+            quiet = private_levels(scatter[np.ix_(rows, rows)]) < PRIVATE_FLAT
             flat[rows] |= quiet & (levels[rows] < FLAT)
     faults = {
         "flat": flat & ~_is_reference(info, picks, types, scatter, flat),
@@ -88,13 +90,6 @@ def _usable_channels(info: mne.Info, picks: Array, recording: Recording) -> Arra
             warn(f'Leaving out {fault} channels: {names}. Add them to info["bads"].')
             usable &= ~found
     return np.flatnonzero(usable)
-
-
-def _private_levels(scatter: Array) -> Array:
-    """Compare the channels' standard deviations without the strongest components."""
-    values, axes = np.linalg.eigh(scatter)
-    stds = np.sqrt(axes[:, :-N_ARTEFACTS] ** 2 @ np.abs(values[:-N_ARTEFACTS]))
-    return stds / (np.median(stds) or 1.0)
 
 
 def _is_reference(

@@ -19,6 +19,7 @@ from ...rhythms.relative import in_proportion
 from ...sensors.prepared import RhythmTrials
 from ...sensors.trials import CHUNK_BYTES, check_finite, iter_chunks, take_channels
 from .clusters import N_MARKS, Clusters, find_overlap, marks_of
+from .dropouts import DropoutFinder, Dropouts
 from .recording import Recording, count_events
 from .sizes import Sizes
 
@@ -77,13 +78,23 @@ class BandReader:
     layout: Layout
     band: Band
     vectors: Array
+    dropouts: Dropouts | None = None
 
     def read(self) -> Recording:
         """Read twice: for the weights of trials and frequencies, then for the sums."""
         kept: list[Chunk | None] = []
         marks = np.zeros((len(self.layout.used), N_MARKS))
-        chunks = _keeping(self._coefficients(), kept)
+        types, n_times = (
+            np.array(self.epochs.get_channel_types(self.picks)),
+            len(self.epochs.times),
+        )
+        finder = DropoutFinder(types, self.layout, n_times, self.band.parts)
+        chunks = _keeping(self._coefficients(None if self.dropouts else finder), kept)
         layout, weights, log_power, slow = self._survey(chunks, marks)
+        if any(found := finder.found()):
+            return replace(
+                self, layout=found.without_empty(self.layout), dropouts=found
+            ).read()
         counts, span = layout.counts, self.band.span
         clusters = find_overlap(self.epochs, self.picks, layout, span)
         clusters = clusters.with_copies(marks, layout)
@@ -93,7 +104,7 @@ class BandReader:
                 f"the noise; there are {counts.min()}. Cut a long recording into more, "
                 "with mne.make_fixed_length_epochs."
             )
-        again = self._coefficients() if None in kept else filter(None, kept)
+        again = self._coefficients(None) if None in kept else filter(None, kept)
         changes = self._gather(again, layout, weights, clusters, log_power, slow)
         if not (pooled := changes.pooled).any():
             raise ValueError(
@@ -109,11 +120,12 @@ class BandReader:
             noise=pooled,
             scatter=pooled,
             clusters=clusters,
+            dropouts=self.dropouts,
             rhythm=RhythmTrials(self.epochs, self.band),
             changes=changes,
         )
 
-    def _coefficients(self) -> Iterator[Chunk]:
+    def _coefficients(self, finder: DropoutFinder | None) -> Iterator[Chunk]:
         names, times = [self.epochs.ch_names[i] for i in self.picks], self.epochs.times
         for data, indices in iter_chunks(self.epochs):
             trials = take_channels(data, self.picks)
@@ -123,6 +135,8 @@ class BandReader:
                 continue
             for part in self.band.parts:
                 check_finite(trials[..., part], indices, names, times[part])
+            if finder is not None:
+                finder.add(trials, indices)
             both = [self.band.coefficients(trials, part) for part in self.band.parts]
             parts, slow = zip(*both, strict=True)
             yield parts, np.concatenate(slow, axis=2), indices
@@ -134,7 +148,10 @@ class BandReader:
 
         The last is `Changes.slow`. The epochs' ``marks`` are filled in.
         """
-        sizes, read = Sizes(self.vectors), np.zeros(len(self.layout.used), bool)
+        sizes, read = (
+            Sizes(self.vectors, self.dropouts),
+            np.zeros(len(self.layout.used), bool),
+        )
         log_power = np.zeros(len(self.band.frequencies))
         slow = np.zeros((len(self.picks), len(self.picks)))
         for parts, of_eyes, indices in chunks:

@@ -14,6 +14,7 @@ from ...sensors.trials import check_finite, iter_chunks, take_channels
 from ...solver.statistics import Accumulator
 from .calm import calm_context
 from .clusters import N_MARKS, Clusters, find_overlap, marks_of
+from .dropouts import DropoutFinder, Dropouts
 from .recording import Recording, count_events, refuse_zero
 from .sizes import Sizes
 
@@ -48,6 +49,8 @@ class Reader:
         Whether the scatter of the whole window is needed, which takes time.
     single : bool
         Whether each epoch is a batch of its own.
+    dropouts : Dropouts | None
+        What an earlier pass has found, and this one allows for.
     """
 
     epochs: mne.BaseEpochs
@@ -58,16 +61,23 @@ class Reader:
     vectors: Array | None
     with_scatter: bool
     single: bool
+    dropouts: Dropouts | None = None
 
     def read(self) -> Recording:
         """Sum the epochs; and again, if the first pass shows the plan to be wrong."""
         layout, length = self.layout, self.window.stop - self.window.start
         clusters = find_overlap(self.epochs, self.picks, layout, length)
         weights = np.where(layout.used, 1.0, np.nan)
-        sizes = None if self.vectors is None else Sizes(self.vectors)
-        if (sums := self._sum(layout, weights, clusters, sizes)) is None:
+        sizes = None if self.vectors is None else Sizes(self.vectors, self.dropouts)
+        finder = self._finder() if sizes and not self.dropouts else None
+        if (sums := self._sum(layout, weights, clusters, sizes, finder)) is None:
             # Only the samples around the window are at fault.
             return replace(self, context=self.window).read()
+        if finder and any(found := finder.found()):
+            del sums
+            return replace(
+                self, layout=found.without_empty(layout), dropouts=found
+            ).read()
         if not np.array_equal(sums.read, layout.used):
             layout, weights[~sums.read] = layout.only(sums.read), np.nan
         clusters = clusters.with_copies(sums.marks, layout)
@@ -75,7 +85,7 @@ class Reader:
             weights[sums.read] = sizes.weights(layout, layout.groups[sums.read])
         if clusters.n_copies or not (weights[self.layout.used] == 1).all():
             del sums  # its memory is needed again
-            sums = self._sum(layout, weights, clusters, None)
+            sums = self._sum(layout, weights, clusters, None, None)
             assert sums is not None
         if self.context != self.window and sizes is not None:
             calm, start = calm_context(sums.trials), self.context.start
@@ -92,11 +102,25 @@ class Reader:
             noise=_survey(sums.trials),
             scatter=sums.scatter,
             clusters=clusters,
+            dropouts=self.dropouts,
             needs_baseline=self.epochs.baseline is None,
         )
 
+    def _finder(self) -> DropoutFinder:
+        types, start = (
+            np.array(self.epochs.get_channel_types(self.picks)),
+            self.context.start,
+        )
+        window = slice(self.window.start - start, self.window.stop - start)
+        return DropoutFinder(types, self.layout, self.context.stop - start, [window])
+
     def _sum(
-        self, layout: Layout, weights: Array, clusters: Clusters, sizes: Sizes | None
+        self,
+        layout: Layout,
+        weights: Array,
+        clusters: Clusters,
+        sizes: Sizes | None,
+        finder: DropoutFinder | None,
     ) -> _Sums | None:
         batches = plan_batches(layout, weights, clusters.numbers, self.single)
         start, groups = self.context.start, layout.groups
@@ -126,6 +150,8 @@ class Reader:
                     return None
             if sizes is not None:
                 sizes.add(trials, powers)
+            if finder is not None:
+                finder.add(trials, indices)
             for index, trial in (
                 () if as_they_are else zip(indices, trials, strict=True)
             ):

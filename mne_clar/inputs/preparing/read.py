@@ -77,7 +77,9 @@ def read_inputs(
     grid, orientations, picks, rank = match_inputs(kind, forward, single_trials)
     options, info = kind.options, kind.info
     recording = kind.read(picks, with_scatter, single_trials)
-    usable = check_recording(info, picks, recording, may_be_empty or options.is_tested)
+    usable = check_recording(
+        info, picks, recording, may_be_empty or options.is_tested, kind.noun
+    )
     if options.request.automatic:
         recording.check_testable(fewest_units(options.alpha), options.alpha)
     recording.warn_about_noise()

@@ -13,6 +13,7 @@ from ...noise import Noise, Trials, learn_noise
 from ...sensors.prepared import RhythmTrials
 from ...solver.statistics import Statistics
 from .clusters import Clusters
+from .dropouts import Dropouts
 
 # The noise is learnt from at least this long a stretch (s), where the epochs have it.
 CONTEXT = 1.0
@@ -40,6 +41,8 @@ class Recording:
         If it was asked for, that of the whole window, in the epochs of full weight.
     clusters : Clusters
         The epochs that are not independent.
+    dropouts : Dropouts | None
+        The faults of only some epochs, if they were looked for.
     needs_baseline : bool
         Whether constant offsets may be left, which would be fitted.
     source : "trials" | "covariance" | "baseline" | "none"
@@ -56,6 +59,7 @@ class Recording:
     noise: Array
     scatter: Array | None
     clusters: Clusters = Clusters()
+    dropouts: Dropouts | None = None
     needs_baseline: bool = False
     source: str = "trials"
     rhythm: RhythmTrials | None = None

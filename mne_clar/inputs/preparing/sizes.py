@@ -6,12 +6,17 @@ from ..._utils.types import Array
 from ...design.batches import N_BATCHES
 from ...design.layout import Layout
 from ...noise import weigh_trials
+from .dropouts import Dropouts
 
 
 class Sizes:
-    """Measures each trial's projected power, on all channels and the worst."""
+    """Measures each trial's projected power, on all channels and the worst.
 
-    def __init__(self, vectors: Array) -> None:
+    Channels that are dead in some trials do not count, or the others would be outliers.
+    """
+
+    def __init__(self, vectors: Array, dropouts: Dropouts | None) -> None:
+        self._ignored = list(dropouts.channels) if dropouts else []
         self._vectors, self._levels = vectors, np.empty(0)
         self._waiting: list[Array] = []
         self._sizes: list[Array] = []
@@ -33,6 +38,7 @@ class Sizes:
         if not self._levels.size:
             levels = np.median(powers[:N_BATCHES], axis=0)  # however they were read
             self._levels = np.where(levels > 0, levels, np.inf)
+            self._levels[self._ignored] = np.inf
         powers /= self._levels
         self._sizes.append(np.c_[powers.mean(axis=1), powers.max(axis=1)])
 

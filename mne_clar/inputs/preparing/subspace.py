@@ -9,16 +9,13 @@ import numpy as np
 
 from ..._utils.checks import check_count
 from ..._utils.types import Array
+from ..checks.levels import MIN_RANK, NEGLIGIBLE, find_cliff, is_full
 from .recording import Recording
 
-# The rank ends at a fall of the singular values by CLIFF, to below NEGLIGIBLE.
-CLIFF, NEGLIGIBLE = 30.0, 1e-4
-ROUNDING = 1e-7
 # Beyond this share of its independent samples, they may be what ends an average's rank.
 SAMPLED = 0.8
-# A dipole has six parameters, so within fewer directions any place would fit. Data of
-# so low a rank are taken at face value, as are noiseless simulations of a few sources.
-MIN_RANK, MIN_NOISELESS_RANK = 7, 10
+# Data of a lower rank are taken for a noiseless simulation of a few sources.
+MIN_NOISELESS_RANK = 10
 RANK_GROUPS = {
     "meg": ("mag", "grad"),
     "mag": ("mag",),
@@ -105,35 +102,23 @@ def data_axes(
         return everything
     if n_independent := recording.n_independent:
         values, axes = _decompose(np.cov(mean, bias=True), removed)
-        kept = _find_cliff(values, MIN_NOISELESS_RANK)
+        kept = find_cliff(values, MIN_NOISELESS_RANK)
         if kept < min(len(values), n_independent * SAMPLED):
             return axes[:, :kept]
-    if _is_full(noise, removed):
+    if is_full(noise, removed @ removed.T):
         return everything
     if np.trace(noise) < 1e-20 * power:  # identical trials, but for rounding
         values, axes = _decompose(mean @ mean.T, removed)
-        kept = _find_cliff(values, MIN_NOISELESS_RANK)
+        kept = find_cliff(values, MIN_NOISELESS_RANK)
         return everything if kept >= mean.shape[1] / 2 else axes[:, :kept]
     values, axes = _decompose(noise, removed)
-    kept = _find_cliff(values, MIN_RANK)
+    kept = find_cliff(values, MIN_RANK)
     # Directions that too few samples have merely missed still hold some of the
     # average. Those that preprocessing has emptied hold at most an offset (ICA's).
     if mean.shape[1] > 2:
         mean = mean - mean.mean(axis=1, keepdims=True)
     beyond = np.sum((axes[:, kept:].T @ mean) ** 2)
     return everything if beyond > NEGLIGIBLE**2 * np.sum(mean**2) else axes[:, :kept]
-
-
-def _is_full(noise: Array, removed: Array) -> bool:
-    """Tell, without a decomposition, that no direction is negligible."""
-    size = np.trace(noise)
-    try:
-        np.linalg.cholesky(
-            noise + size * (removed @ removed.T - NEGLIGIBLE**2 * np.eye(len(noise)))
-        )
-    except np.linalg.LinAlgError:
-        return False
-    return True
 
 
 def _decompose(matrix: Array, removed: Array) -> tuple[Array, Array]:
@@ -143,15 +128,6 @@ def _decompose(matrix: Array, removed: Array) -> tuple[Array, Array]:
     values, axes = np.linalg.eigh(inside)  # the removed directions come out negative
     count = len(matrix) - removed.shape[1]
     return np.maximum(values[::-1][:count], 0), axes[:, ::-1][:, :count]
-
-
-def _find_cliff(values: Array, lowest: int) -> int:
-    if len(values) <= lowest or values[0] == 0:
-        return len(values)
-    singular = np.maximum(np.sqrt(values / values[0]), ROUNDING)
-    cliffs = (singular[:-1] > CLIFF * singular[1:]) & (singular[1:] < NEGLIGIBLE)
-    cliffs[: lowest - 1] = False
-    return int(cliffs.argmax()) + 1 if cliffs.any() else len(values)
 
 
 def _beyond_rank(moment: Array, removed: Array, types: Array, rank: Any) -> Array:

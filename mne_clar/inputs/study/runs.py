@@ -5,7 +5,9 @@ from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
+from ..._utils.messages import list_names, warn
 from ..._utils.types import Array
 from ...sensors.matching import check_same_sensors
 from ...sensors.trials import iter_chunks
@@ -22,11 +24,13 @@ def join_runs(runs: list[Any]) -> Data:
     if len(runs) == 1:
         return runs[0]
     if all(isinstance(run, mne.BaseEpochs) for run in runs):
-        return _join_epochs(runs)
+        return _join_epochs(_on_common_channels(runs))
     if not all(map(as_averages, runs)):
         raise ValueError("Some runs are epochs and some averages. Give one kind.")
     named: dict[str, list[mne.Evoked]] = {}
-    averages = choose_averages([e for run in runs for e in as_averages(run)], [])
+    averages = choose_averages(
+        _on_common_channels([e for run in runs for e in as_averages(run)]), []
+    )
     for each in averages:
         # A file of one average often names it after itself, with the run.
         alone = len(averages) == len(runs) and each.comment
@@ -37,12 +41,34 @@ def join_runs(runs: list[Any]) -> Data:
     return joined
 
 
+def _on_common_channels(runs: list[Any]) -> list[Any]:
+    """Keep the channels that all runs have: bad ones may have been dropped in some."""
+    every = dict.fromkeys(name for run in runs for name in run.ch_names)
+    common = [name for name in every if all(name in run.ch_names for run in runs)]
+    if all(run.ch_names == common for run in runs):
+        return runs
+    if 2 * len(common) < len(every):
+        raise ValueError(
+            "The runs have other channels. Give runs with the same sensors."
+        )
+    if lacking := [name for name in every if name not in common]:
+        warn(f"Leaving out {list_names(lacking)}, which some runs lack.")
+    loaded = (
+        run.copy().load_data() if isinstance(run, mne.BaseEpochs) else run.copy()
+        for run in runs
+    )
+    return [run.pick(common) for run in loaded]
+
+
 def _join_epochs(runs: list[mne.BaseEpochs]) -> mne.BaseEpochs:
     first, copies, codes = runs[0], [run.copy() for run in runs], dict[str, int]()
     bads = {name for run in runs for name in run.info["bads"]}
     for run in copies:
-        if run.ch_names != first.ch_names:
-            raise ValueError("The runs have other channels. Use mne.equalize_channels.")
+        # It holds each run's own good channels, and the fit has its own reference.
+        projectors = run.info["projs"]
+        projectors[:] = [
+            p for p in projectors if p["kind"] != FIFF.FIFFV_PROJ_ITEM_EEG_AVREF
+        ]
         run.info["bads"] = [name for name in run.ch_names if name in bads]
         check_same_sensors(
             run.info, run.ch_names, first.info, "the first run", cure=CURE

@@ -22,6 +22,10 @@ FIRST_WORDS = re.compile(
     "|transverse|pars|(?:frontal|temporal)(?=pole))(?=[a-z])"
 )
 OTHER_NAMES = {"bankssts": "superior temporal sulcus"}
+# Signs of ours that the usual encodings of Windows lack.
+FOR_ANY_LOG = str.maketrans(
+    {"≤": "<=", "−": "-", "–": "-", "×": "x", "λ": "lambda", "·": " ", "µ": "u"}
+)
 
 
 def region_name(label: str | None) -> str:
@@ -165,6 +169,7 @@ def _numbered(columns: Cells, shown: Array) -> Rows:
 
 def aligned(rows: Rows) -> str:
     """Align a header and its rows."""
+    rows = [[cell.translate(FOR_ANY_LOG) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
 

@@ -218,7 +218,9 @@ class Response:
         info, fields = found
         explained = 1 - np.sum((fields[0] - fields[1]) ** 2) / np.sum(fields[0] ** 2)
         peaks = np.searchsorted(times, study.listed_components.get("peak_time", []))
-        peaks = peaks if len(peaks) else [(fields[1] ** 2).sum(axis=0).argmax()]
+        peaks = (
+            peaks if len(peaks) else (fields[1] ** 2).sum(axis=0).argmax(keepdims=True)
+        )
         return [Topographies(info, times[peaks], fields[..., peaks], explained)]
 
     # ---- Groups

@@ -143,7 +143,7 @@ def assemble_study(
         errors = own.std(axis=0, ddof=1) / np.sqrt(len(own))
         facts["waveforms"] = Waveforms(whole_times, own.mean(axis=0), errors)
         facts["leakage"] = np.sqrt(
-            np.mean([np.square(f.leakage) for f in fits], axis=0)
+            np.mean(np.square(np.array([fit.leakage for fit in fits])), axis=0)
         )
     return Study(
         activity=Activity(

@@ -1,69 +1,75 @@
-"""BESA's ``.avr`` and ``.mul``, in µV. MNE's reader takes a truncated file as whole."""
+"""BESA's ``.avr`` and ``.mul``, which MNE reads once they are plain and whole."""
 
 import re
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-import numpy as np
+import mne
 
 from ...._utils.files import read_text
 from ....head.electrodes.files.dialects import BESA_TYPES, read_elp
-from .channels import MICROVOLT, OtherContentError
+from .channels import OtherContentError
 from .stored import Stored
 
-# The header's names for the samples, the channels, the first time and the step (ms),
-# and the bins per µV.
+# The header's names for the samples, the first time, the step, and the bins per µV.
 FIELDS = {
-    ".avr": ("npts", "nchan", "tsb", "di", "sb"),
-    ".mul": (
-        "timepoints",
-        "channels",
-        "beginsweep[ms]",
-        "samplinginterval[ms]",
-        "bins/uv",
-    ),
+    ".avr": ("Npts", "TSB", "DI", "SB"),
+    ".mul": ("TimePoints", "BeginSweep[ms]", "SamplingInterval[ms]", "Bins/uV"),
 }
 
 
 def read_besa(path: Path) -> list[Stored]:
     """Read the average; an ``.elp`` of the same name has its electrodes."""
-    lines = read_text(path).replace("\0", "").splitlines()
+    lines, ending = read_text(path).replace("\0", "").splitlines(), path.suffix.lower()
     top, *rows = list(filter(str.strip, lines)) or [""]
-    header = {
-        key.casefold(): value for key, value in re.findall(r"(\S+)\s*=\s*(\S+)", top)
+    stated = {
+        key.casefold(): text for key, text in re.findall(r"(\S+)\s*=\s*(\S+)", top)
     }
-    n_times, n_channels, start, step, bins = (
-        float(header.get(key, "nan").replace(",", "."))
-        for key in FIELDS[path.suffix.lower()]
-    )
-    if np.isnan([n_times, start, step, bins]).any():
+    header = {key: stated.get(key.casefold()) for key in FIELDS[ending]}
+    if None in header.values():
         raise OtherContentError(
-            f"The first line of {path} is not that of a BESA {path.suffix} file. "
-            "Export the average again."
+            f"The first line of {path} is not that of a BESA {ending} file. Export the "
+            "average again."
         )
-    if "time" in header:  # of day, which only an export of continuous data states
+    if "time" in stated:  # of day, which only an export of continuous data states
         raise OtherContentError(
             f"{path} holds a continuous recording. Export an average; or export it as "
             "EDF, and make epochs with mne.io.read_raw and mne.Epochs."
         )
-    sidecar = path.with_suffix(".elp")
+    sidecar, n_times = (
+        path.with_suffix(".elp"),
+        int(stated[FIELDS[ending][0].casefold()]),
+    )
     types = _listed(sidecar) if sidecar.exists() else {}
-    # The oldest files have neither the number of channels nor their names.
-    names = list(types) if np.isnan(n_channels) else rows.pop(0).split()
-    cells = [row.replace(",", ".").split() for row in rows]
-    if len(set(map(len, cells))) > 1:
-        raise EOFError("its rows differ in length")
-    data = np.array(cells, float)
-    data = data.T if path.suffix.lower() == ".mul" else data
-    names = names or [f"E{number + 1}" for number in range(len(data))]
-    if data.shape != (len(names), n_times):
-        raise EOFError(f"it should have {len(names)} channels of {n_times:.0f} samples")
-    named = re.search(r"SegmentName\s*=(.*)", top, re.IGNORECASE)
+    # The oldest files have no names, and some that have them do not count them.
+    named = (
+        ending == ".mul"
+        or "nchan" in stated
+        or re.search(r"[^-+\d.,eE\s]|\b[eE]", "".join(rows[:1]))
+    )
+    names = rows.pop(0).split() if named else list(types)
+    names = names or [f"E{number + 1}" for number in range(len(rows))]
+    shape = (len(names), n_times) if ending == ".avr" else (n_times, len(names))
+    if [len(row.split()) for row in rows] != [shape[1]] * shape[0]:
+        raise EOFError(f"it should have {len(names)} channels of {n_times} samples")
+    first = " ".join(f"{key}= {text}" for key, text in header.items())
+    plain = [
+        f"{first} Nchan= {len(names)}",
+        " ".join(map(str, range(len(names)))),
+        *rows,
+    ]
+    with TemporaryDirectory() as folder:  # with MNE's encoding and decimal point
+        (copy := Path(folder, f"plain{ending}")).write_text(
+            "\n".join(plain).replace(",", ".")
+        )
+        read = mne.read_evoked_besa(copy, verbose="error")
+    comment = re.search(r"SegmentName\s*=(.*)", top, re.IGNORECASE)
     return [
         Stored(
             names=names,
-            data=MICROVOLT * data / bins,
-            times=(start + step * np.arange(n_times)) / 1e3,
-            comment=(named and named[1].strip()) or path.stem,
+            data=read.data,
+            times=read.times,
+            comment=(comment and comment[1].strip()) or path.stem,
             types=types,
             electrodes=read_elp(sidecar) if types else None,
         )

@@ -22,6 +22,10 @@ NO_ELECTRODES = re.compile(
 # The types and units of MEG, and its makers' names for the channels.
 MEG_TYPE, MEG_UNIT = re.compile(".*(meg|mag|grad).*"), re.compile("[fpn]?T(/c?m)?")
 MEG_NAME = re.compile(r"MEG[ _-]?\d+.*|M[LRZ][CFOPT]\d\d(-\d+)?|[AP]G\d{3}")
+DENSITY = (
+    "holds current source density, which is no voltage. Give the data from before the "
+    "surface Laplacian."
+)
 
 
 class OtherContentError(ValueError):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._utils.types import Array
 from ....head.electrodes.files.digitised import Digitised, stated_axes
-from .channels import MICROVOLT, OtherContentError
+from .channels import DENSITY, MICROVOLT, OtherContentError
 from .stored import LONGEST, Stored, read_matlab, texts
 
 # The directions of x, y and z, by the axis that ``nosedir`` names. It is +X by default.
@@ -20,9 +20,7 @@ def read_erp(path: Path) -> list[Stored]:
     variables = read_matlab(path)
     if "bindata" not in (erp := variables.get("ERP", variables)):
         raise OtherContentError(f"{path} has no ERPLAB bins. Save an ERPset.")
-    if (kind := "".join(texts(erp.get("datatype", ""))).upper()) not in ("", "ERP"):
-        what = "current source density" if kind == "CSD" else f"spectra ({kind})"
-        raise OtherContentError(f"{path} holds {what}. Give the ERPset it came from.")
+    _refuse_derived(erp, path)
     n_channels, n_times = int(erp["nchan"]), int(erp["pnts"])
     bins = np.reshape(erp["bindata"], (n_channels, n_times, -1)).transpose(2, 0, 1)
     times = np.ravel(erp.get("times", [])) / 1e3
@@ -44,6 +42,17 @@ def read_erp(path: Path) -> list[Stored]:
     ]
 
 
+def _refuse_derived(dataset: dict[str, Any], path: Path) -> None:
+    """Refuse what ERPLAB has marked as no voltage, in an ERPset or in a dataset."""
+    kind = "".join(texts(dataset.get("datatype", ""))).upper()
+    if kind == "CSD":
+        raise OtherContentError(f"{path} {DENSITY}")
+    if kind.endswith("FFT") or ("bindata" in dataset and kind not in ("", "ERP")):
+        raise OtherContentError(
+            f"{path} holds spectra ({kind}). Give the ERPset it came from."
+        )
+
+
 def holds_trials(path: Path) -> bool:
     """Tell whether a ``.set`` has several epochs."""
     return int(read_dataset(path, ["trials"])["trials"]) > 1
@@ -51,10 +60,11 @@ def holds_trials(path: Path) -> bool:
 
 def read_dataset(path: Path, fields: list[str] | None = None) -> dict[str, Any]:
     """Read a ``.set``; or at least these ``fields``, of which it needs the first."""
-    variables = read_matlab(path, fields and ["EEG", *fields])
+    variables = read_matlab(path, fields and ["EEG", "datatype", *fields])
     if (fields or ["trials"])[0] not in (dataset := variables.get("EEG", variables)):
         read_matlab(path)  # which fails if the rest was cut off
         raise OtherContentError(f"{path} holds no EEGLAB dataset. Save it from EEGLAB.")
+    _refuse_derived(dataset, path)
     return dataset
 
 

@@ -1,5 +1,6 @@
 """FieldTrip's timelock structures, in a ``.mat``."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 from ...._utils.messages import list_names, warn
 from ...._utils.types import Array
 from ....head.electrodes.files.digitised import UNITS, Digitised, stated_axes
-from .channels import LEAST_VOLTS, MICROVOLT, OtherContentError, volts_per
+from .channels import DENSITY, LEAST_VOLTS, MICROVOLT, OtherContentError, volts_per
 from .stored import Stored, read_matlab, texts
 
 # A timelock has the unit of its raw file, and its electrodes say "V" regardless. No
@@ -24,6 +25,8 @@ DIRECTIONS = {
     "paxinos": "rsp",
 }
 IN_MNI = ("mni", "spm", "fsaverage", "acpc", "tal")  # how their names begin
+# Its function, its channel type, or a voltage per area.
+IS_DENSITY = re.compile(r"ft_scalpcurrentdensity|^(scd|csd)$|V/[cdm]?m", re.IGNORECASE)
 OTHERS = {
     "trial": "FieldTrip's single trials. Read them with mne.read_epochs_fieldtrip",
     "individual": "several people's averages. Save each person's timelock",
@@ -82,16 +85,31 @@ def _read(path: Path, name: str, timelock: dict[str, Any]) -> Stored:
         )
     data = np.reshape(timelock["avg"], (len(names), len(times))).astype(float)
     cap = timelock.get("elec")
-    units = _by_label(timelock, "chanunit")
+    units, types = (_by_label(timelock, key) for key in ("chanunit", "chantype"))
+    stated = [each.get(own, "") for each in (units, types) for own in names]
+    if any(map(IS_DENSITY.search, [*stated, *_history(timelock.get("cfg"))])):
+        raise OtherContentError(f"{name} in {path} {DENSITY}")
     return Stored(
         names=names,
         data=data * _volts(path, data, [units.get(each, "") for each in names]),
         times=times,
         comment=name,
         nave=int(np.median(timelock.get("dof", 0))),
-        types=_by_label(timelock, "chantype"),
+        types=types,
         electrodes=_electrodes(path, cap) if isinstance(cap, dict) else None,
     )
+
+
+def _history(cfg: Any) -> Iterator[str]:
+    """List the functions that made the data, as their configurations record them."""
+    if isinstance(cfg, dict):
+        for version in np.ravel(np.array(cfg.get("version", []), object)):
+            if isinstance(version, dict):
+                yield from texts(version.get("name", ""))
+        yield from _history(cfg.get("previous"))
+    elif isinstance(cfg, list | np.ndarray):
+        for each in cfg:
+            yield from _history(each)
 
 
 def _by_label(timelock: dict[str, Any], field: str) -> dict[str, str]:
