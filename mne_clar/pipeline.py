@@ -9,7 +9,6 @@ import numpy as np
 from ._utils.checks import check_rng
 from ._utils.messages import collect_warnings, progress_bar
 from ._utils.parallel import run_tasks
-from .head.places import OwnPlaces
 from .head.template.error import template_error
 from .inputs.checks.options import Options
 from .inputs.kinds import Kind
@@ -114,8 +113,7 @@ def fit(
         prepared, found = localise(
             kind, forward, with_scatter=True, single_trials=single_trials
         )
-        if isinstance(at := (options := kind.options).at, OwnPlaces):
-            found = replace(found, sources=replace(found.sources, active=at.active))
+        options = kind.options
         contents = describe(
             prepared, found, options.settings(), options.in_group, kind.whole_epoch
         )

@@ -52,8 +52,9 @@ class Problem:
         The locations that the search may use.
     given : ndarray of int
         Those that every model has, since they are known.
-    in_given_order : bool
-        Whether those are all the sources, and keep their order, as in a group.
+    active : ndarray of bool, shape (n_given, n_components) | None
+        In which components they take part, if that is known, as in a group. Those are
+        then all the sources, and keep their order.
     edges : ndarray of int, shape (n_components + 1,) | None
         The samples at which the components begin and the last ends, if that is known.
     """
@@ -72,7 +73,7 @@ class Problem:
     eyes: Array
     allowed: Array
     given: Array = field(default_factory=lambda: np.empty(0, int))
-    in_given_order: bool = False
+    active: Array | None = None
     edges: Array | None = None
 
     @property

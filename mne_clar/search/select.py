@@ -138,8 +138,9 @@ class Selector:
                 search = CountSearch(search.posterior, locations.tolist())
             configuration = self._without_idle(search, count)
         sources = locate(search.posterior, configuration, move=request.refine)
-        if problem.in_given_order:
+        if problem.active is not None:
             sources = sources.ordered(np.argsort(np.argsort(problem.given)))
+            sources = replace(sources, active=problem.active)
         if request.refine:
             locations = sources.locations
             orientations, eyes = self._directions(sources.reported)

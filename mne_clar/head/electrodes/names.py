@@ -92,7 +92,13 @@ def refuse_derivations(
     if 2 * sum(bool(re.search("[-:/]", name)) for name in names) > len(names):
         references = [each for _, each in map(_split_reference, names) if each]
         most = max(map(references.count, references), default=0)
-        if 2 * len(references) > len(names) and most < MOSTLY * len(references):
+        # MNE numbers the names that repeat, as in two people's caps.
+        numbered = all(map(str.isdecimal, references))
+        if (
+            2 * len(references) > len(names)
+            and not numbered
+            and most < MOSTLY * len(references)
+        ):
             found["bipolar"] = names
     for kind, derived in found.items():
         if len(derived) > share * len(names):

@@ -94,7 +94,7 @@ def build_problem(
         eyes=eyes,
         allowed=np.flatnonzero(allowed),
         given=options.locate(grid, np.flatnonzero(allowed)),
-        in_given_order=options.in_group,
+        active=options.at.active if options.in_group else None,
         edges=inputs.edges,
     )
     places = {ch["ch_name"]: ch["loc"][:3] for ch in inputs.forward["info"]["chs"]}
