@@ -9,6 +9,7 @@ import numpy as np
 from ._utils.checks import check_rng
 from ._utils.messages import collect_warnings, progress_bar
 from ._utils.parallel import run_tasks
+from ._utils.types import Array
 from .head.template.error import template_error
 from .inputs.checks.options import Options
 from .inputs.kinds import Kind
@@ -19,13 +20,16 @@ from .results.bootstrap import ClarBootstrap
 from .results.describing import describe
 from .results.display.warnings import report, report_explained, report_resamples
 from .results.records.fit import Contents
+from .search.by_count import CountSearch
 from .search.components import is_cut_in_vain, own_edges
+from .search.locations import taking_part
+from .search.model.topographies import Model
 from .search.problem import Problem
 from .search.select import Selection, Selector, no_sources, open_search
-from .search.start.first import start_with_clar
+from .search.start.first import Start, start_with_clar
 from .sensors.prepared import Prepared
 from .trust.assessment import find_doubts, judge
-from .trust.count import Counter
+from .trust.count import Counter, most_probable
 from .trust.given import judge_given
 from .trust.resampling import check_enough, plan_resamples, refit_resamples
 
@@ -67,7 +71,9 @@ def prepare(inputs: Inputs, corrections: Corrections) -> tuple[Prepared, Correct
         projected = project(inputs, corrections)
         trials, noise = projected.learn_noise()
         prepared = build_problem(inputs, corrections, projected, trials, noise)
-        if (further := without_artefact(inputs, corrections, prepared)) is None:
+        if inputs.options.request.is_papers or not (
+            further := without_artefact(inputs, corrections, prepared)
+        ):
             return prepared, corrections
         del projected, trials, noise, prepared  # one gain at a time
         corrections = further
@@ -83,23 +89,31 @@ def choose(
         return no_sources(problem)
     # Steps 4 and 5: weigh the responses, and let CLaR give the first sources.
     start = start_with_clar(problem, request)
-    # Step 6: cut the response into its components.
-    edges = (
-        own_edges(problem.noise, start.blind)
-        if problem.edges is None
-        else problem.edges
-    )
-    # Steps 7 and 8: search for the most probable sources, and fit their amplitudes.
-    while True:
-        selector = Selector(problem, request, start, open_search(problem, start, edges))
-        found = counter.count(selector) if counter else selector.select()
-        if problem.edges is not None or not is_cut_in_vain(found.sources.active):
-            break
-        edges = edges[[0, -1]]
+    # Steps 6 and 7: cut the response, and search for the most probable sources.
+    edges, search = search_components(problem, start, request.n_sources)
+    # Step 8: take those that the request or the test allows, and fit their amplitudes.
+    selector = Selector(problem, request, start, search)
+    found = counter.count(selector) if counter else selector.select()
     if len(problem.given):
         sources = judge_given(selector, found.sources, shift, alpha, rng)
         found = replace(found, sources=sources)
     return replace(found, edges=edges)
+
+
+def search_components(
+    problem: Problem, start: Start, count: int | None
+) -> tuple[Array, CountSearch]:
+    """Cut the response, unless its cuts are known or would serve nothing."""
+    model, edges = Model(problem, start.weighting), problem.edges
+    if edges is None:
+        edges = own_edges(problem.noise, start.blind)
+        if len(edges) > 2:
+            search = open_search(problem, start, model, edges)
+            best = search.best(count) if count else most_probable(search)[0]
+            if not is_cut_in_vain(taking_part(search.posterior, best)):
+                return edges, search
+            edges = edges[[0, -1]]
+    return edges, open_search(problem, start, model, edges)
 
 
 def fit(

@@ -1,7 +1,8 @@
-"""Every value of the default fit that was tuned on accuracy.
+"""The values of the default fit's model that were tuned on accuracy.
 
 docs/method.md defines each, and docs/benchmarks.md shows what a fit loses without the
 mechanism that it belongs to. They are read as ``tuning.NAME``, and are no options.
+The limits of checks and of the search stand beside the code that they serve.
 """
 
 # ---- The noise, and the weights of the responses

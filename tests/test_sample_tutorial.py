@@ -11,7 +11,7 @@ from planting import assert_found, plant
 
 pytestmark = pytest.mark.slow
 
-TUTORIAL = Path(__file__).parents[1] / "tutorials" / "plot_8_sample_dataset.py"
+TUTORIAL = Path(__file__).parents[1] / "tutorials" / "plot_09_sample_dataset.py"
 
 
 def test_on_a_stand_in(mags, free, fixed, subjects_dir, tmp_path, monkeypatch):

@@ -43,6 +43,8 @@ class Grid:
         The forward's own if it has a volume, which cannot be drawn without it.
     mri_to_mni : ndarray, shape (4, 4) | None
         If it was known when the grid was made.
+    subjects_dir : str | None
+        Where the subject's anatomy was then.
     """
 
     kind: str
@@ -52,6 +54,7 @@ class Grid:
     head_to_mri: Array
     src: mne.SourceSpaces | None
     mri_to_mni: Array | None = None
+    subjects_dir: str | None = None
 
     @classmethod
     def from_forward(
@@ -60,6 +63,7 @@ class Grid:
         """Describe the forward's source space."""
         src = forward["src"]
         subject = src[0].get("subject_his_id")
+        folder = subject_folder(subject, subjects_dir)
         return cls(
             src.kind,
             subject,
@@ -67,7 +71,8 @@ class Grid:
             forward["source_rr"].copy(),
             np.linalg.inv(forward["mri_head_t"]["trans"]),
             src if src.kind in ("volume", "mixed") else None,
-            read_to_mni(subject, subject_folder(subject, subjects_dir)),
+            read_to_mni(subject, folder),
+            None if folder is None else str(folder.parent.absolute()),
         )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -19,7 +19,7 @@ from .base import Result, check_prefix
 from .channels import as_epochs, as_evoked, by_name, warn_of_leakage
 from .display.figures import further_figures, plot_fit, plot_waveforms
 from .display.methods import describe_fit
-from .display.summary import list_facts
+from .display.summary import list_facts, name_method
 from .estimates import with_sparse_plot
 from .formats.archive import write_archive
 from .formats.files import file_names, marked, write_fit
@@ -106,11 +106,7 @@ class ClarFit(Result):
         return self._contents.method
 
     def _headline(self) -> str:
-        return (
-            f"method={self.method}, {self.explained_variance:.0%} explained, "
-            f"lambda_ratio={self.lambda_ratio:.3g}, "
-            f"{'converged' if self.converged else 'NOT converged'}"
-        )
+        return f"{self.explained_variance:.0%} explained, {name_method(self._contents)}"
 
     def _facts(self) -> dict[str, str]:
         return list_facts(self._contents)
@@ -135,7 +131,7 @@ class ClarFit(Result):
             untouched.noise_cov,
         )
         if complete:
-            write_archive(prefix, self._contents)
+            write_archive(prefix, self._contents, self.methods())
 
     @mne.verbose
     def apply(
@@ -336,7 +332,7 @@ class ClarFit(Result):
             One paragraph. It tells the paper's estimator from this package's additions.
         """
         self._stored("settings")
-        return describe_fit(self._contents)
+        return self._contents.methods or describe_fit(self._contents)
 
     def plot(self, *, show: bool = True) -> Any:
         """Draw the sources, their time courses and topographies, and the residual.

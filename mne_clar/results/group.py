@@ -251,7 +251,7 @@ class ClarGroup(Result):
         text : str
             One paragraph.
         """
-        return describe_group(self._contents)
+        return self._contents.methods or describe_group(self._contents)
 
     def plot(self, *, show: bool = True) -> Any:
         """Draw the sources, the mean time courses with intervals, and each person.
@@ -314,7 +314,7 @@ class ClarGroup(Result):
             write_estimates(draft, [untouched.stc, *untouched.stcs.values()])
             for index, fit in enumerate(untouched.fits.values()):
                 fit.save(person_prefix(draft, index))
-            write_group_archive(draft, study)
+            write_group_archive(draft, study, self.methods())
         return [path.parent / name for name in names if (path.parent / name).exists()]
 
 

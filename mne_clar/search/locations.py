@@ -140,7 +140,7 @@ def locate(
     partners = [
         configuration.locations.index(named[o]) if o in named else -1 for o in origins
     ]
-    active = _taking_part(posterior, configuration)
+    active = taking_part(posterior, configuration)
     sources = Sources(
         configuration,
         origins,
@@ -152,7 +152,7 @@ def locate(
     return sources.ordered(np.argsort(locations))
 
 
-def _taking_part(posterior: Posterior, configuration: Configuration) -> Array:
+def taking_part(posterior: Posterior, configuration: Configuration) -> Array:
     """Mark each source's components, but not those that only its tail reaches."""
     if len(posterior.components) == 1:
         return np.ones((len(configuration), 1), bool)

@@ -32,6 +32,11 @@ class Request:
         return self.refine and not self.lambda_ratio and self.settings.method == "clar"
 
     @property
+    def is_papers(self) -> bool:
+        """Whether it is the paper's estimator alone, which cleans no data."""
+        return not (self.refine or self.debias)
+
+    @property
     def needs_scatter(self) -> bool:
         """Whether the paper's problem is solved at all."""
         return not (self.whitened and self.debias)

@@ -76,10 +76,11 @@ class Selection:
         return self.fields.shape[1] - len(self.sources)
 
 
-def open_search(problem: Problem, start: Start, edges: Array) -> CountSearch:
+def open_search(
+    problem: Problem, start: Start, model: Model, edges: Array
+) -> CountSearch:
     """Model the weighted responses, for a search that starts from CLaR's sources."""
-    components = Model(problem, start.weighting).components(edges)
-    posterior = Posterior([components], problem.space)
+    posterior = Posterior([model.components(edges)], problem.space)
     return CountSearch(posterior, start.locations.tolist())
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from .._utils.checks import check_memory
 from .._utils.types import Array
 from ..noise import Trials, learn_noise
+from ..search.model.topographies import Model
 from ..search.problem import Problem
 from ..search.request import Request
 from ..search.select import Selector, open_search
@@ -76,9 +77,8 @@ def refit_resamples(
     for draw in draws:
         drawn = trials.repeat(np.bincount(draw, minlength=len(trials.sums)))
         start = start_with_clar(own := _resample(problem, drawn), request)
-        found = Selector(
-            own, request, start, open_search(own, start, problem.edges)
-        ).select()
+        search = open_search(own, start, Model(own, start.weighting), problem.edges)
+        found = Selector(own, request, start, search).select()
         refits.append((found.sources.locations, found.coef, found.converged))
     return refits
 

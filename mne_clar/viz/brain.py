@@ -1,6 +1,7 @@
 """MNE's brain plots, with defaults under which a sparse estimate shows."""
 
 import warnings
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -11,6 +12,7 @@ from .._utils.extras import require
 from .._utils.types import Array
 from ..head.grid import Grid, expand
 from ..head.mni import subject_folder
+from ..head.template.subject import SUBJECT, template_subjects_dir
 from .panels import (
     VIEWS,
     draw_cloud,
@@ -46,6 +48,10 @@ def plot_estimate(
         else:
             figure = _plot_without_anatomy(stc, grid, sizes, per)
         return show(figure, given.get("show", True))
+    if given.get("subjects_dir") is None and grid is not None:
+        given = given | {
+            "subjects_dir": _subjects_dir(given.get("subject") or stc.subject, grid)
+        }
     options, marked = (_for_maps if is_map else _for_sources)(stc, sizes, given)
     in_volume = isinstance(stc, mne.VolSourceEstimate | mne.VolVectorSourceEstimate)
     if grid is not None and grid.src is not None:
@@ -65,6 +71,13 @@ def plot_estimate(
     if given.get("backend") == "matplotlib":
         return _plot_flat(stc, marked, options, given)
     return _plot_cortex(stc, marked, options, given)
+
+
+def _subjects_dir(subject: str, grid: Grid) -> Path | None:
+    """Find the anatomy: where the fit had it, in MNE's folder, or as the template."""
+    if (folder := subject_folder(subject, None, grid.subjects_dir)) is not None:
+        return folder.parent
+    return template_subjects_dir() if subject == SUBJECT else None
 
 
 def _for_sources(

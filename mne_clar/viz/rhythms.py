@@ -80,7 +80,7 @@ def _draw_spectra(figure: Any, spectra: Spectra) -> None:
             mesh = _draw_map(ax, spectra, spectra.maps[name][index])
         else:
             _draw_density(ax, spectra, spectra.densities[name][index], index)
-        title = f"Source {index + 1}" + f", {name}" * bool(name)
+        title = f"Source {index + 1}" + (f' in "{name}"' if name else "")
         ax.set_title(title, color=colour(index), size="medium", parse_math=False)
     if has_event:
         bar = figure.colorbar(mesh, ax=axes, pad=0.02)

@@ -130,3 +130,15 @@ def test_inputs_are_untouched_and_calls_repeat(epochs, free):
         mne.utils.object_diff((epochs.get_data(), epochs.info, dict(free)), before)
         == ""
     )
+
+
+def test_the_papers_estimator_takes_the_data_as_they_are(mags, fixed):
+    data = mags.get_data()
+    data[:, 7] += 3e-12 * np.hanning(data.shape[2])
+    data[:, 20] *= 50
+    faulty = mne.EpochsArray(data, mags.info)
+    papers = fit_clar(faulty, fixed, 2, refine=False, debias=False, verbose="error")
+    assert papers.residual.ch_names == mags.ch_names
+    assert any("keeps very noisy channels" in each for each in papers.warnings)
+    default = fit_clar(faulty, fixed, 2, verbose="error")
+    assert len(default.residual.ch_names) == len(mags.ch_names) - 2

@@ -85,7 +85,7 @@ def test_one_loud_person_makes_no_source(info, coarse, to_head):
 @pytest.mark.filterwarnings("ignore:The radius")  # resamples can be mostly that person
 def test_a_person_who_does_not_fit_is_named(study, free, subjects_dir):
     people = study(odd=10 * SIZES, places=PLACES * (-1, 1, 1) + (0, 0, 0.035))
-    with pytest.warns(RuntimeWarning, match="do not fit the group.*: p0. They"):
+    with pytest.warns(RuntimeWarning, match="person p0\\b.* Nobody was excluded"):
         group = fit_group(
             people, free, 2, conditions=["a", "b"], subjects_dir=subjects_dir
         )

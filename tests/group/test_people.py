@@ -183,3 +183,24 @@ def test_the_command_beside_freesurfer_keeps_text_and_its_group(
     assert "The condition =2+2 was fitted" in group.methods()
     assert "locations were those of a group" in fit.methods()
     assert "in advance" not in fit.methods()
+
+
+def test_a_study_gives_one_line_for_each_cause(study, free):
+    people = study(count=4)
+    for name, row in (("p1", 3), ("p3", 9)):
+        people[name].apply_function(np.zeros_like, picks=[row])
+    group = fit_group(people, free, 2, verbose="error")
+    own = [each.partition(": ")[0] for each in group.warnings if each.startswith("For")]
+    assert own == [
+        "For everybody",
+        "For the people p1, p3 (the details are those of p1; see group.fits)",
+    ]
+
+
+def test_the_methods_make_up_no_number_of_trials(study, free):
+    people = {name: each.average() for name, each in study(count=4).items()}
+    for each in people.values():
+        each.nave = 1
+    text = fit_group(people, free, 2, verbose="error").methods()
+    assert "were averages each" in text
+    assert not set("_[") & set(text)

@@ -122,9 +122,15 @@ def test_pickles_of_version_1(tmp_path):
 def test_a_group_of_version_1_with_fits_of_version_2():
     folder = STORED / "group-1"
     group = read_clar(folder / "clar")
+    stored = pd.read_csv(folder / "measures.csv")
     pd.testing.assert_frame_equal(
-        group.measures(), pd.read_csv(folder / "measures.csv"), rtol=1e-6, atol=0
+        group.measures()[stored.columns], stored, rtol=1e-6, atol=0
     )
+    for lacking in (group.components, group.to_evokeds, group.plot_effect, group.test):
+        with pytest.raises(ValueError, match="earlier release, which did not store"):
+            lacking()
+    with pytest.raises(ValueError, match="holds only its window"):
+        group.measures(tmin=-1)
     assert group.radius == pytest.approx([40.22, 40.95], abs=0.01)
     assert list(group.fits) == ["Åsa", "b/2"]
     table = read_clar(folder / "clar-people" / "1" / "clar").to_data_frame()
@@ -186,5 +192,8 @@ def test_later_results_open_whole(name, tmp_path):
         assert table["presence"].notna().all() == ("presence" in expected)
         assert ("presence" in repr(result)) == ("presence" in expected)
         stored = (folder / "methods.txt").read_text("utf-8").strip()
-        assert result.methods() == stored.replace("places", "locations")
+        stored = stored.replace("places", "locations").replace(
+            "confidence", "posterior"
+        )
+        assert result.methods() == stored
         assert_allclose(result.probability().data.sum(axis=0), 1, atol=1e-3)

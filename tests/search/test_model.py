@@ -28,6 +28,7 @@ from mne_clar.search.model.space import (
     Kind,
     Mirror,
 )
+from mne_clar.search.model.topographies import Model
 from mne_clar.search.problem import Problem
 from mne_clar.search.request import Request
 from mne_clar.search.select import open_search
@@ -77,7 +78,8 @@ def start_of(problem):
 
 
 def search_of(problem, edges=(0, 20)):
-    return open_search(problem, start_of(problem), np.array(edges))
+    start = start_of(problem)
+    return open_search(problem, start, Model(problem, start.weighting), np.array(edges))
 
 
 def by_the_manual(problem, weighting, configuration):

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from planting import AUDITORY, plant
 
-from mne_clar import apply_clar, fit_clar
+from mne_clar import apply_clar, datasets, fit_clar
 
 pytestmark = pytest.mark.slow
 
@@ -172,3 +172,12 @@ def test_in_a_report_and_in_three_dimensions(fit, mags, volume, subjects_dir):
     red, _, blue = np.moveaxis(brain.screenshot().astype(int), -1, 0)
     brain.close()
     assert (abs(red - blue) > 60).sum() > 100
+
+
+def test_the_two_lines_find_the_anatomy(mags, fixed, subjects_dir, monkeypatch):
+    monkeypatch.delenv("SUBJECTS_DIR", raising=False)
+    template = datasets.template_forward(mags.info, "ico2")
+    own = apply_clar(mags, fixed, 2, subjects_dir=subjects_dir)
+    on_template = apply_clar(mags, template, 2, verbose="error")
+    for stc in (own, on_template):
+        stc.plot().close()

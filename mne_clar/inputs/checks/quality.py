@@ -34,6 +34,7 @@ def check_recording(
     recording: Recording,
     may_be_empty: bool,
     noun: str,
+    keep_all: bool,
 ) -> Array:
     """Warn of what is wrong; return the usable channels, by their place in picks."""
     _warn_about_trials(recording)
@@ -41,7 +42,9 @@ def check_recording(
     if dropouts := recording.dropouts:
         dropouts.warn([info.ch_names[i] for i in picks], noun)
         usable = np.delete(usable, list(dropouts.channels))
-    usable = usable[_usable_channels(info, picks[usable], recording.pick(usable))]
+    usable = usable[
+        _usable_channels(info, picks[usable], recording.pick(usable), keep_all)
+    ]
     if not may_be_empty:
         _refuse_empty_average(recording)
     types = np.array(info.get_channel_types(picks[usable]))
@@ -49,8 +52,10 @@ def check_recording(
     return usable
 
 
-def _usable_channels(info: mne.Info, picks: Array, recording: Recording) -> Array:
-    """Warn about flat, duplicated and very noisy channels; return the others."""
+def _usable_channels(
+    info: mne.Info, picks: Array, recording: Recording, keep_all: bool
+) -> Array:
+    """Warn about flat, duplicated and very noisy channels; list those to use."""
     scatter, mean = recording.noise, np.concatenate(recording.trials.means, axis=1)
     has_scatter = recording.trials.has_scatter and scatter.any()
     if not has_scatter:  # a single trial: judge by the variation over time
@@ -87,8 +92,9 @@ def _usable_channels(info: mne.Info, picks: Array, recording: Recording) -> Arra
     for fault, found in faults.items():
         if found.any() and not noiseless:
             names = list_names([info.ch_names[i] for i in picks[found]], 40)
-            warn(f'Leaving out {fault} channels: {names}. Add them to info["bads"].')
-            usable &= ~found
+            start = "The paper's estimator keeps" if keep_all else "Leaving out"
+            warn(f'{start} {fault} channels: {names}. Add them to info["bads"].')
+            usable &= ~found | keep_all
     return np.flatnonzero(usable)
 
 

@@ -78,7 +78,12 @@ def read_inputs(
     options, info = kind.options, kind.info
     recording = kind.read(picks, with_scatter, single_trials)
     usable = check_recording(
-        info, picks, recording, may_be_empty or options.is_tested, kind.noun
+        info,
+        picks,
+        recording,
+        may_be_empty or options.is_tested,
+        kind.noun,
+        options.request.is_papers,
     )
     if options.request.automatic:
         recording.check_testable(fewest_units(options.alpha), options.alpha)

@@ -1,5 +1,6 @@
 """A paragraph for a paper, written from what was really run."""
 
+import re
 from collections import Counter
 from typing import Any
 
@@ -17,6 +18,7 @@ from ..records.group import Study
 from .summary import noise_of, window_of
 
 SENSORS = {"mag": "magnetometers", "grad": "gradiometers", "eeg": "EEG channels"}
+CODE = re.compile(r"\w[_\[]|[a-z]=|\w\.[a-z]{2}")  # which a paper's reader cannot use
 REFERENCES = {
     "Bertrand et al., 2019": "Bertrand, Massias, Gramfort and Salmon (2019), Handling "
     "correlated and repeated measurements with the smoothed multivariate square-root "
@@ -148,9 +150,10 @@ def _paragraph(found: Findings, sentences: list[str]) -> str:
         + ", ".join(map(" ".join, versions.items()))
     )
     warned = [text.split(". ")[0].rstrip(".") for text in found.warnings or []]
-    end = (
-        f"The software warned: {'; '.join(warned)}" if warned else "It gave no warning"
-    )
+    plain = [text for text in warned if not CODE.search(text)]
+    if n_others := len(warned) - len(plain):
+        plain.append(f"{n_others} of its warnings are not quoted here")
+    end = f"The software warned: {'; '.join(plain)}" if plain else "It gave no warning"
     text = " ".join(f"{each}." for each in (start, *sentences, end) if each)
     cited = [full for short, full in REFERENCES.items() if short in text]
     return f"{text} References: {'; '.join(cited)}."
@@ -163,6 +166,9 @@ def _span(numbers: list[int]) -> str:
 def _amount(fits: list[Contents]) -> str:
     counts = [sum(fit.counts.values()) or fit.sensors.residual.nave for fit in fits]
     forms = {kind_of(fit).amount for fit in fits}
+    # An average whose file does not count its trials is said to have one.
+    if any(max(fit.counts.values(), default=fit.count("")) == 1 for fit in fits):
+        return min({kind_of(fit).uncounted for fit in fits})
     return min(forms, key=len).format(_span(counts))  # the shortest is true of all
 
 
@@ -339,7 +345,7 @@ def _outcome(found: Findings) -> str:
     )
     if len(radius):
         radii = _span([round(1e3 * each) for each in radius])
-        text += f", with 95% confidence radii of {radii} mm"
+        text += f", with 95% posterior radii of {radii} mm"
     if found.presence is not None and np.isfinite(found.presence).any():
         percents = _span([min(round(100 * p), 99) for p in found.presence if p >= 0])
         text += f", which hold a source with a probability of {percents}%"

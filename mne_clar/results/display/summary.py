@@ -28,6 +28,14 @@ def window_of(found: Findings) -> str:
     return f"{times[0]:.0f} to {times[-1]:.0f} ms"
 
 
+def name_method(fit: Contents) -> str:
+    """Name the estimator; its penalty and its convergence only where they matter."""
+    parts = [f"method={fit.method}"]
+    if fit.setting("lambda_ratio") or fit.setting("refine") is False:
+        parts.append(f"lambda_ratio={fit.lambda_ratio:.3g}")
+    return ", ".join(parts if fit.converged else [*parts, "NOT converged"])
+
+
 def list_facts(contents: Contents) -> dict[str, str]:
     """Say what was fitted, and how."""
     evoked, kind = contents.sensors.residual, kind_of(contents)
@@ -39,8 +47,7 @@ def list_facts(contents: Contents) -> dict[str, str]:
         + window_of(contents),
         **kind.facts(contents),
         "Noise": noise_of(contents),
-        "Method": f"{contents.method}, lambda_ratio={contents.lambda_ratio:.3g}, "
-        + ("converged" if contents.converged else "NOT converged"),
+        "Method": name_method(contents),
         "Sources": str(len(contents.activity.locations) or "none")
         + ", symmetric" * (contents.setting("symmetric") is True),
         "Explained variance": f"{contents.sensors.explained_variance:.0%} of "

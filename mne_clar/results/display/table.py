@@ -48,6 +48,7 @@ def source_table(
     sizes = np.linalg.norm(activity.side_by_side, axis=1)
     sizes *= np.resize(contents.fitted, sizes.shape[1])
     peaks = sizes.argmax(axis=1) % len(activity.times)
+    has_peak = kind_of(contents).has_peak(contents)
     table = {
         "hemi": ["rh" if side else "lh" for side in on_right[activity.locations]],
         "vertex": vertices,
@@ -57,7 +58,7 @@ def source_table(
         },
         **{f"mni_{axis}": x for axis, x in zip(AXES, in_mni.T, strict=True)},
         "label": labels,
-        "peak_time": activity.times[peaks],
+        "peak_time": activity.times[peaks] if has_peak else unknown.copy(),
         "peak_amplitude": sizes.max(axis=1),
         "p_value": unknown if contents.pvalues is None else contents.pvalues.copy(),
         "radius": radius,
@@ -72,7 +73,7 @@ def source_table(
         "presence": unknown if contents.presence is None else contents.presence.copy(),
         "p_approximate": contents.approximate.copy(),
         "located": located,
-        "peak_on_edge": np.isin(peaks, [first, last]),
+        "peak_on_edge": np.isin(peaks, [first, last]) & has_peak,
     }
     for name, moments in contents.conditions.items():
         courses = contents.signed(moments)[:, contents.fitted]

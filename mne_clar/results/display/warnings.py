@@ -1,5 +1,9 @@
 """What the user must be told about a fit, in plain words and with the cure."""
 
+import re
+from collections import defaultdict
+from typing import Any
+
 import numpy as np
 from mne.utils import logger
 
@@ -19,6 +23,7 @@ MOST_PEOPLE, HARDLY_EXPLAINED = 0.75, 0.25
 # The mean cosine of people's dipoles with their common axis. Those that point every
 # way within a plane have 0.64.
 ALIGNED = 0.7
+PLAIN_WORDS = re.compile(r"\b[a-z]{3,}\b")  # not the names of channels, nor numbers
 EYES = (
     "The eyes move or blink in step with the event. Their topography was fitted "
     "separately. It is not listed as a source, and stays in the residual. Sources near "
@@ -37,14 +42,14 @@ def report(
     kind.report_faults(prepared, found)
     _report_balance(prepared.sensors.eeg_scale)
     kind.report_noise(prepared.problem.noise)
-    _report_search(found, request, prepared.problem.rank)
+    _report_search(found, request, prepared.problem.rank, kind.other_method)
     if request.automatic and not len(found.sources):
         but = " but the eyes" if found.n_eyes else ""
         explain(kind.describe_nothing(prepared, but, alpha))
-    _report_doubts(found, doubts, alpha)
+    _report_doubts(found, doubts, alpha, kind.other_method)
 
 
-def _report_search(found: Selection, request: Request, rank: int) -> None:
+def _report_search(found: Selection, request: Request, rank: int, other: str) -> None:
     """Say what was found, and where that is not what was asked for."""
     solution, count = found.solution, len(found.sources)
     if solution and not solution.converged:
@@ -62,14 +67,13 @@ def _report_search(found: Selection, request: Request, rank: int) -> None:
     if request.automatic and count == MAX_SOURCES:
         warn(
             f"The count stopped at {MAX_SOURCES} sources, and there may be more. The "
-            "activity may not be sparse: shorten the time window, or use a "
-            "distributed method such as dSPM."
+            "activity may not be sparse: shorten the time window, or use "
+            f"{other}."
         )
-    ratio = found.steps[-1][0]
-    logger.info(f"Found {count} source{'s' * (count != 1)} (lambda_ratio={ratio:.3g})")
+    logger.info(f"Found {count} source{'s' * (count != 1)}")
 
 
-def _report_doubts(found: Selection, doubts: Doubts, alpha: float) -> None:
+def _report_doubts(found: Selection, doubts: Doubts, alpha: float, other: str) -> None:
     """Warn of what makes the sources doubtful."""
     if doubts.eyes_move:
         warn(EYES)
@@ -77,7 +81,7 @@ def _report_doubts(found: Selection, doubts: Doubts, alpha: float) -> None:
         warn(
             f"The sources leave {left:.0%} of the response unexplained, "
             "beyond its noise. Ask for more sources or shorten the time window; if "
-            "that does not help, the activity is not focal: use a method such as dSPM."
+            f"that does not help, the activity is not focal: use {other}."
         )
     if len(twins := doubts.twins):
         listed = list_names((f"{a + 1} and {b + 1}" for a, b in twins), 5)
@@ -191,17 +195,13 @@ def report_study(study: Study, sources: Sources, elsewhere: Array) -> None:
         )
     silent = ~showing & (showing.mean() >= MOST_PEOPLE)
     for odd, fault in (
-        (elsewhere, "their response lies mostly elsewhere"),
-        (
-            silent & ~elsewhere,
-            "none of its sources is significant in them, though in most people one is",
-        ),
+        (elsewhere, "The response of {} lies mostly elsewhere than the group's."),
+        (silent & ~elsewhere, "No source is significant in {}, unlike in most people."),
     ):
         if odd.any() and study.signs.size:
             warn(
-                f"These people do not fit the group, because {fault}: "
-                f"{list_names(names[odd], 100)}. They were kept. Check their montage, "
-                "events and artefacts."
+                f"{fault.format(_people(names[odd], len(names)))} Nobody was excluded. "
+                "Check the montage, the events and the artefacts."
             )
     if (poor := study.explained < HARDLY_EXPLAINED).any() and study.signs.size:
         shares = zip(names[poor], study.explained[poor].clip(0), strict=True)
@@ -211,16 +211,31 @@ def report_study(study: Study, sources: Sources, elsewhere: Array) -> None:
             f"{listed}, noise included. These people were kept. Their response is weak "
             "or lies elsewhere: see their pages in the report."
         )
-    # Sources that are not a person's own leave much of anybody unexplained.
-    if noted := [
-        name
-        for name, fit in study.people.items()
-        if any(
-            not text.startswith(("The sources leave", "The explained"))
-            for text in fit.warnings or ()
+    _report_people(study)
+
+
+def _people(names: Any, n_people: int) -> str:
+    """Name some of a group, so that no name reads as a count."""
+    if len(names) == n_people:
+        return "everybody"
+    return f"{'the people' if len(names) > 1 else 'person'} {list_names(names, 100)}"
+
+
+def _report_people(study: Study) -> None:
+    """Give one line for each cause of the people's own warnings."""
+    causes = defaultdict[str, dict[str, str]](dict)
+    for name, fit in study.people.items():
+        for text in fit.warnings or ():
+            # Sources that are not a person's own leave much of anybody unexplained.
+            if not text.startswith(("The sources leave", "The explained")):
+                causes[
+                    " ".join(PLAIN_WORDS.findall(text.split(":")[0])[:6])
+                ].setdefault(name, text)
+    for texts in causes.values():
+        (first, text), who = (
+            next(iter(texts.items())),
+            _people(texts, len(study.people)),
         )
-    ]:
-        warn(
-            f"The fits of {list_names(noted, 100)} have warnings of their own: see "
-            "group.fits[name].warnings, or their pages in the report."
-        )
+        if len(set(texts.values())) > 1:
+            who += f" (the details are those of {first}; see group.fits)"
+        warn(f"For {who}: {text}")

@@ -37,7 +37,7 @@ FORMAT, VERSION = "mne-clar fit", 6
 MAX_LOCATIONS, MAX_EPOCHS, MAX_FREQUENCIES = 2**25, 2**24, 2**22
 
 
-def write_archive(prefix: Path, contents: Contents) -> None:
+def write_archive(prefix: Path, contents: Contents, methods: str) -> None:
     """Write the archive, after the other files: their folder holds nothing else."""
     activity, sensors = contents.activity, contents.sensors
     grid_header, grid_arrays = store_grid(activity.grid)
@@ -69,6 +69,7 @@ def write_archive(prefix: Path, contents: Contents) -> None:
         "design": contents.design.stored(),
         "in_group": contents.in_group,
         "tested": contents.pvalues is not None,
+        "methods": methods,
     }
     arrays = {
         "locations": activity.locations,
@@ -161,6 +162,7 @@ def read_grid(archive: Npz) -> Grid:
         mri_to_mni=archive.read("mri_to_mni", "f", 4, 4)
         if "mri_to_mni" in archive
         else None,
+        subjects_dir=archive.header["settings"].get("subjects_dir"),
     )
 
 
@@ -291,6 +293,7 @@ def _unpack(
     is_first = header["version"] == 1
     return Contents(
         **asked,
+        methods=header.get("methods"),
         **_read_waveforms(archive, 1 + len(names), k),
         activity=activity,
         sensors=assemble(

@@ -26,7 +26,7 @@ def refuse_group(prefix: Path) -> None:
         )
 
 
-def write_group_archive(prefix: Path, study: Study) -> None:
+def write_group_archive(prefix: Path, study: Study, methods: str) -> None:
     """Write the archive, after the people's fits and the estimates."""
     grid_header, grid_arrays = store_grid(study.activity.grid)
     archives = (
@@ -43,6 +43,7 @@ def write_group_archive(prefix: Path, study: Study) -> None:
         "settings": study.settings,
         "participants": study.participants or {},
         "n_eyes": study.n_eyes,
+        "methods": methods,
         "tested": study.pvalues is not None,
         "has_presence": study.presence is not None,
         "has_probability": study.probability is not None,
@@ -100,6 +101,7 @@ def read_group_archive(prefix: Path) -> Study:
                 str(key): [own for own, _ in zip(values, people, strict=True)]
                 for key, values in header.get("participants", {}).items()
             },
+            methods=header.get("methods"),
             n_eyes=int(header["n_eyes"]),
             warnings=list(header["warnings"]),
             settings=dict(header["settings"]),

@@ -18,7 +18,7 @@ LEAST_SHARE, PLAUSIBLE_LEVEL = 0.25, 9.0
 class AveragedResponse(Response):
     """As `Response`, with no trials to show the noise."""
 
-    amount = "averages of {} epochs"
+    amount, uncounted = "averages of {} epochs", "averages"
     scatter = "that noise"
     flipped = "trials drawn from that noise"
     halves = ", whose halves were drawn"
@@ -82,5 +82,6 @@ def _report_covariance(noise: AverageNoise) -> None:
         warn(
             "The average's noise does not agree with noise_cov and nave: "
             f"{'; '.join(faults)}. The noise was taken from the average where they "
-            "differ. For better locations, use the covariance of the baseline."
+            "differ. For better locations, fit the single trials, or leave noise_cov "
+            "out."
         )

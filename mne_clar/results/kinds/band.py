@@ -47,6 +47,7 @@ class BandPower(Response):
     source = "source of a rhythm"
     explained, explained_within = "the change in the band", ""
     has_sign = False
+    other_method = "a beamformer such as DICS"
     amplitude_axis = "Amplitude in the band (nAm{})"
     person_axis = "Change of power (dB{})"
     further_measures = (POWER, FREQUENCY)
@@ -146,6 +147,10 @@ class BandPower(Response):
             columns[POWER + ending] = rhythm.power_change[row].copy()
             columns[FREQUENCY + ending] = rhythm.peak_frequency[row].copy()
         return columns
+
+    @override
+    def has_peak(self, found: Findings) -> bool:
+        return bool(len(_rhythm(found).map_times))  # rest has no event
 
     @override
     def units(self, design: Design, name: str) -> dict[str, str]:

@@ -35,11 +35,12 @@ class Response:
     explained = "the average's power"
     explained_within = " in the window, noise included"
     has_sign = True
+    other_method = "a distributed method such as dSPM"
     amplitude_axis, person_axis = "Amplitude (nAm{})", "At the peak (nAm{})"
     further_measures: tuple[str, ...] = ()
     tested_unit, tests_each_time = "A·m", True
     # For the methods of a paper.
-    amount = "{} epochs"
+    amount, uncounted = "{} epochs", "single epochs"
     scatter = "the trials' scatter"
     learnt_across = "sensors and frequencies"
     flipped = "single trials"
@@ -146,6 +147,10 @@ class Response:
     def columns(self, found: Findings) -> dict[str, Any]:
         """Give the columns that the table of sources has for this kind alone."""
         return {}
+
+    def has_peak(self, found: Findings) -> bool:
+        """Tell whether the time of a source's largest amplitude means anything."""
+        return True
 
     def units(self, design: Design, name: str) -> dict[str, str]:
         """Name the units of a part or the whole, in a design that has several."""

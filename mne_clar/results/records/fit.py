@@ -66,6 +66,8 @@ class Findings:
         The time courses of the whole epoch.
     leakage : ndarray, shape (n_sources, n_sources) | None
         The fraction of each column's source that each row's time course holds.
+    methods : str | None
+        The paragraph that a file holds, as the release that made the fit wrote it.
     named_by : Findings | None
         The group whose names of regions one of its people's tables takes.
     """
@@ -93,6 +95,7 @@ class Findings:
     components: Components | None = None
     waveforms: Waveforms | None = None
     leakage: Array | None = None
+    methods: str | None = None
     named_by: "Findings | None" = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:

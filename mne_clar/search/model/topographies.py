@@ -74,8 +74,9 @@ class Model:
 
     def components(self, edges: Array) -> list[Likelihood]:
         """Model each component by itself, given their ``edges`` in samples."""
-        measured = [self._measure(self._noise, self._weighting)]
-        if len(edges) > 2:
+        if len(edges) == 2:
+            measured = [self._measure(self._noise, self._weighting)]
+        else:
             measured = [
                 self._measure(
                     own, weigh_frequencies(own, self._probes, self._weighting.weights)
