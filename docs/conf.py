@@ -60,7 +60,7 @@ def has_fists() -> bool:
 
 
 # Building the site downloads nothing: these run only where their data are.
-NEED_DATA = {"8_": has_sample_data(), "06_rhythms": has_fists()}
+NEED_DATA = {"09_": has_sample_data(), "06_rhythms": has_fists()}
 SKIPPED = "".join(f"(?!{name})" for name, there in NEED_DATA.items() if not there)
 
 sphinx_gallery_conf = {

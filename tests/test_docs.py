@@ -70,7 +70,9 @@ def names(info, fixed, free, volume, subjects_dir, tmp_path, monkeypatch):
 
 @doubted
 @pytest.mark.filterwarnings(
-    "ignore:The epochs of 2 conditions", "ignore:The data .* symmetry"
+    "ignore:The epochs of 2 conditions",
+    "ignore:The data .* symmetry",
+    "ignore:8 permutations of 4 people",
 )
 @pytest.mark.parametrize(
     "page",
@@ -88,6 +90,7 @@ def test_recipes(page, names, monkeypatch):
     rows = [f"{name},{x},{y},{z}" for name, (x, y, z) in cap.items()]
     Path("cap.csv").write_text("\n".join(rows))
     names["scheduler_address"] = None
+    monkeypatch.setenv("SUBJECTS_DIR", str(names["subjects_dir"]))
     before = dict(names)
     for code in recipes(page):
         exec(code.replace("n_jobs=-1", "n_resamples=4, n_jobs=1"), names)

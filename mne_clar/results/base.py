@@ -35,9 +35,16 @@ class NotStoredError(AttributeError, ValueError):
 def not_stored(what: str) -> NotStoredError:
     """Make the error for something that a fit lacks."""
     return NotStoredError(
-        f"This fit was saved by an earlier release, which did not store {what}. Run "
-        "fit_clar again to get it."
+        f"This fit was saved by an earlier release, which did not store {what}. Fit "
+        "again to get it."
     )
+
+
+def need_waveforms(found: Findings) -> Waveforms:
+    """Give the time courses of the whole epoch, or say that they were not stored."""
+    if found.waveforms is None:
+        raise not_stored("the time courses of the whole epoch")
+    return found.waveforms
 
 
 def check_prefix(prefix: str | os.PathLike[str]) -> Path:
@@ -126,11 +133,6 @@ class Result:
         source's radius. The diagonal is 1.
         """
         return self._stored("leakage")
-
-    def _waveforms(self) -> Waveforms:
-        if (waves := self._contents.waveforms) is None:
-            raise not_stored("the time courses of the whole epoch")
-        return waves
 
     def _stored(self, name: str) -> Any:
         if (value := getattr(self._contents, name)) is None:

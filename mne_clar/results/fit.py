@@ -15,7 +15,7 @@ from ..head.mni import SubjectsDir
 from ..sensors.matching import reconcile
 from ..sensors.trials import check_finite, iter_chunks, iter_trials, take_channels
 from ..viz import diagnostics, panels
-from .base import Result, check_prefix
+from .base import Result, check_prefix, need_waveforms
 from .channels import as_epochs, as_evoked, by_name, warn_of_leakage
 from .display.figures import further_figures, plot_fit, plot_waveforms
 from .display.methods import describe_fit
@@ -193,7 +193,7 @@ class ClarFit(Result):
 
     def _waveforms(self) -> Waveforms:
         self._filter_for(self._contents.sensors.residual.info)  # says if there is none
-        return super()._waveforms()
+        return need_waveforms(self._contents)
 
     def to_evokeds(self) -> dict[str, mne.Evoked]:
         """Give the sources' time courses over the whole epoch, whatever was fitted.

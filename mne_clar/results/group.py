@@ -18,7 +18,7 @@ from .._utils.types import Array, Seed
 from ..head.mni import SubjectsDir
 from ..viz import panels
 from ..viz.report import add_page, new_report
-from .base import Result, add_result, check_prefix, record_of
+from .base import Result, add_result, check_prefix, need_waveforms, record_of
 from .channels import as_evoked, by_name, warn_of_leakage
 from .display.figures import plot_group, plot_person, plot_waveforms
 from .display.methods import describe_group, describe_test
@@ -157,7 +157,7 @@ class ClarGroup(Result):
             As `ClarFit.to_evokeds`, with one for each person, whose name is its
             comment. All have the group's signs, and the times that everybody has.
         """
-        self._waveforms()
+        need_waveforms(self._contents)
         warn_of_leakage(study := self._contents)
         (times, courses), evokeds = study.each_person(), defaultdict(list)
         for (person, fit), own in zip(study.people.items(), courses, strict=True):
@@ -239,7 +239,7 @@ class ClarGroup(Result):
         figure : matplotlib.figure.Figure
             The figure, as wide as two columns of a journal.
         """
-        self._waveforms()
+        need_waveforms(self._contents)
         tested = run_test(self, **question) if question else ()
         return panels.show(plot_waveforms(self._contents, None, *tested), show)
 
@@ -329,8 +329,8 @@ def run_test(
     rng: Seed = None,
 ) -> Tested:
     """Do `ClarGroup.test`, which needs pandas; give the effect and the columns."""
-    group._waveforms()
-    asked = Effect.of(study := record_of(group), contrast, design, effect)
+    need_waveforms(study := record_of(group))
+    asked = Effect.of(study, contrast, design, effect)
     warn_of_leakage(study)
     return asked, asked.test(tmin, tmax, n_permutations, rng)
 

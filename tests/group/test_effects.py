@@ -208,7 +208,8 @@ def test_how_well_the_group_fits(group, people, free):
     assert any("of the grand average" in title for title in titles)
     silent = people["p1"].copy()
     data = silent.get_data()
-    data += data[:10].mean(axis=0)[::-1] * 3 - data.mean(axis=0)
+    data -= 0.9 * data.mean(axis=0)
+    data += data[:3].mean(axis=0) / 2
     odd = mne.EpochsArray(data, silent.info)
     found = fit_group([*list(people.values())[2:7], odd], free, 2, verbose="error")
     (warning,) = (each for each in found.warnings if "explain less than" in each)

@@ -42,7 +42,7 @@ def test_the_places_the_means_and_the_measures(group):
     assert table.loc[("p3", 1, "b"), "peak_time"] == pytest.approx(
         (9 + abs(own).argmax()) / 150
     )
-    with pytest.raises(ValueError, match="not within the group's"):
+    with pytest.raises(ValueError, match="not within the result's"):
         group.measures(60, 73)
 
 
@@ -111,6 +111,7 @@ def test_signs_invent_neither_a_response_nor_a_difference(study, free):
     assert np.mean(responses) < 0.1
 
 
+@pytest.mark.filterwarnings("ignore:The sources explain less than")
 def test_a_contrast_finds_what_differs_and_warns_of_circularity(
     study, free, subjects_dir
 ):

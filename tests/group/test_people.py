@@ -188,7 +188,7 @@ def test_the_command_beside_freesurfer_keeps_text_and_its_group(
 def test_a_study_gives_one_line_for_each_cause(study, free):
     people = study(count=4)
     for name, row in (("p1", 3), ("p3", 9)):
-        people[name].apply_function(np.zeros_like, picks=[row])
+        people[name].apply_function(lambda values: 0 * values, picks=[row])
     group = fit_group(people, free, 2, verbose="error")
     own = [each.partition(": ")[0] for each in group.warnings if each.startswith("For")]
     assert own == [

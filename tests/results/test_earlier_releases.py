@@ -3,6 +3,7 @@
 import copy
 import gzip
 import pickle
+import re
 import shutil
 from pathlib import Path
 
@@ -194,6 +195,10 @@ def test_later_results_open_whole(name, tmp_path):
         stored = (folder / "methods.txt").read_text("utf-8").strip()
         stored = stored.replace("places", "locations").replace(
             "confidence", "posterior"
+        )
+        with_code = r"The fits of .*? in the report"  # which is no longer quoted
+        stored = re.sub(
+            with_code, "its warnings about options or code (1) are not quoted", stored
         )
         assert result.methods() == stored
         assert_allclose(result.probability().data.sum(axis=0), 1, atol=1e-3)

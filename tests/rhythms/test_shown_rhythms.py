@@ -92,6 +92,11 @@ def test_a_group(people, free, tmp_path):
     assert_allclose(group.measures(-0.9, -0.3)["power_change"], 0, atol=0.5)
     assert group.to_data_frame()["power_change: b"][0] == pytest.approx(-6, abs=0.3)
     assert table["responds"].all()
+    (row,) = group.test(("a", "b")).itertuples()
+    assert (row.estimate, row.unit) == (pytest.approx(3, abs=0.3), "dB")
+    assert (row.p_value, row.tmin) == (1 / 64, pytest.approx(0.25, abs=0.01))
+    assert group.test(("a", "b"), tmin=-0.9, tmax=-0.3)["p_value"].item() > 0.05
+    assert list(group.components()["sources"]) == [[1]]
     group.save(tmp_path / "a")
     pd.testing.assert_frame_equal(read_clar(tmp_path / "a").measures(), table)
     points = panel(group.plot(), "Each person, conditions in the order above").lines

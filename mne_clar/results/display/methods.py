@@ -152,7 +152,7 @@ def _paragraph(found: Findings, sentences: list[str]) -> str:
     warned = [text.split(". ")[0].rstrip(".") for text in found.warnings or []]
     plain = [text for text in warned if not CODE.search(text)]
     if n_others := len(warned) - len(plain):
-        plain.append(f"{n_others} of its warnings are not quoted here")
+        plain.append(f"its warnings about options or code ({n_others}) are not quoted")
     end = f"The software warned: {'; '.join(plain)}" if plain else "It gave no warning"
     text = " ".join(f"{each}." for each in (start, *sentences, end) if each)
     cited = [full for short, full in REFERENCES.items() if short in text]

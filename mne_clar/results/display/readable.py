@@ -61,6 +61,8 @@ def tabulate(table: dict[str, Any], found: Findings | None) -> list[Rows]:
 
 def _component_rows(components: dict[str, list[Any]]) -> Rows:
     """List the components by their letters, if there are several."""
+    if len(components.get("sources", ())) < 2:
+        return []
     rows = [
         [
             component_name(index),
@@ -74,7 +76,7 @@ def _component_rows(components: dict[str, list[Any]]) -> Rows:
         )
     ]
     header = ["component", "time", "peak", "sources", "explained"]
-    return [header, *rows] if len(rows) > 1 else []
+    return [header, *rows]
 
 
 def effect_rows(tested: dict[str, list[Any]]) -> Rows:
