@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import product
-from math import inf
 
 from .ascent import ascend, prune, share
 from .model.posterior import Posterior
@@ -24,6 +23,7 @@ class CountSearch:
         allowed = self._space.allowed.tolist()
         self._candidates = self._given + set(candidates).intersection(allowed)
         self._found: list[list[Configuration]] = []
+        self._added: dict[tuple[Configuration, Kind], Configuration] = {}
 
     def ranked(self, count: int) -> list[Configuration]:
         """List configurations of ``count`` sources, the best first; perhaps none."""
@@ -46,11 +46,13 @@ class CountSearch:
         """Tell, without an ascent, whether a source or a pair more could win."""
         evidence = self.posterior.log_evidence
         larger = self._grown([current], SINGLE, *PAIRS)
-        if max(map(evidence, larger), default=-inf) > evidence(current) - HOPE / 3:
+        if any(evidence(each) > evidence(current) - HOPE / 3 for each in larger):
             return True
-        # Sources that lose a component have further to move.
-        renewed = map(evidence, self._renewed([current], SINGLE, *PAIRS))
-        return max(renewed, default=-inf) > evidence(current) - HOPE
+        # A source that served several components, and loses one, has further to move.
+        n_parts = sum(len(current.within(k)) for k in self.posterior.components)
+        hope = HOPE if n_parts > len(current) else HOPE / 3
+        renewed = self._renewed([current], SINGLE, *PAIRS)
+        return any(evidence(each) > evidence(current) - hope for each in renewed)
 
     def _search(self, count: int) -> list[Configuration]:
         posterior, joint = self.posterior, self.posterior.log_joint
@@ -119,7 +121,9 @@ class CountSearch:
                 best = max(
                     possible, key=lambda each: posterior.scan(*each, None)[1].max()
                 )
-                larger.append(share(posterior, posterior.add(*best)))
+                if best not in self._added:
+                    self._added[best] = share(posterior, posterior.add(*best))
+                larger.append(self._added[best])
         return larger
 
     def _starts(self, count: int) -> list[Configuration]:
