@@ -90,22 +90,25 @@ def choose(
     # Steps 4 and 5: weigh the responses, and let CLaR give the first sources.
     start = start_with_clar(problem, request)
     # Steps 6 and 7: cut the response, and search for the most probable sources.
-    edges, search = search_components(problem, start, request.n_sources)
+    model = Model(problem, start.weighting)
+    edges, search = search_components(problem, start, model, request.n_sources)
     # Step 8: take those that the request or the test allows, and fit their amplitudes.
     selector = Selector(problem, request, start, search)
     found = counter.count(selector) if counter else selector.select()
     if len(problem.given):
-        sources = judge_given(selector, found.sources, shift, alpha, rng)
+        (whole,) = search.posterior.people
+        if len(whole) > 1:
+            whole = model.components(edges[[0, -1]])
+        sources = judge_given(selector, whole, found.sources, shift, alpha, rng)
         found = replace(found, sources=sources)
     return replace(found, edges=edges)
 
 
 def search_components(
-    problem: Problem, start: Start, count: int | None
+    problem: Problem, start: Start, model: Model, count: int | None
 ) -> tuple[Array, CountSearch]:
     """Cut the response, unless its cuts are known or would serve nothing."""
-    model, edges = Model(problem, start.weighting), problem.edges
-    if edges is None:
+    if (edges := problem.edges) is None:
         edges = own_edges(problem.noise, start.blind)
         if len(edges) > 2:
             search = open_search(problem, start, model, edges)

@@ -6,6 +6,7 @@ from functools import cache
 
 import numpy as np
 
+from .._utils.types import Array
 from ..search.by_count import MAX_SOURCES, CountSearch
 from ..search.locations import Sources
 from ..search.model.posterior import Posterior
@@ -18,6 +19,9 @@ from .sign_flip import SignFlipTest
 #: From the stronger sources, and perhaps the same with the next one, to the p-value
 #: of "the data hold nothing more".
 Test = Callable[[Configuration, Configuration | None], float]
+# The p-value of a partner's own field, beyond which it shows less than noise usually
+# does.
+USUAL_NOISE = 0.5
 
 
 class Counter:
@@ -40,19 +44,26 @@ class Counter:
     def count(self, selector: Selector) -> Selection:
         """Fit as many sources as the data hold, at most `MAX_SOURCES`."""
 
+        def further_field(stronger: Configuration, larger: Configuration) -> Array:
+            (source,) = (larger - stronger.locations).locations
+            return selector.fields(larger)[:, larger.locations.index(source)]
+
         @cache
         def beyond(stronger: Configuration, larger: Configuration | None) -> float:
             if stronger == Configuration() and larger is None:
                 return self._first
-            own = None
-            if larger is not None:
-                (source,) = (larger - stronger.locations).locations
-                own = selector.fields(larger)[:, larger.locations.index(source)]
+            own = None if larger is None else further_field(stronger, larger)
             return self._test.pvalue(self._dipoles, selector.fields(stronger), own)
 
-        chosen, pvalues = most_probable(selector.search, beyond, self._alpha)
+        def shows(others: Configuration, whole: Configuration) -> bool:
+            own = further_field(others, whole)[:, None]
+            return self._test.pvalue(own, selector.fields(others)) <= USUAL_NOISE
+
+        chosen, pvalues = most_probable(
+            selector.search, beyond, self._alpha, shows=shows
+        )
         if chosen.eyes and not len(chosen) and self._holds_more_than_eyes(selector):
-            other = most_probable(selector.search, beyond, self._alpha, least=1)
+            other = most_probable(selector.search, beyond, self._alpha, 1, shows)
             chosen, pvalues = other if len(other[0]) else (chosen, pvalues)
         found = selector.select(chosen)
         return replace(found, sources=with_pvalues(found.sources, pvalues))
@@ -72,10 +83,12 @@ def most_probable(
     beyond: Test = lambda *_: 0.0,
     alpha: float = 0.0,
     least: int = 0,
+    shows: Callable[[Configuration, Configuration], bool] = lambda *_: True,
 ) -> tuple[Configuration, dict[int, float]]:
     """Find the most probable configuration that the test confirms, and its p-values.
 
-    It is empty, or has at ``least`` so many sources.
+    It is empty, or has at ``least`` so many sources. ``shows`` tells whether the one
+    source by which two configurations differ has anything at its own location.
     """
     posterior, n_given = search.posterior, len(search.posterior.space.given)
     if not n_given and beyond(Configuration(), None) > alpha:
@@ -85,7 +98,10 @@ def most_probable(
         pvalues = own_pvalues(posterior, configuration, beyond)
         # A partner's location is not searched for, so the stronger confirms a pair.
         units = posterior.units(configuration)
-        return all(min(pvalues[each] for each in unit) <= alpha for unit in units)
+        if any(min(pvalues[each] for each in unit) > alpha for unit in units):
+            return False
+        weak = (each for each, p in pvalues.items() if p > alpha)
+        return all(shows(configuration - [each], configuration) for each in weak)
 
     # A significant response is not nothing, whatever the prior says.
     evidence = posterior.log_evidence

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..search.by_count import CountSearch
 from ..search.locations import LARGE_RADIUS, Sources, locate
+from ..search.model.likelihood import Likelihood
 from ..search.model.posterior import Posterior
 from ..search.model.space import SINGLE
 from ..search.select import Selector
@@ -17,6 +18,7 @@ from .sign_flip import SignFlipTest
 
 def judge_given(
     selector: Selector,
+    whole: list[Likelihood],
     sources: Sources,
     shift: float,
     alpha: float,
@@ -24,12 +26,14 @@ def judge_given(
 ) -> Sources:
     """Test each given location against the noise, the head's error and other sources.
 
+    ``whole`` models the window as one component. The other sources are sought in that,
+    where the misfit of a given location does not so easily become one of them.
     ``shift`` is what a template adds to a radius.
     """
     problem, count = selector.problem, len(sources)
     # Without pairs, so that the locations' mirror images are not favoured.
     space = replace(problem.space, mirror=None)
-    plain = Posterior(selector.search.posterior.people, space)
+    plain, in_parts = Posterior([whole], space), selector.search.posterior
     # Any location would pick up the fields of what is active elsewhere.
     larger = most_probable(search := CountSearch(plain))[0]
     found = judge(locate(plain, larger), space, search, problem.has_meg, shift)
@@ -49,9 +53,10 @@ def judge_given(
             explained = selector.fields(others)
             pvalues[index] = test.pvalue(axes @ orientations, explained)
             exact[index] = not explained.size
-        larger_ones = (others.joined([own], kind) for kind in plain.each_alone(SINGLE))
         likelier = any(
-            plain.values(each) > plain.values(others) for each in larger_ones
+            model.values(others.joined([own], kind)) > model.values(others)
+            for model in (plain, in_parts)
+            for kind in model.each_alone(SINGLE)
         )
         responds[index] = likelier and not pvalues[index] > alpha
     return replace(sources, pvalues=pvalues, exact=exact, responds=responds)

@@ -65,3 +65,11 @@ def test_the_stronger_member_confirms_a_pair_with_a_warning(mags, fixed, monkeyp
         assert sorted(fit_clar(mags, fixed).pvalues) == [0.005, 1.0]
     with_no_pairs = fit_clar(mags, fixed, symmetric=False, verbose="error")
     assert len(with_no_pairs.dipoles) == 1
+
+
+def test_a_partner_that_shows_less_than_noise_is_no_source(mags, fixed, monkeypatch):
+    def only_the_first(_, dipoles, explained, own=None):
+        return 0.9 if explained.size else 0.005
+
+    monkeypatch.setattr("mne_clar.trust.sign_flip.SignFlipTest.pvalue", only_the_first)
+    assert len(fit_clar(mags, fixed, verbose="error").dipoles) == 1
