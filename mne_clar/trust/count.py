@@ -100,7 +100,7 @@ def most_probable(
         units = posterior.units(configuration)
         if any(min(pvalues[each] for each in unit) > alpha for unit in units):
             return False
-        weak = (each for each, p in pvalues.items() if p > alpha)
+        weak = (n for n, p in pvalues.items() if p > alpha and not posterior.forced)
         return all(shows(configuration - [each], configuration) for each in weak)
 
     # A significant response is not nothing, whatever the prior says.
