@@ -213,12 +213,10 @@ class ClarGroup(Result):
             ``p_approximate`` is true with a ``design``.
         """
         pandas = require("pandas", "table", "test")
-        question = dict(
-            contrast=contrast, design=design, effect=effect, tmin=tmin, tmax=tmax
+        tested = run_test(
+            self, contrast, design, effect, tmin, tmax, n_permutations, rng
         )
-        return pandas.DataFrame(
-            run_test(self, **question, n_permutations=n_permutations, rng=rng)[1]
-        )
+        return pandas.DataFrame(tested[1])
 
     def plot_effect(self, *, show: bool = True, **question: Any) -> Any:
         """Overlay conditions or groups over the whole epoch, for each source.

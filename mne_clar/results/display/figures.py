@@ -138,7 +138,8 @@ def plot_waveforms(
     tested: Any = None,
 ) -> Any:
     """Overlay the parts of a design, or the sides of an ``effect`` as ``tested``."""
-    assert (waves := found.waveforms) is not None
+    waves = found.waveforms
+    assert waves is not None
     kind, design, names = kind_of(found), found.design, [WHOLE, *found.conditions]
     shown = [
         n

@@ -78,8 +78,10 @@ def _weights(prepared: Prepared, found: Selection) -> Array:
     if not ((count := len(found.sources)) and (prepared.weights < 1).any()):
         return weights
     assert prepared.rhythm is not None
-    assert isinstance(noise := prepared.problem.noise, NoiseOfChanges)
-    assert (model := found.regression) is not None
+    noise = prepared.problem.noise
+    assert isinstance(noise, NoiseOfChanges)
+    model = found.regression
+    assert model is not None
     seen = noise.covariances[1:] @ (np.linalg.pinv(model.fields) * model.weights).T
     fields = np.hstack([model.plain_fields[:, :count], *seen[..., :count]])
     basis, (epochs, band) = (
