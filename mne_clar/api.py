@@ -13,6 +13,7 @@ from ._utils.parallel import check_n_jobs
 from ._utils.types import Seed, Verbose
 from .inputs.checks.options import Options
 from .inputs.kinds import Data, choose_kind
+from .inputs.preparing.read import read_inputs
 from .results.bootstrap import ClarBootstrap
 from .results.describing import estimate
 from .results.fit import ClarFit
@@ -168,7 +169,7 @@ def apply_clar(
     2
     """
     kind = choose_kind(epochs, Options.of("apply_clar", n_sources, options))
-    return estimate(*pipeline.localise(kind, fwd), kind.options.pick_ori)
+    return estimate(*pipeline.localise(read_inputs(kind, fwd)), kind.options.pick_ori)
 
 
 @_takes_options

@@ -1,7 +1,8 @@
 """`fit_group`: the same sources in everybody, and the steps that find them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from tempfile import TemporaryFile
 from typing import Any, NamedTuple
 
 import mne
@@ -12,17 +13,17 @@ from ._utils.checks import check_rng
 from ._utils.messages import collect_warnings, progress_bar
 from ._utils.parallel import check_n_jobs, run_tasks
 from ._utils.types import Array, Verbose
-from .head.grid import Grid
 from .head.group_grid import Common
 from .head.mirror import find_mirror
 from .head.places import OwnPlaces, locate_places
 from .head.template.error import template_error
+from .inputs.checks.match import Head
 from .inputs.checks.options import Options
 from .inputs.preparing.corrections import Corrections
-from .inputs.preparing.read import read_inputs
+from .inputs.preparing.read import Inputs, Reading, read_inputs
 from .inputs.study.checks import Overview, check_members
 from .inputs.study.listing import list_members
-from .inputs.study.members import Faults, Member, anchored
+from .inputs.study.members import Faults, Member, Shelf, anchored
 from .inputs.study.participants import read_participants
 from .results.display.warnings import report_study
 from .results.group import ClarGroup
@@ -32,17 +33,16 @@ from .search.components import (
     Timing,
     edges_at,
     find_edges,
-    is_cut_in_vain,
     pool,
     time_response,
 )
 from .search.locations import Sources
 from .search.model.space import Space
 from .search.model.topographies import Model
-from .search.request import AUTOMATIC_START
 from .search.start.first import start_with_clar
+from .trust.count import cuts_in_vain
 from .trust.people import Person, check_testable, fewest_people, summarise
-from .trust.population import find_shared
+from .trust.population import find_shared, open_shared_search
 
 # These choose the paper's estimators, which know no group.
 NOT_FOR_GROUPS = (
@@ -149,32 +149,30 @@ def fit_group(
             known = locate_places(common.grid, checked.places, None)
             common = replace(common, locations=np.union1d(common.locations, known))
         own = _for_workers(checked, overview)
-        reduced = _for_each(
-            _reduce,
-            (shared, own, common, overview.span),
-            members,
-            n_jobs,
-            "Reading",
-        )
-        # Through: find the components and the places, judging over people.
-        limits = _find_limits(reduced, overview.span)
-        found, elsewhere = _find_shared(reduced, limits, common, checked)
-        if is_cut_in_vain(found.active):
-            limits = limits[[0, -1]]
-            found, elsewhere = _find_shared(reduced, limits, common, checked)
-        approximate = found.approximate(all(person.exact for person in reduced))
-        del reduced
-        # Out: fit each person at those places, and put them together.
-        locations = common.locations[found.locations]
-        own = replace(own, n_sources=None, symmetric=checked.symmetric and "auto")
-        fits = _for_each(
-            _fit_at,
-            (shared, own, common, locations, limits, found.active),
-            members,
-            n_jobs,
-            "Fitting",
-        )
-        named = dict(zip((member.name for member in members), fits, strict=True))
+        shared = overview.forward, own, common
+        with TemporaryFile() as file:
+            people, models, shelf = [], Shelf(members, file), Shelf(members, file)
+            for person, model, kept in _for_each(
+                _reduce, (*shared, overview.span), list(zip(members)), n_jobs, "Reading"
+            ):
+                people.append(person)
+                models.append((model,))
+                shelf.append(kept)
+            # Through: find the components and the places, judging over people.
+            limits, found, elsewhere = _find_shared(
+                people, models, overview.span, common, checked
+            )
+            approximate = found.approximate(all(person.exact for person in people))
+            del people
+            # Out: fit each person at those places, and put them together.
+            places = common.locations[found.locations], limits, found.active
+            fits = list(_for_each(_fit_at, (*shared, places), shelf, n_jobs, "Fitting"))
+        named = {
+            name: replace(fit, warnings=list(dict.fromkeys(earlier + fit.warnings)))
+            for (name, earlier), fit in zip(
+                overview.warnings.items(), fits, strict=True
+            )
+        }
         given = np.empty(0, int) if checked.at is None else known
         study = describe_study(
             common, found, given, named, checked.settings(), approximate, traits
@@ -202,9 +200,9 @@ def _for_workers(options: Options, overview: Overview) -> Options:
         rng = int(check_rng(rng).integers(2**32))
     return replace(
         options,
-        n_sources=AUTOMATIC_START,
-        at=None,
-        symmetric=False,
+        n_sources=None,
+        at=OwnPlaces(),
+        symmetric=options.symmetric and "auto",
         subjects_dir=root,
         rng=rng,
     )
@@ -213,31 +211,33 @@ def _for_workers(options: Options, overview: Overview) -> Options:
 def _for_each(
     step: Callable[..., Any],
     shared: tuple[Any, ...],
-    members: list[Member],
+    people: Sequence[Any],
     n_jobs: int | None,
     label: str,
-) -> list[Any]:
+) -> Iterator[Any]:
     """Take a step for everybody, then name all for whom it failed."""
-    results, faults = [], Faults()
-    with progress_bar(len(members), label, "person") as bar:
-        for result, found in run_tasks(_guarded, (step, *shared), members, n_jobs):
-            results.append(result)
+    faults = Faults()
+    with progress_bar(len(people), label, "person") as bar:
+        for result, found in run_tasks(_guarded, (step, *shared), people, n_jobs):
             faults.found |= found
             bar.update()
-    faults.refuse(len(members))
-    return results
+            if not found:
+                yield result
+    faults.refuse(len(people))
 
 
 def _guarded(step: Callable[..., Any], *arguments: Any) -> tuple[Any, dict[str, str]]:
     faults, result = Faults(), None
-    with faults.of(arguments[-1].name):
+    with faults.of(arguments[-1][0].name):
         result = step(*arguments)
     return result, faults.found
 
 
 class _Reduced(NamedTuple):
+    """What the search needs of one person."""
+
     person: Person
-    model: Model
+    basis: Array  # that of their model
     times: Array
     timing: Timing | None  # unless the response is one component in any case
     reaches: Array  # whether their source space is close to each common location
@@ -251,28 +251,32 @@ def _reduce(
     options: Options,
     common: Common,
     span: tuple[float, float],
-    member: Member,
-) -> _Reduced:
-    inputs = read_inputs(*member.open(options, shared), may_be_empty=True)
-    prepared = pipeline.prepare(inputs, Corrections.at_first(inputs))[0]
-    problem = prepared.problem
-    locations, close = common.nearest(inputs.grid, problem.allowed)
-    start, times = start_with_clar(problem, options.request), inputs.times
+    task: tuple[Member],
+) -> tuple[_Reduced, Model, tuple[Reading, pipeline.Learnt, list[str]]]:
+    with collect_warnings() as warnings:
+        kind, forward = task[0].open(replace(options, symmetric=False), shared)
+        inputs = read_inputs(kind, forward, with_scatter=True)
+        learnt, prepared = pipeline.prepare(inputs, Corrections.at_first(inputs))
+    problem, times = prepared.problem, kind.times
+    locations, close = common.nearest(prepared.grid, problem.allowed)
+    start = start_with_clar(problem, options.request)
     model, timing = Model(problem, start.weighting, locations), None
     if problem.edges is None:
         samples = np.interp(_grid(span), times, np.arange(len(times)))
         timing = time_response(problem.noise, start.blind, samples)
-    return _Reduced(
+    reduced = _Reduced(
         summarise(model.basis, problem.noise, times, span, check_rng(options.rng)),
-        model,
+        model.basis,
         times,
         timing,
         close,
         problem.has_meg,
-        template_error(inputs.grid, inputs.info),
+        template_error(prepared.grid, kind.info),
         # Which directions a model leaves out depends on the average.
         prepared.exact and model.basis.shape[1] == problem.rank,
     )
+    learnt = pipeline.Learnt(learnt.corrections, learnt.trials, learnt.noise, start)
+    return reduced, model, (inputs.reading, learnt, warnings)
 
 
 def _grid(span: tuple[float, float]) -> Array:
@@ -287,9 +291,16 @@ def _find_limits(people: list[_Reduced], span: tuple[float, float]) -> Array:
 
 
 def _find_shared(
-    people: list[_Reduced], limits: Array, common: Common, options: Options
-) -> tuple[Sources, Array]:
-    """Search the locations that all the people's source spaces reach."""
+    people: list[_Reduced],
+    shelved_models: Shelf,
+    span: tuple[float, float],
+    common: Common,
+    options: Options,
+) -> tuple[Array, Sources, Array]:
+    """Search the locations that all the people's source spaces reach.
+
+    Returns the limits of the components, the sources, and who responds elsewhere.
+    """
     allowed = np.all([person.reaches for person in people], axis=0)
     if allowed.sum() < (options.request.n_sources or 1):
         raise ValueError("The people's source spaces have too little in common.")
@@ -300,31 +311,35 @@ def _find_shared(
         mirror = find_mirror(common.grid, usable, options.request.n_sources, forced)
     if options.at is not None:
         given = locate_places(common.grid, options.places, common.locations[allowed])
-    summaries, models = [], []
-    for each in people:
-        models.append(each.model.components(edges_at(each.times, limits)))
-        rotation = np.linalg.lstsq(each.model.basis, models[-1][0].turn, rcond=None)[0]
-        summaries.append(each.person.turned(rotation))
     space = Space(
         positions=common.grid.positions[common.locations],
         allowed=np.flatnonzero(allowed),
         given=np.searchsorted(common.locations, given),
         mirror=mirror and mirror.within(common.locations),
-        room=min(allowed.sum(), *(own[0].gain.shape[2] for own in models)),
+        room=min(allowed.sum(), *(each.basis.shape[1] for each in people)),
     )
+    count, rng = options.request.n_sources, check_rng(options.rng)
     if options.request.automatic:
-        check_testable(summaries, options.alpha)
+        check_testable([each.person for each in people], options.alpha)
+    limits = _find_limits(people, span)
+    while True:
+        models = [
+            model.components(edges_at(each.times, limits))
+            for each, (_, model) in zip(people, shelved_models, strict=True)
+        ]
+        search = open_shared_search(models, space)
+        if len(limits) == 2 or not cuts_in_vain(search, count):
+            break
+        del models, search  # one gain for each person at a time
+        limits = limits[[0, -1]]
+    summaries = [
+        each.person.turned(np.linalg.lstsq(each.basis, own[0].turn, None)[0])
+        for each, own in zip(people, models, strict=True)
+    ]
     has_meg = all(person.has_meg for person in people)
     shift = max(person.shift for person in people)
-    return find_shared(
-        summaries,
-        models,
-        space,
-        has_meg,
-        shift,
-        options.request.n_sources,
-        options.alpha,
-        check_rng(options.rng),
+    return limits, *find_shared(
+        summaries, search, has_meg, shift, count, options.alpha, rng
     )
 
 
@@ -332,15 +347,12 @@ def _fit_at(
     shared: Any,
     options: Options,
     common: Common,
-    locations: Array,
-    limits: Array,
-    active: Array,
-    member: Member,
+    places: tuple[Array, Array, Array],
+    task: tuple[Member, Reading, pipeline.Learnt, list[str]],
 ) -> Contents:
-    with collect_warnings() as warnings:
-        kind, forward = member.open(options, shared)
-    grid = Grid.from_forward(forward, options.subjects_dir)
-    kind.options = replace(
-        kind.options, at=OwnPlaces(common.in_head(grid, locations), limits, active)
-    )
-    return pipeline.fit(kind, forward, earlier=warnings)[0]
+    (locations, limits, active), (member, reading, learnt, warnings) = places, task
+    kind, forward = member.open(options, shared)
+    head = Head.of(forward, options)
+    at = OwnPlaces(common.in_head(head.grid, locations), limits, active)
+    kind.options = replace(kind.options, at=at)
+    return pipeline.finish(Inputs(kind, head, reading), learnt, warnings)[0]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -16,46 +17,54 @@ from .inputs.kinds import Kind
 from .inputs.preparing.build import build_problem, project
 from .inputs.preparing.corrections import Corrections, rescaled, without_artefact
 from .inputs.preparing.read import Inputs, read_inputs
+from .noise import Noise, Trials
 from .results.bootstrap import ClarBootstrap
 from .results.describing import describe
 from .results.display.warnings import report, report_explained, report_resamples
 from .results.records.fit import Contents
 from .search.by_count import CountSearch
-from .search.components import is_cut_in_vain, own_edges
-from .search.locations import taking_part
+from .search.components import own_edges
 from .search.model.topographies import Model
 from .search.problem import Problem
 from .search.select import Selection, Selector, no_sources, open_search
 from .search.start.first import Start, start_with_clar
 from .sensors.prepared import Prepared
 from .trust.assessment import find_doubts, judge
-from .trust.count import Counter, most_probable
+from .trust.count import Counter, cuts_in_vain
 from .trust.given import judge_given
 from .trust.resampling import check_enough, plan_resamples, refit_resamples
 
 IN_EACH = " in each condition or combination of levels"
 
 
+class Learnt(NamedTuple):
+    """What steps 2 to 5 have learnt of a recording. A group keeps it for later."""
+
+    corrections: Corrections
+    trials: Trials
+    noise: Noise
+    start: Start | None = None
+
+
 def localise(
-    kind: Kind,
-    forward: mne.Forward,
-    *,
-    with_scatter: bool = False,
-    single_trials: bool = False,
+    inputs: Inputs, learnt: Learnt | None = None
 ) -> tuple[Prepared, Selection]:
-    """Find the sources, and say how far to trust them."""
-    # Step 1: check the recording and the head, and read and weigh the trials.
-    inputs = read_inputs(kind, forward, with_scatter, single_trials)
-    options, corrections = inputs.options, Corrections.at_first(inputs)
-    shift, rng = template_error(inputs.grid, inputs.info), check_rng(options.rng)
+    """Find the sources in what step 1 has read, and say how far to trust them."""
+    options, corrections = inputs.kind.options, Corrections.at_first(inputs)
+    shift = template_error(inputs.head.grid, inputs.kind.info)
+    rng = check_rng(options.rng)
     while True:
-        prepared, corrections = prepare(inputs, corrections)
-        found = choose(prepared.problem, options, shift, rng)
+        if learnt is None:
+            learnt, prepared = prepare(inputs, corrections)
+        else:
+            projected = project(inputs, learnt.corrections)
+            prepared = build_problem(inputs, projected, *learnt[:3])
+        found = choose(prepared.problem, options, shift, rng, learnt.start)
         # Step 9: the sources can show that the EEG has a wrong scale. Then start again.
-        if (further := rescaled(corrections, prepared, found)) is None:
+        if (further := rescaled(learnt.corrections, prepared, found)) is None:
             break
         del prepared, found  # one gain at a time
-        corrections = further
+        corrections, learnt = further, None
     # Judge what was found, and say so.
     problem = prepared.problem
     sources = judge(found.sources, problem.space, found.search, problem.has_meg, shift)
@@ -65,22 +74,26 @@ def localise(
     return prepared, found
 
 
-def prepare(inputs: Inputs, corrections: Corrections) -> tuple[Prepared, Corrections]:
+def prepare(inputs: Inputs, corrections: Corrections) -> tuple[Learnt, Prepared]:
     """Take steps 2 and 3: learn the noise, and again after each artefact is removed."""
     while True:
         projected = project(inputs, corrections)
-        trials, noise = projected.learn_noise()
-        prepared = build_problem(inputs, corrections, projected, trials, noise)
-        if inputs.options.request.is_papers or not (
-            further := without_artefact(inputs, corrections, prepared)
+        learnt = Learnt(corrections, *projected.learn_noise())
+        prepared = build_problem(inputs, projected, *learnt[:3])
+        if inputs.kind.options.request.is_papers or not (
+            further := without_artefact(inputs.reading, corrections, prepared)
         ):
-            return prepared, corrections
-        del projected, trials, noise, prepared  # one gain at a time
+            return learnt, prepared
+        del projected, learnt, prepared  # one gain at a time
         corrections = further
 
 
 def choose(
-    problem: Problem, options: Options, shift: float, rng: np.random.Generator
+    problem: Problem,
+    options: Options,
+    shift: float,
+    rng: np.random.Generator,
+    start: Start | None,
 ) -> Selection:
     """Take steps 4 to 8: fit the count or the penalty that was given, or else test."""
     request, alpha = options.request, options.alpha
@@ -88,7 +101,7 @@ def choose(
     if counter and counter.finds_nothing:
         return no_sources(problem)
     # Steps 4 and 5: weigh the responses, and let CLaR give the first sources.
-    start = start_with_clar(problem, request)
+    start = start or start_with_clar(problem, request)
     # Steps 6 and 7: cut the response, and search for the most probable sources.
     model = Model(problem, start.weighting)
     edges, search = search_components(problem, start, model, request.n_sources)
@@ -112,8 +125,7 @@ def search_components(
         edges = own_edges(problem.noise, start.blind)
         if len(edges) > 2:
             search = open_search(problem, start, model, edges)
-            best = search.best(count) if count else most_probable(search)[0]
-            if not is_cut_in_vain(taking_part(search.posterior, best)):
+            if not cuts_in_vain(search, count):
                 return edges, search
             edges = edges[[0, -1]]
     return edges, open_search(problem, start, model, edges)
@@ -125,17 +137,23 @@ def fit(
     single_trials: bool = False,
     earlier: Iterable[str] = (),
 ) -> tuple[Contents, Prepared, Selection]:
-    """Localise, then go back to physical units; ``earlier`` warnings are kept too."""
+    """Take all the steps; ``earlier`` warnings are kept with the new ones."""
     with collect_warnings() as warnings:
-        prepared, found = localise(
-            kind, forward, with_scatter=True, single_trials=single_trials
-        )
-        options = kind.options
-        contents = describe(
-            prepared, found, options.settings(), options.in_group, kind.whole_epoch
-        )
+        inputs = read_inputs(kind, forward, True, single_trials)
+    return finish(inputs, None, [*earlier, *warnings])
+
+
+def finish(
+    inputs: Inputs, learnt: Learnt | None, earlier: Iterable[str]
+) -> tuple[Contents, Prepared, Selection]:
+    """Localise, then go back to physical units."""
+    options = inputs.kind.options
+    with collect_warnings() as warnings:
+        prepared, found = localise(inputs, learnt)
+        contents = describe(prepared, found, options.settings(), options.in_group)
         report_explained(contents.sensors.explained_variance)
-    return replace(contents, warnings=[*earlier, *warnings]), prepared, found
+    warnings = list(dict.fromkeys([*earlier, *warnings]))
+    return replace(contents, warnings=warnings), prepared, found
 
 
 def bootstrap(

@@ -1,8 +1,8 @@
-"""The values of the default fit's model that were tuned on accuracy.
+"""Every value that was tuned on the accuracy of the default fit, or of its radius.
 
-docs/method.md defines each, and docs/benchmarks.md shows what a fit loses without the
-mechanism that it belongs to. They are read as ``tuning.NAME``, and are no options.
-The limits of checks and of the search stand beside the code that they serve.
+docs/method.md defines each, and docs/benchmarks.md gives the measurements that set
+them. They are read as ``tuning.NAME``, and are no options. Limits that only save work,
+or that decide a warning, stand beside the code that they serve.
 """
 
 # ---- The noise, and the weights of the responses
@@ -12,8 +12,7 @@ N_FREQUENCIES = 128
 #: Below this fraction of the mean power, a frequency holds only edge effects.
 SPECTRUM_FLOOR = 0.01
 #: The least error of a field that no move of its source can mimic: a few per cent of
-#: calibration, and for MEG as much again from the grid and the head's position. With
-#: 0.1 for MEG, a weak source beside a strong one is several mm further off.
+#: calibration, and for MEG as much again from the grid and the head's position.
 MEG_FIELD_ERROR, EEG_FIELD_ERROR = 0.04, 0.025
 #: The same for amplitudes, which any error that whitening enlarges would shrink.
 AMPLITUDE_ERROR = 0.15
@@ -21,11 +20,12 @@ AMPLITUDE_ERROR = 0.15
 N_COMPONENTS = 12
 #: What an average's noise has of white noise beforehand, against the brain's own.
 USUAL_WHITE = 0.1
+#: An event of this many times the median power is left out of the noise.
+LOUD = 10.0
 
 # ---- Rhythms
 
-#: The principal components of the band that serve as columns. With 32 the hand areas
-#: are 4 mm further off.
+#: The principal components of the band that serve as columns.
 N_COLUMNS = 64
 #: Halves of the trials choose between these floors of the columns' whitening, as
 #: fractions of the mean power. Long windows need the first, and short ones the second.
@@ -48,22 +48,24 @@ ONE_CHANNEL = 0.75
 ABOVE_NOISE, CLEAR_PEAK = 3.0, 5.0
 #: This fraction of the strongest power counts as noise too: a clean response's tails.
 TAIL = 1e-3
-#: The log likelihood that a cut must gain. With 1.4, a tenth fewer early sources are
-#: found; with 0.7, a response of one component is cut more often, and is located worse.
+#: The log likelihood that a cut must gain.
 CUT_COST = 1.0
-#: The power of the noise's spectrum that is left in the data when they are cut. With 1,
-#: slow noise fills a short component; with 0, a large wave rings into its neighbours.
+#: The power of the noise's spectrum that is left in the data when they are cut. Slow
+#: noise would fill a short component, but whitening makes a large wave ring.
 COLOUR = 0.5
 
 # ---- The likelihood
 
 #: The topographies that are always modelled. Further weak ones bring false sources.
 N_TOPOGRAPHIES = 3
+#: The least power of a topography: against its noise, and beyond those three against
+#: the strongest.
+LEAST_POWER = 0.1
 #: The evidence chooses among these: the power of the background, and that of a source,
 #: as fractions of a topography's. The more the background has, the less a source has.
 BACKGROUNDS = ((0.02, 0.5), (0.1, 0.2), (0.5, 0.1))
 #: What whitening hides of a topography's power counts again, beyond this many times
-#: what it leaves. With 5, halves of real EEG agree less.
+#: what it leaves.
 MOST_HIDDEN = 10.0
 #: The fraction of the strongest topography's background that each topography gets too.
 SPILL = 1 / 3
@@ -75,6 +77,8 @@ VERY_WEAK = 1 / 30
 AVERAGE_ERROR = 0.06
 #: The fraction of a topography's misfit that no sources can remove.
 LEAST_MISFIT = 0.07
+#: The factor on it in a group, whose locations are nobody's own.
+GROUP_MISFIT = 2
 #: The Student's degrees of freedom: so few that the data set each topography's scale.
 TAILS = 10.0
 
@@ -83,8 +87,7 @@ TAILS = 10.0
 #: The log odds for one more source anywhere, and equally for one more pair of any kind.
 LOG_ODDS = -4.0
 #: The log odds that a component has no source, and that a source or a pair takes part
-#: in one more. With -4 for the second, a source is drawn to where it serves several
-#: components badly: the real tones' N1 is then 50 mm off, and not 19.
+#: in one more.
 LOG_ODDS_OF_BARE, LOG_ODDS_OF_SHARING = -3.0, -7.0
 #: The fraction of the pairs whose moments are mirror images. The others are opposite
 #: or unrelated, in equal parts.
@@ -107,6 +110,16 @@ MAP_WINDOW, MAP_SLACK = 0.04, 0.003
 #: No model is quite right, so its log likelihood is divided: by the first for a map,
 #: and by the second for the map's mean and for the presence.
 MAP_TEMPERATURE, TEMPERATURE = 1.2, 2
+#: A source gets a further orientation if that explains this many times the noise of one
+#: direction, and this share of what its first explains; or the last share, if it shows
+#: only without the weights in time.
+TURN_ABOVE_NOISE, TURN_SHARE, SLOW_TURN_SHARE = 5.0, 0.01, 0.25
+#: The least size of a second field of the eyes, against the first.
+SECOND_EYES = 0.2
+#: How far (m) an imperfect head moves even a very strong source, at the level of 95%.
+MEG_ERROR, EEG_ERROR = 0.009, 0.011
+#: What a template adds, by how the sensors were placed. The last three are for MEG.
+TEMPLATE_ERRORS = {"eeg": 0.021, "shape": 0.013, "fiducials": 0.029, "unscaled": 0.026}
 
 # ---- The sign-flip test
 
@@ -115,8 +128,11 @@ N_DIPOLES = 256
 #: White noise added before its whitening, as a fraction of the total power. Full
 #: whitening would cancel a source, since no dipole tried has quite its field.
 TEST_FLOOR = 0.005
+#: The p-value of a partner's own field, beyond which it shows less than usual noise.
+USUAL_NOISE = 0.5
+#: Fields that leave this fraction of a response miss a part of it.
+MUCH_UNEXPLAINED = 1 / 3
 #: For an average, the factor on the noise's growth with the distance from the baseline.
 AVERAGE_MARGIN = 0.7
 #: The factor on that noise in a group, where the least shortfall would be significant.
-#: It was set so that studies of averages of noise stay below their level.
 GROUP_MARGIN = 2.0

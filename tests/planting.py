@@ -6,12 +6,15 @@ import mne
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
+from scipy.stats import binom
 
 from mne_clar.datasets.simulation import background_covariance
+from mne_clar.noise import Trials
 
 AUDITORY = [(-0.052, 0.010, 0.050), (0.052, 0.015, 0.050)]  # head frame
-# At a level of 5%, more alarms than these come by a chance of 3%.
-N_NULLS, MOST_ALARMS = 100, 9
+# A level of 5% that has doubled would pass 100 runs half of the time. So tests of the
+# level fit at 20%, where that happens with a chance of 2%.
+N_NULLS, WIDE_LEVEL = 100, 0.2
 
 
 @dataclass
@@ -111,3 +114,24 @@ doubted = pytest.mark.filterwarnings(
     "ignore:Sources .* cannot be told apart",
     "ignore:The explained variance is",
 )
+
+
+def as_trials(data):
+    """Take each trial as a batch of one condition, and its samples as the window."""
+    ones, window = np.ones((len(data), 1)), slice(0, data.shape[2])
+    groups, blocks = np.zeros(len(data), int), np.arange(len(data))
+    return Trials(data, ones[:, 0], groups, ones, blocks, np.eye(1), window)
+
+
+def assert_level(pvalues):
+    """Each of two levels holds, within the 99% limit of so many runs."""
+    assert len(pvalues) == N_NULLS
+    for level in (0.05, WIDE_LEVEL):
+        assert np.sum(np.less_equal(pvalues, level)) <= binom.ppf(0.99, N_NULLS, level)
+
+
+def assert_seldom_a_source(fit_noise):
+    """``fit_noise`` takes a seed, and the options of a fit."""
+    options = {"alpha": WIDE_LEVEL, "verbose": "error"}
+    fits = (fit_noise(seed, **options) for seed in range(N_NULLS))
+    assert_level([fit.pvalues.min(initial=1) for fit in fits])

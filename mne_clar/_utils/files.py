@@ -1,13 +1,16 @@
 """Reading files with care, and writing a set of them all together or not at all."""
 
-import codecs
 import gzip
 import struct
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from math import inf
 from pathlib import Path
 
+from charset_normalizer import CharsetMatch, from_path
+
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 FIF_FILE_ID, FIF_BLOCK_START, FIF_BLOCK_END = 100, 104, 105
 
 
@@ -109,25 +112,14 @@ def check_complete(path: Path) -> None:
         raise EOFError("it is truncated")
 
 
+def decode(path: Path) -> CharsetMatch:
+    """Decode a text file in Unicode or in Windows' Latin, however odd its content."""
+    if not (matches := from_path(path, cp_isolation=ENCODINGS, threshold=inf)):
+        raise ValueError(f"{path} holds no text that can be read. Save it as UTF-8.")
+    # The library ranks by language, and so would read one "−" or "℃" as three letters.
+    return max(matches, key=lambda m: m.encoding == "utf_8" and m.multi_byte_usage > 0)
+
+
 def read_text(path: Path) -> str:
-    """Decode a text file by its byte-order mark, or else as UTF-8 or Windows' Latin."""
-    content = path.read_bytes()
-    return content.decode(_encoding(content) or "cp1252", errors="replace")
-
-
-def is_unicode(path: Path) -> bool:
-    """Tell whether `read_text` need not guess."""
-    return _encoding(path.read_bytes()) is not None
-
-
-def _encoding(content: bytes) -> str | None:
-    if content[:4] in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE):
-        return "utf-32"
-    if content[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-        return "utf-16"
-    if b"\0" in content[:2]:
-        return "utf-16-le" if content[0] else "utf-16-be"
-    with suppress(UnicodeDecodeError):
-        content.decode("utf-8")
-        return "utf-8-sig"
-    return None
+    """Read a text file."""
+    return str(decode(path))

@@ -10,27 +10,29 @@ from tqdm.auto import tqdm
 
 # So many epochs are read several times, and no single pass need last a second.
 MANY = 1000
+OURS = ("mne", "mne_clar")  # a warning points to the line that called these
 
 _COLLECTORS: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
 _QUIET = ContextVar("quiet", default=False)
 _BARS = ContextVar("bars", default=False)
 
 
-def warn(message: str) -> None:
-    """Emit a RuntimeWarning, as MNE does."""
+def _keep(message: str) -> bool:
+    """Add it to the lists that collect, and tell whether the user is to see it."""
     for collected in _COLLECTORS.get():
         collected.append(message)
-    if not _QUIET.get():
-        mne.utils.warn(
-            message, module="mne_clar", ignore_namespaces=("mne", "mne_clar")
-        )
+    return not _QUIET.get()
+
+
+def warn(message: str) -> None:
+    """Emit a RuntimeWarning, as MNE does."""
+    if _keep(message):
+        mne.utils.warn(message, module="mne_clar", ignore_namespaces=OURS)
 
 
 def explain(message: str) -> None:
     """Log why a result is as it is, and keep that with its warnings."""
-    for collected in _COLLECTORS.get():
-        collected.append(message)
-    if not _QUIET.get():
+    if _keep(message):
         mne.utils.logger.warning(message)
 
 
@@ -64,6 +66,11 @@ def list_names(names: Iterable[str], most: int = 20) -> str:
     listed = list(names)
     more = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + more
+
+
+def counted(count: int, noun: str) -> str:
+    """Write a number with its noun."""
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def progress_bar(total: int, label: str, unit: str) -> tqdm:

@@ -36,7 +36,7 @@ def run_tasks(
     """
     client, n_done = _dask_client(n_jobs), 0
     for attempt in range(1, MAX_ATTEMPTS + 1):
-        left = tasks[n_done:]
+        left = (tasks[index] for index in range(n_done, len(tasks)))
         try:
             with threadpool_limits(1):  # for the work that is done in this process
                 for result in (
@@ -67,7 +67,7 @@ def _on_one_thread(function: Callable[..., Any], *arguments: Any) -> Any:
 def _on_joblib(
     function: Callable[..., Any],
     shared: Sequence[Any],
-    tasks: Sequence[Any],
+    tasks: Iterator[Any],
     n_jobs: int | None,
 ) -> Iterator[Any]:
     if effective_n_jobs(n_jobs) == 1:  # on one thread already; a limit takes 10 ms
@@ -90,7 +90,7 @@ def _dask_client(n_jobs: int | None) -> Any:
 def _on_dask(
     function: Callable[..., Any],
     shared: Sequence[Any],
-    tasks: Sequence[Any],
+    tasks: Iterator[Any],
     client: Any,
 ) -> Iterator[Any]:
     """Let Dask redo what it loses with a worker, whether that died or retired.

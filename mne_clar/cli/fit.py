@@ -21,21 +21,15 @@ from ..results.formats.files import file_names
 from ..results.formats.group_archive import refuse_group
 from ..results.kinds import kind_of
 from ..viz.report import new_report
-from .shared import (
-    EXTRAS,
-    PREFIX,
-    model_options,
-    write_extras,
-    write_picture,
-)
+from .shared import EXTRAS, PREFIX, model_options, write_extras, write_picture
+
+ON_TEMPLATE = "No forward was given, so the template head (fsaverage5) is used."
 
 
 def run(arguments: Namespace) -> None:
     """Fit, write all the results or none, and print the table."""
-    out, options = (
-        arguments.out,
-        Options(**model_options(arguments), method=arguments.method),
-    )
+    out = arguments.out
+    options = Options(**model_options(arguments), method=arguments.method)
     if arguments.forward is None:
         options = replace(options, subjects_dir=None)  # the template has its own
     refuse_group(out / PREFIX)
@@ -52,12 +46,10 @@ def run(arguments: Namespace) -> None:
         for part in kind.parts if arguments.montage else ():
             set_montage(part, arguments.montage)
         if arguments.forward is None:
-            print(
-                "No forward was given, so the template head (fsaverage5) is used.",
-                flush=True,
-            )
+            print(ON_TEMPLATE, flush=True)
             forward, summary = _on_template(kind, arguments.epochs)
-            print(summary, end="\n" * bool(summary))
+            if summary:
+                print(summary)
         else:
             forward = read_forward(arguments.forward)
     with showing_progress():

@@ -15,15 +15,10 @@ from ..results.display.figures import plot_waveforms
 from ..results.display.readable import aligned, effect_rows
 from ..results.effects import CIRCULAR
 from ..results.formats.files import write_csv
-from ..results.group import group_names, is_circular, make_report, measures_of, run_test
+from ..results.group import group_names, make_report, run_test
+from ..results.records.measures import measure
 from ..viz.panels import finished
-from .shared import (
-    EXTRAS,
-    PREFIX,
-    model_options,
-    write_extras,
-    write_picture,
-)
+from .shared import EXTRAS, PREFIX, model_options, write_extras, write_picture
 
 MEASURES = f"{PREFIX}-measures.csv"
 TEST, EFFECT = f"{PREFIX}-test.csv", f"{PREFIX}-effect.png"
@@ -32,11 +27,9 @@ FURTHER = [*EXTRAS, MEASURES, TEST, EFFECT]
 
 def run(arguments: Namespace) -> None:
     """Fit, write all the results or none, and print the table."""
-    out, options, overwrite = (
-        arguments.out,
-        model_options(arguments),
-        arguments.overwrite,
-    )
+    out = arguments.out
+    options = model_options(arguments)
+    overwrite = arguments.overwrite
     question = _question(arguments)
     refuse_existing(out, FURTHER, overwrite, "--overwrite")
     group_names(out / PREFIX, 0, overwrite, "--overwrite")
@@ -58,7 +51,7 @@ def run(arguments: Namespace) -> None:
             n_jobs=arguments.n_jobs,
             **options,
         )
-    table, tested, refusal = table_of(group), None, None
+    study, table, tested, refusal = record_of(group), table_of(group), None, None
     try:
         tested = run_test(group, **question) if question else None
     except ValueError as error:  # the fit took long, and is worth keeping
@@ -66,17 +59,17 @@ def run(arguments: Namespace) -> None:
     names = group_names(out / PREFIX, len(group.stcs), overwrite, "--overwrite")
     with staged_files(out, [*names, *FURTHER]) as draft:
         group.save(draft / PREFIX)
-        write_csv(draft / MEASURES, measures_of(group))
+        write_csv(draft / MEASURES, measure(study, table, None, None, "abs"))
         pictures = {"Time courses": write_picture(draft, group.plot(show=False))}
         if tested:
             write_csv(draft / TEST, tested[1])
-        with finished(plot_waveforms(record_of(group), None, *tested or ())) as figure:
-            figure.savefig(draft / EFFECT, dpi=300)
+        with finished(plot_waveforms(study, None, *tested or ())) as figure:
+            figure.savefig(pictures.setdefault("Effect", draft / EFFECT), dpi=300)
         title = f"The sources that {len(group.fits)} people share"
         with showing_progress():
             report = make_report(group, title, pictures, tested)
         write_extras(draft, group, table, report)
-    if is_circular(group):
+    if study.is_circular:
         print(f"mne-clar: note: {CIRCULAR}", file=sys.stderr)
     print(text_of(group, table))
     if tested and (rows := effect_rows(tested[1])):

@@ -10,7 +10,8 @@ from scipy.spatial.transform import Rotation
 from .._utils.checks import check_count, check_rng
 from .._utils.types import Array, Seed
 from ..head.template.bem import template_bem
-from ..head.template.forward import put_on_template, scale_dipoles
+from ..head.template.forward import put_on_template
+from ..head.template.scaled import scale_dipoles
 from ..head.template.shape import fit_head
 from ..head.template.subject import SUBJECT, template_subjects_dir
 from .simulation import AUDITORY_POSITIONS, background_covariance

@@ -51,6 +51,7 @@ class LinearModel(Design):
     term: str = ""
     spread: list[list[float]] = field(default_factory=list)
     n_missing: int = 0
+    names_units = True
 
     @property
     @override
@@ -81,11 +82,6 @@ class LinearModel(Design):
     @override
     def side_by_side(self) -> bool:
         return False
-
-    @property
-    @override
-    def n_left_out(self) -> int:
-        return self.n_missing
 
     @property
     @override
@@ -154,11 +150,6 @@ class LinearModel(Design):
     def per(self, name: str) -> str:
         slopes = self._coefficient(name).slopes
         return f" per unit of {slopes}" if slopes else ""
-
-    @property
-    @override
-    def names_units(self) -> bool:
-        return True
 
     @override
     def is_change(self, name: str) -> bool:

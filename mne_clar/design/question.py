@@ -28,6 +28,10 @@ class Design:
     """
 
     conditions: list[str] = field(default_factory=list)
+    #: The number of epochs that lack a value.
+    n_missing = 0
+    #: Whether the parts can differ in their units, so that tables name them.
+    names_units = False
 
     # ---- The model
 
@@ -73,11 +77,6 @@ class Design:
     def whole(self, responses: Array, weights: Array) -> Array:
         """Combine the responses, which lie along the first axis."""
         return np.tensordot(self.shares(weights), responses, 1)
-
-    @property
-    def n_left_out(self) -> int:
-        """The number of epochs that lack a value."""
-        return 0
 
     @property
     def is_signed(self) -> bool:
@@ -126,11 +125,6 @@ class Design:
     def per(self, name: str) -> str:
         """Give what follows the unit of a part, or of the whole, that is a slope."""
         return ""
-
-    @property
-    def names_units(self) -> bool:
-        """Whether the parts can differ in their units, so that tables name them."""
-        return False
 
     def is_change(self, name: str) -> bool:
         """Tell whether a part is a difference or a slope, and no response itself."""

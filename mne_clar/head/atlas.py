@@ -17,10 +17,10 @@ from .._utils.messages import warn
 from .._utils.types import Array
 from .grid import Grid
 from .mni import SubjectsDir, subject_folder
-from .template.regions import UNKNOWN, has_atlas, surface_regions, volume_regions
+from .template.regions import HEMIS, UNKNOWN, has_atlas, surface_regions, volume_regions
 from .template.subject import CHECKSUMS, SUBJECT, template_subjects_dir
 
-HEMIS, WALL = ("lh", "rh"), "medial wall"
+WALL = "medial wall"
 MAX_NEARBY = 3
 NEARBY_SHARE = 0.1  # of the locations within the radius
 MAX_ATLAS_DISTANCE = 0.01  # m, from a point of a volume to grey matter with a name
@@ -101,9 +101,8 @@ def _all_names(grid: Grid, folder: Path | None, parc: str) -> Array:
     on_template = grid.is_template and parc == "aparc" and installed
     if on_template and folder is not None and (folder / CHECKSUMS).exists():
         folder = None  # our own files; the atlas itself also names what lies near them
-    points = np.split(grid.mri_positions, np.cumsum([len(v) for v in grid.vertices]))[
-        :-1
-    ]
+    ends = np.cumsum([len(vertices) for vertices in grid.vertices])
+    points = np.split(grid.mri_positions, ends[:-1])
     parts = []
     for part, (vertices, own) in enumerate(zip(grid.vertices, points, strict=True)):
         names = None

@@ -7,10 +7,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._utils.types import Array
-from .atlas import HEMIS, medial_wall, template_mesh
+from .atlas import medial_wall, template_mesh
 from .grid import Grid
 from .mni import SubjectsDir
 from .places import MAX_DISTANCE, in_mni
+from .template.regions import HEMIS
 from .template.subject import SUBJECT, unscaled_to_head
 
 # People's sources differ by more than this (m), so closer locations would only take

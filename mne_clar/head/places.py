@@ -1,6 +1,6 @@
 """Places that are known in MNI space, as locations of a source space."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -22,20 +22,17 @@ class OwnPlaces:
     """A group's sources, in one person's head frame; there may be none.
 
     The group's components have ``limits`` in s, and ``active`` says which source takes
-    part in which.
+    part in which. Both are None until the sources are known.
     """
 
-    points: Array
-    limits: Array
-    active: Array
+    points: Array = field(default_factory=lambda: np.empty((0, 3)))
+    limits: Array | None = None
+    active: Array | None = None
 
     def locate(self, grid: Grid, allowed: Array) -> Array:
         """Give each a close location of its own."""
-        return allowed[
-            scipy.optimize.linear_sum_assignment(
-                cdist(self.points, grid.positions[allowed])
-            )[1]
-        ]
+        distances = cdist(self.points, grid.positions[allowed])
+        return allowed[scipy.optimize.linear_sum_assignment(distances)[1]]
 
 
 def check_places(at: Any) -> Array:

@@ -14,7 +14,7 @@ from ..design.layout import Layout
 from ..head.places import OwnPlaces
 from ..search.components import edges_at
 from ..sensors.matching import projection_vectors
-from ..sensors.prepared import Prepared
+from ..sensors.prepared import Prepared, RhythmTrials
 from ..sensors.trials import iter_chunks, take_channels, time_window
 from .checks.band import choose_band
 from .checks.conditions import lay_out, select, warn_about_layout
@@ -60,6 +60,7 @@ class Kind:
     parts: list[Any]
     layout: Layout
     window: slice
+    rhythm: RhythmTrials | None = None
 
     @property
     def times(self) -> Array:
@@ -80,8 +81,8 @@ class Kind:
     @property
     def edges(self) -> Array | None:
         """Those of the components, in samples, unless the data are to choose them."""
-        if isinstance(self.options.at, OwnPlaces):
-            return edges_at(self.times, self.options.at.limits)
+        if isinstance(at := self.options.at, OwnPlaces) and at.limits is not None:
+            return edges_at(self.times, at.limits)
         return None if self.options.request.refine else np.array([0, len(self.times)])
 
     def count_samples(self, n_channels: int) -> int:
@@ -98,7 +99,7 @@ class Kind:
     def whole_epoch(
         self, prepared: Prepared, rows: Array
     ) -> tuple[Array, Array, Array | None]:
-        """Pass the whole epoch through spatial filters, as `WholeEpoch` describes."""
+        """Pass the whole epoch through spatial filters, as `Prepared` describes."""
         raise NotImplementedError
 
 
@@ -177,7 +178,7 @@ class BandOfTrials(SingleTrials):
     def __init__(self, epochs: mne.BaseEpochs, options: Options) -> None:
         super().__init__(epochs, options)
         self._band = choose_band(epochs, options)
-        self.window = self._band.window
+        self.window, self.rhythm = self._band.window, RhythmTrials(epochs, self._band)
 
     @property
     @override
@@ -240,10 +241,8 @@ class Averages(Kind):
         recording = as_recording(self.parts, picks, *samples, self.layout, noise_cov)
         if len(self.parts) == 1 or not self.options.request.refine:
             return recording
-        means, types = (
-            recording.trials.means,
-            np.array(self.info.get_channel_types(picks)),
-        )
+        means = recording.trials.means
+        types = np.array(self.info.get_channel_types(picks))
         finder = DropoutFinder(
             types, self.layout, means.shape[2], [slice(0, means.shape[2])]
         )
@@ -271,10 +270,9 @@ def list_parts(data: Any) -> list[Any]:
     """List the objects that hold the data; refuse all but epochs and averages."""
     if parts := [data] if isinstance(data, mne.BaseEpochs) else as_averages(data):
         return parts
-    hint = " Cut the recording into trials with mne.Epochs(raw, events)."
     raise TypeError(
         "epochs must be mne.Epochs, an mne.Evoked or a list of Evoked, got "
-        f"{type(data).__name__}.{hint * isinstance(data, mne.io.BaseRaw)}"
+        f"{type(data).__name__}. Cut a raw recording with mne.Epochs(raw, events)."
     )
 
 

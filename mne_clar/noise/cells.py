@@ -23,7 +23,8 @@ class Cells:
 
     def read(self, seen: Array, filters: Array) -> Array:
         """Turn the last axis of what ``filters`` have ``seen`` into their cells."""
-        return seen @ self.columns
+        flat = seen.reshape(-1, seen.shape[-1]) @ self.columns  # in one call of BLAS
+        return flat.reshape(*seen.shape[:-1], -1)
 
     def tested(self, cells: Array) -> Array:
         """Give one recording's test its ``cells``, with the units along axis 1."""
@@ -56,4 +57,6 @@ def waveforms(frequencies: Array, sizes: Array) -> Array:
         width *= 2
     shapes = np.hstack(columns)
     lengths = np.linalg.norm(shapes, axis=0)
-    return (shapes[:, lengths > 0] / lengths[lengths > 0]).astype(np.float32)
+    shapes = shapes[:, lengths > 0] / lengths[lengths > 0]
+    # The far tails would be subnormal numbers, which slow some processors down.
+    return shapes.round(12).astype(np.float32)

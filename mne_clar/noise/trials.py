@@ -47,13 +47,6 @@ class Trials:
     design: Array
     window: slice
 
-    @classmethod
-    def of_one_condition(cls, trials: Array) -> "Trials":
-        """Take each of the ``trials`` as a batch, and all its samples as the window."""
-        ones, window = np.ones((len(trials), 1)), slice(0, trials.shape[2])
-        groups, blocks = np.zeros(len(trials), int), np.arange(len(trials))
-        return cls(trials, ones[:, 0], groups, ones, blocks, np.eye(1), window)
-
     @cached_property
     def gram(self) -> Array:
         """The inverse covariance of the `means`, for trials of unit variance."""
@@ -95,9 +88,7 @@ class Trials:
         members = self.blocks == np.unique(self.blocks)[:, None]
         units = scores.T[:, None] * members
         present = units.any(axis=2)
-        if (
-            present.sum(axis=0).max() > 1
-        ):  # a flip then turns all of a block's responses
+        if present.sum(axis=0).max() > 1:  # a flip turns all of a block's responses
             kept = present.any(axis=0)
             return units[:, kept], np.ones((1, kept.sum()), bool)
         order = np.argsort(~present, axis=1, kind="stable")
@@ -217,10 +208,8 @@ def effect_scores(
     The result has the shape (n_rows, n_responses). Its product with a block's weighted
     rows holds nothing of what the ``design`` does not ask about, however large that is.
     """
-    scores, others = (
-        regressors @ np.linalg.pinv(design),
-        regressors @ null_space(design),
-    )
+    scores = regressors @ np.linalg.pinv(design)
+    others = regressors @ null_space(design)
     size, roots = np.abs(scores).max(), np.sqrt(weights)[:, None]
     for block in np.unique(blocks) if others.size else ():
         own = blocks == block

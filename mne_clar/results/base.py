@@ -10,6 +10,7 @@ import mne
 import numpy as np
 
 from .._utils.extras import require
+from .._utils.messages import counted
 from .._utils.types import Array
 from ..design.question import WHOLE
 from ..head.atlas import check_atlas
@@ -25,6 +26,7 @@ from .display.table import source_table
 from .estimates import with_sparse_plot
 from .kinds import kind_of
 from .records.fit import Findings
+from .records.measures import measure
 from .records.waveforms import Waveforms
 
 
@@ -227,6 +229,48 @@ class Result:
             raise not_stored("the components")
         return pandas.DataFrame(self._contents.listed_components)
 
+    def measures(
+        self, tmin: float | None = None, tmax: float | None = None, mode: str = "abs"
+    ) -> Any:
+        """List amplitudes and latencies, by source and condition, and by person.
+
+        In a group, you can test a difference in ``mean_amplitude`` between conditions
+        if it was fitted with ``conditions``, because the locations then do not depend
+        on which condition is larger. With ``contrast`` such a test is circular, and a
+        warning says so. The sign follows the direction of the dipole, so you can also
+        compare hemispheres and groups of people.
+
+        Parameters
+        ----------
+        tmin, tmax : float | None
+            Any window of the epoch, in s; by default, that of the fit. Choose it
+            beforehand.
+        mode : "abs" | "neg" | "pos"
+            Whether the peak and the area are those of either sign, of the negative
+            values, or of the positive ones.
+
+        Returns
+        -------
+        table : pandas.DataFrame
+            ``person`` (groups), ``source``, ``hemi``, ``label``, ``condition``,
+            ``n_epochs``, ``mean_amplitude`` and the signed ``peak_amplitude`` (A·m),
+            its latency ``peak_time`` (s), and whether the person ``responds`` there.
+            A rhythm adds ``power_change`` (dB, in this window against the fit's
+            reference) and ``peak_frequency`` (Hz, in the fit's window).
+            ``peak_on_edge`` marks a peak at the window's first or last time, which is
+            no true peak. ``fractional_area_latency`` (s) halves the area, and is less
+            noisy than ``peak_time``; it is missing if ``mode`` leaves no area. Then
+            come the columns of ``participants``.
+        """
+        pandas = require("pandas", "table", "measures")
+        self._warn_of_bias()
+        return pandas.DataFrame(
+            measure(self._contents, self._table(None), tmin, tmax, mode)
+        )
+
+    def _warn_of_bias(self) -> None:
+        """Say if a test of the measures would be circular."""
+
     def add_to_report(
         self,
         report: "mne.Report",
@@ -256,18 +300,15 @@ class Result:
 
     def __repr__(self) -> str:
         text = as_text(self._rows(table := self._table(None)))
-        count, kind = (
-            len(table["hemi"]),
-            type(self).__name__.replace("Unversioned", "Clar"),
-        )
-        lines = [f"<{kind} | {count} source{'s' * (count != 1)}, {self._headline()}>"]
+        count = len(table["hemi"])
+        kind = type(self).__name__.replace("Unversioned", "Clar")
+        lines = [f"<{kind} | {counted(count, 'source')}, {self._headline()}>"]
         lines += [text] if text else []
         lines += [f"Warning: {each}" for each in getattr(self, "warnings", [])]
         return "\n".join(lines).translate(FOR_ANY_LOG)
 
     def _rows(self, table: dict[str, Any]) -> list[Rows]:
-        found = self._contents
-        return tabulate(table, found)
+        return tabulate(table, self._contents)
 
     def _headline(self) -> str:
         raise NotImplementedError
@@ -275,9 +316,19 @@ class Result:
     def _facts(self) -> dict[str, str]:
         raise NotImplementedError
 
-    def methods(self) -> str:
-        """Describe what was run."""
+    def _describe(self) -> str:
         raise NotImplementedError
+
+    def methods(self) -> str:
+        """Describe what was run, with references, for the methods of a paper.
+
+        Returns
+        -------
+        text : str
+            One paragraph. It tells the paper's estimator from this package's additions.
+        """
+        self._stored("settings")
+        return self._contents.methods or self._describe()
 
     def _figures(self, subjects_dir: SubjectsDir) -> dict[str, Any]:
         scene = scene_of(self._contents, subjects_dir)
@@ -285,9 +336,7 @@ class Result:
         return {"Anatomy": partial(anatomy.plot_slices, scene)} if drawable else {}
 
     def _first_figure(self, subjects_dir: SubjectsDir) -> dict[str, Any]:
-        if self._contents.waveforms is None or not len(
-            self._contents.activity.locations
-        ):
+        if not (self._contents.waveforms and len(self._contents.activity.locations)):
             return {}
         return {"Effect": partial(plot_waveforms, self._contents, subjects_dir)}
 

@@ -74,9 +74,7 @@ class ClarBootstrap:
         parts = layout.in_units(np.array(np.split(courses, len(weights), axis=2)))
         limits = [(1 - LEVEL) / 2, (1 + LEVEL) / 2]
         self.band = np.quantile(design.whole(parts, weights), limits, axis=0)
-        pick_ori = "normal" if contents.pick_ori == "normal" else None
-        positive = contents.activity.linear_axes(pick_ori)
-        signs = (activity.axes * positive).sum(axis=1)[:, None]
+        signs = (activity.axes * contents.axes).sum(axis=1)[:, None]
         self.bands = {
             name: np.quantile(signs * part, limits, axis=0)
             for name, part in zip(design.responses, parts, strict=False)

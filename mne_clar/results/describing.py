@@ -16,7 +16,7 @@ from ..trust.radius import blur
 from .estimates import with_sparse_plot
 from .kinds import kind_of
 from .records.fit import Contents
-from .records.waveforms import WholeEpoch, measure_leakage
+from .records.waveforms import measure_leakage
 
 PACKAGES = ("mne-clar", "mne", "numpy", "scipy", "numba")
 
@@ -30,11 +30,7 @@ def estimate(prepared: Prepared, found: Selection, pick_ori: str | None) -> Any:
 
 
 def describe(
-    prepared: Prepared,
-    found: Selection,
-    settings: dict[str, Any],
-    in_group: bool,
-    read: WholeEpoch,
+    prepared: Prepared, found: Selection, settings: dict[str, Any], in_group: bool
 ) -> Contents:
     """Take what was found back to the sensors, and to physical units."""
     sources, design, kind = found.sources, prepared.layout.design, kind_of(prepared)
@@ -72,7 +68,7 @@ def describe(
     rows = np.einsum("ka,kan->kn", fit.axes, fit.spatial_filter.matrix)
     return replace(
         fit,
-        waveforms=kind.waveforms(fit, prepared, rows, read),
+        waveforms=kind.waveforms(fit, prepared, rows),
         leakage=measure_leakage(prepared, found, rows, fit.axes),
     )
 

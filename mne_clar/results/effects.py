@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from scipy.ndimage import find_objects, label
-from scipy.special import stdtrit
 
 from .._utils.checks import check_count, check_rng
 from .._utils.extras import require
@@ -17,8 +16,8 @@ from ..design.formula import read_formula
 from ..design.model import LinearModel
 from ..design.question import WHOLE, Contrast
 from ..design.regressors import FormulaLayout, lay_out_formula
-from ..trust.effects import corrected_pvalues, draw_flips
-from ..trust.radius import LEVEL
+from ..trust.effects import corrected_pvalues, mean_and_reach
+from ..trust.sign_flip import draw_signs
 from .kinds import kind_of
 from .records.group import Study
 from .records.measures import check_window
@@ -136,22 +135,14 @@ class Effect:
         starts = stops = times[inside]
         if not kind.tests_each_time:
             starts, stops = starts[:1], stops[-1:]
-        unit = (
-            kind.tested_unit
-            + self.per
-            + (self.layout.design.per(WHOLE) if self.layout else "")
-        )
+        unit = kind.tested_unit + self.per
+        if self.layout:
+            unit += self.layout.design.per(WHOLE)
         rows = []
         for index, (own, p) in enumerate(zip(estimates, pvalues, strict=True)):
             for run in _runs(own, p, study.setting("alpha")):
-                found = (
-                    index + 1,
-                    starts[run][0],
-                    stops[run][-1],
-                    own[run].mean(),
-                    p[run].min(),
-                )
-                rows.append((*found, self.layout is not None, self.title, unit))
+                found = starts[run][0], stops[run][-1], own[run].mean(), p[run].min()
+                rows.append((index + 1, *found, bool(self.layout), self.title, unit))
         return {name: [row[i] for row in rows] for i, name in enumerate(COLUMNS)}
 
     def _compare(self, values: Array, count: int, rng: Seed) -> tuple[Array, Array]:
@@ -167,9 +158,11 @@ class Effect:
             if layout
             else estimates[0]
         )
-        flips = draw_flips(
-            len(values), check_count(count, "n_permutations"), check_rng(rng)
+        count, people = (
+            check_count(count, "n_permutations"),
+            np.ones((1, len(values)), bool),
         )
+        flips = draw_signs(people, count, check_rng(rng))[:, 0]
         if len(flips) * (alpha := self.study.setting("alpha")) < 1:
             warn(
                 f"{len(flips)} permutations of {len(values)} people cannot give a "
@@ -178,9 +171,8 @@ class Effect:
         if not values.size:
             return estimates, estimates
         flat = values.reshape(len(values), -1)
-        return estimates, corrected_pvalues(flat, regressors, tested, flips).reshape(
-            estimates.shape
-        )
+        pvalues = corrected_pvalues(flat, regressors, tested, flips)
+        return estimates, pvalues.reshape(estimates.shape)
 
     def curves(self) -> dict[str, tuple[Array, Array]]:
         """Give the means to overlay, each with the half width of its interval."""
@@ -189,26 +181,16 @@ class Effect:
             assert self.contrast is not None
             label_of = self.study.design.label
             return {
-                label_of(name): _mean(courses[:, names.index(name)])
+                label_of(name): mean_and_reach(courses[:, names.index(name)])
                 for name in self.contrast.conditions
             }
-        values, cells = (
-            np.einsum("r,prkt->pkt", self.weights, courses),
-            _cells(self.layout),
-        )
+        values = np.einsum("r,prkt->pkt", self.weights, courses)
+        cells = _cells(self.layout)
         return {
-            f"{cell} (n = {np.sum(cells == cell)})": _mean(
-                values[self.layout.used][cells == cell]
-            )
+            f"{cell} (n = {len(own)})": mean_and_reach(own)
             for cell in np.unique(cells)
+            if len(own := values[self.layout.used][cells == cell])
         }
-
-
-def _mean(values: Array) -> tuple[Array, Array]:
-    if (count := len(values)) < 2:
-        return values[0], np.nan * values[0]
-    reach = stdtrit(count - 1, (1 + LEVEL) / 2) / np.sqrt(count)
-    return values.mean(axis=0), reach * values.std(axis=0, ddof=1)
 
 
 def _runs(estimates: Array, pvalues: Array, alpha: float) -> list[slice]:
@@ -288,11 +270,8 @@ def _cells(layout: FormulaLayout) -> Array:
             names.append(column.astype(str))
         elif column.nunique() > 2 and layout.design.per(WHOLE):
             middle = column.median()
-            names.append(
-                np.where(
-                    column > middle, f"{name} > {middle:g}", f"{name} ≤ {middle:g}"
-                )
-            )
+            above, below = f"{name} > {middle:g}", f"{name} ≤ {middle:g}"
+            names.append(np.where(column > middle, above, below))
         else:
             names.append([f"{name} = {value:g}" for value in column])
     return np.array([", ".join(own) for own in zip(*names, strict=True)])

@@ -8,7 +8,6 @@ from typing import Any
 import mne
 import numpy as np
 
-from .._utils.extras import require
 from .._utils.files import refuse_existing, staged_files
 from .._utils.types import Array, Verbose
 from ..head.mni import SubjectsDir
@@ -24,8 +23,8 @@ from .estimates import with_sparse_plot
 from .formats.archive import write_archive
 from .formats.files import file_names, marked, write_fit
 from .formats.group_archive import refuse_group
+from .records.filtering import SpatialFilter
 from .records.fit import Contents
-from .records.measures import measure
 from .records.waveforms import Waveforms
 
 
@@ -108,6 +107,9 @@ class ClarFit(Result):
     def _headline(self) -> str:
         return f"{self.explained_variance:.0%} explained, {name_method(self._contents)}"
 
+    def _describe(self) -> str:
+        return describe_fit(self._contents)
+
     def _facts(self) -> dict[str, str]:
         return list_facts(self._contents)
 
@@ -182,17 +184,20 @@ class ClarFit(Result):
             return next(stcs)
         return stcs if return_generator else list(stcs)
 
-    def _filter_for(self, info: mne.Info) -> tuple[Array, Array]:
-        if (spatial_filter := self._contents.spatial_filter) is None:
+    def _filter(self) -> SpatialFilter:
+        if self._contents.spatial_filter is None:
             raise ValueError(
                 "The sources outnumber the rank of the data, so single trials cannot "
                 "tell them apart. Fit again with a higher lambda_ratio."
             )
-        picks, present, lost, causes = reconcile(info, spatial_filter.info)
-        return picks, spatial_filter.adapt(present, lost, causes)
+        return self._contents.spatial_filter
+
+    def _filter_for(self, info: mne.Info) -> tuple[Array, Array]:
+        picks, present, lost, causes = reconcile(info, self._filter().info)
+        return picks, self._filter().adapt(present, lost, causes)
 
     def _waveforms(self) -> Waveforms:
-        self._filter_for(self._contents.sensors.residual.info)  # says if there is none
+        self._filter()  # which says why there are none
         return need_waveforms(self._contents)
 
     def to_evokeds(self) -> dict[str, mne.Evoked]:
@@ -251,30 +256,6 @@ class ClarFit(Result):
         warn_of_leakage(self._contents)
         return as_epochs(np.concatenate(trials), epochs, np.concatenate(kept))
 
-    def measures(
-        self, tmin: float | None = None, tmax: float | None = None, mode: str = "abs"
-    ) -> Any:
-        """List the amplitudes and latencies, by source and condition.
-
-        Parameters
-        ----------
-        tmin, tmax : float | None
-            Any window of the epoch, in s; by default, that of the fit. Choose it
-            beforehand.
-        mode : "abs" | "neg" | "pos"
-            Whether the peak and the area are those of either sign, of the negative
-            values, or of the positive ones.
-
-        Returns
-        -------
-        table : pandas.DataFrame
-            As `ClarGroup.measures`, without ``person``.
-        """
-        pandas = require("pandas", "table", "measures")
-        return pandas.DataFrame(
-            measure(self._contents, self._table(None), tmin, tmax, mode)
-        )
-
     def plot_effect(self, *, show: bool = True) -> Any:
         """Overlay the conditions over the whole epoch, in a panel for each source.
 
@@ -322,17 +303,6 @@ class ClarFit(Result):
         with staged_files(path.parent, names) as draft:
             self._write(draft / path.name)
         return [path.parent / name for name in names if (path.parent / name).exists()]
-
-    def methods(self) -> str:
-        """Describe what was run, with references, for the methods of a paper.
-
-        Returns
-        -------
-        text : str
-            One paragraph. It tells the paper's estimator from this package's additions.
-        """
-        self._stored("settings")
-        return self._contents.methods or describe_fit(self._contents)
 
     def plot(self, *, show: bool = True) -> Any:
         """Draw the sources, their time courses and topographies, and the residual.

@@ -34,7 +34,6 @@ from .formats.group_archive import (
     write_group_archive,
 )
 from .records.group import Study
-from .records.measures import measure
 
 N_PERMUTATIONS = 1000
 Tested = tuple[Effect, dict[str, list[Any]]]
@@ -93,6 +92,13 @@ class ClarGroup(Result):
             "explained"
         )
 
+    def _describe(self) -> str:
+        return describe_group(self._contents)
+
+    def _warn_of_bias(self) -> None:
+        if self._contents.is_circular:
+            warn(CIRCULAR)
+
     def _facts(self) -> dict[str, str]:
         return list_group_facts(self._contents)
 
@@ -107,46 +113,6 @@ class ClarGroup(Result):
     def _figures(self, subjects_dir: SubjectsDir) -> dict[str, Any]:
         means = {"Time courses": partial(plot_group, self._contents, subjects_dir)}
         return self._first_figure(subjects_dir) | means | super()._figures(subjects_dir)
-
-    def measures(
-        self, tmin: float | None = None, tmax: float | None = None, mode: str = "abs"
-    ) -> Any:
-        """List the amplitudes for statistics, by person, source and condition.
-
-        You can test a difference in ``mean_amplitude`` between conditions if the group
-        was fitted with ``conditions``, because the locations then do not depend on
-        which condition is larger. With ``contrast`` such a test is circular, and a
-        warning says so. The sign follows the direction of the dipole, so you can also
-        compare hemispheres and groups of people.
-
-        Parameters
-        ----------
-        tmin, tmax : float | None
-            Any window of the epoch, in s; by default, that of the fit. Choose it
-            beforehand.
-        mode : "abs" | "neg" | "pos"
-            Whether the peak and the area are those of either sign, of the negative
-            values, or of the positive ones.
-
-        Returns
-        -------
-        table : pandas.DataFrame
-            ``person``, ``source`` (from 1), ``hemi``, ``label``, ``condition``,
-            ``n_epochs``, ``mean_amplitude`` and the signed ``peak_amplitude`` (A·m),
-            its latency ``peak_time`` (s), and whether the person ``responds`` there.
-            A rhythm adds ``power_change`` (dB, in this window against the fit's
-            reference) and ``peak_frequency`` (Hz, in the fit's window).
-            ``peak_on_edge`` marks a peak at the window's first or last time, which is
-            no true peak. ``fractional_area_latency`` (s) halves the area, and is less
-            noisy than ``peak_time``; it is missing if ``mode`` leaves no area. Then
-            come the columns of ``participants``.
-        """
-        pandas = require("pandas", "table", "measures")
-        if is_circular(self):
-            warn(CIRCULAR)
-        return pandas.DataFrame(
-            measure(self._contents, self._table(None), tmin, tmax, mode)
-        )
 
     def to_evokeds(self) -> dict[str, list[mne.Evoked]]:
         """Give each person's time courses over the whole epoch, whatever was fitted.
@@ -241,16 +207,6 @@ class ClarGroup(Result):
         tested = run_test(self, **question) if question else ()
         return panels.show(plot_waveforms(self._contents, None, *tested), show)
 
-    def methods(self) -> str:
-        """Describe what was run, with references, for the methods of a paper.
-
-        Returns
-        -------
-        text : str
-            One paragraph.
-        """
-        return self._contents.methods or describe_group(self._contents)
-
     def plot(self, *, show: bool = True) -> Any:
         """Draw the sources, the mean time courses with intervals, and each person.
 
@@ -281,9 +237,11 @@ class ClarGroup(Result):
         report : mne.Report
             Write it with ``report.save("study.html")``.
         """
-        return make_report(
-            self, title, {}, run_test(self, **question) if question else None
-        )
+        if not question:
+            return make_report(self, title, {}, None)
+        tested = run_test(self, **question)
+        drawn = partial(plot_waveforms, self._contents, None, *tested)
+        return make_report(self, title, {"Effect": drawn}, tested)
 
     def save(
         self, prefix: str | os.PathLike[str], *, overwrite: bool = False
@@ -336,11 +294,8 @@ def run_test(
 def make_report(
     group: ClarGroup, title: str, pictures: dict[str, Any], tested: Tested | None
 ) -> "mne.Report":
-    """Do `ClarGroup.report`; ``pictures`` are figures that are drawn already."""
+    """Do `ClarGroup.report`; ``pictures`` take the place of its usual figures."""
     report, people = new_report(title), record_of(group).people
-    if tested:
-        drawn = partial(plot_waveforms, record_of(group), report.subjects_dir, *tested)
-        pictures = {"Effect": drawn} | pictures
     add_result(group, report, "Group", report.subjects_dir, pictures=pictures)
     if tested:
         summary = html_summary(
@@ -352,17 +307,6 @@ def make_report(
             add_page(report, name, group.fits[name]._repr_html_(), plot_person(own))
             bar.update()
     return report
-
-
-def is_circular(group: ClarGroup) -> bool:
-    """Tell whether an effect chose any of the places."""
-    study = record_of(group)
-    return study.design.compares and not study.given.all()
-
-
-def measures_of(group: ClarGroup) -> dict[str, list[Any]]:
-    """Give the columns of `ClarGroup.measures`, which needs pandas."""
-    return measure(record_of(group), group._table(None), None, None, "abs")
 
 
 def group_names(

@@ -153,10 +153,8 @@ class PowerMeter:
         inside = within(frequencies, band.limits)
         change = 10 * np.log10(own[..., inside].sum(2) / other[..., inside].sum(2))
         if contrast is not None:
-            change[0], maps[0] = (
-                contrast @ change[1:],
-                np.tensordot(contrast, maps[1:], 1),
-            )
+            change[0] = contrast @ change[1:]
+            maps[0] = np.tensordot(contrast, maps[1:], 1)
             ratio = _log_mean(contrast / np.abs(contrast).max(), own[1:] / other[1:])
             own, other = own.copy(), other.copy()
             own[0] = _log_mean(_side(contrast), own[1:])
@@ -184,10 +182,8 @@ class PowerMeter:
     def _peaks(self, change: Array, own: Array, other: Array) -> Array:
         """Find where in the band the spectra ``own`` and ``other`` differ most."""
         frequencies = self._frequencies(self._band.length, PADDING)[0]
-        inside, signs = (
-            within(frequencies, self._band.limits),
-            np.sign(change)[..., None],
-        )
+        inside = within(frequencies, self._band.limits)
+        signs = np.sign(change)[..., None]
         # Per octave, or a change of all of a 1/f spectrum peaks at the band's edge.
         excess = frequencies * np.where(signs, signs * (own - other), own)
         return frequencies[inside][excess[..., inside].argmax(axis=2)]

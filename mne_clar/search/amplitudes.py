@@ -13,12 +13,6 @@ from ..noise.weighting import whitener
 from .problem import Problem
 
 ORIENTATION_SWEEPS = 3
-# A source gets a further orientation if that explains this many times the noise of
-# one direction, and this share of what its first orientation explains.
-ABOVE_NOISE, MIN_SHARE = 5.0, 0.01
-# Without weights in time, a few slow waves of noise would give a quarter of all sources
-# one at that share.
-MIN_SLOW_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -84,9 +78,11 @@ def fit_regression(
     if problem.n_orient > 1:
         data = [weights * each for each in own] if own else [weighting.data] * count
         turns.settle(weights, data)
-        turns.add(weights, data, MIN_SHARE)
+        turns.add(weights, data, tuning.TURN_SHARE)
         if not own:  # the weights in time can hide a slow part of the window
-            turns.add(steady, [steady * problem.responses] * count, MIN_SLOW_SHARE)
+            turns.add(
+                steady, [steady * problem.responses] * count, tuning.SLOW_TURN_SHARE
+            )
     owners, axes = turns.owners, turns.axes
     loadings = np.zeros((count, problem.n_orient, len(owners) + eyes.shape[1]))
     loadings[owners, :, range(len(owners))] = axes
@@ -102,11 +98,9 @@ class _Orientations:
 
     def __init__(self, columns: Array, axes: Array, eyes: Array, ridge: float) -> None:
         self.owners, self.axes = list(range(len(axes))), list(axes)
-        self._blocks, self._eyes, self._ridge = (
-            np.split(columns, len(axes), 1),
-            eyes,
-            ridge,
-        )
+        self._blocks = np.split(columns, len(axes), 1)
+        self._eyes = eyes
+        self._ridge = ridge
 
     def _best(
         self, weights: Array, data: Array, index: int, anew: bool
@@ -136,7 +130,7 @@ class _Orientations:
             first = self._best(weights, own, index, anew=True)[0]
             while self.owners.count(index) < len(self.axes[index]):
                 energy, axis = self._best(weights, own, index, anew=False)
-                if energy <= max(ABOVE_NOISE * noise, share * first):
+                if energy <= max(tuning.TURN_ABOVE_NOISE * noise, share * first):
                     break
                 self.owners.append(index)
                 self.axes.append(axis)

@@ -23,7 +23,7 @@ class CountSearch:
         allowed = self._space.allowed.tolist()
         self._candidates = self._given + set(candidates).intersection(allowed)
         self._found: list[list[Configuration]] = []
-        self._added: dict[tuple[Configuration, Kind], Configuration] = {}
+        self._shared: dict[Configuration, Configuration] = {}
 
     def ranked(self, count: int) -> list[Configuration]:
         """List configurations of ``count`` sources, the best first; perhaps none."""
@@ -109,21 +109,26 @@ class CountSearch:
     def _likeliest(
         self, tried: Iterable[list[tuple[Configuration, Kind]]]
     ) -> list[Configuration]:
-        """Make the best of each list of additions, of those for which there is room."""
+        """Make the best of each list of additions, of those for which there is room.
+
+        They are compared on the fine grid: the coarse one hardly shows a source whose
+        peak is narrower than its steps, as that of a very strong source is.
+        """
         posterior, larger = self.posterior, []
         for some in tried:
-            if possible := [
-                (rest, kind)
+            coarse = {
+                (rest, kind): posterior.scan(rest, kind, None)[1].max()
                 for rest, kind in some
                 if len(rest) + kind.size <= self._space.room
                 and len(posterior.every(kind))
-            ]:
-                best = max(
-                    possible, key=lambda each: posterior.scan(*each, None)[1].max()
-                )
-                if best not in self._added:
-                    self._added[best] = share(posterior, posterior.add(*best))
-                larger.append(self._added[best])
+            }
+            if coarse:
+                least = max(coarse.values()) - HOPE
+                added = [posterior.add(*own) for own in coarse if coarse[own] >= least]
+                best = max(added, key=posterior.log_joint)
+                if best not in self._shared:
+                    self._shared[best] = share(posterior, best)
+                larger.append(self._shared[best])
         return larger
 
     def _starts(self, count: int) -> list[Configuration]:

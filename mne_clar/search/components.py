@@ -31,10 +31,8 @@ def time_response(noise: Noise, weighting: Weighting, samples: Array) -> Timing:
     fields = (weights[:, None, None] * noise.responses * sizes).reshape(
         -1, len(cosines)
     )
-    products, variances = (
-        cosines.T @ (fields.T @ fields) @ cosines,
-        weights**2 * noise.variances,
-    )
+    products = cosines.T @ (fields.T @ fields) @ cosines
+    variances = weights**2 * noise.variances
     chance = cosines.T * (sizes**2).sum(axis=0) @ cosines * variances.sum()
     total = np.trace(products) or 1.0
     return Timing(
@@ -112,14 +110,6 @@ def _cheapest_path(costs: Array) -> list[int]:
         totals.append(tried.min())
         paths.append([*paths[tried.argmin()], edge])
     return paths[-1]
-
-
-def is_cut_in_vain(active: Array) -> bool:
-    """Tell whether one source takes part in every component that has any.
-
-    Such components overlap, and each alone would take its misfit for further sources.
-    """
-    return active.shape[1] > 1 and bool(active[:, active.any(axis=0)].all(axis=1).any())
 
 
 def own_edges(noise: Noise, weighting: Weighting) -> Array:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .._utils.types import Array
 
 
@@ -32,9 +34,9 @@ class Gain:
         """Multiply some locations by ``matrix`` (rank, n), in their own precision."""
         return _product(self.fields[locations], self._onto(matrix))
 
-    def at(self, locations: Array) -> Array:
-        """Give some locations in double precision, (n_locations, n_orient, rank)."""
-        fields = self.fields[locations].astype(float, copy=False)
+    def at(self, locations: Array, dtype: type[np.floating] = np.float64) -> Array:
+        """Give some locations on the axes, shape (n_locations, n_orient, rank)."""
+        fields = self.fields[locations].astype(dtype, copy=False)
         return fields if self.turn is None else _product(fields, self.turn)
 
     def whole(self) -> Array:

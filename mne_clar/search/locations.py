@@ -68,10 +68,8 @@ class Sources:
     def at(cls, locations: Array, eyes: bool = False) -> "Sources":
         """List locations of which nothing more is known."""
         configuration = Configuration(eyes=eyes) + locations
-        partners, active = (
-            np.full(len(locations), -1),
-            np.ones((len(locations), 1), bool),
-        )
+        partners = np.full(len(locations), -1)
+        active = np.ones((len(locations), 1), bool)
         return cls(configuration, locations, locations, partners, active)
 
     def __len__(self) -> int:
@@ -142,12 +140,7 @@ def locate(
     ]
     active = taking_part(posterior, configuration)
     sources = Sources(
-        configuration,
-        origins,
-        locations,
-        np.array(partners, int),
-        active,
-        maps,
+        configuration, origins, locations, np.array(partners, int), active, maps
     )
     return sources.ordered(np.argsort(locations))
 
@@ -178,16 +171,19 @@ def _maps(
     """
     splits = posterior.splits(configuration.kind(unit))
     moving = {(location,), unit} if splits else {unit}
-    temperatures = np.reshape([tuning.MAP_TEMPERATURE, tuning.TEMPERATURE], (2, 1, 1))
-    distances, logs, tried = posterior.space.distances(location), [], []
+    distances, surveys, tried = posterior.space.distances(location), [], []
     for each in sorted(moving):
         kind = configuration.kind(each)
-        likelihoods, prior = survey(configuration - each, kind)
+        surveys.append(survey(configuration - each, kind))
         units = posterior.every(kind)
-        logs.append(weights @ likelihoods / temperatures + prior)
         tried.append(units[range(len(units)), distances[units].argmin(axis=1)])
-    masses = softmax(np.dstack(logs), axis=2).mean(axis=1)
-    return [np.bincount(np.concatenate(tried), own, len(distances)) for own in masses]
+    likelihoods, prior = map(np.hstack, zip(*surveys, strict=True))
+    maps = []
+    for temperature in (tuning.MAP_TEMPERATURE, tuning.TEMPERATURE):
+        masses = softmax(weights @ likelihoods / temperature + prior, axis=1)
+        masses = masses.mean(axis=0)
+        maps.append(np.bincount(np.concatenate(tried), masses, len(distances)))
+    return maps
 
 
 def _centre(positions: Array, masses: Array, taken: Array, start: int) -> int:

@@ -29,9 +29,8 @@ def projection_vectors(info: mne.Info, names: list[str], is_eeg: Array) -> Array
         columns = projector["data"]["col_names"]
         shared = [i for i, name in enumerate(columns) if name in index]
         rows = np.zeros((projector["data"]["nrow"], len(names)))
-        rows[:, [index[columns[i]] for i in shared]] = projector["data"]["data"][
-            :, shared
-        ]
+        places = [index[columns[i]] for i in shared]
+        rows[:, places] = projector["data"]["data"][:, shared]
         vectors.append(rows)
     projected = _span(np.concatenate(vectors).T, 1e-2)  # MNE's own cut
     # The reference comes after that cut, however close a projector is to it.
@@ -138,9 +137,9 @@ def reconcile(info: mne.Info, fitted: mne.Info) -> tuple[Array, Array, Array, st
 def _describe_loss(lacking: list[str], info: mne.Info, fitted: mne.Info) -> str:
     known = {projector["desc"] for projector in fitted["projs"]}
     new = [p["desc"] for p in info["projs"] if p["desc"] not in known]
-    causes = [f"channels that are missing or bad ({list_names(lacking)})"] * bool(
-        lacking
-    )
+    causes = []
+    if lacking:
+        causes.append(f"channels that are missing or bad ({list_names(lacking)})")
     if new or not lacking:
         described = new or [projector["desc"] for projector in info["projs"]]
         causes.append(f"other projectors ({list_names(described)})")

@@ -64,6 +64,10 @@ class Prepared:
         Whether the data, as they are here, allow an exact sign-flip test.
     rhythm : RhythmTrials | None
         If a band is fitted. The ``trials`` are then changes of covariance.
+    whole_epoch : callable
+        From spatial filters as rows, to the times of the whole epoch, the coefficients
+        of the design that they see, and the variance of one trial if the trials show
+        it.
     """
 
     kind: str
@@ -84,6 +88,7 @@ class Prepared:
     artefacts: tuple[Array, ...]
     exact: bool
     rhythm: RhythmTrials | None
+    whole_epoch: Callable[["Prepared", Array], tuple[Array, Array, Array | None]]
 
     def frames(self, locations: Array) -> Array:
         """Return the moment of each of the problem's columns, in A·m."""

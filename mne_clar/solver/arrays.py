@@ -10,7 +10,7 @@ from .._utils.types import Array
 from .driver import Solver
 from .methods import MAX_ITER, METHODS, PRECISION_PENALTY, TOL, Settings
 from .solution import Solution, describe_failure
-from .statistics import Statistics, compute_statistics
+from .statistics import Accumulator, Statistics
 
 
 def solve(
@@ -117,7 +117,9 @@ def make_solver(
     # Bad values surface in the results, which spares a pass over each input.
     with np.errstate(invalid="ignore", over="ignore"):
         if METHODS[settings.method].uses_trials:
-            stats = compute_statistics(trials)
+            accumulator = Accumulator(n_sensors, n_times)
+            accumulator.add(trials)
+            stats = accumulator.result()
         else:
             mean = trials.mean(axis=0, dtype=float)
             stats = Statistics(mean, np.zeros((n_sensors, n_sensors)), n_epochs)

@@ -4,11 +4,8 @@ import numpy as np
 
 from .._utils.types import Array
 
-# Products with the gain go in blocks of columns, so no temporary is gain-sized.
+# Products with the gain go in blocks of whole sources, so no temporary is as large.
 BLOCK_COLUMNS = 3072
-# Up to this many multiplications, OpenBLAS does not repack a product's operands.
-SMALL_PRODUCT = 10**6
-MIN_BLOCK_COLUMNS = 64
 
 
 def group_columns(groups: Array, n_orient: int) -> Array:
@@ -22,32 +19,13 @@ def group_norms(rows: Array, n_orient: int) -> Array:
     return np.sqrt(squares.reshape(-1, n_orient).sum(axis=1))
 
 
-def column_blocks(n_columns: int) -> list[slice]:
-    """Split the columns into blocks of whole sources."""
-    return [slice(i, i + BLOCK_COLUMNS) for i in range(0, n_columns, BLOCK_COLUMNS)]
-
-
-def correlate(gain: Array, data: Array) -> Array:
-    """Compute ``gain.T @ data`` in the precision of the gain, whatever the units."""
-    if gain.dtype == data.dtype:
-        return gain.T @ data
-    scale = np.abs(data).max(initial=0) or 1.0
-    data = (data / scale).astype(gain.dtype, order="C")
-    products = np.empty((gain.shape[1], data.shape[1]), gain.dtype)
-    step = max(SMALL_PRODUCT // max(data.size, 1), MIN_BLOCK_COLUMNS)
-    for start in range(0, len(products), step):
-        block = slice(start, start + step)
-        np.matmul(gain.T[block], data, out=products[block])
-    return np.multiply(products, scale, dtype=float)
-
-
 def correlation_norms(gain: Array, data: Array, n_orient: int) -> Array:
     """Compute the norm of ``gain.T @ data`` for each source."""
     scale = np.abs(data).max() or 1.0
     data = (data / scale).astype(gain.dtype, copy=False)
     norms = [
-        group_norms(gain[:, block].T @ data, n_orient)
-        for block in column_blocks(gain.shape[1])
+        group_norms(gain[:, start : start + BLOCK_COLUMNS].T @ data, n_orient)
+        for start in range(0, gain.shape[1], BLOCK_COLUMNS)
     ]
     return scale * np.concatenate(norms, dtype=float)
 

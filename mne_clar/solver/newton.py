@@ -65,11 +65,9 @@ def _correct(
     """Fall back into the curved valley that a straight step has left."""
     norms = np.repeat(point.norms, objective.n_orient)
     active = norms > 0
-    gain, bending, coef = (
-        columns[:, active],
-        threshold / norms[active],
-        point.coef.copy(),
-    )
+    gain = columns[:, active]
+    bending = threshold / norms[active]
+    coef = point.coef.copy()
     coef[active] += np.linalg.solve(
         gain.T @ point.metric.weigh(gain) + np.diag(bending),
         gain.T @ point.weighted - bending[:, None] * coef[active],

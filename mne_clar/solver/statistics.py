@@ -33,11 +33,6 @@ class Statistics:
         scatter = operator @ self.scatter @ operator.T
         return Statistics(operator @ self.mean, scatter, self.n_epochs)
 
-    def pick(self, sensors: Array) -> "Statistics":
-        """Return the statistics of some of the sensors."""
-        scatter = self.scatter[np.ix_(sensors, sensors)]
-        return Statistics(self.mean[sensors], scatter, self.n_epochs)
-
 
 class Accumulator:
     """Gathers `Statistics` from trials that arrive in chunks."""
@@ -65,22 +60,11 @@ class Accumulator:
             self._products += wide @ wide.T
         self.n_epochs += len(trials)
 
-    def is_finite(self) -> bool:
-        """Tell whether all the trials so far were free of NaN and infinity."""
-        return bool(np.isfinite(self._products.diagonal()).all())
-
     def result(self) -> Statistics:
         """Return the statistics of all the trials so far."""
         shift = self._sum / self.n_epochs
         scatter = (self._products / self.n_epochs - shift @ shift.T) / shift.shape[1]
         return Statistics(self._origin + shift, scatter, self.n_epochs)
-
-
-def compute_statistics(trials: Array) -> Statistics:
-    """Summarise trials of shape (n_epochs, n_sensors, n_times)."""
-    accumulator = Accumulator(*trials.shape[1:])
-    accumulator.add(trials)
-    return accumulator.result()
 
 
 def compress_time(data: Array) -> tuple[Array, Array | None]:

@@ -15,7 +15,7 @@ from ..search.problem import Problem
 from ..search.select import Selection
 from .presence import presence
 from .radius import head_error, spread
-from .residual import MUCH_UNEXPLAINED, fraction_left
+from .residual import fraction_left
 from .sign_flip import SignFlipTest
 
 # At this cosine between two fields, each amplitude has ten times the variance.
@@ -131,7 +131,7 @@ def unexplained(
     if found.regression is None or not noise.measured:
         return 0.0
     fields = found.regression.plain_fields
-    if (left := fraction_left(noise, fields)) <= MUCH_UNEXPLAINED:
+    if (left := fraction_left(noise, fields)) <= tuning.MUCH_UNEXPLAINED:
         return 0.0
     dipoles = noise.tested_dipoles(problem.probes)
     pvalue = SignFlipTest(noise, alpha, rng).pvalue(dipoles, fields)

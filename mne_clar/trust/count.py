@@ -6,22 +6,20 @@ from functools import cache
 
 import numpy as np
 
+from .. import tuning
 from .._utils.types import Array
 from ..search.by_count import MAX_SOURCES, CountSearch
-from ..search.locations import Sources
+from ..search.locations import Sources, taking_part
 from ..search.model.posterior import Posterior
 from ..search.model.space import Configuration
 from ..search.problem import Problem
 from ..search.select import Selection, Selector
-from .residual import MUCH_UNEXPLAINED, fraction_left
+from .residual import fraction_left
 from .sign_flip import SignFlipTest
 
 #: From the stronger sources, and perhaps the same with the next one, to the p-value
 #: of "the data hold nothing more".
 Test = Callable[[Configuration, Configuration | None], float]
-# The p-value of a partner's own field, beyond which it shows less than noise usually
-# does.
-USUAL_NOISE = 0.5
 
 
 class Counter:
@@ -57,7 +55,7 @@ class Counter:
 
         def shows(others: Configuration, whole: Configuration) -> bool:
             own = further_field(others, whole)[:, None]
-            return self._test.pvalue(own, selector.fields(others)) <= USUAL_NOISE
+            return self._test.pvalue(own, selector.fields(others)) <= tuning.USUAL_NOISE
 
         chosen, pvalues = most_probable(
             selector.search, beyond, self._alpha, shows=shows
@@ -74,7 +72,7 @@ class Counter:
         Once whitened, a wide response that varies between trials can look like them.
         """
         noise, eyes = selector.problem.noise, selector.problem.eyes
-        much = fraction_left(noise, eyes) > MUCH_UNEXPLAINED
+        much = fraction_left(noise, eyes) > tuning.MUCH_UNEXPLAINED
         return much and self._test.pvalue(self._dipoles, eyes) <= self._alpha
 
 
@@ -116,6 +114,16 @@ def most_probable(
             if wins and is_confirmed(larger):
                 best = larger
     return best, own_pvalues(posterior, best, beyond)
+
+
+def cuts_in_vain(search: CountSearch, count: int | None) -> bool:
+    """Tell whether one source takes part in every component that has any.
+
+    Such components overlap, and each alone would take its misfit for further sources.
+    """
+    best = search.best(count) if count else most_probable(search)[0]
+    active = taking_part(search.posterior, best)
+    return bool(active[:, active.any(axis=0)].all(axis=1).any())
 
 
 def own_pvalues(

@@ -8,21 +8,26 @@ which may differ between groups. With no other term the test is exact.
 from itertools import combinations
 
 import numpy as np
+from scipy.special import stdtrit
 
 from .._utils.algebra import outside
 from .._utils.types import ROUNDING, Array
+from .radius import LEVEL
 
 CHUNK = 2**18  # flips times cells, which stay in the cache
 
 
-def draw_flips(n_people: int, count: int, rng: np.random.Generator) -> Array:
-    """Draw ``count`` flips, or list all if they are fewer. The first flips nobody."""
-    if 2 ** (n_people - 1) <= count:  # a flip and its opposite give the same statistic
-        flipped = np.arange(2 ** (n_people - 1))[:, None] >> np.arange(n_people) & 1
-    else:
-        flipped = rng.integers(2, size=(count, n_people))
-        flipped[0] = 0
-    return 1.0 - 2 * flipped
+def student_reach(count: int) -> float:
+    """Give the half width of the interval of a mean over people, in standard errors."""
+    return stdtrit(count - 1, (1 + LEVEL) / 2)
+
+
+def mean_and_reach(values: Array) -> tuple[Array, Array]:
+    """Average over people, and give the half width of that mean's interval."""
+    if (count := len(values)) < 2:
+        return values[0], np.nan * values[0]
+    errors = values.std(axis=0, ddof=1) / np.sqrt(count)
+    return values.mean(axis=0), student_reach(count) * errors
 
 
 def corrected_pvalues(
@@ -39,7 +44,7 @@ def corrected_pvalues(
     tested : ndarray of bool, shape (n_coefficients,)
         The columns of the effect. Of several, each and each difference is tried.
     flips : ndarray, shape (n_flips, n_people)
-        From `draw_flips`.
+        From `draw_signs`.
 
     Returns
     -------

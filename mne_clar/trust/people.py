@@ -17,7 +17,7 @@ from ..noise.cells import Cells
 from ..search.model.likelihood import Likelihood
 from ..search.model.space import Configuration
 from .count import Test
-from .sign_flip import draw_signs, fewest_units, sign_flip_pvalue, whiten
+from .sign_flip import count_flips, draw_signs, fewest_units, sign_flip_pvalue, whiten
 
 N_SCANNED = 100  # locations: what is left of a field over people is smooth
 BIN, MAX_BINS = 0.025, 64  # s, about a peak's width
@@ -128,7 +128,7 @@ def prepare_test(
     n_units = n_parts * max(measured.sum() - 1, 0)
     gains_only = people[0].cells.one_sided
     signs, part_signs = (
-        draw_signs(np.ones((1, count), bool), alpha / 2, rng, one_sided)
+        draw_signs(np.ones((1, count), bool), count_flips(alpha / 2), rng, one_sided)
         for count, one_sided in ((len(people), gains_only), (n_units, True))
     )
 

@@ -18,10 +18,20 @@ from .people import Person, prepare_test
 N_RESAMPLES = 200
 
 
+def open_shared_search(models: list[list[Likelihood]], space: Space) -> CountSearch:
+    """Weigh the people, of whom ``models`` has each one's components."""
+    posterior = Posterior(models, space)
+    # Nobody counts for more than the median person does. And what is wrong in all the
+    # heads does not average out, so the evidence grows with the root of their number.
+    strengths = np.maximum(_best_gains(posterior, Configuration()), 1.0)
+    weights = np.minimum(np.median(strengths) / strengths, 1)
+    posterior.weights = weights / np.sqrt(len(models))  # nothing so far has used them
+    return CountSearch(posterior)
+
+
 def find_shared(
     people: list[Person],
-    models: list[list[Likelihood]],
-    space: Space,
+    search: CountSearch,
     has_meg: bool,
     shift: float,
     count: int | None,
@@ -30,16 +40,11 @@ def find_shared(
 ) -> tuple[Sources, Array]:
     """Find ``count`` sources that the people share, or as many as there are.
 
-    ``models`` has each person's components, and ``shift`` is what a template adds to
-    the radius. Also returns who has a clear response that lies mostly elsewhere.
+    ``shift`` is what a template adds to the radius. Also returns who has a clear
+    response that lies mostly elsewhere.
     """
-    n_people = len(people)
-    plain = Posterior(models, replace(space, mirror=None))
-    # Nobody counts for more than the median person does. And what is wrong in all the
-    # heads does not average out, so the evidence grows with the root of their number.
-    strengths = np.maximum(_best_gains(plain, Configuration()), 1.0)
-    weights = np.minimum(np.median(strengths) / strengths, 1) / np.sqrt(n_people)
-    search, pvalues = CountSearch(Posterior(models, space, weights)), None
+    posterior, n_people, pvalues = search.posterior, len(people), None
+    models, space, weights = posterior.people, posterior.space, posterior.weights
     if count is None:
         test = cache(
             prepare_test(people, [own[0] for own in models], space.allowed, alpha, rng)
@@ -48,13 +53,13 @@ def find_shared(
     else:
         chosen = search.best(count)
     drawn = rng.multinomial(n_people, np.full(n_people, 1 / n_people), N_RESAMPLES)
-    sources = locate(search.posterior, chosen, resamples=drawn * weights)
+    sources = locate(posterior, chosen, resamples=drawn * weights)
     if pvalues is not None:
         sources = with_pvalues(sources, pvalues)
-    explained = plain.values(chosen) - plain.values(Configuration())
-    clear = np.maximum(explained, -plain.prior.per_source)
+    explained = posterior.values(chosen) - posterior.values(Configuration())
+    clear = np.maximum(explained, -posterior.prior.per_source)
     sources = judge(sources, space, search, has_meg, shift)
-    return _with_agreement(sources, space), _best_gains(plain, chosen) > clear
+    return _with_agreement(sources, space), _best_gains(posterior, chosen) > clear
 
 
 def _with_agreement(sources: Sources, space: Space) -> Sources:

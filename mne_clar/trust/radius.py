@@ -4,18 +4,13 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import chdtri
 
+from .. import tuning
 from .._utils.types import Array
 from ..search.locations import Sources
 from ..search.model.space import Space
 from ..solver.groups import largest
 
 LEVEL = 0.95
-# How far (m) an imperfect head moves even a very strong source, at that level. For
-# MEG it is mostly the coregistration; EEG adds the skull and the electrodes' places.
-MEG_ERROR, EEG_ERROR = 0.009, 0.011
-# What a template adds, by how the sensors were placed on it: 95% of dipoles in nine
-# real heads move less (docs/benchmarks.md). The last three are for MEG.
-TEMPLATE_ERRORS = {"eeg": 0.021, "shape": 0.013, "fiducials": 0.029, "unscaled": 0.026}
 MAX_GRID_STEP = 0.02  # m; sparser locations are chosen candidates, not a grid
 # Standard deviations along each axis, in the ball of that level.
 SPREADS = chdtri(3, 1 - LEVEL) ** 0.5
@@ -28,7 +23,7 @@ def head_error(space: Space, locations: Array, has_meg: bool) -> Array:
     A location that was given has none, and so no radius.
     """
     steps = [_grid_step(space.distances(location)) for location in locations]
-    errors = np.hypot(MEG_ERROR if has_meg else EEG_ERROR, steps)
+    errors = np.hypot(tuning.MEG_ERROR if has_meg else tuning.EEG_ERROR, steps)
     return np.where(np.isin(locations, space.given), np.nan, errors)
 
 

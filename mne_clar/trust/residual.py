@@ -5,8 +5,6 @@ import numpy as np
 from .._utils.types import Array
 from ..noise import Noise
 
-MUCH_UNEXPLAINED = 1 / 3  # of the response; real ones always leave some
-
 
 def fraction_left(noise: Noise, fields: Array) -> float:
     """Give the part of the response, beyond its noise, that ``fields`` cannot hold."""

@@ -14,6 +14,7 @@ from scipy.linalg.lapack import dtrtri
 
 from .. import tuning
 from .._utils.algebra import outside
+from .._utils.jit import kernel
 from .._utils.types import ROUNDING, Array
 from ..noise import Noise
 
@@ -33,13 +34,13 @@ def count_flips(alpha: float) -> int:
 
 
 def draw_signs(
-    present: Array, alpha: float, rng: np.random.Generator, one_sided: bool = False
+    present: Array, count: int, rng: np.random.Generator, one_sided: bool = False
 ) -> Array:
-    """Draw distinct flips of the units that are ``present``, in each of its rows.
+    """Draw ``count`` flips, or all, of the units that are ``present`` in each row.
 
     The result has the shape (n_flips, *present.shape), and the first flips nothing.
     """
-    count, free = count_flips(alpha), present.copy()
+    free = present.copy()
     free[:, :1] &= one_sided  # or else a flip and its opposite give the same statistic
     if (n_free := int(free.sum())) <= math.log2(count) + 3:
         codes = np.append(0, 1 + rng.permutation(2**n_free - 1))[:count]
@@ -52,9 +53,7 @@ def draw_signs(
     return signs
 
 
-def sign_flip_pvalue(
-    values: Array, signs: Array, at_most: float = np.inf, one_sided: bool = False
-) -> float:
+def sign_flip_pvalue(values: Array, signs: Array, one_sided: bool = False) -> float:
     """Test the largest energy of the units' sum, over all the cells.
 
     Parameters
@@ -63,8 +62,6 @@ def sign_flip_pvalue(
         A cell's energy is that of its components together.
     signs : ndarray, shape (n_flips, n_components or 1, n_units)
         From `draw_signs`.
-    at_most : float
-        A limit on the statistic of the data, which can only raise the p-value.
     one_sided : bool
         Whether only positive sums count.
 
@@ -73,34 +70,37 @@ def sign_flip_pvalue(
     pvalue : float
         The fraction of the flips whose statistic is as large as that of the data.
     """
-    observed = min(_statistic(values, one_sided), at_most) * (1 - ROUNDING)
-    # No flip can take the other cells that far, so a clear response costs little.
-    reach = sum(np.abs(unit) for unit in values.swapaxes(0, 1))
-    within_reach = np.einsum("cj,cj->j", reach, reach) >= observed
-    values, reached = values[..., within_reach], np.zeros(len(signs), bool)
+    observed = _energies(values.sum(axis=1), one_sided).max(initial=0)
+    return _share_reaching(observed, values, signs, one_sided)
+
+
+def _share_reaching(
+    observed: float, values: Array, signs: Array, one_sided: bool
+) -> float:
+    """Give the fraction of the flips that take some cell to the ``observed`` energy."""
+    largest = np.zeros(len(signs))
     for start in range(0, values.shape[2], CHUNK):
         sums = signs.swapaxes(0, 1) @ values[..., start : start + CHUNK]
-        if one_sided:
-            np.maximum(sums, 0, out=sums)
-        reached |= np.einsum("cfj,cfj->fj", sums, sums).max(axis=1) >= observed
-    return float(reached.mean()) if observed else 1.0
+        largest = np.maximum(largest, _energies(sums, one_sided).max(axis=1))
+    return float(np.mean(largest >= observed * (1 - ROUNDING))) if observed else 1.0
 
 
-def _statistic(values: Array, one_sided: bool) -> float:
-    sums = values.sum(axis=1).clip(0 if one_sided else -np.inf)
-    return float((sums**2).sum(axis=0).max(initial=0))
+def _energies(sums: Array, one_sided: bool) -> Array:
+    sums = sums.clip(0) if one_sided else sums
+    return np.einsum("c...,c...->...", sums, sums)
 
 
-def standardise(values: Array) -> Array:
-    """Scale ``values`` (n_components, n_units, n_dipoles, n_waveforms), in place.
-
-    A cell's own power is a rough yardstick if the units are few. So it is averaged
-    with what its dipole and its waveform have in general. The cells are returned flat.
-    """
-    powers = np.einsum("cudw,cudw->dw", values, values)
-    powers += np.outer(powers.sum(axis=1), powers.sum(axis=0) / (powers.sum() or 1))
-    values /= np.sqrt(np.where(powers > 0, powers, 1))
-    return values.reshape(*values.shape[:2], -1)
+@kernel
+def _add_units(values: Array, totals: Array) -> None:
+    """Sum the units, their sizes and their squares, in one pass over the cells."""
+    for c in range(values.shape[0]):
+        sums, sizes, squares = totals[0, c], totals[1, c], totals[2, c]
+        for unit in range(values.shape[1]):
+            for cell in range(values.shape[2]):
+                value = values[c, unit, cell]
+                sums[cell] += value
+                sizes[cell] += abs(value)
+                squares[cell] += value * value
 
 
 def whiten(units: Array, spreads: Array) -> tuple[Array, Array, Array]:
@@ -146,7 +146,7 @@ class SignFlipTest:
         self._units, self._cells = noise.cells(units, white, sizes)
         self._rotation, self._to_white = noise.rotation, self._whitener @ noise.rotation
         self._one_sided = self._cells.one_sided
-        self._signs = draw_signs(present, alpha, rng, self._one_sided)
+        self._signs = draw_signs(present, count_flips(alpha), rng, self._one_sided)
 
     def pvalue(
         self, dipoles: Array, explained: Array, own: Array | None = None
@@ -165,13 +165,26 @@ class SignFlipTest:
         left = outside(fields, self._to_white @ explained)
         lengths = (left**2).sum(axis=0)
         lengths[lengths <= ROUNDING * (fields**2).sum(axis=0)] = np.inf
-        filters = ((left / np.sqrt(lengths)).T @ self._whitener).astype(np.float32)
-        seen = np.moveaxis(np.tensordot(filters, self._units, 1), 0, 2)
-        cells = self._cells.read(seen, filters)
+        filters = np.matmul(
+            (left / np.sqrt(lengths)).T, self._whitener, dtype=np.float32
+        )
+        cells = self._cells.read(filters @ np.moveaxis(self._units, 0, 2), filters)
         focal, cells = self._cells.focal(cells, filters), self._cells.tested(cells)
-        values = standardise(cells)
-        sums = [(cells.sum(axis=1) * focal)[:, None]]
-        if own is not None:
-            values, sums = values[..., cells.shape[3] :], np.split(sums[0], [1], axis=2)
-        at_most = min(_statistic(each, self._one_sided) for each in sums)
-        return sign_flip_pvalue(values, self._signs, at_most, self._one_sided)
+        values = np.ascontiguousarray(cells, np.float32).reshape(*cells.shape[:2], -1)
+        totals = np.zeros((3, *cells[:, 0].shape), np.float32)
+        _add_units(values, totals.reshape(3, len(cells), -1))
+        # A cell's own power is a rough yardstick if the units are few. So it is
+        # averaged with what its dipole and its waveform have in general.
+        powers = totals[2].sum(axis=0)
+        powers += np.outer(powers.sum(axis=1), powers.sum(axis=0) / (powers.sum() or 1))
+        scales = np.where(powers > 0, powers, 1) ** -0.5
+        energies = _energies(totals[0] * scales * focal, self._one_sided).max(axis=1)
+        observed = (
+            energies.max() if own is None else min(energies[0], energies[1:].max())
+        )
+        # No flip can take the other cells that far, so a clear response costs little.
+        reaching = _energies(totals[1] * scales, False) >= observed * (1 - ROUNDING)
+        reaching[0] &= own is None
+        values = values.compress(reaching.ravel(), axis=2)
+        values *= scales[reaching]
+        return _share_reaching(observed, values, self._signs, self._one_sided)

@@ -62,9 +62,9 @@ def _draw_slices(figure: Any, scene: Scene) -> None:
     for index, panel in enumerate(panels.flat[count == 1 :][:count]):
         place = ", ".join(str(round(x)) for x in points[index])
         radius = np.nan if scene.radius is None else 1e3 * scene.radius[index]
-        title = f"{scene.names[index]}: ({place})" + f" ± {radius:.0f}" * bool(
-            np.isfinite(radius)
-        )
+        title = f"{scene.names[index]}: ({place})"
+        if np.isfinite(radius):
+            title += f" ± {radius:.0f}"
         panel.suptitle(
             f"{title} mm", color=colour(index), size="medium", parse_math=False
         )

@@ -68,10 +68,7 @@ def _draw_maps(
                 mne.viz.plot_topomap(
                     maps[index, rows], mne.pick_info(info, rows), axes=ax, show=False
                 )
-            except (
-                ValueError,
-                RuntimeError,
-            ):  # sensors that overlap, as in triaxial OPMs
+            except (ValueError, RuntimeError):  # sensors overlap in triaxial OPMs
                 ax.plot(UNITS[kind][0] * maps[index, rows], color=colour(index))
                 ax.set(xlabel="Channel", ylabel=UNITS[kind][1])
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._utils.types import Array
-from .panels import LABEL_WIDTH, draw_nothing, new_figure
+from .panels import LABEL_WIDTH, draw_nothing, marker_for, new_figure
 
 # Okabe and Ito's colours, which the colour-blind can tell apart; the lines differ too,
 # for print in grey.
@@ -40,15 +40,10 @@ def plot_effect(
         if times[0] < 0 < times[-1]:
             ax.axvline(0, color="0.7", lw=0.6)
         for number, (title, (mean, reach)) in enumerate(curves.items()):
-            ink, own, reach = (
-                INKS[number % len(INKS)],
-                1e9 * mean[index],
-                1e9 * reach[index],
-            )
-            style = {
-                "ls": LINES[number % len(LINES)],
-                "marker": "o" if len(times) == 1 else "",
-            }
+            ink = INKS[number % len(INKS)]
+            own = 1e9 * mean[index]
+            reach = 1e9 * reach[index]
+            style = {"ls": LINES[number % len(LINES)], "marker": marker_for(times)}
             (keys[title],) = ax.plot(1e3 * times, own, color=ink, lw=1.2, **style)
             ax.fill_between(
                 1e3 * times, own - reach, own + reach, fc=ink, alpha=0.15, lw=0
@@ -71,17 +66,9 @@ def plot_effect(
     title, runs = significant or ("", [])
     half = np.diff(times).min(initial=np.ptp(times)) / 2
     for index, *ends in runs:
-        place = {
-            "transform": axes[index].get_xaxis_transform(),
-        }
-        (keys[title],) = axes[index].plot(
-            1e3 * (np.array(ends) + [-half, half]),
-            [0.03] * 2,
-            "k",
-            lw=3,
-            solid_capstyle="butt",
-            **place,
-        )
+        ax, bar = axes[index], 1e3 * (np.array(ends) + [-half, half])
+        style = {"transform": ax.get_xaxis_transform(), "solid_capstyle": "butt"}
+        (keys[title],) = ax.plot(bar, [0.03] * 2, "k", lw=3, **style)
     if significant and not runs:
         figure.suptitle(f"At no time: {title}", size=9, parse_math=False)
     legend = figure.legend(

@@ -53,7 +53,7 @@ def plot_group(
     ax.set_xlabel(
         "Source, and the people who show it (filled; their data helped to choose it)"
     )
-    order = ", conditions in the order above" * (n_panels > 1)
+    order = ", conditions in the order above" if n_panels > 1 else ""
     ax.set_title(f"Each person{order}", size="medium")
     ax.spines[["top", "right"]].set_visible(False)
     return figure

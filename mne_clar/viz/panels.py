@@ -67,6 +67,11 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
+def marker_for(times: Array) -> str:
+    """Choose a marker, which a single sample needs in order to show."""
+    return "o" if len(times) == 1 else ""
+
+
 def draw_nothing() -> Any:
     """Make a figure that says that there is no source."""
     figure = new_figure((6, 2), "none")
@@ -146,10 +151,8 @@ def draw_marks(
                 Circle(point, reach, fill=False, ec=colour(index), ls=style, zorder=3)
             )
         if reach <= MAX_CIRCLE and not on_image:
-            low, high = (
-                np.minimum(low, point - reach - 2),
-                np.maximum(high, point + reach + 2),
-            )
+            low = np.minimum(low, point - reach - 2)
+            high = np.maximum(high, point + reach + 2)
         ax.plot(
             *np.c_[point, point + ARROW * directions[index]],
             color=colour(index),
@@ -166,7 +169,7 @@ def draw_time_courses(
     ax: Any, times: Array, courses: Array, names: Sequence[str]
 ) -> None:
     """Draw time courses that are in A·m; with ``names``, a legend too."""
-    marker = "o" if len(times) == 1 else None
+    marker = marker_for(times)
     ax.axhline(0, color="0.8", lw=0.8)
     lines = [
         ax.plot(1e3 * times, 1e9 * course, color=colour(index), marker=marker)[0]
@@ -200,10 +203,8 @@ def draw_in_head(axes: Sequence[Any], scene: Scene) -> None:
     points = 1e3 * scene.grid.positions
     limits = np.c_[points.min(axis=0) - 5, points.max(axis=0) + 5]
     for ax, (x, y, *_) in zip(axes, VIEWS.values(), strict=True):
-        own, directions = (
-            points[scene.locations][:, [x, y]],
-            scene.directions[:, [x, y]],
-        )
+        own = points[scene.locations][:, [x, y]]
+        directions = scene.directions[:, [x, y]]
         draw_marks(ax, scene, own, directions, range(len(own)), limits[[x, y]])
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._utils.types import Array
-from .panels import LABEL_WIDTH
+from .panels import LABEL_WIDTH, marker_for
 
 UNITS = {"mag": (1e15, "fT"), "grad": (1e13, "fT/cm"), "eeg": (1e6, "µV")}
 
@@ -42,7 +42,7 @@ class Traces:
             scale, unit = UNITS[kind]
             for ax, (title, part) in zip(axes, self.traces.items(), strict=True):
                 lines = scale * part[:, self.types == kind].reshape(-1, len(times))
-                ax.plot(times, lines.T, "k", lw=0.4, marker="." * (len(times) == 1))
+                ax.plot(times, lines.T, "k", lw=0.4, marker=marker_for(times))
                 ax.set_xlabel("Time (ms)")
                 label = fill(f"({unit}{self.per})", LABEL_WIDTH // len(kinds))
                 ax.set_ylabel(f"{kind}\n{label}", parse_math=False)
@@ -60,7 +60,7 @@ class Traces:
             sizes[self.types == kind] = sizes[self.types == kind].max() or 1.0
         for part, ink in ((data, "k"), (left, "0.6")):
             power = np.sqrt(((part / sizes[:, None]) ** 2).mean(axis=(0, 1)))
-            ax.plot(1e3 * self.times, power, color=ink, marker="." * (len(power) == 1))
+            ax.plot(1e3 * self.times, power, color=ink, marker=marker_for(power))
         title = "Size of the data, and of their residual (grey)"
         ax.set_title(title, size="medium", y=1)
         ax.set(xlabel="Time (ms)", yticks=[], ylim=(0, None), xmargin=0)

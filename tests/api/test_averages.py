@@ -7,10 +7,10 @@ import mne
 import numpy as np
 import pytest
 from planting import (
-    MOST_ALARMS,
     N_NULLS,
     assert_found,
     assert_same,
+    assert_seldom_a_source,
     doubted,
     gain_of,
     plant,
@@ -53,11 +53,12 @@ def only_noise(info, fixed):
 
 @pytest.mark.parametrize("given", ["covariance", "its diagonal", "nothing"])
 def test_noise_is_seldom_a_source(only_noise, fixed, given):
-    found = 0
-    for evoked, cov in only_noise:
+    def fit_noise(seed, **options):
+        evoked, cov = only_noise[seed]
         cov = {"covariance": cov, "its diagonal": cov.copy().as_diag()}.get(given)
-        found += len(apply_clar(evoked, fixed, noise_cov=cov, verbose="error").data) > 0
-    assert found <= MOST_ALARMS
+        return fit_clar(evoked, fixed, noise_cov=cov, **options)
+
+    assert_seldom_a_source(fit_noise)
 
 
 def as_covariance(matrix, info, projs=()):
@@ -228,14 +229,14 @@ def test_its_p_values_are_marked_as_approximate(mags, fixed, tmp_path):
 
 @pytest.mark.parametrize(("n_before", "n_after"), [(15, 120), (60, 60)])
 def test_drifting_noise_is_seldom_a_source(mags, fixed, n_before, n_after):
-    found = 0
-    for seed in range(N_NULLS):
+    def fit_noise(seed, **options):
         size = dict(n_epochs=1, n_times=n_before + n_after, seed=seed)
         steps = plant(mags.info, fixed, amplitudes=0.0, **size).epochs.get_data()[0]
         start = -n_before / mags.info["sfreq"]
         walk = mne.EvokedArray(steps.cumsum(1), mags.info, start, baseline=(None, 0))
-        found += len(apply_clar(walk, fixed, verbose="error").data) > 0
-    assert found <= MOST_ALARMS
+        return fit_clar(walk, fixed, **options)
+
+    assert_seldom_a_source(fit_noise)
 
 
 def test_a_steady_state_response_is_found(mags, fixed):

@@ -142,7 +142,7 @@ def test_drift_is_no_effect_of_a_random_order(metadata, question, rng):
         else:
             layout = lay_out(metadata.iloc[rng.permutation(96)], *question)
         trials = summed(layout, drift[:, None, None])
-        signs = draw_signs(trials.flipped, 0.05, rng)
+        signs = draw_signs(trials.flipped, 200, rng)
         alarms += sign_flip_pvalue(trials.to_units @ trials.sums[:, 0], signs) <= 0.05
     assert alarms <= binom.ppf(0.99, 100, 0.05)
 

@@ -76,7 +76,7 @@ def test_missing_values_are_left_out_and_counted(metadata, gap):
     holed.iloc[[3, 50], 0], holed.iloc[7, 2], holed.iloc[9, 1] = gap, None, np.nan
     layout = lay_out(holed, "np.log(rt) + face")
     assert np.flatnonzero(~layout.used).tolist() == [3, 7, 50]
-    assert layout.design.n_left_out == 3
+    assert layout.design.n_missing == 3
     clean = lay_out(metadata[layout.used], "log(rt) + face")
     assert_allclose(layout.regressors[layout.used], clean.regressors)
 

@@ -13,7 +13,8 @@ from studies import SIZES, person
 
 from mne_clar import fit_group, read_clar
 from mne_clar.cli import main
-from mne_clar.trust.effects import corrected_pvalues, draw_flips
+from mne_clar.trust.effects import corrected_pvalues
+from mne_clar.trust.sign_flip import draw_signs
 
 N_PEOPLE = 12
 PATIENT = np.arange(N_PEOPLE) % 3 == 0
@@ -61,7 +62,10 @@ def significant(table):
 def test_the_mean_is_tested_as_mne_does(rng):
     values = rng.standard_normal((9, 30)) + np.linspace(0, 2, 30)
     ours = corrected_pvalues(
-        values, np.ones((9, 1)), np.array([True]), draw_flips(9, 999, rng)
+        values,
+        np.ones((9, 1)),
+        np.array([True]),
+        draw_signs(np.ones(9, bool)[None], 999, rng)[:, 0],
     )
     assert_allclose(ours, mne.stats.permutation_t_test(values, "all")[1], atol=1 / 200)
 
@@ -92,7 +96,10 @@ def test_the_level_holds_beside_a_confounder_and_unequal_noise(rng, noise):
         )
         regressors, tested = np.c_[np.ones(24), first, age], np.arange(3) == 1
         p = corrected_pvalues(
-            values + 5 * age[:, None], regressors, tested, draw_flips(24, 100, rng)
+            values + 5 * age[:, None],
+            regressors,
+            tested,
+            draw_signs(np.ones((1, 24), bool), 100, rng)[:, 0],
         )
         alarms += p.min() <= 0.05
     assert 25 <= alarms <= 75

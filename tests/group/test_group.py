@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from planting import MOST_ALARMS, N_NULLS
+from planting import N_NULLS, assert_level, assert_seldom_a_source
 from scipy.stats import ttest_1samp
 from studies import PLACES, SIZES, WAVES, in_mni, person
 
@@ -72,14 +72,16 @@ def test_it_is_saved_whole_and_never_overwritten(group, tmp_path):
 
 
 def test_one_loud_person_makes_no_source(info, coarse, to_head):
-    cap, found = mne.pick_info(info, range(306, 370, 3)), 0
-    for seed in range(N_NULLS):
+    cap = mne.pick_info(info, range(306, 370, 3))
+
+    def fit_noise(seed, **options):
         people = [
             person(cap, coarse, 10 * SIZES * (i == 0), 10 * seed + i, to_head)
-            for i in range(5)
+            for i in range(4)
         ]
-        found += len(fit_group(people, coarse, verbose="error").radius) > 0
-    assert found <= MOST_ALARMS
+        return fit_group(people, coarse, **options)
+
+    assert_seldom_a_source(fit_noise)
 
 
 @pytest.mark.filterwarnings("ignore:The radius")  # resamples can be mostly that person
@@ -103,11 +105,10 @@ def test_signs_invent_neither_a_response_nor_a_difference(study, free):
             table = group.measures(*window).pivot_table(
                 "mean_amplitude", "person", ["condition", "source"]
             )
-            differences += list(ttest_1samp(table["a"] - table["b"], 0).pvalue < 0.05)
+            differences += list(ttest_1samp(table["a"] - table["b"], 0).pvalue)
         silent = group.to_data_frame()["n_showing"].argmin()
         responses += list(group.band[0, silent] * group.band[1, silent] > 0)
-    assert len(differences) == N_NULLS
-    assert np.sum(differences) <= MOST_ALARMS
+    assert_level(differences)
     assert np.mean(responses) < 0.1
 
 

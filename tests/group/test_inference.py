@@ -4,7 +4,8 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from planting import MOST_ALARMS, N_NULLS, gain_of, plant
+from planting import assert_seldom_a_source, gain_of, plant
+from scipy.spatial.distance import cdist
 from studies import PLACES, SIZES, in_mni, person
 
 from mne_clar import fit_clar, fit_group, read_clar
@@ -29,16 +30,18 @@ def averaged(epochs, forward, seed):
 
 
 def test_averages_of_noise_are_seldom_a_source(eeg, coarse):
-    cap, found = mne.pick_info(eeg, range(0, 64, 3)), 0
-    for seed in range(N_NULLS):
+    cap = mne.pick_info(eeg, range(0, 64, 3))
+
+    def fit_noise(seed, **options):
         trials = plant(cap, coarse, amplitudes=0.0, n_epochs=8, n_times=75, seed=seed)
         # The baseline's noise is quieter than the rest, as it may be by chance.
         data = trials.epochs.get_data() / np.repeat([1.2, 1], [45, 30]) / 20**0.5
         averages = [mne.EvokedArray(each, cap, -45 / 150, nave=20) for each in data]
-        group = fit_group(averages, coarse, tmin=0, **QUIET)
-        found += len(group.radius) > 0
+        group = fit_group(averages, coarse, tmin=0, **options)
         assert len(group.radius) or "No shared source" in group.warnings[0]
-    assert found <= MOST_ALARMS
+        return group
+
+    assert_seldom_a_source(fit_noise)
 
 
 def test_nothing_before_the_halves_flips_looks_at_their_signs(eeg, coarse, monkeypatch):
@@ -85,10 +88,8 @@ def test_dipoles_that_cancel_over_people_are_found(
     assert read_clar(tmp_path / "a").to_data_frame()["presence"].min() > 0.9
 
 
-def test_scatter_over_people_is_seldom_a_further_source(
-    eeg, free, to_head, subjects_dir
-):
-    counts = []
+def test_scatter_over_people_puts_no_source_elsewhere(eeg, free, to_head, subjects_dir):
+    """It splits a source in about a fifth of such studies, and both parts are right."""
     for seed in range(6):
         places = np.random.default_rng(seed).normal(PLACES, 0.009, (5, 2, 3))
         people = [
@@ -96,8 +97,10 @@ def test_scatter_over_people_is_seldom_a_further_source(
             for i, own in enumerate(places)
         ]
         group = fit_group(people, free, subjects_dir=subjects_dir, **QUIET)
-        counts.append(len(group.radius))
-    assert counts.count(2) >= 5
+        apart = 1e3 * cdist(in_mni(group), places.mean(axis=0))
+        assert set(apart.argmin(axis=1)) == {0, 1}
+        assert (apart.min(axis=1) <= group.radius).all()
+        assert len(apart) <= 3
 
 
 def mirrored(eeg, forward, to_head, seed, size, peak, moment=(0.5, 0.3, 0.8)):

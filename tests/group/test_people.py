@@ -202,5 +202,5 @@ def test_the_methods_make_up_no_number_of_trials(study, free):
     for each in people.values():
         each.nave = 1
     text = fit_group(people, free, 2, verbose="error").methods()
-    assert "were averages each" in text
+    assert "were averages of an unknown number of epochs each" in text
     assert not set("_[") & set(text)

@@ -97,3 +97,11 @@ def test_missing_numbers_are_said(tmp_path):
         read_electrodes(table_with(tmp_path, "C4;50;;70"))
     with pytest.warns(RuntimeWarning, match="no position for C4"):
         read_electrodes(table_with(tmp_path, "C4;n/a;n/a;n/a"))
+
+
+@pytest.mark.parametrize("name", ["C3−C4", "20℃", "Réf", "№1", "γ"])
+def test_a_single_odd_character_of_utf_8_stays_itself(name, tmp_path):
+    rows = [f"{n},{x},{y},{z}" for n, (x, y, z) in PLACES.items()]
+    text = "\n".join(["name,x,y,z", *rows, f"{name},-80,15,35"])
+    (tmp_path / "cap.csv").write_text(text, "utf-8")
+    assert read_electrodes(tmp_path / "cap.csv").ch_names == [*PLACES, name]

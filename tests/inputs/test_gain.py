@@ -25,12 +25,13 @@ def test_every_route_gives_the_same_gain(epochs, free, rng, rank, on_channels):
     epochs.add_proj(mne.compute_proj_epochs(epochs, 1, 2, 1, verbose="error"))
     options = Options(n_sources=2, rank=rank, loose=1)
     inputs = read_inputs(choose_kind(epochs, options), free)
-    artefact = rng.standard_normal(len(inputs.picks)) * inputs.recording.variances**0.5
+    sizes = inputs.reading.recording.variances**0.5
+    artefact = rng.standard_normal(len(sizes)) * sizes
     corrections = replace(
         Corrections.at_first(inputs), artefacts=artefact[:, None], eeg_scale=1.7
     )
     projected = project(inputs, corrections)
-    prepared = build_problem(inputs, corrections, projected, *projected.learn_noise())
+    prepared = build_problem(inputs, projected, corrections, *projected.learn_noise())
     problem, sensors = prepared.problem, prepared.sensors
     assert (problem.gain.turn is not None) == on_channels
 

@@ -3,17 +3,17 @@
 import mne
 import numpy as np
 import pytest
-from planting import assert_found, plant
+from planting import as_trials, assert_found, plant
 from scipy.signal import lfilter
 from scipy.spatial.distance import cdist
 
 from mne_clar import apply_clar, fit_clar
 from mne_clar.datasets import recording as faults
-from mne_clar.noise import NoiseOfAverages, Trials, learn_from_averages, learn_noise
+from mne_clar.noise import NoiseOfAverages, learn_from_averages, learn_noise
 
 
 def learn(data, probes):
-    rank, trials = data.shape[1], Trials.of_one_condition(data)
+    rank, trials = data.shape[1], as_trials(data)
     return learn_noise(
         trials, np.eye(rank), probes, np.eye(rank), np.array(["eeg"] * rank)
     )
@@ -134,7 +134,7 @@ def test_an_averages_noise_is_bounded_by_its_baseline(rng):
     """The response has more patterns than are set aside, and 100 times the power."""
     quiet, average = rng.standard_normal((2, 1, 30, 64))
     average[0] += 10 * rng.standard_normal((30, 64))
-    given = Trials.of_one_condition(average)
+    given = as_trials(average)
     known = NoiseOfAverages(None, quiet, np.ones(64), None, 1.0)
     probes, types = rng.standard_normal((30, 300)), np.full(30, "eeg")
     noise = learn_from_averages(given, known, np.eye(30), probes, np.eye(30), types)

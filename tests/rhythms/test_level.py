@@ -39,7 +39,7 @@ def test_the_level(info, coarse, name, rng):
             inputs = read_inputs(choose_kind(epochs, Options(**options)), coarse)
         projected = project(inputs, first := Corrections.at_first(inputs))
         learnt = projected.learn_noise()
-        problem = build_problem(inputs, first, projected, *learnt).problem
+        problem = build_problem(inputs, projected, first, *learnt).problem
         test, none = SignFlipTest(problem.noise, ALPHA, rng), problem.eyes[:, :0]
         alarms += (
             test.pvalue(problem.noise.tested_dipoles(problem.probes), none) <= ALPHA

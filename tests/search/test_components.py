@@ -8,13 +8,13 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from planting import plant, visible_dipoles
+from planting import as_trials, plant, visible_dipoles
 from scipy.fft import dct
 from scipy.linalg import orth
 from scipy.spatial.distance import cdist
 
 import mne_clar
-from mne_clar.noise import Noise, Trials, learn_noise
+from mne_clar.noise import Noise, learn_noise
 
 NEAR = np.array([(-0.052, 0.01, 0.05), (0.04, -0.05, 0.05), (0.01, 0.03, 0.1)])
 EARLY, MIDDLE, LATE = (0.08, 0.014), (0.19, 0.02), (0.4, 0.06)  # latency and width
@@ -204,7 +204,7 @@ def test_a_stretch_has_the_noise_that_it_is_said_to_have(rng):
         dct(trials, norm="ortho") * rng.choice([-1, 1], (4000, 1, 40)), 3, norm="ortho"
     )
     noise = learn_noise(
-        Trials.of_one_condition(trials),
+        as_trials(trials),
         np.eye(3),
         np.eye(3),
         np.eye(3),

@@ -8,12 +8,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from planting import as_trials
 from scipy.linalg import eigh
 from scipy.special import logsumexp, softmax
 from scipy.stats import multivariate_t
 
 from mne_clar import tuning
-from mne_clar.noise import Trials, learn_noise
+from mne_clar.noise import learn_noise
 from mne_clar.search.by_count import CountSearch
 from mne_clar.search.gain import Gain
 from mne_clar.search.locations import locate
@@ -49,7 +50,7 @@ def small_problem(seed, size=3.0, n_orient=1, active=(3, 17), mirrored=False):
     field = gain[active[0], 0] - gain[active[1], 0] * (active[0] != active[1])
     sums = size * np.outer(field, np.sin(np.arange(20) / 3))
     sums = sums + rng.uniform(0.5, 2, (RANK, 1)) * rng.standard_normal((30, RANK, 20))
-    trials = Trials.of_one_condition(sums)
+    trials = as_trials(sums)
     types, fields, gain = np.array(["eeg"] * RANK), gain, gain.reshape(-1, RANK).T
     noise = learn_noise(trials, np.eye(RANK), gain, np.eye(RANK), types)
     gain = np.asfortranarray(noise.rotation.T @ gain)
@@ -243,8 +244,21 @@ def test_the_evidence_of_people_adds_up():
     problems = [small_problem(seed) for seed in (5, 6)]
     people = [search_of(problem).posterior.people[0] for problem in problems]
     space, weights = replace(problems[0].space, mirror=None), np.array([0.5, 0.2])
-    both, configuration = Posterior(people, space, weights), Configuration((3, 17))
+    both, configuration = Posterior(people, space), Configuration((3, 17))
+    both.weights = weights
     own = [person.density(*person.hold(configuration)[1:]) for (person,) in people]
     expected = weights @ own + 2 * (tuning.LOG_ODDS - np.log(len(space.allowed)))
     assert both.log_joint(configuration) == pytest.approx(expected)
     assert CountSearch(both).best(2) == configuration
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_source_that_the_coarse_grid_lacks_gets_its_component(seed, monkeypatch):
+    monkeypatch.setattr("mne_clar.search.model.posterior.COARSE_COLUMNS", 2)
+    problem = small_problem(seed, size=30.0, active=(5, 5))
+    posterior = search_of(problem, edges=(0, 3, 9, 12, 20)).posterior
+    monkeypatch.setattr("mne_clar.search.by_count.share", lambda _, found: found)
+    (grown,) = CountSearch(posterior)._grown([Configuration()], SINGLE)
+    every = product(range(2 * HALF), posterior.each_alone(SINGLE))
+    tried = (Configuration().joined((each,), kind) for each, kind in every)
+    assert grown == max(tried, key=posterior.log_joint)

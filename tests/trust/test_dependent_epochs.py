@@ -3,7 +3,7 @@
 import mne
 import numpy as np
 import pytest
-from planting import MOST_ALARMS, N_NULLS, doubted, edited, plant
+from planting import assert_seldom_a_source, doubted, edited, plant
 from scipy.signal import lfilter
 
 from mne_clar import fit_clar, read_clar
@@ -26,11 +26,14 @@ def cut_from_noise(info, forward, onsets, seed, decim=1):
 @pytest.mark.slow
 @doubted
 def test_double_triggers_are_flipped_together(mags, fixed):
-    onsets, found = np.add.outer(60 * np.arange(20), [0, 1]).ravel(), 0
-    for seed in range(N_NULLS):
-        fit = fit_clar(cut_from_noise(mags.info, fixed, onsets, seed), fixed)
-        found += bool(fit.dipoles)
-    assert found <= MOST_ALARMS
+    onsets = np.add.outer(60 * np.arange(20), [0, 1]).ravel()
+
+    def fit_noise(seed, **options):
+        return fit_clar(
+            cut_from_noise(mags.info, fixed, onsets, seed), fixed, **options
+        )
+
+    assert_seldom_a_source(fit_noise)
 
 
 @pytest.mark.parametrize("decim", [1, 2])

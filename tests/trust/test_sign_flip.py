@@ -8,14 +8,14 @@ import mne
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from planting import AUDITORY, assert_same, doubted, plant
+from planting import AUDITORY, as_trials, assert_same, doubted, plant
 from scipy.signal import lfilter
 
 from mne_clar import fit_clar
 from mne_clar.design.batches import plan_batches
 from mne_clar.design.layout import Layout
 from mne_clar.design.question import Contrast
-from mne_clar.noise import Trials, learn_noise
+from mne_clar.noise import learn_noise
 from mne_clar.search.start import first, whitened
 from mne_clar.trust.sign_flip import SignFlipTest, draw_signs, sign_flip_pvalue
 
@@ -29,7 +29,7 @@ def test_the_pvalue_counts_every_flip(shift, rng):
     values[..., 11] += shift
     every = np.array(list(product((1, -1), repeat=7)))
     peaks = (np.einsum("fu,cuj->fcj", every, values) ** 2).sum(axis=1).max(axis=1)
-    signs = draw_signs(np.ones((1, 7), bool), 0.05, rng)
+    signs = draw_signs(np.ones((1, 7), bool), 200, rng)
     assert sign_flip_pvalue(values, signs) == np.mean(peaks >= peaks[0] - 1e-6)
 
 
@@ -47,7 +47,7 @@ def test_nothing_before_the_flips_looks_at_the_signs(n_times, rng):
     data = lfilter([1], [1, -0.7], rng.standard_normal((6, RANK, n_times)))
     dipoles = rng.standard_normal((RANK, 20))
     pvalues = [
-        pvalue_of(Trials.of_one_condition((data.T * [1, *signs]).T), dipoles)
+        pvalue_of(as_trials((data.T * [1, *signs]).T), dipoles)
         for signs in product((1, -1), repeat=5)
     ]
     assert_allclose(np.sort(pvalues), np.arange(1, 33) / 32)

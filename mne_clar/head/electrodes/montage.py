@@ -84,7 +84,7 @@ def _match(channels: list[str], electrodes: list[str], montage: str) -> dict[str
         by_name = {number_of(plain_name(name)): name for name in electrodes}
         numbers = [int(key) for key in by_name if key.isdecimal()]
         if 2 * len(numbers) > len(by_name):
-            last = [str(max(numbers))] * (max(numbers) % BANK == 1)
+            last = [str(max(numbers))] if max(numbers) % BANK == 1 else []
             if vertex := [by_name[key] for key in (*VERTEX, *last) if key in by_name]:
                 aliases = (*VERTEX, str(max(numbers) // BANK * BANK + 1))
                 by_name = dict.fromkeys(aliases, vertex[0]) | by_name

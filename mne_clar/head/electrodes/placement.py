@@ -69,13 +69,7 @@ def place_electrodes(
     points, doubts, how = given.copy(), [], "by their standard names"
     if placed.any():
         own = [name for name, has in zip(names, placed, strict=True) if has]
-        fitted, how = _fit(
-            own,
-            given[placed],
-            standard[placed],
-            fiducials,
-            scalp,
-        )
+        fitted, how = _fit(own, given[placed], standard[placed], fiducials, scalp)
         if fitted is None:
             if not named.all():
                 raise ValueError(
@@ -96,11 +90,12 @@ def place_electrodes(
                 "to the right, y to the nose and z up."
             )
     if (lost := ~placed & ~named).any():
+        cure = f'{CURE}, or add them to info["bads"].'
+        if "A9" in names:
+            cure += " BioSemi's inputs from A1 on take a montage such as biosemi64."
         raise ValueError(
-            f"These EEG channels have no position and no standard name: "
-            f'{list_names(np.array(names)[lost])}. {CURE}, or add them to info["bads"].'
-            + " BioSemi's inputs from A1 on take a montage such as biosemi64."
-            * ("A9" in names)
+            "These EEG channels have no position and no standard name: "
+            f"{list_names(np.array(names)[lost])}. {cure}"
         )
     points[~placed] = standard[~placed]
     astray = named & (np.linalg.norm(points - standard, axis=1) > MISPLACED)
@@ -148,19 +143,16 @@ def _fit(
         if misfit > 1.5 * CAP_ERROR:
             return None, ""
         if montage or is_sphere(points):  # generic positions say no more than names
-            return _warp(
-                aligned, aligned[named], standard[named]
-            ), "by their standard names, since their positions are generic"
+            warped = _warp(aligned, aligned[named], standard[named])
+            return warped, "by their standard names, since their positions are generic"
         fitted, how = _fit_frame(points, fiducials, scalp)
         if np.median(np.linalg.norm(fitted - standard, axis=1)[named]) < CAP_ERROR:
             return fitted, how
         anchors = np.c_[aligned, np.ones(len(points))]
         close = named & (np.linalg.norm(aligned - standard, axis=1) < MISPLACED)
         affine = np.linalg.lstsq(anchors[close], standard[close], rcond=None)[0]
-        return (
-            anchors @ affine,
-            "by turning, shifting and scaling them to fit their standard names",
-        )
+        how = "by turning, shifting and scaling them to fit their standard names"
+        return anchors @ affine, how
     if montage.startswith(EQUATORIAL):
         sphere = builtin_positions("easycap-M1")
         targets = look_up(list(sphere), standard_positions())
@@ -200,9 +192,8 @@ def _align(points: Array, targets: Array) -> tuple[Array, float]:
     if mirrored_misfit < min(misfit / 2, CAP_ERROR):
         raise ValueError(
             "The electrodes' positions are a mirror image of what their names say: "
-            "left "
-            "and right are swapped, or two axes are. Either the montage or the names "
-            f"may be wrong, so the side of a source cannot be known. {CURE}."
+            "left and right are swapped, or two axes are. Either the montage or the "
+            f"names may be wrong, so the side of a source cannot be known. {CURE}."
         )
     return turned, misfit
 
@@ -246,7 +237,7 @@ def _warp(points: Array, anchors: Array, targets: Array) -> Array:
 def _in_head_frame(points: Array, fiducials: Array | None) -> tuple[Array, list[str]]:
     """Convert to metres, and to the frame of the fiducials if they lie on this head."""
     unit = guess_unit(points)
-    steps = [f"converted from {UNITS.get(unit, 'another unit')}"] * bool(unit != 1)
+    steps = [] if unit == 1 else [f"converted from {UNITS.get(unit, 'another unit')}"]
     frame = (
         None if fiducials is None else fiducial_frame(unit * points, unit * fiducials)
     )

@@ -2,7 +2,7 @@
 
 import mne
 
-from ...trust.radius import TEMPLATE_ERRORS
+from ...tuning import TEMPLATE_ERRORS
 from ..grid import Grid
 from .shape import MIN_POINTS, has_meg, shape_points
 

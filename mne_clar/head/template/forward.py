@@ -12,7 +12,7 @@ from mne.io.constants import FIFF
 from mne.utils import logger
 
 from ..._utils.messages import list_names, warn
-from ..._utils.types import Array, Verbose
+from ..._utils.types import Verbose
 from ..electrodes.names import (
     has_position,
     is_not_scalp,
@@ -24,7 +24,7 @@ from ..electrodes.placement import Placement, place_electrodes
 from ..electrodes.scalp import Scalp
 from .bem import template_bem
 from .cache import cached_forward, is_small
-from .scaled import scale_forward
+from .scaled import scale_dipoles, scale_forward
 from .shape import (
     FittedHead,
     fit_head,
@@ -126,10 +126,24 @@ def fit_template(
     return forward, summary
 
 
-def check_template(info: mne.Info) -> None:
-    """Refuse what `fit_template` would, without solving anything."""
+def check_template(info: mne.Info) -> set[Any]:
+    """Refuse what `fit_template` would, and list all that its forward depends on.
+
+    The forward of one list serves every recording whose list is a part of it.
+    """
     _check_info(info)
-    put_on_template(info, template_subjects_dir())
+    placed = put_on_template(info, template_subjects_dir())[0]
+    to_head = placed["dev_head_t"] if has_meg(placed) else None
+    return {
+        fit_head(placed).from_mni.tobytes(),
+        to_head and to_head["trans"].tobytes(),
+        frozenset(info.ch_names) - frozenset(placed.ch_names),
+        *(
+            (ch["ch_name"], ch["coil_type"], ch["loc"].tobytes())
+            for ch in placed["chs"]
+            if ch["kind"] in (FIFF.FIFFV_EEG_CH, FIFF.FIFFV_MEG_CH)
+        ),
+    }
 
 
 def _check_info(info: mne.Info) -> None:
@@ -141,8 +155,8 @@ def _check_info(info: mne.Info) -> None:
     ):
         raise ValueError(
             'info["dev_head_t"] is None, so where the head was in the helmet is '
-            "unknown. "
-            "Use the info of the recording, or set it to the measured mne.Transform."
+            "unknown. Use the info of the recording, or set it to the measured "
+            "mne.Transform."
         )
     refuse_derived_cap(info)
 
@@ -158,10 +172,8 @@ def _solve(
         src = mne.setup_volume_source_space(SUBJECT, spacing, surface=inner, **where)
     for space in src if head.is_scaled else ():
         space["rr"], space["nn"] = scale_dipoles(space["rr"], space["nn"], head)
-    bem, trans = (
-        template_bem(info, folder, head),
-        mne.Transform("mri", "head", head.rigid),
-    )
+    bem = template_bem(info, folder, head)
+    trans = mne.Transform("mri", "head", head.rigid)
     forward = mne.make_forward_solution(
         info, trans, src, bem, mindist=MIN_DISTANCE * head.scales.min()
     )
@@ -169,15 +181,6 @@ def _solve(
     for holder in (forward, forward["info"]) if head.is_scaled else ():
         holder["mri_head_t"]["trans"] = head.from_mni
     return forward
-
-
-def scale_dipoles(
-    points: Array, normals: Array, head: FittedHead
-) -> tuple[Array, Array]:
-    """Take points and unit normals from the template's MRI frame to the scaled one."""
-    normals = normals / head.scales
-    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
-    return points * head.scales, normals / np.where(lengths > 0, lengths, 1)
 
 
 def put_on_template(info: mne.Info, folder: Path) -> tuple[mne.Info, str]:
@@ -226,10 +229,8 @@ def _place(
 ) -> Placement:
     """Place them on the unscaled template, and take them along to the fitted one."""
     given = np.array([ch["loc"][:3] for ch in electrodes], float)
-    names, fiducials = (
-        tuple(ch["ch_name"] for ch in electrodes),
-        measured_fiducials(info),
-    )
+    names = tuple(ch["ch_name"] for ch in electrodes)
+    fiducials = measured_fiducials(info)
     if head.is_scaled:
         to_template = np.linalg.inv(head.from_unscaled)
         placed = np.array([has_position(point) for point in given])

@@ -11,8 +11,21 @@ import numpy as np
 from mne.transforms import apply_trans
 
 from ..._utils.files import staged_files
+from ..._utils.types import Array
 from .shape import FittedHead
 from .subject import SUBJECT, template_subjects_dir
+
+
+def _unit(normals: Array) -> Array:
+    lengths = np.linalg.norm(normals, axis=1, keepdims=True)
+    return normals / np.where(lengths > 0, lengths, 1)
+
+
+def scale_dipoles(
+    points: Array, normals: Array, head: FittedHead
+) -> tuple[Array, Array]:
+    """Take points and unit normals from the template's MRI frame to the scaled one."""
+    return points * head.scales, _unit(normals / head.scales)
 
 
 def scale_forward(forward: mne.Forward, head: FittedHead) -> None:
@@ -30,9 +43,7 @@ def scale_forward(forward: mne.Forward, head: FittedHead) -> None:
     forward["sol"]["data"], forward["_orig_sol"] = gain, gain.copy(order="F")
     forward["source_rr"] = apply_trans(move, forward["source_rr"])
     for space in forward["src"]:
-        normals = space["nn"] @ back
-        lengths = np.linalg.norm(normals, axis=1, keepdims=True)
-        space["nn"] = normals / np.where(lengths > 0, lengths, 1)
+        space["nn"] = _unit(space["nn"] @ back)
         space["rr"] = apply_trans(move, space["rr"])
     for channel in forward["info"]["chs"]:
         channel["loc"][:3] = apply_trans(move, channel["loc"][:3])

@@ -295,15 +295,15 @@ def _judged(head: FittedHead, heights: Array, apart: float | None) -> FittedHead
     summary = (
         f"The template was fitted to {' and '.join(used)}, with scales of "
         f"{describe_scales(head.scales)}: {', and '.join(misses)}."
-        + " Its height follows the usual proportions."
-        * (len(heights) < MIN_POINTS)
     )
+    if len(heights) < MIN_POINTS:
+        summary += " Its height follows the usual proportions."
     bad = len(heights) >= MIN_POINTS and np.median(heights) > BAD_POINTS
     doubt = (
         f"The template fits this head badly: {', and '.join(misses)}. The sources may "
         f"be further off than their radius says. {CURE}"
     )
-    doubts = [doubt] * bool(bad or (apart or 0) > BAD_FIDUCIAL)
+    doubts = [doubt] if bad or (apart or 0) > BAD_FIDUCIAL else []
     return FittedHead(head.scales, head.rigid, summary, doubts)
 
 

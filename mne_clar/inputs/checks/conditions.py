@@ -35,7 +35,7 @@ def lay_out(epochs: mne.BaseEpochs, design: Design) -> Layout:
 
 def warn_about_layout(epochs: mne.BaseEpochs, layout: Layout) -> None:
     """Warn of epochs that lack a value, and of an effect that follows the time."""
-    if count := layout.design.n_left_out:
+    if count := layout.design.n_missing:
         warn(
             f"{count} of {count + layout.counts.sum()} epochs have a missing value in "
             "a column of the design, and were left out."
@@ -67,13 +67,13 @@ def select(epochs: mne.BaseEpochs, name: str) -> Array:
                 members = stand_in[name].events[:, 0]
             except Exception:  # a query can fail in any way
                 _check_query(epochs, name)
-                columns = [] if epochs.metadata is None else list(epochs.metadata)
-                queries = f", and metadata on {list_names(map(repr, columns))}" * bool(
-                    columns
-                )
+                known = list_names(map(repr, epochs.event_id))
+                if epochs.metadata is not None:
+                    known += (
+                        f", and metadata on {list_names(map(repr, epochs.metadata))}"
+                    )
                 raise ValueError(
-                    f"There is no condition {name!r}. The epochs have: "
-                    f"{list_names(map(repr, epochs.event_id))}{queries}."
+                    f"There is no condition {name!r}. The epochs have: {known}."
                 ) from None
             _check_query(epochs, name)
     if len(members) == 0:

@@ -16,19 +16,27 @@ from ..preparing.orientation import Orientations, choose_orientations
 from ..preparing.subspace import check_rank
 from .channels import forward_rows, pick_channels
 from .geometry import check_head
+from .options import Options
 
 
-class Match(NamedTuple):
-    """What is known of the user's objects before any data are read."""
+class Head(NamedTuple):
+    """The user's forward, its source space, and the columns at each location."""
 
+    forward: mne.Forward
     grid: Grid
     orientations: Orientations
-    picks: Array
-    rank: Any
+
+    @classmethod
+    def of(cls, forward: mne.Forward, options: Options) -> "Head":
+        """Describe the forward, which is not modified."""
+        grid = Grid.from_forward(forward, options.subjects_dir)
+        return cls(forward, grid, choose_orientations(forward, options.loose))
 
 
-def match_inputs(kind: Kind, forward: Any, single_trials: bool = False) -> Match:
-    """Refuse all that can be refused without reading."""
+def match_inputs(
+    kind: Kind, forward: Any, single_trials: bool = False
+) -> tuple[Head, Array, Any]:
+    """Refuse all that can be refused unread; give the head, channels and rank."""
     if not isinstance(forward, mne.Forward):
         raise TypeError(
             f"The forward must be an mne.Forward, got {type(forward).__name__}. See "
@@ -37,9 +45,8 @@ def match_inputs(kind: Kind, forward: Any, single_trials: bool = False) -> Match
     options, info = kind.options, kind.info
     if options.pick_ori == "normal" and forward["src"].kind in ("volume", "mixed"):
         raise ValueError('A volume has no normals: use pick_ori=None or "vector".')
-    grid = Grid.from_forward(forward, options.subjects_dir)
+    _, grid, orientations = head = Head.of(forward, options)
     options.locate(grid, np.arange(len(grid.positions)))
-    orientations = choose_orientations(forward, options.loose)
     picks = pick_channels(info, options.picks, forward["sol"]["row_names"])
     names = [info.ch_names[i] for i in picks]
     check_head(forward, forward_rows(forward, names))
@@ -53,7 +60,7 @@ def match_inputs(kind: Kind, forward: Any, single_trials: bool = False) -> Match
         count_batches(kind.layout, single_trials),
         kind.for_less_memory,
     )
-    return Match(grid, orientations, picks, rank)
+    return head, picks, rank
 
 
 def check_count_fits(n_sources: int, rank: int, n_locations: int) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from ..._utils.messages import list_names, warn
 from ..._utils.types import Array
 from ...noise import Trials
+from ..kinds import Kind
 from ..preparing.recording import Recording
 from .levels import DEAD, FLAT, NOISY, PRIVATE_FLAT, private_levels
 
@@ -28,24 +29,18 @@ UNITS = {
 EMPTY_AVERAGE = 1e-8
 
 
-def check_recording(
-    info: mne.Info,
-    picks: Array,
-    recording: Recording,
-    may_be_empty: bool,
-    noun: str,
-    keep_all: bool,
-) -> Array:
+def check_recording(kind: Kind, picks: Array, recording: Recording) -> Array:
     """Warn of what is wrong; return the usable channels, by their place in picks."""
     _warn_about_trials(recording)
-    usable = np.arange(len(picks))
+    info, usable = kind.info, np.arange(len(picks))
     if dropouts := recording.dropouts:
-        dropouts.warn([info.ch_names[i] for i in picks], noun)
+        dropouts.warn([info.ch_names[i] for i in picks], kind.noun)
         usable = np.delete(usable, list(dropouts.channels))
+    keep_all = kind.options.request.is_papers
     usable = usable[
         _usable_channels(info, picks[usable], recording.pick(usable), keep_all)
     ]
-    if not may_be_empty:
+    if not kind.options.is_tested:  # a test would say that there is no source
         _refuse_empty_average(recording)
     types = np.array(info.get_channel_types(picks[usable]))
     _warn_about_units(recording.pick(usable), types)
@@ -130,9 +125,9 @@ def _warn_about_trials(recording: Recording) -> None:
     if (low := np.flatnonzero(weights < 0.5)).size:
         warn(
             f"{len(low)} of {recording.counts.sum()} epochs are far larger than the "
-            "rest, as with blinks or "
-            f"jumps, and were weighed down: {list_names(map(str, low), 100)} (indices "
-            "into epochs). To leave them out, use epochs.drop."
+            "rest, as with blinks or jumps, and were weighed down: "
+            f"{list_names(map(str, low), 100)} (indices into epochs). To leave them "
+            "out, use epochs.drop."
         )
     pooled = {} if recording.layout.design.parts else recording.events
     if len(pooled) > 1:
@@ -145,10 +140,8 @@ def _warn_about_trials(recording: Recording) -> None:
 
 def _refuse_empty_average(recording: Recording) -> None:
     """Refuse trials from which their average was removed."""
-    powers, noises = (
-        (recording.trials.responses**2).mean(axis=1),
-        recording.variances,
-    )
+    powers = (recording.trials.responses**2).mean(axis=1)
+    noises = recording.variances
     if (
         powers <= EMPTY_AVERAGE * noises / recording.counts.sum()
     ).mean() > 0.5 and noises.any():
@@ -164,10 +157,8 @@ def _warn_about_units(recording: Recording, types: Array) -> None:
     trials = recording.trials
     variances = recording.variances + np.concatenate(trials.means, axis=1).var(axis=1)
     for kind in sorted(set(types)):
-        level, (lowest, highest) = (
-            np.sqrt(np.median(variances[types == kind])),
-            PLAUSIBLE[kind],
-        )
+        level = np.sqrt(np.median(variances[types == kind]))
+        lowest, highest = PLAUSIBLE[kind]
         if level and not lowest < level < highest:
             unit, usual, factor = UNITS[kind]
             cause = (
@@ -203,6 +194,5 @@ def warn_about_offsets(trials: Trials, operator: Array, sfreq: float) -> None:
         warn(
             f"The epochs are not baseline-corrected, and constant offsets make up "
             f"{min(share, 1):.0%} of their average: the sources would explain the "
-            "offsets. "
-            "Call epochs.apply_baseline((None, 0)), or high-pass filter the data."
+            "offsets. Call epochs.apply_baseline((None, 0)), or high-pass filter them."
         )

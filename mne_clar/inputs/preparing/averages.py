@@ -216,9 +216,7 @@ def as_recording(
         slice(window.start - context.start, window.stop - context.start),
     )
     refuse_zero(trials)
-    given = None
-    if noise_cov is not None:
-        given = _pick_covariance(noise_cov, names)
+    given = None if noise_cov is None else _pick_covariance(noise_cov, names)
     inside = _quiet_samples(first, data, window)
     if not np.diff(data[..., inside]).any():  # as in a simulation
         inside = inside[:0]

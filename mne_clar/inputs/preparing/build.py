@@ -45,18 +45,19 @@ class Projected(NamedTuple):
 
 def build_problem(
     inputs: Inputs,
-    corrections: Corrections,
     projected: Projected,
+    corrections: Corrections,
     trials: Trials,
     noise: Noise,
 ) -> Prepared:
     """Take the data and the gain to the principal axes of the noise."""
-    options, grid, request = inputs.options, inputs.grid, inputs.options.request
+    kind, (forward, grid, orientations), _ = inputs
+    options, request = kind.options, kind.options.request
     recording, sensors, leadfield, probes = projected
     sensors = sensors.rotated(noise.rotation)
     if corrections.eeg_scale is None and recording.needs_baseline:
         whitener = sensors.operator / np.sqrt(noise.variances)[:, None]
-        warn_about_offsets(recording.trials, whitener, inputs.info["sfreq"])
+        warn_about_offsets(recording.trials, whitener, kind.info["sfreq"])
     # Forwards are stored in single precision; the paper's estimator stays exact.
     gain, norms = leadfield.rescaled(
         sensors, np.float32 if request.refine else np.float64, request.needs_scatter
@@ -81,7 +82,7 @@ def build_problem(
         gain=gain,
         norms=norms,
         positions=grid.positions,
-        directions=inputs.orientations.directions,
+        directions=orientations.directions,
         probes=_turn(probes, noise.rotation),
         axes=sensors.axes,
         types=sensors.types,
@@ -95,63 +96,62 @@ def build_problem(
         allowed=np.flatnonzero(allowed),
         given=options.locate(grid, np.flatnonzero(allowed)),
         active=options.at.active if options.in_group else None,
-        edges=inputs.edges,
+        edges=kind.edges,
     )
-    places = {ch["ch_name"]: ch["loc"][:3] for ch in inputs.forward["info"]["chs"]}
+    places = {ch["ch_name"]: ch["loc"][:3] for ch in forward["info"]["chs"]}
     electrodes = np.array(sensors.names)[sensors.types == "eeg"]
     return Prepared(
-        kind=inputs.kind,
+        kind=kind.name,
         layout=recording.layout,
         problem=problem,
         sensors=sensors,
         grid=grid,
         trials=trials,
         scatter=recording.measured_scatter(noise),
-        times=inputs.times,
+        times=kind.times,
         counts=recording.counts,
         weights=recording.weights,
         events=list(recording.events),
         noise_source=recording.source,
         electrodes=np.reshape([places[name] for name in electrodes], (-1, 3)),
-        normals=inputs.orientations.normals,
+        normals=orientations.normals,
         columns=leadfield.columns,
         artefacts=corrections.courses,
         exact=recording.allows_exact_test and not corrections.follow_the_average,
-        rhythm=recording.rhythm,
+        rhythm=kind.rhythm,
+        whole_epoch=kind.whole_epoch,
     )
 
 
 def project(inputs: Inputs, corrections: Corrections) -> Projected:
     """Project, rescale and find the rank."""
-    recording = inputs.recording.pick(corrections.kept)
-    info, picks, request = (
-        inputs.info,
-        inputs.picks[corrections.kept],
-        inputs.options.request,
-    )
+    kind, (forward, _, orientations), reading = inputs
+    recording = reading.recording.pick(corrections.kept)
+    info, request = kind.info, kind.options.request
+    picks = reading.picks[corrections.kept]
     types = np.array(info.get_channel_types(picks))
-    names, n_locations = [info.ch_names[i] for i in picks], inputs.forward["nsource"]
+    names, n_locations = [info.ch_names[i] for i in picks], forward["nsource"]
     vectors = projection_vectors(info, names, types == "eeg")
     check_count_fits(request.n_sources or 1, len(picks) - vectors.shape[1], n_locations)
-    leadfield = Leadfield.on(names, inputs.forward, inputs.orientations, inputs.maxwell)
+    leadfield = Leadfield.on(names, forward, orientations, reading.maxwell)
     probes, row_norms = leadfield.survey(vectors, exact=request.needs_scatter)
     eeg_scale = corrections.eeg_scale or (
         _unit_mismatch(recording, row_norms, types == "eeg") if request.refine else 1.0
     )
     calibration = np.where(types == "eeg", eeg_scale, 1.0)
     scales = calibration * row_norms
-    axes = data_axes(recording, Rescaling(vectors, scales), types, inputs.rank)
+    axes = data_axes(recording, Rescaling(vectors, scales), types, reading.rank)
     if (artefacts := corrections.artefacts[corrections.kept]).size:
         artefacts = artefacts - vectors @ (vectors.T @ artefacts)
         axes = axes @ null_space(artefacts.T / scales @ axes)
     logger.info(
         f"Using {recording.counts.sum()} epochs, {len(picks)} channels of rank "
-        f"{axes.shape[1]}, {len(inputs.times)} samples and {n_locations} locations"
+        f"{axes.shape[1]}, {len(kind.times)} samples and {n_locations} locations"
     )
-    left_out = [info.ch_names[i] for i in np.delete(inputs.picks, corrections.kept)]
+    left_out = [info.ch_names[i] for i in np.delete(reading.picks, corrections.kept)]
     sensors = Sensors(info, picks, left_out, types, vectors, scales, calibration, axes)
     probes = _turn(probes / row_norms[:, None], axes)
-    probes = unit_probes(probes, inputs.orientations.n_orient)
+    probes = unit_probes(probes, orientations.n_orient)
     return Projected(recording, sensors, leadfield, probes)
 
 

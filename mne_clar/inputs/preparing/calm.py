@@ -3,12 +3,10 @@
 import numpy as np
 from scipy.ndimage import label
 
+from ... import tuning
 from ..._utils.types import Array
 from ...noise import Trials
 
-# Times the median power. A tenth of the baselines of real noise reach it; with twice
-# as much, spikes that begin in the baseline come out 3 mm further off.
-LOUD = 10.0
 N_COMPARED = 5  # batches, so that a blink in one or two of them does not count
 
 
@@ -26,7 +24,7 @@ def is_calm(deviations: Array) -> Array:
     levels = np.median(squares.mean(axis=0), axis=1, keepdims=True)
     power = np.median((squares / np.where(levels > 0, levels, np.inf)).mean(1), axis=0)
     events = label(power > np.median(power))[0]
-    calm[calm] = ~np.isin(events, events[power > LOUD * np.median(power)])
+    calm[calm] = ~np.isin(events, events[power > tuning.LOUD * np.median(power)])
     return calm
 
 

@@ -10,7 +10,7 @@ from ...search.artefacts import find_artefact
 from ...search.balance import eeg_correction
 from ...search.select import Selection
 from ...sensors.prepared import Prepared
-from .read import Inputs
+from .read import Inputs, Reading
 
 MAX_RESCALINGS = 3  # of the EEG's scale
 MAX_REMOVED = 1 / 4  # of the rank, as artefacts
@@ -46,16 +46,17 @@ class Corrections:
     @classmethod
     def at_first(cls, inputs: Inputs) -> "Corrections":
         """Begin with the channels that look sound."""
-        none = np.empty((len(inputs.picks), 0))
-        return cls(inputs.usable, none, MAX_RESCALINGS * inputs.options.request.refine)
+        kind, _, reading = inputs
+        n_rescalings = MAX_RESCALINGS if kind.options.request.refine else 0
+        return cls(reading.usable, np.empty((len(reading.picks), 0)), n_rescalings)
 
 
 def without_artefact(
-    inputs: Inputs, corrections: Corrections, prepared: Prepared
+    reading: Reading, corrections: Corrections, prepared: Prepared
 ) -> Corrections | None:
     """Remove the strongest field that no source makes; None if there is none."""
     sensors, kept, artefacts = prepared.sensors, corrections.kept, corrections.artefacts
-    n_removed = len(inputs.usable) - len(kept) + artefacts.shape[1]
+    n_removed = len(reading.usable) - len(kept) + artefacts.shape[1]
     if n_removed + 1 > MAX_REMOVED * prepared.problem.rank or not (
         found := find_artefact(prepared.problem, sensors.operator)
     ):
@@ -66,7 +67,7 @@ def without_artefact(
     )
     if channel is not None:
         warn(
-            f"Leaving out {sensors.names[channel]}: its {inputs.recording.measured} "
+            f"Leaving out {sensors.names[channel]}: its {reading.recording.measured} "
             'holds an artefact that no other channel records. Add it to info["bads"].'
         )
         return replace(corrections, kept=np.delete(kept, channel))

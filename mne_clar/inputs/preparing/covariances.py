@@ -16,7 +16,6 @@ from ...rhythms.band import Band
 from ...rhythms.changes import Changes, learn_from_changes
 from ...rhythms.reference import weigh_frequencies
 from ...rhythms.relative import in_proportion
-from ...sensors.prepared import RhythmTrials
 from ...sensors.trials import CHUNK_BYTES, check_finite, iter_chunks, take_channels
 from .clusters import N_MARKS, Clusters, find_overlap, marks_of
 from .dropouts import DropoutFinder, Dropouts
@@ -84,10 +83,8 @@ class BandReader:
         """Read twice: for the weights of trials and frequencies, then for the sums."""
         kept: list[Chunk | None] = []
         marks = np.zeros((len(self.layout.used), N_MARKS))
-        types, n_times = (
-            np.array(self.epochs.get_channel_types(self.picks)),
-            len(self.epochs.times),
-        )
+        types = np.array(self.epochs.get_channel_types(self.picks))
+        n_times = len(self.epochs.times)
         finder = DropoutFinder(types, self.layout, n_times, self.band.parts)
         chunks = _keeping(self._coefficients(None if self.dropouts else finder), kept)
         layout, weights, log_power, slow = self._survey(chunks, marks)
@@ -121,7 +118,6 @@ class BandReader:
             scatter=pooled,
             clusters=clusters,
             dropouts=self.dropouts,
-            rhythm=RhythmTrials(self.epochs, self.band),
             changes=changes,
         )
 
@@ -148,10 +144,8 @@ class BandReader:
 
         The last is `Changes.slow`. The epochs' ``marks`` are filled in.
         """
-        sizes, read = (
-            Sizes(self.vectors, self.dropouts),
-            np.zeros(len(self.layout.used), bool),
-        )
+        sizes = Sizes(self.vectors, self.dropouts)
+        read = np.zeros(len(self.layout.used), bool)
         log_power = np.zeros(len(self.band.frequencies))
         slow = np.zeros((len(self.picks), len(self.picks)))
         for parts, of_eyes, indices in chunks:

@@ -93,7 +93,7 @@ class DropoutFinder:
     ) -> None:
         self._kinds = [np.flatnonzero(types == kind) for kind in sorted(set(types))]
         long = [part for part in parts if part.stop - part.start >= MIN_SAMPLES]
-        self._parts = long or [slice(0, n_times)] * (n_times >= MIN_SAMPLES)
+        self._parts = long or ([slice(0, n_times)] if n_times >= MIN_SAMPLES else [])
         self._sizes = np.full((len(layout.groups), len(self._kinds)), np.nan)
         self._largest = np.zeros(len(types))
         self._flat = defaultdict[int, dict[int, float]](dict)

@@ -106,13 +106,16 @@ class Reader:
             needs_baseline=self.epochs.baseline is None,
         )
 
+    @property
+    def _inside(self) -> slice:
+        """The window, among the samples that are read."""
+        start = self.context.start
+        return slice(self.window.start - start, self.window.stop - start)
+
     def _finder(self) -> DropoutFinder:
-        types, start = (
-            np.array(self.epochs.get_channel_types(self.picks)),
-            self.context.start,
-        )
-        window = slice(self.window.start - start, self.window.stop - start)
-        return DropoutFinder(types, self.layout, self.context.stop - start, [window])
+        types = np.array(self.epochs.get_channel_types(self.picks))
+        length = self.context.stop - self.context.start
+        return DropoutFinder(types, self.layout, length, [self._inside])
 
     def _sum(
         self,
@@ -123,8 +126,7 @@ class Reader:
         finder: DropoutFinder | None,
     ) -> _Sums | None:
         batches = plan_batches(layout, weights, clusters.numbers, self.single)
-        start, groups = self.context.start, layout.groups
-        window = slice(self.window.start - start, self.window.stop - start)
+        groups, window = layout.groups, self._inside
         sums, as_they_are = self._room_for(batches)
         # Around the average of all trials, a formula's effects would count as noise.
         scatters = [
@@ -152,10 +154,9 @@ class Reader:
                 sizes.add(trials, powers)
             if finder is not None:
                 finder.add(trials, indices)
-            for index, trial in (
-                () if as_they_are else zip(indices, trials, strict=True)
-            ):
-                batches.add(sums, index, trial)
+            if not as_they_are:
+                for index, trial in zip(indices, trials, strict=True):
+                    batches.add(sums, index, trial)
             read[indices], marks[indices] = True, marks_of(trials[..., window])
             for group, scatter in enumerate(scatters):
                 if (own := (groups[indices] == group) & (weights[indices] == 1)).any():

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import mne
 import numpy as np
+from scipy.linalg import get_blas_funcs
 
 from ..._utils.jit import kernel
 from ..._utils.messages import list_names
@@ -157,10 +158,15 @@ class Leadfield:
     ) -> Iterator[Array]:
         factors = (sensors.calibration / sensors.scales).astype(dtype)
         filters, removed = (each.astype(dtype) for each in sensors.removed())
+        subtract = get_blas_funcs("gemm", dtype=dtype)
         for block in self._in_blocks(dtype):
             block *= factors
-            block -= (block @ filters) @ removed.T
-            yield block
+            seen = (block @ filters).T  # taken off in place, without a second block
+            yield (
+                subtract(-1, removed, seen, 1, block.T, overwrite_c=True).T
+                if seen.size
+                else block
+            )
 
 
 @kernel

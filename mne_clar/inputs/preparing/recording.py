@@ -10,7 +10,6 @@ from ..._utils.messages import warn
 from ..._utils.types import Array
 from ...design.layout import Layout
 from ...noise import Noise, Trials, learn_noise
-from ...sensors.prepared import RhythmTrials
 from ...solver.statistics import Statistics
 from .clusters import Clusters
 from .dropouts import Dropouts
@@ -47,8 +46,6 @@ class Recording:
         Whether constant offsets may be left, which would be fitted.
     source : "trials" | "covariance" | "baseline" | "none"
         Where the noise is known from.
-    rhythm : RhythmTrials | None
-        What the output side needs of a band.
     """
 
     trials: Trials
@@ -62,7 +59,6 @@ class Recording:
     dropouts: Dropouts | None = None
     needs_baseline: bool = False
     source: str = "trials"
-    rhythm: RhythmTrials | None = None
 
     #: What a faulty channel spoils.
     measured = "average"

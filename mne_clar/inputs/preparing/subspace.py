@@ -88,10 +88,8 @@ def data_axes(
         Orthonormal columns.
     """
     noise = rescaling.apply(rescaling.apply(recording.noise).T)
-    mean, removed = (
-        rescaling.apply(np.concatenate(recording.trials.means, axis=1)),
-        rescaling.emptied(),
-    )
+    mean = rescaling.apply(np.concatenate(recording.trials.means, axis=1))
+    removed = rescaling.emptied()
     power = np.sum(mean**2) / mean.shape[1]
     if isinstance(rank, Integral | dict):
         removed = _beyond_rank(

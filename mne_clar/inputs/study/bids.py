@@ -61,11 +61,8 @@ def find_study(folder: Path, wanted: Mapping[str, Any]) -> tuple[Found, Found, F
         (forwards, "forward, and get the template's"),
         (covariances, "covariance, so their noise is learnt from the data"),
     ):
-        if (
-            0
-            < len(lacking := [n for n, path in found.items() if not path])
-            < len(found)
-        ):
+        lacking = [name for name, path in found.items() if not path]
+        if 0 < len(lacking) < len(found):
             warn(f"{list_names(lacking)} have no {lack}.")
     return recordings, forwards, covariances
 

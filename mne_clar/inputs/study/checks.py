@@ -21,10 +21,12 @@ from .runs import are_copies, fingerprints
 class Overview(NamedTuple):
     """What the people have in common."""
 
+    forward: Any  # that of those who have none of their own, if one serves them all
     grid: Grid | None  # the source space, if everybody has the same
     subjects: set[str | None]  # of the heads that are no template
     conditions: list[str]
     span: tuple[float, float]  # s
+    warnings: dict[str, list[str]]  # by person
 
 
 def check_members(members: list[Member], shared: Any, options: Options) -> Overview:
@@ -33,8 +35,9 @@ def check_members(members: list[Member], shared: Any, options: Options) -> Overv
     grids: dict[str, Grid | None] = {}
     designs, spans = dict[str, Design](), dict[str, Array]()
     seen: list[tuple[str, list[Array]]] = []
+    caps, warnings = list[tuple[set[Any], mne.Info]](), {}
     for member in members:
-        with faults.of(name := member.name):
+        with faults.of(name := member.name) as warnings[name]:
             for run in (runs := member.runs()):
                 _refuse_copy(name, marks := fingerprints(run), seen)
                 seen.append((name, marks))
@@ -45,9 +48,9 @@ def check_members(members: list[Member], shared: Any, options: Options) -> Overv
             grids[name] = None
             forward = shared if member.forward is None else member.forward
             if forward is None:
-                check_template(options.picked(first.info))
+                caps.append((check_template(info := options.picked(first.info)), info))
                 continue
-            grid = match_inputs(kind, open_forward(forward)).grid
+            grid = match_inputs(kind, open_forward(forward))[0].grid
             twins = (each for each in grids.values() if each and each.is_like(grid))
             grids[name] = next(twins, grid)
     distinct, usual = set(grids.values()), _usual_design(designs, faults)
@@ -57,12 +60,17 @@ def check_members(members: list[Member], shared: Any, options: Options) -> Overv
                 in_mni(own_grid, "A group of several heads")
     faults.refuse(len(members))
     subjects = {each.subject for each in distinct if each and not each.is_template}
-    if distinct == {None}:  # the template's, whatever the cap
-        info = mne.create_info(["Cz"], 1.0, "eeg")
-        with mne.use_log_level("error"):
-            distinct = {Grid.from_forward(fit_template(info)[0])}
+    if caps:
+        whole, info = max(caps, key=lambda cap: len(cap[0]))
+        with faults.of(""):  # its warnings are those of a person, and known
+            template = fit_template(info)[0]
+        faults.refuse(len(members))
+        shared = template if all(own <= whole for own, _ in caps) else None
+        if distinct == {None}:
+            distinct = {Grid.from_forward(template)}
     common = distinct.pop() if len(distinct) == 1 else None
-    return Overview(common, subjects, usual.conditions, _common_span(spans))
+    span = _common_span(spans)
+    return Overview(shared, common, subjects, usual.conditions, span, warnings)
 
 
 def _refuse_copy(

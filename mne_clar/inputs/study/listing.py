@@ -44,10 +44,8 @@ def list_members(
             f"A group needs two or more people with names of their own, got {names!r}. "
             "For one person, use fit_clar."
         )
-    forwards, covariances = (
-        _one_each(fwd, names, "fwd"),
-        _one_each(noise_cov, names, "noise_cov"),
-    )
+    forwards = _one_each(fwd, names, "fwd")
+    covariances = _one_each(noise_cov, names, "noise_cov")
     if is_path(montage) and Path(montage).expanduser().is_file():
         montage = anchored(montage)
     members = []

@@ -1,12 +1,13 @@
 """One person of a study, and what is wrong with each."""
 
 import os
-from collections.abc import Iterator
+import pickle
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import mne
 
@@ -59,6 +60,31 @@ class Member:
         if forward is None:
             forward = fit_template(options.picked(kind.parts[0].info))[0]
         return kind, open_forward(forward)
+
+
+class Shelf(Sequence[Any]):
+    """Lists each member with what was read of them, which waits in a temporary file."""
+
+    def __init__(self, members: list[Member], file: IO[bytes]) -> None:
+        self._members, self._file, self._starts = members, file, list[int]()
+
+    def append(self, kept: tuple[Any, ...]) -> None:
+        """Put away what is kept of the next member."""
+        self._starts.append(self._file.tell())
+        try:
+            pickle.dump(kept, self._file, pickle.HIGHEST_PROTOCOL)
+        except OSError as error:
+            raise OSError(
+                f"The people's data do not fit in the temporary folder ({error}). Set "
+                "the environment variable TMPDIR to a folder with more room."
+            ) from error
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def __getitem__(self, index: Any) -> Any:
+        self._file.seek(self._starts[index])
+        return self._members[index], *pickle.load(self._file)
 
 
 def open_forward(forward: Any) -> Any:

@@ -23,7 +23,7 @@ def read_participants(members: list[Member], given: Any) -> dict[str, list[Any]]
     """List each column's values, from a table that was given or lies above the data."""
     tables = dict[Path, dict[str, dict[str, str]]]()
     known = None if given is None else _read_given(given)
-    rows, lacking = [], []
+    rows = []
     for member in members:
         files = member.data if isinstance(member.data, list) else [member.data]
         file = next((each for each in files if isinstance(each, Path)), None)
@@ -33,7 +33,7 @@ def read_participants(members: list[Member], given: Any) -> dict[str, list[Any]]
                 tables[path] = _read_found(path)
             table = tables[path] if path else {}
         rows.append(next((table[each] for each in labels if each in table), {}))
-        lacking += [member.name] * (not rows[-1])
+    lacking = [each.name for each, row in zip(members, rows, strict=True) if not row]
     if lacking and (given is not None or any(rows)):
         warn(
             f"The table of participants lacks {list_names(lacking)}, so their columns "
@@ -59,8 +59,7 @@ def _read_given(given: Any) -> dict[str, dict[str, str]]:
     if not hasattr(given, "to_csv"):
         raise TypeError(
             "participants must be a pandas.DataFrame or the path of a "
-            "participants.tsv, "
-            f"got {type(given).__name__}."
+            f"participants.tsv, got {type(given).__name__}."
         )
     by_index = KEY not in given and (
         given.index.name == KEY or given.index.dtype.kind == "O"

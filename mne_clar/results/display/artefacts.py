@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._utils.messages import warn
+from ..._utils.messages import counted, warn
 from ..._utils.types import Array
 from ...search.select import Selection
 from ...sensors.prepared import Prepared
@@ -27,7 +27,7 @@ def report_artefacts(prepared: Prepared, found: Selection) -> None:
     causes = [_cause(each, times, False) for each in prepared.artefacts]
     if count := len(causes):
         warn(
-            f"The average holds an artefact, with {count} field{'s' * (count > 1)} "
+            f"The average holds an artefact, with {counted(count, 'field')} "
             "that no source in the forward can make. It was projected out, and stays "
             f"in the residual. {' '.join(sorted(set(causes) - {''})) or UNKNOWN}"
         )
@@ -88,9 +88,8 @@ def _mains(courses: Array, times: Array, of_source: bool) -> tuple[float, str]:
     frequencies = np.fft.rfftfreq(length, step)
     peak, duration = frequencies[powers.argmax()], step * len(times)
     is_mains = np.abs(peak - np.array(MAINS)).min() < 0.5 / duration
-    return (
-        peak * duration > N_PERIODS and (is_mains or not of_source)
-    ) * powers.max(), (
+    oscillates = peak * duration > N_PERIODS and (is_mains or not of_source)
+    return powers.max() if oscillates else 0.0, (
         f"It oscillates at {peak:.0f} Hz in step with the event, as the mains or a "
         "device can: use a notch or a low-pass filter."
     )

@@ -7,7 +7,6 @@ from typing import Any
 import mne
 import numpy as np
 from mne.transforms import apply_trans
-from scipy.special import stdtrit
 
 from ..._utils.types import Array
 from ...design.question import WHOLE
@@ -19,7 +18,7 @@ from ...head.template.shape import (
     shape_points,
     template_skin,
 )
-from ...trust.radius import LEVEL
+from ...trust.effects import student_reach
 from ...viz import diagnostics, group
 from ...viz.effect import plot_effect
 from ...viz.electrodes import plot_electrodes
@@ -28,7 +27,7 @@ from ...viz.scene import Courses, Scene
 from ..effects import Effect
 from ..kinds import kind_of
 from ..records.fit import Contents, Findings
-from ..records.group import Study, courses_at
+from ..records.group import Study, people_at
 from .readable import SIDES, component_name, region_name
 from .table import source_table
 
@@ -37,11 +36,9 @@ NORMAL_95 = 1.96
 
 def scene_of(found: Findings, subjects_dir: SubjectsDir = None) -> Scene:
     """Describe the sources; all time courses are signed along the same directions."""
-    activity, folder, partners = (
-        found.activity,
-        found.folder(subjects_dir),
-        found.paired_with,
-    )
+    activity = found.activity
+    folder = found.folder(subjects_dir)
+    partners = found.paired_with
     table = source_table(found, folder)
     places = [
         f"{SIDES[hemi]} {region_name(label)}".strip() if located else "not located"
@@ -105,18 +102,16 @@ def plot_group(study: Study, subjects_dir: SubjectsDir) -> Any:
     activity, kind, design = study.activity, kind_of(study), study.design
     sizes = np.linalg.norm(activity.side_by_side, axis=1)
     peaks = range(len(sizes)), sizes.argmax(axis=1) % len(activity.times)
+    fits, names = list(study.people.values()), [WHOLE, *study.conditions]
+    courses = people_at(fits, study.signs, [fit.in_window() for fit in fits])[1]
+    shown = kind.shown_per_person(design)
     values = [
-        [
-            kind.person_values(
-                fit, name, courses_at(fit, name, activity.times, signs)[peaks]
-            )
-            for name in kind.shown_per_person(design)
-        ]
-        for fit, signs in zip(study.people.values(), study.signs, strict=True)
+        [kind.person_values(fit, n, own[names.index(n)][peaks]) for n in shown]
+        for fit, own in zip(fits, courses, strict=True)
     ]
     return group.plot_group(
         scene_of(study, subjects_dir),
-        kind.group_panels(study, list(study.people.values())),
+        kind.group_panels(study, fits),
         np.swapaxes(values, 1, 2),
         kind.person_axis.format(design.per(WHOLE)),
         study.showing,
@@ -147,11 +142,7 @@ def plot_waveforms(
         if not n or not design.is_change(n) or n in design.summarised
     ]
     shown = [n for n in shown if design.per(n) == design.per(shown[0])]
-    reach = (
-        stdtrit(len(found.people) - 1, (1 + LEVEL) / 2)
-        if isinstance(found, Study)
-        else NORMAL_95
-    )
+    reach = student_reach(len(found.people)) if isinstance(found, Study) else NORMAL_95
     curves = {
         kind.name_courses(design, name)[0] or "All epochs": (
             waves.courses[names.index(name)],
@@ -159,10 +150,8 @@ def plot_waveforms(
         )
         for name in shown
     }
-    label, marks = (
-        kind.amplitude_axis.format(kind.name_courses(design, shown[0])[1]),
-        None,
-    )
+    label = kind.amplitude_axis.format(kind.name_courses(design, shown[0])[1])
+    marks = None
     if effect is not None:
         curves, alpha = effect.curves(), found.setting("alpha")
         label = kind.amplitude_axis.format(effect.per)

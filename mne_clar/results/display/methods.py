@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._utils.messages import list_names
+from ..._utils.messages import counted, list_names
 from ...head.template.shape import describe_scales
 from ...search.by_count import MAX_SOURCES
 from ...search.locations import LARGE_RADIUS, SURE
@@ -38,10 +38,9 @@ def describe_fit(fit: Contents) -> str:
     """Describe one person's fit."""
     weights = fit.trial_weights
     n_low = 0 if weights is None else int(np.sum(weights < 0.5))
-    data = (
-        f"The data were {_amount([fit])} on {_sensors([fit])}, from {window_of(fit)}"
-        + f"; {n_low} outlying epochs were weighed down" * bool(n_low)
-    )
+    data = f"The data were {_amount([fit])} on {_sensors([fit])}, from {window_of(fit)}"
+    if n_low:
+        data += f"; {n_low} outlying epochs were weighed down"
     model = [
         fit.design.sentence(fit.events),
         kind_of(fit).sentence(fit),
@@ -56,7 +55,9 @@ def describe_fit(fit: Contents) -> str:
 def describe_group(study: Study) -> str:
     """Describe a group's fit."""
     fits, kind = list(study.people.values()), kind_of(study)
-    searched = not study.given.all()
+    outcome = _outcome(study)
+    if not study.given.all():
+        outcome += "; the radii come from resampling people"
     signs = (
         "Signs were aligned by time course among people who showed a source by "
         "themselves, and by orientation otherwise"
@@ -77,8 +78,8 @@ def describe_group(study: Study) -> str:
         "each person has their own orientations and time courses",
         _model(study, _group_test(study)),
         _inexact(study),
-        signs * bool(study.signs.size and kind.has_sign),
-        _outcome(study) + "; the radii come from resampling people" * searched,
+        signs if study.signs.size and kind.has_sign else "",
+        outcome,
     ]
     return _paragraph(study, sentences)
 
@@ -126,7 +127,7 @@ def _group_test(study: Study) -> str:
 
 
 def _missing(fits: list[Contents]) -> str:
-    count = sum(fit.design.n_left_out for fit in fits)
+    count = sum(fit.design.n_missing for fit in fits)
     return f"In all, {count} epochs were left out for a missing value" if count else ""
 
 
@@ -174,11 +175,12 @@ def _amount(fits: list[Contents]) -> str:
 
 def _sensors(fits: list[Contents]) -> str:
     counts = [Counter(fit.sensors.residual.get_channel_types()) for fit in fits]
-    return " and ".join(
-        f"{_span(used)} {name}" + f" ({len(used)} people)" * (len(used) < len(fits))
-        for kind, name in SENSORS.items()
-        if (used := [own[kind] for own in counts if own[kind]])
-    )
+    parts = []
+    for kind, name in SENSORS.items():
+        if used := [own[kind] for own in counts if own[kind]]:
+            people = f" ({len(used)} people)" if len(used) < len(fits) else ""
+            parts.append(f"{_span(used)} {name}{people}")
+    return " and ".join(parts)
 
 
 def _head(fits: list[Contents]) -> str:
@@ -191,7 +193,7 @@ def _head(fits: list[Contents]) -> str:
             if len(grids) == 1
             else f", scaled to the digitised heads of {len(scaled)} people"
         )
-    heads += ["an individual forward model"] * (len(templates) < len(grids))
+    heads += ["an individual forward model"] if len(templates) < len(grids) else []
     kinds = " or ".join(sorted({grid.kind for grid in grids}))
     fixed = all(fit.activity.fixed for fit in fits)
     sizes = _span([len(grid.positions) for grid in grids])
@@ -221,7 +223,7 @@ def _estimator(fit: Contents) -> list[str]:
         return [
             f"The locations are those of {estimator}, at {fit.lambda_ratio:.3g} of the "
             "largest penalty",
-            tested * (fit.pvalues is not None),
+            "" if fit.pvalues is None else tested,
             amplitudes and f"{amplitudes}, which the package adds",
         ]
     if fit.presence is None:
@@ -240,13 +242,14 @@ def _start(fit: Contents, estimator: str) -> list[str]:
     kind = kind_of(fit)
     weights = "These sources set the weights of the frequencies"
     if fit.method == "clar" and ratio is None:
-        given = int(fit.given.sum())
+        # A person's first sources come before those of their group.
+        given = 0 if fit.in_group and fit.components else int(fit.given.sum())
         wanted = count if isinstance(count, int) else 0 if count else given
         wanted = wanted or AUTOMATIC_START
         start = (
             f"The CLaR estimator (Bertrand et al., 2019) was run on the whitened data "
             f"and {kind.scatter}, on a coarse grid, with its penalty set by dichotomy "
-            f"to give {wanted} source{'s' * (wanted != 1)}"
+            f"to give {counted(wanted, 'source')}"
         )
     else:
         start = (
@@ -279,7 +282,7 @@ def _earlier_search(fit: Contents, estimator: str) -> list[str]:
 
 def _model(found: Findings, test: str) -> str:
     given = np.count_nonzero(found.given)
-    parts = [f"{given} of the locations were given in advance"] * bool(given)
+    parts = [f"{given} of the locations were given in advance"] if given else []
     if found.in_group:
         parts = [
             "The locations were those of a group fit, which these data were part of"
@@ -337,9 +340,9 @@ def _components(listed: dict[str, list[Any]]) -> str:
 def _outcome(found: Findings) -> str:
     if not (count := len(found.activity.locations)):
         return "No source was found"
-    text = f"The result has {count} source{'s' * (count != 1)}"
+    text = f"The result has {counted(count, 'source')}"
     if n_pairs := int(np.sum(found.paired_with >= 0)) // 2:
-        text += f", among them {n_pairs} mirror pair{'s' * (n_pairs != 1)}"
+        text += f", among them {counted(n_pairs, 'mirror pair')}"
     radius = (
         np.empty(0) if found.radius is None else found.radius[np.isfinite(found.radius)]
     )

@@ -46,7 +46,7 @@ def tabulate(table: dict[str, Any], found: Findings | None) -> list[Rows]:
     )
     further = {
         "also within the radius": list(map(region_name, table["nearby_labels"])),
-        "head (mm)": _points(table, "head") * any(_points(table, "mni")),
+        "head (mm)": _points(table, "head") if any(_points(table, "mni")) else [],
     }
     located, parts = np.array(table["located"]), kind.part_cells(table, design)
     vague = {name: cells for name, cells in main.items() if name not in PLACES}
@@ -100,7 +100,9 @@ def component_name(index: int) -> str:
 
 def _main_cells(table: dict[str, Any], sizes: Cells, least_p: float) -> Cells:
     """List where each source is, how large, and how sure that is."""
-    in_mni = _points(table, "mni")
+    place, points = "MNI (mm)", _points(table, "mni")
+    if not any(points):
+        place, points = "head (mm)", _points(table, "head")
     shares = [
         "" if np.isnan(share) or given else f" ({share:.0%})"
         for share, given in zip(table["label_probability"], table["given"], strict=True)
@@ -113,11 +115,7 @@ def _main_cells(table: dict[str, Any], sizes: Cells, least_p: float) -> Cells:
             for label, share in zip(table["label"], shares, strict=True)
         ],
         "side": [SIDES[hemi] for hemi in table["hemi"]],
-        **(
-            {"MNI (mm)": in_mni}
-            if any(in_mni)
-            else {"head (mm)": _points(table, "head")}
-        ),
+        place: points,
         "radius": ["" if np.isnan(r) else f"{1e3 * r:.0f} mm" for r in table["radius"]],
         **sizes,
         **_pvalues(table, least_p),

@@ -48,12 +48,13 @@ def list_facts(contents: Contents) -> dict[str, str]:
         **kind.facts(contents),
         "Noise": noise_of(contents),
         "Method": name_method(contents),
-        "Sources": str(len(contents.activity.locations) or "none")
-        + ", symmetric" * (contents.setting("symmetric") is True),
+        "Sources": str(len(contents.activity.locations) or "none"),
         "Explained variance": f"{contents.sensors.explained_variance:.0%} of "
         + kind.explained
         + kind.explained_within,
     }
+    if contents.setting("symmetric") is True:
+        facts["Sources"] += ", symmetric"
     if contents.activity.grid.is_scaled:
         facts["Subject"] += f". {fit_shape(evoked.info).summary}"
     if contents.versions:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from mne.utils import logger
 
-from ..._utils.messages import explain, list_names, warn
+from ..._utils.messages import counted, explain, list_names, warn
 from ..._utils.types import Array
 from ...search.by_count import MAX_SOURCES
 from ...search.locations import LARGE_RADIUS, Sources
@@ -70,7 +70,7 @@ def _report_search(found: Selection, request: Request, rank: int, other: str) ->
             "activity may not be sparse: shorten the time window, or use "
             f"{other}."
         )
-    logger.info(f"Found {count} source{'s' * (count != 1)}")
+    logger.info(f"Found {counted(count, 'source')}")
 
 
 def _report_doubts(found: Selection, doubts: Doubts, alpha: float, other: str) -> None:
@@ -138,8 +138,7 @@ def _report_balance(eeg_scale: float) -> None:
     if not 1 / PLAUSIBLE_SCALE < eeg_scale < PLAUSIBLE_SCALE:
         warn(
             f"{message}. That was allowed for, and the amplitudes follow the MEG. "
-            "Check "
-            "the units of both, and the conductivities of the head model."
+            "Check the units of both, and the conductivities of the head model."
         )
     elif eeg_scale != 1:
         logger.info(f"{message}; the amplitudes follow the MEG")
@@ -228,14 +227,11 @@ def _report_people(study: Study) -> None:
         for text in fit.warnings or ():
             # Sources that are not a person's own leave much of anybody unexplained.
             if not text.startswith(("The sources leave", "The explained")):
-                causes[
-                    " ".join(PLAIN_WORDS.findall(text.split(":")[0])[:6])
-                ].setdefault(name, text)
+                cause = " ".join(PLAIN_WORDS.findall(text.split(":")[0])[:6])
+                causes[cause].setdefault(name, text)
     for texts in causes.values():
-        (first, text), who = (
-            next(iter(texts.items())),
-            _people(texts, len(study.people)),
-        )
+        first, text = next(iter(texts.items()))
+        who = _people(texts, len(study.people))
         if len(set(texts.values())) > 1:
             who += f" (the details are those of {first}; see group.fits)"
         warn(f"For {who}: {text}")

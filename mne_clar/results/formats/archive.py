@@ -257,9 +257,7 @@ def _unpack(
     (n, q), names = residuals[0].data.shape, header["conditions"]
     locations = read("locations", "iu", range(len(grid.positions) + 1))
     k, times = len(locations), read("times", "f", q)
-    grid.estimate(
-        locations, np.zeros((k, 1)), 0, 1
-    )  # fails unless they are on the grid
+    grid.identify(locations)  # fails unless they are on the grid
     for evoked in residuals:
         description = with_times(evoked, times).info["description"] or ""
         evoked.info["description"] = description.removesuffix(MARK) or None

@@ -14,12 +14,10 @@ from ..._utils.files import check_complete
 from .npz import UnreadableError, blaming
 
 ESTIMATE_ENDINGS = ("-lh.stc", "-rh.stc", "-vl.stc", "-stc.h5")
-DIPOLES, RESIDUAL, COVARIANCE, ARCHIVE = (
-    ".dip",
-    "-residual-ave.fif",
-    "-cov.fif",
-    "-fit.npz",
-)
+DIPOLES = ".dip"
+RESIDUAL = "-residual-ave.fif"
+COVARIANCE = "-cov.fif"
+ARCHIVE = "-fit.npz"
 CONDITION = "-condition-"  # and its number: a name need not suit a file system
 # Ends the description in the residual's file, so that a lost archive is noticed.
 MARK = "[saved with an mne-clar archive]"

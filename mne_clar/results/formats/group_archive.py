@@ -67,12 +67,10 @@ def write_group_archive(prefix: Path, study: Study, methods: str) -> None:
 def read_group_archive(prefix: Path) -> Study:
     """Read a group, and all its people."""
     with open_npz(Path(f"{prefix}{GROUP_ARCHIVE}"), FORMAT, VERSION) as archive:
-        header, read, grid, people = (
-            archive.header,
-            archive.read,
-            read_grid(archive),
-            {},
-        )
+        header = archive.header
+        read = archive.read
+        grid = read_grid(archive)
+        people = {}
         check_files(prefix, header["files"])
         for index, (name, known) in enumerate(header["people"].items()):
             check_files(own := person_prefix(prefix, index), {ARCHIVE: known})

@@ -18,10 +18,11 @@ LEAST_SHARE, PLAUSIBLE_LEVEL = 0.25, 9.0
 class AveragedResponse(Response):
     """As `Response`, with no trials to show the noise."""
 
-    amount, uncounted = "averages of {} epochs", "averages"
+    amount = "averages of {} epochs"
+    uncounted = "averages of an unknown number of epochs"
     scatter = "that noise"
     flipped = "trials drawn from that noise"
-    halves = ", whose halves were drawn"
+    halves = ", whose halves were simulated from their noise"
 
     def _variances(self, prepared: Prepared, rows: Array, mixes: Array) -> Array | None:
         if not prepared.problem.noise.measured:

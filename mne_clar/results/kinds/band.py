@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from typing_extensions import override
 
-from ..._utils.messages import list_names, warn
+from ..._utils.messages import counted, list_names, warn
 from ..._utils.types import Array
 from ...design.question import WHOLE, Design
 from ...rhythms.changes import NoiseOfChanges
@@ -19,7 +19,7 @@ from ..records.activity import Activity
 from ..records.components import Components
 from ..records.fit import Contents, Findings
 from ..records.rhythm import mean_rhythm, measure_rhythm
-from ..records.waveforms import Waveforms, WholeEpoch
+from ..records.waveforms import Waveforms
 from .trials import Cells, Response
 
 POWER, FREQUENCY = "power_change", "peak_frequency"
@@ -75,19 +75,15 @@ class BandPower(Response):
         limits = prepared.times[[0, -1]]
         return fields | {"components": Components(limits, found.sources.active, powers)}
 
-    def waveforms(
-        self, fit: Contents, prepared: Prepared, rows: Array, read: WholeEpoch
-    ) -> Waveforms:
+    def waveforms(self, fit: Contents, prepared: Prepared, rows: Array) -> Waveforms:
         """Take the amplitudes in the band, which span the whole epoch already."""
         assert fit.errors is not None
         return replace(fit.in_window(), errors=fit.errors)
 
     @override
     def report_faults(self, prepared: Prepared, found: Selection) -> None:
-        if count := len(
-            prepared.artefacts
-        ):  # which have no time course to name them by
-            warn(IN_BAND.format(f"{count} field{'s' * (count > 1)}"))
+        if prepared.artefacts:  # which have no time course to name them by
+            warn(IN_BAND.format(counted(len(prepared.artefacts), "field")))
         noise, located = _noise(prepared), found.sources.located
         if noise.is_widespread and len(located) and not located.any():
             warn(WIDESPREAD)
@@ -238,10 +234,8 @@ class BandPower(Response):
 
     def tested(self, fit: Contents, courses: Array, window: Array) -> Array:
         """Give one change of power for the whole window."""
-        inside, names = (
-            fit.within(fit.activity.times, *window),
-            (WHOLE, *fit.conditions),
-        )
+        inside = fit.within(fit.activity.times, *window)
+        names = (WHOLE, *fit.conditions)
         changes = [
             [
                 self.measures(fit, name, index, inside)[0]

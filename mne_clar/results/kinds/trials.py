@@ -21,7 +21,7 @@ from ..records.filtering import SpatialFilter
 from ..records.fit import Contents, Findings
 from ..records.grand_average import grand_average
 from ..records.sensors import compare_at_sensors
-from ..records.waveforms import Waveforms, WholeEpoch, measure_waveforms, part_mixes
+from ..records.waveforms import Waveforms, measure_waveforms, part_mixes
 
 # Before the name of each part: its own peak, and its value at the source's.
 OWN_PEAK, AT_PEAK = "peak_amplitude: ", "amplitude_at_peak: "
@@ -75,7 +75,7 @@ class Response:
             means = (trials.means[..., trials.window].T * layout.scales).T[:, None]
             moments = [] if spatial_filter is None else spatial_filter.matrix @ means
         if spatial_filter is not None:
-            axes = activity.linear_axes("normal" if pick_ori == "normal" else None)
+            axes = activity.linear_axes(pick_ori)
             rows = np.einsum("ka,kan->kn", axes, spatial_filter.matrix)
             errors = self._standard_errors(prepared, rows)
         return {
@@ -89,11 +89,9 @@ class Response:
             ),
         }
 
-    def waveforms(
-        self, fit: Contents, prepared: Prepared, rows: Array, read: WholeEpoch
-    ) -> Waveforms:
+    def waveforms(self, fit: Contents, prepared: Prepared, rows: Array) -> Waveforms:
         """Give the time courses of the whole epoch, through the filters ``rows``."""
-        return measure_waveforms(prepared, rows, read, fit.errors)
+        return measure_waveforms(prepared, rows, fit.errors)
 
     def _standard_errors(self, prepared: Prepared, rows: Array) -> Array | None:
         """Measure the noise of the whole and of each part, seen by some filters."""

@@ -13,9 +13,8 @@ from ...sensors.prepared import Prepared
 from .filtering import SpatialFilter
 
 COLUMNS = ("tmin", "tmax", "peak_time", "sources", "explained_variance")
-FAINT = (
-    0.01  # of the power at its peak: before and after that, a component is not listed
-)
+# Before and after it has this fraction of its peak's power, a component is not listed.
+FAINT = 0.01
 
 
 @dataclass(frozen=True, eq=False)

@@ -149,14 +149,16 @@ class Findings:
     @property
     def axes(self) -> Array:
         """The direction along which each source is `signed`."""
-        return self.activity.linear_axes(
-            "normal" if self.pick_ori == "normal" else None
-        )
+        return self.activity.linear_axes(self.pick_ori)
 
     def in_window(self) -> Waveforms:
         """Give the `courses` of the activity's own times."""
         courses = np.array([self.courses(name) for name in (WHOLE, *self.conditions)])
         return Waveforms(self.activity.times, courses, np.nan * courses)
+
+    def over_epoch(self) -> Waveforms:
+        """Give those of the whole epoch, if they were stored."""
+        return self.waveforms or self.in_window()
 
     def within(self, times: Array, tmin: float, tmax: float) -> Array:
         """Mark the ``times`` in a window, rounding to the nearest sample."""
@@ -165,8 +167,7 @@ class Findings:
 
     def signed(self, moments: Array) -> Array:
         """Measure moments along one direction per source, even for vector estimates."""
-        pick_ori = "normal" if self.pick_ori == "normal" else None
-        return self.activity.linear_values(moments, pick_ori)
+        return np.einsum("ka,...kat->...kt", self.axes, moments)
 
     def courses(self, name: str) -> Array:
         """Return the signed time courses of a part of the design, or of the whole."""

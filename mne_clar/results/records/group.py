@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ..._utils.types import Array
 from ...design.question import WHOLE
 from ...head.grid import Grid
 from ...head.group_grid import Common
 from ...search.locations import Sources
-from ...trust.radius import LEVEL, blur
+from ...trust.effects import mean_and_reach
+from ...trust.radius import blur
 from ...trust.sign_flip import count_flips
 from ..kinds import kind_of
 from .activity import Activity
@@ -59,9 +59,15 @@ class Study(Findings):
             [fit.sensors.explained_variance for fit in self.people.values()]
         )
 
+    @property
+    def is_circular(self) -> bool:
+        """Whether an effect chose any of the places."""
+        return self.design.compares and not self.given.all()
+
     def each_person(self) -> tuple[Array, Array]:
         """Give the shared times of the epoch, and each person's `Waveforms.courses`."""
-        return _people_at(list(self.people.values()), self.signs)
+        fits = list(self.people.values())
+        return people_at(fits, self.signs, [fit.over_epoch() for fit in fits])
 
     @property
     def agreement(self) -> Array:
@@ -119,8 +125,7 @@ def assemble_study(
 ) -> Study:
     """Work out the means and their intervals, which need no keeping."""
     fits = list(people.values())
-    times, tstep = _common_times(fits, [fit.activity.times for fit in fits])
-    names = list(fits[0].conditions)
+    names = [WHOLE, *fits[0].conditions]
     # What is approximate for one person is so for the group.
     first = max(fits, key=lambda fit: bool(kind_of(fit).caveat(fit)))
     own_axes, kind, sides = _axes(grid, fits), kind_of(first), signs
@@ -128,23 +133,19 @@ def assemble_study(
         sides = align(own_axes, grid.positions[locations], facts["partners"])[0]
     axes = np.einsum("pk,pka->ka", sides, own_axes)
     axes /= np.maximum(np.linalg.norm(axes, axis=1, keepdims=True), 1e-12)
-    reach = stdtrit(len(fits) - 1, (1 + LEVEL) / 2) / np.sqrt(len(fits))
+    times, courses = people_at(fits, signs, [fit.in_window() for fit in fits])
     moments, bands = {}, {}
-    for name in (WHOLE, *names):
-        both = zip(fits, signs, strict=True)
-        courses = np.array([courses_at(fit, name, times, turn) for fit, turn in both])
-        mean, spread = courses.mean(axis=0), reach * courses.std(axis=0, ddof=1)
+    for name, mean, reach in zip(names, *mean_and_reach(courses), strict=True):
         moments[name] = axes[..., None] * mean[:, None]
-        bands[name] = np.array([mean - spread, mean + spread])
+        bands[name] = np.array([mean - reach, mean + reach])
     whole, side_by_side = moments.pop(WHOLE), first.design.side_by_side
     parts = [(fit.components, fit.activity.times) for fit in fits if fit.components]
     if all(fit.waveforms for fit in fits):
-        whole_times, own = _people_at(fits, signs)
+        whole_times, own = people_at(fits, signs, [fit.over_epoch() for fit in fits])
         errors = own.std(axis=0, ddof=1) / np.sqrt(len(own))
         facts["waveforms"] = Waveforms(whole_times, own.mean(axis=0), errors)
-        facts["leakage"] = np.sqrt(
-            np.mean(np.square(np.array([fit.leakage for fit in fits])), axis=0)
-        )
+        leakages = np.array([fit.leakage for fit in fits])
+        facts["leakage"] = np.sqrt(np.mean(leakages**2, axis=0))
     return Study(
         activity=Activity(
             grid=grid,
@@ -153,7 +154,7 @@ def assemble_study(
             normals=axes,
             fixed=True,
             times=times,
-            tstep=tstep,
+            tstep=max(fit.activity.tstep for fit in fits),
             by_condition=np.array(list(moments.values())) if side_by_side else None,
         ),
         pick_ori=None,
@@ -171,47 +172,31 @@ def assemble_study(
     )
 
 
-def _common_times(fits: list[Contents], times: list[Array]) -> tuple[Array, float]:
-    """Take the slowest person's ``times``, where everybody has some."""
-    tstep = max(steps := [fit.activity.tstep for fit in fits])
-    start = max(each[0] for each in times) - tstep / 2
-    stop = min(each[-1] for each in times) + tstep / 2
-    slowest = times[steps.index(tstep)]
-    return slowest[(slowest >= start) & (slowest <= stop)], tstep
-
-
-def own_courses(fit: Contents, name: str, signs: Array) -> Array:
-    """Return a person's time courses of a part or the whole, with the group's signs."""
-    has_sign = bool(name) or fit.design.is_signed
-    return fit.courses(name) * (signs[:, None] if has_sign else 1)
-
-
 def with_signs(fit: Contents, waves: Waveforms, signs: Array) -> Waveforms:
-    """Do as `own_courses`, to all of a person's ``waves``."""
+    """Give a person's ``waves`` the group's signs."""
     courses = waves.courses * signs[:, None]
     courses[0] = courses[0] if fit.design.is_signed else waves.courses[0]
     return replace(waves, courses=courses)
 
 
-def _people_at(fits: list[Contents], signs: Array) -> tuple[Array, Array]:
-    """Give the times of the epoch that all have, and everybody's courses there."""
-    waves = [
-        with_signs(fit, fit.waveforms or fit.in_window(), own)
-        for fit, own in zip(fits, signs, strict=True)
-    ]
-    times = _common_times(fits, [each.times for each in waves])[0]
-    return times, np.array([each.at(times) for each in waves])
-
-
-def courses_at(fit: Contents, name: str, times: Array, signs: Array) -> Array:
-    """Return `own_courses` at other times."""
-    own = own_courses(fit, name, signs)
-    courses = [np.interp(times, fit.activity.times, course) for course in own]
-    return np.reshape(courses, (-1, len(times)))
+def people_at(
+    fits: list[Contents], signs: Array, waves: list[Waveforms]
+) -> tuple[Array, Array]:
+    """Give the slowest person's times that all have, and everybody's courses there."""
+    tstep = max(steps := [fit.activity.tstep for fit in fits])
+    start = max(each.times[0] for each in waves) - tstep / 2
+    stop = min(each.times[-1] for each in waves) + tstep / 2
+    times = waves[steps.index(tstep)].times
+    times, courses = times[(times >= start) & (times <= stop)], []
+    for fit, own, turns in zip(fits, waves, signs, strict=True):
+        # People may list the levels of a factor in different orders.
+        rows = [0, *(1 + list(fit.conditions).index(n) for n in fits[0].conditions)]
+        courses.append(with_signs(fit, own, turns).at(times)[rows])
+    return times, np.array(courses)
 
 
 def _axes(grid: Grid, fits: list[Contents]) -> Array:
-    """Turn the directions of `own_courses` to the group's head frame."""
+    """Turn the people's own directions to the group's head frame."""
     turned = []
     for fit in fits:
         own, turn = fit.activity.grid, np.eye(4)

@@ -60,11 +60,11 @@ def measure(
     if isinstance(found, Study):
         columns.insert(0, "person")
         for (person, fit), signs in zip(found.people.items(), found.signs, strict=True):
-            waves = with_signs(fit, fit.waveforms or fit.in_window(), signs)
+            waves = with_signs(fit, fit.over_epoch(), signs)
             rows += [(person, *row) for row in _rows(fit, waves, labels, window, mode)]
     else:
         assert isinstance(found, Contents)
-        rows = _rows(found, found.waveforms or found.in_window(), labels, window, mode)
+        rows = _rows(found, found.over_epoch(), labels, window, mode)
     table = {name: [row[i] for row in rows] for i, name in enumerate(columns)}
     if found.design.names_units:
         units = [kind.units(found.design, name) for name in table["condition"]]

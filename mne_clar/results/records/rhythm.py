@@ -30,10 +30,8 @@ def measure_rhythm(prepared: Prepared, selection: Selection) -> dict[str, Any]:
     The moments that the search found are those of the columns of a covariance, and only
     give the orientations.
     """
-    found, sensors = (
-        Activity.of(prepared, selection.sources.locations, selection.coef),
-        prepared.sensors,
-    )
+    found = Activity.of(prepared, selection.sources.locations, selection.coef)
+    sensors = prepared.sensors
     empty = as_evoked(sensors, np.zeros((len(sensors.picks), 1)), np.zeros(1), 1)
     spatial_filter = SpatialFilter.build(prepared, selection, empty.info)
     assert spatial_filter is not None
@@ -84,10 +82,8 @@ def _weights(prepared: Prepared, found: Selection) -> Array:
     assert model is not None
     seen = noise.covariances[1:] @ (np.linalg.pinv(model.fields) * model.weights).T
     fields = np.hstack([model.plain_fields[:, :count], *seen[..., :count]])
-    basis, (epochs, band) = (
-        orth(fields / np.linalg.norm(fields, axis=0)),
-        prepared.rhythm,
-    )
+    basis = orth(fields / np.linalg.norm(fields, axis=0))
+    epochs, band = prepared.rhythm
     whole, inside = np.zeros((2, len(weights)))
     for data, indices in iter_chunks(epochs):
         trials = sensors.operator @ take_channels(data, sensors.picks)

@@ -1,18 +1,14 @@
 """The sources' time courses over the whole epoch, whatever window was fitted."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
+from ... import tuning
 from ..._utils.types import Array
 from ...search.select import Selection
 from ...sensors.prepared import Prepared
-from ...trust.radius import EEG_ERROR
 
-#: From spatial filters as rows, to the times of the whole epoch, the coefficients of
-#: the design that they see, and the variance of one trial if the trials show it.
-WholeEpoch = Callable[[Prepared, Array], tuple[Array, Array, Array | None]]
 N_PLACES = 32  # around a source, at which its leakage is measured
 
 
@@ -42,11 +38,11 @@ class Waveforms:
 
 
 def measure_waveforms(
-    prepared: Prepared, rows: Array, read: WholeEpoch, errors: Array | None
+    prepared: Prepared, rows: Array, errors: Array | None
 ) -> Waveforms:
     """Filter the whole epoch with ``rows``; ``errors`` are those in the window."""
     layout, design = prepared.layout, prepared.layout.design
-    times, coefficients, variances = read(prepared, rows)
+    times, coefficients, variances = prepared.whole_epoch(prepared, rows)
     parts = (coefficients.T * layout.scales).T
     responses = np.tensordot(design.matrix, parts, 1)
     whole = design.whole(responses, prepared.response_weights)
@@ -83,7 +79,7 @@ def measure_leakage(
     assert sources.radius is not None
     for index, location in enumerate(sources.locations):
         distances = problem.space.distances(location)[problem.allowed]
-        reach = np.fmax(sources.radius[index] / 2, EEG_ERROR)
+        reach = np.fmax(sources.radius[index] / 2, tuning.EEG_ERROR)
         near = problem.allowed[distances <= max(reach, distances.min())]
         near = near[:: -(-len(near) // N_PLACES)]
         moments = axes[index] @ np.linalg.pinv(problem.directions[near])

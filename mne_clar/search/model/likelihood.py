@@ -12,7 +12,6 @@ from .space import Configuration
 
 REFLECTION = np.array([[-1], [1], [1]], np.float32)  # of a moment, in the head frame
 MAX_EYES = 2  # fields: blinks, and looking sideways
-SECOND_EYES = 0.2  # the least size of the second, against the first
 
 #: What a scan needs of the configuration that it adds to, whose covariance is C: the
 #: filters C⁻¹y and a root of what the sources take off C⁻¹; yᵀC⁻¹y; and log det C.
@@ -76,7 +75,9 @@ class Likelihood:
         parts += [
             self.rows(np.array([both]), tie)[0] for *both, tie in configuration.ties
         ]
-        return np.concatenate(parts + [self.eyes] * configuration.eyes, dtype=float)
+        if configuration.eyes:
+            parts.append(self.eyes)
+        return np.concatenate(parts, dtype=float)
 
     def _by_background(self, misfits: Array, volumes: Array) -> Array:
         """Sum the topographies' log Student densities, for each background."""
@@ -151,9 +152,7 @@ def second_moments(
         active = replace(configuration.within(index), ties=())
         own, rest = np.split(component.amplitudes(active), [len(active) * n_orient])
         own = own.reshape(len(active), n_orient, own.shape[1])
-        moments[index, np.isin(locations, active.locations)] = own @ own.transpose(
-            0, 2, 1
-        )
+        moments[index, np.isin(locations, active.locations)] = own @ own.swapaxes(1, 2)
         of_eyes.append(rest)
     return moments, of_eyes
 
@@ -170,5 +169,5 @@ def main_directions(
     eyes = components[0].eye_fields[:, : None if configuration.eyes else 0]
     if configuration.eyes:
         eyes, sizes, _ = np.linalg.svd(eyes @ np.hstack(of_eyes), False)
-        eyes = eyes[:, sizes >= SECOND_EYES * sizes[0]][:, :MAX_EYES]
+        eyes = eyes[:, sizes >= tuning.SECOND_EYES * sizes[0]][:, :MAX_EYES]
     return np.linalg.eigh(moments.sum(axis=0))[1][..., -1], eyes

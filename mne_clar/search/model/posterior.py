@@ -45,15 +45,16 @@ class Posterior:
         For each person, one for each component, on all the locations of ``space``.
     space : Space
         Where the sources may be.
-    weights : ndarray, shape (n_people,) | None
-        The factors on their log likelihoods; by default 1.
+
+    Attributes
+    ----------
+    weights : ndarray, shape (n_people,)
+        The factors on their log likelihoods; 1 unless they are set before a search.
     """
 
-    def __init__(
-        self, people: list[list[Likelihood]], space: Space, weights: Array | None = None
-    ) -> None:
+    def __init__(self, people: list[list[Likelihood]], space: Space) -> None:
         self.people, self.space, self.prior = people, space, Prior(space)
-        self.weights = np.ones(len(people)) if weights is None else weights
+        self.weights = np.ones(len(people))
         self.forced = space.mirror is not None and space.mirror.forced
         self.memory = defaultdict[str, dict[Any, Any]](dict)
         self.components = range(len(people[0]))

@@ -139,7 +139,7 @@ class Configuration:
         first, last = min(unit := list(map(int, unit))), max(unit)
         if first in self.locations or last in self.locations:
             return self
-        ties = sorted([*self.ties, *[(first, last, kind.tie)] * abs(kind.tie)])
+        ties = sorted([*self.ties, (first, last, kind.tie)] if kind.tie else self.ties)
         silences = tuple(sorted([*self.silences, *product(unit, kind.silent)]))
         return Configuration((self + unit).locations, tuple(ties), self.eyes, silences)
 

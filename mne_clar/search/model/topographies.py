@@ -15,7 +15,6 @@ from ..gain import Gain
 from ..problem import Problem
 from .likelihood import Likelihood
 
-LEAST_POWER = 0.1  # of a topography, against its noise
 # Beyond this many directions a gain holds little that would tell two locations apart.
 MAX_RANK = 80
 N_SAMPLED = 1024  # columns that stand for the brain
@@ -44,9 +43,8 @@ class Model:
     ) -> None:
         weights, eyes = weighting.weights, _eye_columns(problem)
         sample = problem.space.spread(N_SAMPLED // problem.n_orient)
-        fields = problem.columns(sample) * problem.norms[sample].repeat(
-            problem.n_orient
-        )
+        fields = problem.gain.at(sample, np.float32) * problem.norms[sample, None, None]
+        fields = fields.reshape(-1, problem.rank).T
         self._usual = (fields**2).sum(axis=1) / np.sum(fields**2)
         fields *= weights[:, None] / np.linalg.norm(fields)
         # The eyes are kept too, at about the weight of one direction of the brain.
@@ -59,18 +57,16 @@ class Model:
         self._coverage = min(len(problem.allowed) / MAX_RANK, 1)
         self._noise, self._probes = problem.noise.light(), problem.probes
         self._weighting, self._eyes, self._has_meg = weighting, eyes, problem.has_meg
-        self._directions = problem.directions
-        self._gain, self._onto, self._misfit = (
-            problem.gain,
-            self.basis,
-            tuning.LEAST_MISFIT,
-        )
+        directions = problem.directions
+        self._gain = problem.gain
+        self._onto = self.basis
+        self._misfit = tuning.LEAST_MISFIT
         if shared is not None:
-            self._directions = problem.directions[shared]
+            directions = directions[shared]
             self._gain = Gain(problem.gain.times(self.basis, shared).astype(np.float32))
             self._onto = np.eye(len(self._brain))
-            # A location that is everybody's is nobody's own, and leaves more.
-            self._misfit *= 2
+            self._misfit *= tuning.GROUP_MISFIT
+        self._to_head = _to_head(directions.astype(np.float32))
 
     def components(self, edges: Array) -> list[Likelihood]:
         """Model each component by itself, given their ``edges`` in samples."""
@@ -92,19 +88,13 @@ class Model:
         noise = self._sensor_noise + weakest.size * white
         # One rotation makes the covariance diagonal, for a background of any size.
         of_noise, turn = eigh(noise, noise + top * self._coverage * self._brain)
-        of_noise, of_error = (
-            np.clip(of_noise, np.finfo(float).eps, 1),
-            np.diag(turn.T @ white @ turn),
-        )
-        matrix, directions = np.sqrt(top) * self.basis @ turn, self._directions
-        grams = directions @ directions.transpose(0, 2, 1)
-        grams += ROUNDING**2 * np.eye(grams.shape[1])
+        of_noise = np.clip(of_noise, np.finfo(float).eps, 1)
+        of_error = np.diag(turn.T @ white @ turn)
+        matrix = np.sqrt(top) * self.basis @ turn
         likelihood = partial(
             Likelihood,
             gain=_equally_visible(self._gain.times(np.sqrt(top) * self._onto @ turn)),
-            to_head=np.linalg.solve(grams, directions)
-            .astype(np.float32)
-            .swapaxes(1, 2),
+            to_head=self._to_head,
             eyes=self._eyes.T @ matrix,
             eye_fields=self._eyes,
             turn=matrix,
@@ -166,6 +156,18 @@ class Model:
         }
 
 
+def _to_head(directions: Array) -> Array:
+    """Give the pseudo-inverse of the moments of each location's columns."""
+    if directions.shape[1] == 1:
+        return (directions / (directions**2).sum(axis=2, keepdims=True)).swapaxes(1, 2)
+    # By cofactors, which is five times faster than LAPACK on so many small matrices.
+    cofactors = np.cross(directions[:, [1, 2, 0]], directions[:, [2, 0, 1]])
+    volumes = np.einsum("ja,ja->j", directions[:, 0], cofactors[:, 0])[:, None, None]
+    is_fixed = np.abs(volumes) < ROUNDING  # a surface at loose=0, beside a volume
+    inverses = cofactors / np.where(is_fixed, 1, volumes)
+    return np.where(is_fixed, directions, inverses).swapaxes(1, 2)
+
+
 def _equally_visible(gain: Array) -> Array:
     """Give every location the median norm.
 
@@ -201,9 +203,10 @@ def _topographies(
     white = axes.T @ data
     courses = np.linalg.eigh(white.T @ white)[1][:, ::-1][:, : 2 * count]
     excess = ((white @ courses) ** 2).sum(axis=0) - noise.sum()
-    kept = max(count, np.sum(excess > max(LEAST_POWER * excess[0], 3 * noise.sum())))
+    least = max(tuning.LEAST_POWER * excess[0], 3 * noise.sum())
+    kept = max(count, np.sum(excess > least))
     plain = (data @ courses[:, :kept]).T / weighting.weights
-    return plain, np.maximum(excess[:kept], LEAST_POWER * noise.sum())
+    return plain, np.maximum(excess[:kept], tuning.LEAST_POWER * noise.sum())
 
 
 def _uncancelled(

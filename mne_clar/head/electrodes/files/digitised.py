@@ -9,7 +9,7 @@ import numpy as np
 from mne.utils import logger
 from scipy.spatial.transform import Rotation
 
-from ...._utils.files import is_unicode
+from ...._utils.files import decode
 from ...._utils.messages import list_names, warn
 from ...._utils.types import Array
 from ...template.subject import unscaled_to_head
@@ -94,13 +94,14 @@ def collect(path: Path, rows: list[Row]) -> dict[str, Array]:
         if plain_name(name) == "headshape":
             continue
         if not has_position(place):
-            unplaced += [name] * (not is_not_scalp(name))
+            unplaced.append(name)
             continue
         if not np.array_equal(places.setdefault(first, place), place):
             raise ElectrodeFileError(
                 f"Line {number} of {path} gives {name!r} a second position. Remove one."
             )
-    if places and (unplaced := [name for name in unplaced if name not in places]):
+    unplaced = [n for n in unplaced if n not in places and not is_not_scalp(n)]
+    if places and unplaced:
         warn(f"{path} has no position for {list_names(unplaced)}, which are left out.")
     return places
 
@@ -120,7 +121,7 @@ def _without_summaries(rows: list[Row]) -> list[Row]:
 
 def _check_encoding(path: Path, number: int, name: str) -> None:
     """Refuse a name that was decoded by a guess, unless it looks Western."""
-    if name.isascii() or is_unicode(path):
+    if name.isascii() or decode(path).encoding != "cp1252":
         return
     guessed = [letter for letter in name if not letter.isascii()]
     plain = sum(letter.isalpha() for letter in name if letter.isascii())

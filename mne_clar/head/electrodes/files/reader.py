@@ -31,7 +31,7 @@ def read_electrodes(
     Parameters
     ----------
     path : path-like
-        Any of the formats in the manual's page on electrodes, such as ``.elc``,
+        Any of the formats that the manual lists, such as ``.elc``,
         ``.elp``, ``.ced``, ``.bvef``, ``-dig.fif``, BIDS's ``_electrodes.tsv``, or a
         table of names and positions.
     verbose : bool | str | int | None

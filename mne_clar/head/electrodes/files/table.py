@@ -10,16 +10,7 @@ from ...._utils.files import read_text
 from ..names import plain_name
 from .digitised import Digitised, ElectrodeFileError, collect, on_sphere
 
-NAME_COLUMNS = {
-    "name",
-    "names",
-    "label",
-    "labels",
-    "site",
-    "channel",
-    "electrode",
-    "chname",
-}
+NAME_COLUMNS = re.compile("names?|labels?|site|channel|electrode|chname")
 MISSING = {"", "n/a", "na", "nan", "#n/a"}
 
 
@@ -42,17 +33,9 @@ def split_rows(path: Path) -> list[tuple[int, list[str]]]:
     ]
     texts = [line for _, line in lines]
     # A comma that only ever stands between digits, beside spaces, is a decimal one.
-    marks = [";", "\t", "|"] + [","] * any(
-        re.search(r"\D,|,\D", text) for text in texts
-    )
-    mark = next(
-        (
-            m
-            for m in marks
-            if 2 * sum(text.count(m) >= 2 for text in texts) > len(texts)
-        ),
-        None,
-    )
+    marks = ";\t|," if any(re.search(r"\D,|,\D", text) for text in texts) else ";\t|"
+    usual = (m for m in marks if 2 * sum(t.count(m) >= 2 for t in texts) > len(texts))
+    mark = next(usual, None)
     # A name may stand before three numbers with a space, and they apart with tabs.
     if mark == "\t" and all(t.count(mark) == 2 and len(t.split()) == 4 for t in texts):
         mark = None
@@ -82,9 +65,8 @@ def _columns(rows: list[tuple[int, list[str]]]) -> tuple[int, int, list[int]]:
         for wanted in (["x", "y", "z"], ["theta", "phi"]):
             if set(wanted) <= set(titles):
                 columns = [titles.index(title) for title in wanted]
-                others = [
-                    i for i, title in enumerate(titles) if title in NAME_COLUMNS
-                ] + [i for i in range(len(titles) + 1) if i not in columns]
+                others = [i for i, t in enumerate(titles) if NAME_COLUMNS.fullmatch(t)]
+                others += [i for i in range(len(titles) + 1) if i not in columns]
                 return index + 1, others[0], columns
     for index, (_, cells) in enumerate(rows):
         while cells and not cells[-1]:

@@ -36,10 +36,8 @@ def read_besa(path: Path) -> list[Stored]:
             f"{path} holds a continuous recording. Export an average; or export it as "
             "EDF, and make epochs with mne.io.read_raw and mne.Epochs."
         )
-    sidecar, n_times = (
-        path.with_suffix(".elp"),
-        int(stated[FIELDS[ending][0].casefold()]),
-    )
+    sidecar = path.with_suffix(".elp")
+    n_times = int(stated[FIELDS[ending][0].casefold()])
     types = _listed(sidecar) if sidecar.exists() else {}
     # The oldest files have no names, and some that have them do not count them.
     named = (

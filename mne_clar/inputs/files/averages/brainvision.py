@@ -112,10 +112,8 @@ def _samples(path: Path, sections: dict[str, Section], names: list[str]) -> Arra
 def _text(path: Path, settings: Section, width: int) -> tuple[Array, str]:
     """Read rows of ``width`` numbers, and the words above and before them."""
     lines, first = read_text(path).splitlines(), int(settings.get("skiplines", 0))
-    point, skips = (
-        settings.get("decimalsymbol", "."),
-        int(settings.get("skipcolumns", 0)),
-    )
+    point = settings.get("decimalsymbol", ".")
+    skips = int(settings.get("skipcolumns", 0))
     values, words = [], _cells(" ".join(lines[:first]))
     for line in filter(str.strip, lines[first:]):
         cells = _cells(line.replace(point, "."))

@@ -40,9 +40,8 @@ def read_timelocks(path: Path) -> list[Stored]:
     variables = read_matlab(path)
     found = {"average": variables} if "label" in variables else {}  # saved with -struct
     for name, value in variables.items():
-        found |= (
-            {} if name in ("elec", "grad", "hdr") else dict(_structures(name, value))
-        )
+        if name not in ("elec", "grad", "hdr"):
+            found |= dict(_structures(name, value))
     averages = [_read(path, *each) for each in found.items() if "avg" in each[1]]
     if not averages:
         fields = {name for each in found.values() for name in each}
@@ -65,15 +64,13 @@ def _structures(name: str, value: Any) -> Iterator[tuple[str, dict[str, Any]]]:
     elif isinstance(value, list) or getattr(value, "dtype", None) == np.dtype(object):
         cells = list(np.atleast_1d(value) if isinstance(value, np.ndarray) else value)
         for number, each in enumerate(cells, 1):
-            yield from _structures(name + f" {number}" * (len(cells) > 1), each)
+            yield from _structures(f"{name} {number}" if len(cells) > 1 else name, each)
 
 
 def _read(path: Path, name: str, timelock: dict[str, Any]) -> Stored:
     names, times = texts(timelock["label"]), np.ravel(timelock["time"]).astype(float)
-    if (order := timelock.get("dimord", "chan_time")) not in (
-        "chan_time",
-        "rpt_chan_time",
-    ):
+    order = timelock.get("dimord", "chan_time")
+    if order not in ("chan_time", "rpt_chan_time"):
         raise OtherContentError(
             f"{name} in {path} is ordered as {order}. Save one of chan_time."
         )
@@ -134,9 +131,7 @@ def _volts(path: Path, data: Array, units: list[str]) -> Array | float:
     if (known := usable & np.isfinite(factors)).any():
         stated = np.median((sizes * factors)[known])
         if LEAST_MICROVOLTS * MICROVOLT < stated < MOST_VOLTS:
-            return np.where(np.isnan(factors), np.median(factors[known]), factors)[
-                :, None
-            ]
+            return np.nan_to_num(factors, nan=np.median(factors[known]))[:, None]
     if MOST_VOLTS < size < LEAST_MICROVOLTS:
         warn(
             f"{path} states no usable unit, and its channels vary by {size:.1g}, which "
