@@ -50,7 +50,7 @@ REMOVALS: dict[str, dict[str, Any]] = {
     "the removal of artefacts": {
         "inputs.preparing.corrections.find_artefact": lambda *_: None
     },
-    "leaving loud samples out of the noise": {"inputs.preparing.calm.LOUD": np.inf},
+    "leaving loud samples out of the noise": {"tuning.LOUD": np.inf},
     "whitening in time": {
         "noise.spectra.with_floor": lambda power: np.full_like(power, power.mean())
     },
@@ -133,7 +133,9 @@ def _change(errors: Array, default: Array) -> str:
     """Give the mean difference and its standard error; bold if it is twice that."""
     change = errors - default
     mean, error = change.mean(), change.std(ddof=1) / np.sqrt(len(change))
-    text = f"{mean:+.1f} ± {error:.1f}".replace("-", "−")
+    if max(abs(mean), error) < 0.05:
+        return "0"
+    text = f"{mean:+.1f} ({error:.1f})".replace("-", "−")
     return f"**{text}**" if abs(mean) > 2 * error else text
 
 
@@ -142,7 +144,9 @@ def ablation() -> dict[str, str]:
     spread(heads.head, zip(heads.NUMBERS))  # once each, rather than in every worker
     seeds = range(FIRST_SEED, FIRST_SEED + N_FAULTY_SEEDS)
     averages = [("hand", name) for name in eeg.SOMATOSENSORY]
-    averages += [each for name in studies.STUDIES for each in textbook.held_out(name)]
+    averages += [
+        each for name in studies.STUDIES for each in textbook.later_people(name)
+    ]
     columns = {
         "Planted": [(_planted, *task) for task in planted.tasks(1)],
         "Sequences": [(_sequence, *task) for task in sequences.tasks(1)],
@@ -163,12 +167,5 @@ def ablation() -> dict[str, str]:
         [f"Without {name}", *map(_change, errors[name], errors[DEFAULT])]
         for name in REMOVALS
     ]
-    kinds, column = np.array([t[1] for t in columns["Awkward"]]), 3
-    for row, name in zip(rows, errors, strict=True):
-        own, default = errors[name][column], errors[DEFAULT][column]
-        worst = max(set(kinds), key=lambda k: (np.mean((own - default)[kinds == k]), k))
-        change = _change(own[kinds == worst], default[kinds == worst])
-        row.append(f"{worst}: {change}" if name in REMOVALS and "*" in change else "")
     header = ["Error (mm)", *(f"{name} ({len(own)})" for name, own in columns.items())]
-    header.append("The awkward kind that loses most, if clearly")
     return {"ablation": table(header, rows)}

@@ -22,7 +22,6 @@ from .scenarios import BEYOND, SEVEN, Case, simulate
 COMPARED = [
     "apply_clar",
     "rap_music",
-    "trap_music",
     "iterative mixed_norm",
     "gamma_map",
     "plain scan",
@@ -108,7 +107,7 @@ def _plot(means: dict[str, Array], path: Path) -> None:
     ax.set_xticks(range(len(means)), [name.replace(", ", ",\n") for name in means])
     ax.set_ylabel("Localisation error (mm)")
     ax.spines[["top", "right"]].set_visible(False)
-    figure.legend(ncols=6, frameon=False, loc="outside upper center")
+    figure.legend(ncols=len(COMPARED), frameon=False, loc="outside upper center")
     figure.savefig(path, dpi=100)
 
 
@@ -117,15 +116,9 @@ def labs(pictures: Path) -> dict[str, str]:
     seeds = range(FIRST_SEED, FIRST_SEED + N_SEEDS)
     means = _means(COMPARED, simulate_lab, LABS, seeds)
     _plot(means, pictures / "accuracy.png")
-    means["**Mean of those ten**"] = np.mean(list(means.values()), axis=0)
+    means = {"The figure's ten kinds": np.mean(list(means.values()), axis=0)}
     means |= _means(COMPARED, simulate_lab, FURTHER_LABS, seeds)
-    (dipole,) = _means(
-        ["fit_dipole"], simulate_lab, {"": FURTHER_LABS["one source"]}, seeds
-    )[""]
-    return {
-        "labs": f"{solver_table('Error (mm)', COMPARED, means)}\n\nOn one source, "
-        f"`fit_dipole` is {dipole:.1f} mm off."
-    }
+    return {"labs": solver_table("Error (mm)", COMPARED, means)}
 
 
 def real() -> dict[str, str]:
@@ -136,8 +129,13 @@ def real() -> dict[str, str]:
         for person in others
         for seed in (0, 1)
     ]
+    everyone = range(eeg.N_PEOPLE)
     rows = {
         "Planted in real EEG": np.mean(spread(_errors, tasks), axis=0),
+        "Real N1, from the textbook's location": np.mean(
+            spread(_errors, [(ON_EEG, people.n1, person) for person in everyone]),
+            axis=0,
+        ),
     }
     for name, arguments in PHANTOMS.items():
         rows[f"Phantom, {name}"] = np.r_[
@@ -155,17 +153,21 @@ def _phantom(band_pass: bool, seed: int) -> list[float]:
 
 def phantom_draws() -> dict[str, str]:
     """Fit the phantom under several draws of its added variation."""
-    rows, seeds = [], range(FIRST_SEED, FIRST_SEED + N_PHANTOM_DRAWS)
-    for name, band_pass in (("Not filtered", False), ("130 to 170 Hz", True)):
-        given, counted = np.transpose(spread(_phantom, [(band_pass, s) for s in seeds]))
-        rows.append([name, f"{given.mean():.1f}", f"{counted.mean():.1f}"])
-    header = ["Phantom, 10% variation", "With the count (mm)", "Without it (mm)"]
-    return {"phantom": table(header, rows)}
+    seeds = range(FIRST_SEED, FIRST_SEED + N_PHANTOM_DRAWS)
+    plain, filtered = (
+        np.mean(spread(_phantom, [(band_pass, seed) for seed in seeds]), axis=0)
+        for band_pass in (False, True)
+    )
+    return {
+        "phantom": f"Over {len(seeds)} others, our mean error is {plain[0]:.1f} mm, or "
+        f"{filtered[0]:.1f} mm from 130 to 170 Hz. Without the count it is "
+        f"{plain[1]:.1f} and {filtered[1]:.1f} mm."
+    }
 
 
 def same_head() -> dict[str, str]:
     """Run the best case: the fitted head made the data, and every trial is alike."""
     means = _means(SAME_HEAD, simulate, SEVEN, SAME_HEAD_SEEDS)
-    means["**Mean of those seven**"] = np.mean(list(means.values()), axis=0)
+    means = {"Seven usual kinds": np.mean(list(means.values()), axis=0)}
     means |= _means(SAME_HEAD, simulate, BEYOND, SAME_HEAD_SEEDS[:5])
     return {"same head": solver_table("Error (mm)", SAME_HEAD, means)}

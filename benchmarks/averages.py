@@ -1,7 +1,5 @@
 """Fits of averages alone, beside MNE's solvers."""
 
-from dataclasses import replace
-
 import mne
 import numpy as np
 from mne.beamformer import rap_music
@@ -14,17 +12,16 @@ from recordings import eeg, sample, studies
 from recordings.folder import data_file
 
 from .accuracy import both_ways, errors, solver_table
-from .brains import Brain, simulate_brain
 from .page import table
 from .peers import mxne
 from .people import background
 from .running import FIRST_SEED, spread
 from .scenarios import Case
-from .textbook import held_out, study_forward
+from .textbook import later_people, study_forward
 from .trust import places
 
-N_SEEDS, N_NULLS = 20, 100
-SOLVERS = ["ours, baseline", "ours, `noise_cov`", "rap_music", "mixed_norm"]
+N_SEEDS = 20
+SOLVERS = ["fit_clar", "rap_music", "mixed_norm"]
 COVARIANCES = ["None", "Own baseline", "Its diagonal", "Ad hoc", "Of two epochs"]
 # The window (s), and the textbook's locations in MNI space (m).
 REAL = {
@@ -44,27 +41,6 @@ def _theirs(
     return [np.array(music), mxne(case, 1)[0]]
 
 
-def _average(brain: Brain, seed: int) -> tuple[Case, mne.Evoked, mne.Covariance]:
-    case = simulate_brain(brain, seed)
-    return case, case.epochs.average(), mne.compute_covariance(case.epochs, tmax=0)
-
-
-def _counts(brain: Brain, seed: int) -> list[int]:
-    case, evoked, cov = _average(brain, seed)
-    fits = (fit_clar(evoked, case.forward, noise_cov=noise) for noise in (None, cov))
-    return [len(fit.dipoles) for fit in fits]
-
-
-def _simulated(brain: Brain, seed: int) -> list[float]:
-    case, evoked, cov = _average(brain, seed)
-    fits = (fit_clar(evoked, case.forward, 2, noise_cov=noise) for noise in (None, cov))
-    found = [
-        *map(places, fits),
-        *_theirs(evoked.crop(0), case.forward, cov, case.positions),
-    ]
-    return [both_ways(case.positions, each) for each in found]
-
-
 def _real(name: str) -> list[float]:
     evoked = mne.read_evokeds(data_file(f"eeg/{name}-ave.fif"), 0)
     (tmin, tmax), textbook = REAL[name]
@@ -74,7 +50,7 @@ def _real(name: str) -> list[float]:
     cov, window = mne.make_ad_hoc_cov(evoked.info), evoked.copy().crop(tmin, tmax)
     ours = both_ways(truth, places(fit))
     theirs = (both_ways(truth, each) for each in _theirs(window, forward, cov, truth))
-    return [ours, np.nan, *theirs]
+    return [ours, *theirs]
 
 
 def _sample(condition: str) -> list[str]:
@@ -125,38 +101,25 @@ def in_real_noise() -> dict[str, str]:
     seeds = range(2 * FIRST_SEED, 2 * FIRST_SEED + N_SEEDS)  # the first set a margin
     tasks = [(person, seed) for person in range(eeg.N_PEOPLE) for seed in seeds]
     shares = [f"{each:.1%}" for each in np.mean(spread(_real_noise, tasks), axis=0)]
-    people = [each for study in studies.STUDIES for each in held_out(study)]
+    people = [each for study in studies.STUDIES for each in later_people(study)]
     radii = np.concatenate(spread(_radius, people))
     return {
         "real noise": table(
             ["Covariance", *COVARIANCES], [[f"Of {len(tasks)}, with a source", *shares]]
         )
-        + f"\n\nWith two sources in the window of {len(people)} held-out people's real "
+        + f"\n\nWith two sources in the window of {len(people)} people's real "
         f"averages, the median radius is {np.median(radii):.0f} mm, and "
         f"{np.mean(radii > 60):.0%} are over 60 mm."
     }
 
 
 def averages() -> dict[str, str]:
-    """Fit simulated and real averages, and averages of noise."""
-    brain, seeds = Brain(singles=2), range(FIRST_SEED, FIRST_SEED + N_NULLS)
-    tasks = [(brain, seed) for seed in seeds[:N_SEEDS]]
-    counts, apart = (np.array(spread(run, tasks)) for run in (_counts, _simulated))
-    silent = replace(brain, amplitudes=(0, 0))
-    alarms = np.array(spread(_counts, [(silent, seed) for seed in seeds])) > 0
-    median, faces = spread(_real, [(name,) for name in REAL])
-    rows = {
-        "Simulated: two unrelated": apart.mean(axis=0),
-        "Real median nerve: from the textbook's location": median,
-        "Real faces: from the textbook's two places": faces,
-    }
+    """Fit real averages of EEG and MEG."""
+    names = ["Median nerve", "Faces"]
+    rows = dict(zip(names, spread(_real, zip(REAL)), strict=True))
     conditions = ["Left Auditory", "Right Auditory", "Left visual", "Right visual"]
     return {
-        "averages": solver_table("Error (mm)", SOLVERS, rows)
-        + "\n\nFrom the baseline and from a covariance, the count is right in "
-        + "{:.0%} and {:.0%} of the simulations. ".format(*np.mean(counts == 2, axis=0))
-        + "Of {} averages of noise, {} and {} ".format(N_NULLS, *alarms.sum(axis=0))
-        + "report a source.",
+        "averages": solver_table("From the textbook's location (mm)", SOLVERS, rows),
         "sample": table(
             ["Response", "MNI (mm)", "Radius (mm)", "From Xfit's dipole (mm)"],
             spread(_sample, [(condition,) for condition in conditions]),

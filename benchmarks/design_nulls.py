@@ -10,14 +10,13 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
-from scipy.stats import binomtest
 
 from mne_clar import apply_clar
 from mne_clar._utils.types import Array
 from mne_clar.datasets import template_forward
 from recordings import hands
 
-from .page import table
+from .page import rate, table
 from .running import FIRST_SEED, spread
 
 N_RUNS, N_EACH = 300, 10  # in all; for each person and habit
@@ -167,10 +166,7 @@ def _alarms(first: int) -> list[list[int]]:
 
 
 def _rate(alarms: int) -> str:
-    if alarms < 0:
-        return ""
-    low, high = binomtest(alarms, N_RUNS).proportion_ci()
-    return f"{alarms / N_RUNS:.1%} ({100 * low:.0f}–{100 * high:.0f})"
+    return "" if alarms < 0 else rate(alarms, N_RUNS)
 
 
 def false_alarms() -> dict[str, str]:

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+from scipy.stats import binomtest
 from threadpoolctl import threadpool_info
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -15,8 +16,13 @@ DOCS = Path(__file__).parents[1] / "docs"
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Format a Markdown table."""
     lines = [header, ["---"] * len(header), *rows]
-    text = "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
-    return text.replace(" ± ", "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}")
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+
+
+def rate(alarms: int, n_runs: int) -> str:
+    """Format a rate of false alarms with its 95% interval."""
+    low, high = binomtest(int(alarms), n_runs).proportion_ci()
+    return f"{alarms / n_runs:.1%} ({100 * low:.0f}–{100 * high:.0f})"
 
 
 def publish(page: Path, sections: dict[str, str]) -> None:

@@ -8,14 +8,14 @@ from functools import lru_cache, partial
 import mne
 import numpy as np
 from invert.solvers.music.alternating_projections import SolverAlternatingProjections
-from mne.beamformer import rap_music, trap_music
+from mne.beamformer import rap_music
 from mne.inverse_sparse import gamma_map, mixed_norm
 from mne.minimum_norm import apply_inverse, make_inverse_operator
 from scipy.spatial import KDTree
 
 import mne_clar
 from mne_clar._utils.types import Array
-from recordings.folder import data_file, remembered
+from recordings.folder import remembered
 
 from .scenarios import Case
 
@@ -140,12 +140,10 @@ def gamma(case: Case) -> Found:
     return found
 
 
-def music(case: Case, solver: Callable[..., list[mne.Dipole]] = rap_music) -> Found:
-    """Call `rap_music` or `trap_music`."""
-    call, count = (
-        partial(solver, average(case), case.forward, case.cov),
-        len(case.positions),
-    )
+def music(case: Case) -> Found:
+    """Call `rap_music`."""
+    call = partial(rap_music, average(case), case.forward, case.cov)
+    count = len(case.positions)
     try:
         dipoles = call(count)
     except ValueError:  # MNE fails if it has chosen one location twice
@@ -154,16 +152,6 @@ def music(case: Case, solver: Callable[..., list[mne.Dipole]] = rap_music) -> Fo
         np.array([dipole.pos[0] for dipole in dipoles]),
         np.array([dipole.amplitude for dipole in dipoles]),
     )
-
-
-def dipole(case: Case) -> Found:
-    """Call `fit_dipole` at the whitened peak, in the sample subject's head."""
-    evoked = average(case)
-    peak = evoked.times[mne.whiten_evoked(evoked, case.cov).data.std(axis=0).argmax()]
-    surfaces = mne.read_bem_surfaces(data_file("sample/sample-1280-1280-1280-bem.fif"))
-    bem, trans = mne.make_bem_solution(surfaces[-1:]), case.forward["mri_head_t"]
-    found = mne.fit_dipole(evoked.crop(peak, peak), case.cov, bem, trans)[0]
-    return found.pos, found.amplitude[:, None]
 
 
 def scan(case: Case) -> Found:
@@ -176,10 +164,8 @@ def scan(case: Case) -> Found:
     left, sizes, _ = np.linalg.svd(whitener @ evoked.data, full_matrices=False)
     data, places, fields = (left * sizes)[:, : 3 * count], [], []
     for _ in range(3 * count):
-        places, fields = (
-            places[-count + 1 :][: count - 1],
-            fields[-count + 1 :][: count - 1],
-        )
+        places = places[-count + 1 :][: count - 1]
+        fields = fields[-count + 1 :][: count - 1]
         basis = np.linalg.qr(np.reshape(fields, (-1, len(data))).T)[0]
         free = gain - gain @ basis @ basis.T
         gram = free @ free.transpose(0, 2, 1)
@@ -244,15 +230,12 @@ SOLVERS: dict[str, Callable[[Case], Found]] = {
     "apply_clar": clar,
     "refine=False": partial(clar, refine=False),
     "rap_music": music,
-    "trap_music": partial(music, solver=trap_music),
     "iterative mixed_norm": partial(mxne, n_mxne_iter=10),
     "gamma_map": gamma,
-    "fit_dipole": dipole,
     "plain scan": scan,
     "alternating projections": alternating,
     "eLORETA's peaks": eloreta,
 }
-QUICK = ["apply_clar", "rap_music", "alternating projections", "eLORETA's peaks"]
 OURS = ("apply_clar", "refine=False")
 
 

@@ -1,7 +1,5 @@
 """Real EEG: people's own responses, and dipoles planted in their noise."""
 
-from dataclasses import replace
-
 import mne
 import numpy as np
 
@@ -32,11 +30,9 @@ def background(person: int, rng: np.random.Generator) -> Array:
 
 def planted(person: int, seed: int) -> Case:
     """Add two dipoles of 12 nAm, which vary by 40%, to a person's background."""
-    rng, real, (gain, positions) = (
-        np.random.default_rng([person, seed]),
-        pictures(person),
-        _visible_fields(),
-    )
+    rng = np.random.default_rng([person, seed])
+    real = pictures(person)
+    gain, positions = _visible_fields()
     sites = draw_apart(positions, 2, rng)
     latencies, widths = rng.uniform((0.12, 0.012), (0.25, 0.03), (2, 2)).T
     courses = faults.varying_responses(
@@ -52,15 +48,8 @@ def planted(person: int, seed: int) -> Case:
     )
 
 
-def half(person: int, start: int) -> Case:
-    """Take the even or the odd trials of the N1, whose two sources are unknown."""
-    unknown = np.full((2, 3), np.nan)
-    return Case(
-        pictures(person)[start::2], forward("pictures"), None, unknown, unknown, 0.2, N1
-    )
-
-
 def n1(person: int) -> Case:
-    """Take all the trials of the N1, with the textbook's locations for its sources."""
-    textbook = mne.transforms.apply_trans(forward("pictures")["mri_head_t"], N1_PLACES)
-    return replace(half(person, 0), epochs=pictures(person), positions=textbook)
+    """Take the N1, with the textbook's locations for its sources."""
+    head = forward("pictures")
+    textbook = mne.transforms.apply_trans(head["mri_head_t"], N1_PLACES)
+    return Case(pictures(person), head, None, textbook, textbook, 0.2, N1)

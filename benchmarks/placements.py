@@ -9,7 +9,7 @@ from mne.transforms import apply_trans
 
 from mne_clar._utils.types import Array
 from mne_clar.datasets import template_forward
-from mne_clar.trust.radius import TEMPLATE_ERRORS
+from mne_clar.tuning import TEMPLATE_ERRORS
 from recordings import heads, sample
 
 from .page import table
@@ -68,13 +68,13 @@ def placements() -> dict[str, str]:
     rows = []
     for way, name in WAYS.items():
         # The sample subject's cap has no standard names.
-        numbers = [*heads.NUMBERS, *[None] * (way != "names")]
+        numbers = heads.NUMBERS if way == "names" else [*heads.NUMBERS, None]
         errors = np.array(spread(_errors, product([way], numbers)))
         rows.append(
             [
                 name,
                 f"{errors[: len(heads.NUMBERS)].mean():.1f}",
-                f"{errors[-1].mean():.1f}" * (way != "names"),
+                "" if way == "names" else f"{errors[-1].mean():.1f}",
                 f"{np.quantile(errors, 0.95):.1f}",
                 f"{1e3 * TEMPLATE_ERRORS.get(way, TEMPLATE_ERRORS['eeg']):.0f}",
             ]

@@ -127,17 +127,14 @@ def real_heads() -> dict[str, str]:
     """Fit each kind of response in each head, with no count given."""
     spread(heads.head, zip(heads.NUMBERS))  # once each, rather than in every worker
     seeds = range(FIRST_SEED, FIRST_SEED + N_SEEDS)
+    on_eeg = product(RESPONSES, heads.NUMBERS, (False, True), seeds)
+    on_meg = product(heads.NUMBERS, RESPONSES, seeds)
     runs = {
-        name: spread(_judge, product([name], heads.NUMBERS, (False, True), seeds))
-        for name in RESPONSES
+        "EEG": spread(_judge, on_eeg),
+        "MEG": spread(_judge, [(name, n, True, s, True) for n, name, s in on_meg]),
     }
-    runs["**All four**"] = sum(runs.values(), [])
-    tasks = product(heads.NUMBERS, RESPONSES, seeds)
-    runs["**All four, in MEG**"] = spread(
-        _judge, [(name, number, True, seed, True) for number, name, seed in tasks]
-    )
     header = [
-        "Response",
+        "Sensors",
         "Error (mm)",
         "Right count",
         "Median radius (mm)",

@@ -5,14 +5,13 @@ from typing import Any
 
 import mne
 import numpy as np
-from scipy.stats import binomtest
 
 from mne_clar import apply_clar, fit_group
 from mne_clar._utils.types import Array
 from mne_clar.datasets import template_forward
 from recordings import hands
 
-from .page import table
+from .page import rate, table
 from .running import FIRST_SEED, spread
 
 N_RUNS, N_STUDIES = 300, 100
@@ -121,7 +120,6 @@ def false_alarms() -> dict[str, str]:
     for name in [*NULLS, *STUDIES]:
         count = N_STUDIES if name in STUDIES else N_RUNS
         alarms = sum(spread(_alarm, [(name, FIRST_SEED + n) for n in range(count)]))
-        low, high = binomtest(alarms, count).proportion_ci()
-        rows.append([name, count, f"{alarms / count:.1%}", f"{low:.1%}–{high:.1%}"])
-    header = ["No change, or no peak", "Runs", "False alarms", "95% interval"]
+        rows.append([name, count, rate(alarms, count)])
+    header = ["No change, or no peak", "Runs", "False alarms (95% interval)"]
     return {"rhythm-nulls": table(header, rows)}

@@ -33,7 +33,7 @@ KINDS = {
     "MEG": ("meg", (0.2, 0.7), WIDE),
 }
 FACTORS = (0.4, 0.4, 2.5)  # on the power after the event: two losses for each gain
-SOLVERS = ("CLaR", "DICS", "LCMV", "Fixed guess")
+SOLVERS = ("mne-clar", "DICS", "LCMV", "Fixed guess")
 Case = tuple[mne.BaseEpochs, mne.Forward, Array, dict[str, Any]]
 
 
@@ -113,7 +113,7 @@ def _alpha(person: int) -> Case:
 
 
 def _locate(sign: int, make: Any, *arguments: Any) -> tuple[Array, list[Array], Array]:
-    """Give the truth, each solver's sources, and CLaR's radii in m.
+    """Give the truth, each solver's sources, and our radii in m.
 
     The beamformers are told the count, and the ``sign`` of the change unless that is 0.
     """
@@ -133,7 +133,7 @@ def _row(name: str, runs: list[Any], score: Any = both_ways) -> list[str]:
     covered = [cdist(found[0], truth).min(axis=1) <= r for truth, found, r in runs]
     return [
         f"{name} ({len(runs)})",
-        *(f"{np.median(own):.0f}; {own.mean():.0f}" for own in scores.T),
+        *(f"{own.mean():.0f}" for own in scores.T),
         f"{np.mean(counts[:, 0] == counts[:, 1]):.0%}",
         f"{np.mean(counts[:, 0] == 0):.0%}",
         f"{np.concatenate(covered).mean():.0%}",

@@ -3,6 +3,7 @@
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from time import process_time
 
 import mne
 import numpy as np
@@ -65,9 +66,6 @@ def _default_calls(seed: int) -> dict[str, Callable[[], object]]:
         "`n_sources=2`, two conditions": partial(
             call, two, n_sources=2, conditions=["a", "b"]
         ),
-        "`n_sources=2`, `symmetric=False`": partial(
-            call, case.epochs, n_sources=2, symmetric=False
-        ),
     }
 
 
@@ -77,29 +75,53 @@ def default_call() -> dict[str, str]:
     with threadpool_limits(1):
         for seed in SEEDS:
             calls = _default_calls(seed)
-            times.append(race(*calls.values(), repeats=3))
+            times.append(race(*calls.values(), repeats=7))
         memory = [peak_memory(call) for call in calls.values()]
-    theirs, counted, auto = np.transpose(times)[:3]
+    theirs = np.transpose(times)[0]
     rows = [
         [
             name,
             f"{1e3 * np.median(own):.0f}",
             _ratio(theirs / own),
-            f"{np.median(own / (auto if 'auto' in name else counted)):.1f}×" * (i > 2),
             f"{peak / 1e6:.0f}",
         ]
-        for i, (name, own, peak) in enumerate(
-            zip(calls, np.transpose(times), memory, strict=True)
-        )
+        for name, own, peak in zip(calls, np.transpose(times), memory, strict=True)
     ]
     header = [
         "Call",
         "ms",
         "Faster than `mixed_norm`",
-        "Time against the plain call",
         "Peak memory (MB)",
     ]
     return {"default": table(header, rows)}
+
+
+def against_sure() -> dict[str, str]:
+    """Time the same job in MNE: from the epochs, and with no penalty given."""
+    rows = []
+    for seed in SEEDS:
+        case = simulate_lab(LABS["MEG"], seed)
+        ours = partial(mne_clar.apply_clar, case.epochs, case.forward)
+        with threadpool_limits(1):
+            (own,), start = race(ours, repeats=3), process_time()
+            cov = mne.compute_covariance(case.epochs, tmax=0, method="shrunk")
+            evoked = case.epochs.average()
+            stc = mixed_norm(
+                evoked, case.forward, cov, "sure", depth=peers.DEPTH, random_state=0
+            )
+            seconds = process_time() - start
+        counts = f"{len(stc.data)}; {len(ours().data)}"
+        rows.append(
+            [seed, f"{seconds:.0f}", f"{own:.2f}", f"{seconds / own:.0f}×", counts]
+        )
+    header = [
+        "Seed",
+        "MNE (s)",
+        "Ours (s)",
+        "Faster",
+        "Sources found, of two: MNE; ours",
+    ]
+    return {"sure": table(header, rows)}
 
 
 def against_mixed_norm() -> dict[str, str]:

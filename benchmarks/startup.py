@@ -75,10 +75,8 @@ def startup() -> dict[str, str]:
     ]
     with TemporaryDirectory() as out:
         eeg.pictures(0).save(path := f"{out}/sub-epo.fif")
-        floor, files = (
-            _seconds(sys.executable, "-c", READ, path),
-            _save_study(Path(out)),
-        )
+        floor = _seconds(sys.executable, "-c", READ, path)
+        files = _save_study(Path(out))
         script, results = (sys.executable, "-c", FIT, path), ("--overwrite", "--out")
         seconds = {
             "`mne-clar --help`": _seconds(COMMAND, "--help"),

@@ -1,4 +1,4 @@
-"""`fit_group` in real EEG: real studies, false alarms, and tests of its measures."""
+"""`fit_group` in real EEG: low electrodes, false alarms, and tests of its measures."""
 
 from functools import cache
 
@@ -12,15 +12,20 @@ from mne_clar._utils.types import Array
 from mne_clar.datasets import template_forward
 from recordings import eeg, studies
 
-from .accuracy import both_ways
+from .accuracy import errors
 from .groups import in_mni
 from .page import table
+from .peers import mirror_pair
 from .people import background
 from .running import FIRST_SEED, spread
-from .textbook import GUESS
+from .textbook import study_forward
 
 N_NULLS, N_LEVELS, N_TRIALS = 100, 100, 40
 DELAY = 0.05  # s
+FACES = {
+    "Faces, 130 to 170 ms": studies.Study({"faces": 1}, (0.13, 0.17), studies.FUSIFORM),
+    "Faces minus cars, 110 to 150 ms": studies.STUDIES["faces-cars"],
+}
 MIRROR = np.array([(-1, 1, 1), (1, 1, 1)])
 
 
@@ -29,13 +34,32 @@ def _forward() -> mne.Forward:
     return template_forward(eeg.pictures(0).info, "ico3")
 
 
-def _real(name: str) -> list[str]:
-    study, people, cells = studies.STUDIES[name], studies.responses(name), []
-    for tmin, tmax in (study.window, (None, None)):
-        found = in_mni(fit_group(people, tmin=tmin, tmax=tmax))
-        cells.append(f"{both_ways(study.places, found):.0f} ({len(found)})")
-    guess = f"{both_ways(study.places, GUESS):.0f}"
-    return [f"{name} ({len(people)})", *cells, guess]
+def _n170(name: str) -> list[list[str]]:
+    """Fit the face study as a group, and its grand average with a plain pair."""
+    study = FACES[name]
+    people, (tmin, tmax) = studies.responses("faces-cars", study), study.window
+    group = fit_group(people, tmin=tmin, tmax=tmax)
+    forward, grand = study_forward("faces-cars"), mne.grand_average([*people.values()])
+    pair = mirror_pair(grand.crop(tmin, tmax), forward)
+    pair = apply_trans(np.linalg.inv(forward["mri_head_t"]["trans"]), pair)
+    return [
+        [
+            title,
+            "; ".join("{:.0f}, {:.0f}, {:.0f}".format(*place) for place in 1e3 * found),
+            ", ".join(f"{apart:.0f}" for apart in errors(found, study.places)),
+            ", ".join(f"{each:.0f}" for each in radius),
+        ]
+        for title, found, radius in (
+            (name, in_mni(group), group.radius),
+            ("The same, by a plain pair", pair, ()),
+        )
+    ]
+
+
+def low_electrodes() -> dict[str, str]:
+    """Show where a cap without electrodes below the ears puts a ventral source."""
+    header = ["N170", "MNI (mm)", "From the fusiform gyrus (mm)", "Radius (mm)"]
+    return {"caps": table(header, sum(spread(_n170, zip(FACES)), []))}
 
 
 def _noise(person: int, rng: np.random.Generator) -> Array:
@@ -88,22 +112,13 @@ def _shares(name: str, runs: list[list[bool]]) -> list[str]:
 
 
 def in_real_eeg() -> dict[str, str]:
-    """Fit the real studies, studies of real noise, and pairs planted in that noise."""
+    """Fit studies of real noise, and pairs planted in that noise."""
     nulls = spread(_null, [(FIRST_SEED + seed,) for seed in range(N_NULLS)])
     levels = [
         _shares(name, spread(_level, [(FIRST_SEED + s, lag) for s in range(N_LEVELS)]))
         for name, lag in (("At the same time", 0.0), ("One 50 ms later", DELAY))
     ]
     return {
-        "studies": table(
-            [
-                "Study (people)",
-                "In the window: mm (sources)",
-                "Whole epoch",
-                "Fixed guess",
-            ],
-            spread(_real, [(name,) for name in studies.STUDIES]),
-        ),
         "study nulls": table(
             ["", "Epochs", "Averages"], [_shares(f"Of {N_NULLS}, with a source", nulls)]
         ),

@@ -13,7 +13,7 @@ from mne_clar._utils.types import Array
 from mne_clar.datasets import template_forward
 from recordings import eeg, studies
 
-from .accuracy import NOTHING_FOUND, both_ways, errors
+from .accuracy import MISSED, NOTHING_FOUND, both_ways, errors
 from .page import table
 from .peers import mirror_pair
 from .running import FIRST_SEED, spread
@@ -23,6 +23,7 @@ Window = tuple[float | None, float | None]
 Solver = Callable[[Any, mne.Forward, Window], Array]
 FAR = 20.0  # mm
 GUESS = np.array([(-0.045, -0.048, -0.003), (0.045, -0.048, -0.003)])  # MNI
+CUE_PLACES = np.array([(-0.04, -0.075, 0.005), (0.04, -0.075, 0.005)])
 N_TUNED = 10  # of each study's clear people, who were used for tuning
 
 
@@ -40,7 +41,7 @@ def _guess(data: Any, forward: mne.Forward, window: Window) -> Array:
 
 
 SOLVERS: dict[str, Solver] = {
-    "`fit_clar`": _default,
+    "ours": _default,
     "plain pair": _plain_pair,
     "fixed guess": _guess,
 }
@@ -84,27 +85,27 @@ def _move(first: Array, second: Array) -> float:
 def _judge(solver: str, study: str, person: Any) -> dict[str, list[float]]:
     data, forward, window, in_mni = response(study, person)
     solve, truth = SOLVERS[solver], apply_trans(forward["mri_head_t"], in_mni)
-    found, whole = (solve(data, forward, each) for each in (window, (None, None)))
+    found = solve(data, forward, window)
     changes = _small_changes(data, window) if len(found) else ()
     return {
         "window": [both_ways(truth, found)],
-        "whole": [both_ways(truth, whole)],
         "count": [len(found)],
-        "whole count": [len(whole)],
         "moves": [_move(found, solve(d, forward, w)) for d, w in changes],
     }
 
 
-def _row(name: str, solver: str, runs: list[dict[str, list[float]]]) -> list[str]:
-    got = {key: np.concatenate([run[key] for run in runs]) for key in runs[0]}
+def _row(name: str, tasks: list[Any]) -> list[str]:
+    ours, pair, guess = (
+        {key: np.concatenate([run[key] for run in runs]) for key in runs[0]}
+        for runs in (spread(_judge, [(s, *task) for task in tasks]) for s in SOLVERS)
+    )
     return [
-        f"{name} ({len(runs)})",
-        solver,
-        f"{got['window'].mean():.0f} ({got['count'].mean():.1f})",
-        f"{got['whole'].mean():.0f} ({got['whole count'].mean():.1f})",
-        f"{np.mean(got['count'] == 0):.0%}",
-        f"{np.median(got['moves']):.0f}",
-        f"{np.mean(got['moves'] > FAR):.0%}",
+        f"{name} ({len(tasks)})",
+        f"{ours['window'].mean():.0f} ({ours['count'].mean():.1f})",
+        *(f"{each['window'].mean():.0f}" for each in (pair, guess)),
+        f"{np.mean(ours['count'] == 0):.0%}",
+        f"{np.median(ours['moves']):.0f}",
+        "{:.0%} ({:.0%})".format(*(np.mean(f["moves"] > FAR) for f in (ours, pair))),
     ]
 
 
@@ -115,7 +116,7 @@ def clear_people(study: str) -> list[tuple[str, str]]:
     return [(study, name) for name in clear]
 
 
-def held_out(study: str) -> list[tuple[str, str]]:
+def later_people(study: str) -> list[tuple[str, str]]:
     """List the clear people who were not used for tuning."""
     return clear_people(study)[N_TUNED:]
 
@@ -126,20 +127,26 @@ def real_responses() -> dict[str, str]:
         "One hand area, averages": [("hand", name) for name in eeg.SOMATOSENSORY],
         "Visual N1, with trials": [("pictures", n) for n in range(eeg.N_PEOPLE)],
         "Grand averages": [(study, None) for study in studies.STUDIES],
-        "People's averages, held out": sum(map(held_out, studies.STUDIES), []),
+        "People's averages": sum(map(later_people, studies.STUDIES), []),
     }
-    rows = [
-        _row(name, solver, spread(_judge, [(solver, *task) for task in tasks]))
-        for name, tasks in groups.items()
-        for solver in SOLVERS
-    ]
     header = [
         "Responses",
-        "Solver",
-        "In the window: mm (sources)",
-        "Whole epoch: mm (sources)",
+        "Error: mm (sources)",
+        "Plain pair",
+        "Fixed guess",
         "No source",
         "Small changes: median move (mm)",
-        f"Moves over {FAR:.0f} mm",
+        f"Moves over {FAR:.0f} mm (plain pair)",
     ]
-    return {"textbook": table(header, rows)}
+    return {"textbook": table(header, [_row(*each) for each in groups.items()])}
+
+
+def cues() -> dict[str, str]:
+    """Fit left minus right cue in EEG that was not cleaned, where the eyes follow."""
+    data, forward = eeg.read("cues"), eeg.forward("cues")
+    fit = fit_clar(data, forward, contrast=("left", "right"), tmin=0.15, tmax=0.25)
+    eyes = "names" if any("eye" in text for text in fit.warnings) else "does not name"
+    found = eeg.in_mni(places(fit)[fit.to_data_frame()["located"]])
+    occipital = np.sum(errors(CUE_PLACES, found / 1e3) < MISSED)
+    text = f"It locates {len(found)} sources, of which {occipital} are occipital."
+    return {"cues": f"The fit {eyes} the eyes. {text}"}

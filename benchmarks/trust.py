@@ -2,11 +2,10 @@
 
 from pathlib import Path
 
-import mne
 import numpy as np
 from matplotlib.figure import Figure
 
-from mne_clar import ClarFit, apply_clar, bootstrap_clar, fit_clar
+from mne_clar import ClarFit, bootstrap_clar, fit_clar
 from mne_clar._utils.types import Array
 from recordings import eeg
 
@@ -110,59 +109,6 @@ def calibration(pictures: Path) -> dict[str, str]:
         "Any warning",
     ]
     return {"trust": table(header, [*rows, _row(PLANTED, results[PLANTED])])}
-
-
-def _halves(person: int) -> list[float]:
-    forward, (tmin, tmax) = eeg.forward("pictures"), eeg.N1
-    parts = [eeg.pictures(person)[start::2] for start in (0, 1)]
-    even, odd = (fit_clar(part, forward, 2, tmin=tmin, tmax=tmax) for part in parts)
-    first, second, apart = matched(places(even), places(odd))
-    return [
-        np.median([even.radius, odd.radius]),
-        np.mean(apart <= even.radius[first] + odd.radius[second]),
-        *(len(apply_clar(part, forward).data) for part in parts),
-    ]
-
-
-def _dropped(epochs: mne.BaseEpochs, name: str, window: tuple) -> int:
-    parts = (epochs, epochs[::2], epochs[1::2])
-    fits = [
-        fit_clar(part, eeg.forward(name), count, tmin=window[0], tmax=window[1])
-        for part in parts
-        for count in (2, "auto")
-    ]
-    return sum(len(epochs.ch_names) - len(fit.residual.ch_names) for fit in fits)
-
-
-def halves() -> dict[str, str]:
-    """Compare the odd and the even trials of real responses."""
-    results = np.array(spread(_halves, [(person,) for person in range(eeg.N_PEOPLE)]))
-    counts = results[:, 2:].astype(int)
-    rows = [
-        [
-            "All ten",
-            f"{np.median(results[:, 0]):.0f}",
-            f"{results[:, 1].mean():.0%}",
-            f"{np.ptp(counts, axis=1).mean():.1f} ({counts.min()} to {counts.max()})",
-        ]
-    ]
-    header = ["N1: radius (mm)", "N1: within both radii"]
-    tasks = [
-        (eeg.pictures(p), "pictures", w)
-        for p in range(eeg.N_PEOPLE)
-        for w in (eeg.N1, (None, None))
-    ]
-    tasks += [
-        (eeg.read(name), name, w)
-        for name in ("cues", "words")
-        for w in ((0.14, 0.25), (None, None))
-    ]
-    header.append("Whole epoch: counts differ by (range)")
-    return {
-        "halves": table(["People", *header], rows),
-        "dropped": f"In {6 * len(tasks)} fits of the twelve real EEG recordings and "
-        f"their halves, {sum(spread(_dropped, tasks))} channels were left out.",
-    }
 
 
 def _resample(name: str, seed: int) -> Array:

@@ -31,11 +31,11 @@ STUDIES = {
 
 
 @cache
-def responses(name: str) -> dict[str, mne.Evoked]:
-    """Read each person's response, by their name."""
+def responses(name: str, study: Study | None = None) -> dict[str, mne.Evoked]:
+    """Read each person's response, by their name; by default the usual one."""
     stored = mne.read_evokeds(data_file(f"studies/{name}-ave.fif"), verbose="error")
     averages = {tuple(each.comment.split("/")): each for each in stored}
-    weights = STUDIES[name].weights
+    weights = (study or STUDIES[name]).weights
     return {
         person: mne.combine_evoked(
             [averages[person, condition] for condition in weights], [*weights.values()]

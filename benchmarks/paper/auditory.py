@@ -23,10 +23,8 @@ Outcome = tuple[list[Array], Array, float, bool]
 
 
 def _fit(side: str, method: str, refine: bool, spacing: str) -> Outcome:
-    epochs, forward = (
-        response_epochs(f"{side} Auditory", "mag"),
-        sample_forward(spacing),
-    )
+    epochs = response_epochs(f"{side} Auditory", "mag")
+    forward = sample_forward(spacing)
     fit_clar(epochs, forward, 1)  # loads the compiled code
     start = time.perf_counter()
     fit = fit_clar(

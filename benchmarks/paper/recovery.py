@@ -1,6 +1,7 @@
 """The synthetic experiment: its conditions, figures and tables of partial AUC."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -63,15 +64,15 @@ def run(quick: bool, n_seeds: int, pictures: Path) -> str:
     runs = spread(_trace_all, tasks)
     tprs = np.array([[curve.tprs for curve in run] for run in runs])
     by_condition = dict(zip(conditions, np.split(tprs, len(conditions)), strict=True))
-    rows = []
+    titles: dict[Any, str] = {}  # the figures share a panel, which needs one row
     for name, panels in FIGURES.items():
         curves = {title: by_condition[c] for title, c in panels.items()}
         _plot(curves, pictures / f"roc-{name}.png")
-        for title, values in curves.items():
-            areas = values.mean(axis=2).T
-            rows.append(
-                [title, *(f"{a.mean():.2f} ± {a.std(ddof=1):.2f}" for a in areas)]
-            )
+        titles |= {c: title for title, c in panels.items() if c not in titles}
+    rows = []
+    for condition, title in titles.items():
+        areas = by_condition[condition].mean(axis=2).T
+        rows.append([title, *(f"{a.mean():.2f} ({a.std(ddof=1):.2f})" for a in areas)])
     shares = [
         np.concatenate([curve.converged for curve in curves]).mean()
         for curves in zip(*runs, strict=True)
