@@ -44,6 +44,9 @@ def names(info, fixed, free, volume, subjects_dir, tmp_path, monkeypatch):
     fit = mne_clar.fit_clar(epochs["left"], free, 2)
     shutil.copytree(subjects_dir, tmp_path / "subjects")
     task = oscillate(sensors(info, "mag"), free, n_epochs=12)[0]
+    evoked = epochs["left"].average()
+    noise = epochs["left"].subtract_evoked().get_data()[0] / np.sqrt(evoked.nave)
+    before = len(evoked.times) / info["sfreq"]
     return {
         "task": task,
         "raw": mne.io.RawArray(np.hstack(task.get_data()), task.info),
@@ -52,7 +55,7 @@ def names(info, fixed, free, volume, subjects_dir, tmp_path, monkeypatch):
         "mne_clar": mne_clar,
         "epochs": epochs,
         "fwd": free,
-        "evoked": epochs["left"].average(),
+        "evoked": mne.EvokedArray(np.c_[noise, evoked.data], evoked.info, -before),
         "left": epochs["left"].average(),
         "right": epochs["right"].average(),
         "cov": mne.compute_covariance(

@@ -2,12 +2,12 @@
 Two auditory sources in three lines
 ===================================
 
-CLaR takes epochs and a forward solution. It needs no average, no noise covariance
+The fit takes epochs and a forward solution. It needs no average, no noise covariance
 and no penalty.
 """
 
 # %%
-# With your own recording you have ``epochs``, ``fwd`` and ``subjects_dir`` already.
+# With your own recording you have ``epochs`` and ``fwd`` already.
 # Here they are simulated with the faults of a real recording: 60 trials on 306 MEG
 # sensors, a head that is 3 mm from where the forward has it, 1/f noise, and auditory
 # sources of 40 and 30 nAm that vary from trial to trial.
@@ -20,13 +20,12 @@ from mne_clar import datasets
 info = datasets.vectorview_info()
 fwd = datasets.template_forward(info, verbose=False)
 epochs, truth = datasets.simulate_recording(info)
-subjects_dir = datasets.template_subjects_dir()
 
 # %%
 # Find two sources, and show them.
 
 stc = mne_clar.apply_clar(epochs, fwd, n_sources=2)
-brain = stc.plot(subjects_dir=subjects_dir)
+brain = stc.plot()
 
 # %%
 # The result is an ordinary source estimate in A·m, with the active vertices only.

@@ -46,7 +46,7 @@ located = fit.to_data_frame().query("located")
 regions = [by_name[f"{row.label}-{row.hemi}"] for row in located.itertuples()]
 print([region.name for region in regions])
 
-brain = fit.stc.plot(subjects_dir=subjects_dir)
+brain = fit.stc.plot()
 for region in regions:
     brain.add_label(region, borders=True)
 

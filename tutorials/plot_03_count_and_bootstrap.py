@@ -57,7 +57,7 @@ forced.plot()
 # first source.
 
 print(fit.to_data_frame()[["hemi", "label", "label_probability"]])
-brain = fit.probability().plot(subjects_dir=datasets.template_subjects_dir())
+brain = fit.probability().plot()
 
 # %%
 # The bootstrap
@@ -72,4 +72,4 @@ result.plot()
 # %%
 # ``result.stc`` holds how often each location was chosen.
 
-brain = result.stc.plot(subjects_dir=datasets.template_subjects_dir())
+brain = result.stc.plot()

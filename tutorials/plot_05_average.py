@@ -42,7 +42,7 @@ fit.plot()
 # %%
 # A covariance is checked
 # -----------------------
-# A noise covariance from the same epochs improves the fit. MNE's ad hoc covariance does
+# Give ``noise_cov`` only if the average has no baseline. MNE's ad hoc covariance does
 # not describe this recording's noise. The fit warns of that, and estimates the noise
 # from the average instead.
 

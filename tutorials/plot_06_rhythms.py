@@ -59,8 +59,7 @@ fit.plot()
 # %%
 # ``fit.stc`` is each source's amplitude in the band, in A·m.
 
-subjects_dir = mne_clar.datasets.template_subjects_dir()
-brain = fit.stc.plot(subjects_dir=subjects_dir, initial_time=1.5)
+brain = fit.stc.plot(initial_time=1.5)
 
 # %%
 # Go on in MNE

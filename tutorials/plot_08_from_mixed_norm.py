@@ -38,13 +38,13 @@ mne.set_log_level("warning")
 info = datasets.vectorview_info()
 fwd = datasets.template_forward(info)
 epochs, _ = datasets.simulate_recording(info, n_epochs=100)
-subjects_dir = datasets.template_subjects_dir()
 
 # %%
 # The same average, and the same covariance
 # -----------------------------------------
 # MxNE also needs a penalty. It can share a source, and its amplitude, among
-# neighbouring vertices.
+# neighbouring vertices. The baseline's covariance is here only for the comparison. In
+# your own fits leave it out, as in the next section: it raises the false alarms.
 
 cov = mne.compute_covariance(epochs, tmax=0, method="ledoit_wolf")
 evoked = epochs.average()
@@ -55,7 +55,7 @@ mxne = mne.inverse_sparse.mixed_norm(
 )
 
 figure, axes = plt.subplots(1, 2, figsize=(9, 3), sharey=True, layout="constrained")
-for ax, name, stc in zip(axes, ["CLaR", "MxNE"], [clar, mxne], strict=True):
+for ax, name, stc in zip(axes, ["mne-clar", "MxNE"], [clar, mxne], strict=True):
     ax.plot(1e3 * stc.times, 1e9 * stc.data.T)
     ax.set(title=f"{name}: {len(stc.data)} sources", xlabel="Time (ms)", xlim=(0, 300))
 axes[0].set_ylabel("nAm (simulated: 40 and 30)")
@@ -63,7 +63,7 @@ plt.show()
 
 # %%
 
-brain = clar.plot(subjects_dir=subjects_dir)
+brain = clar.plot()
 
 # %%
 # The average alone

@@ -22,7 +22,8 @@ print("true support:", sim.support)
 
 # %%
 # Follow each estimator's path until it has 30 sources. A good one finds the eight
-# true rows first.
+# true rows first. The likelihood methods are not convex, and a warning says where one
+# of them fails to converge.
 
 figure, ax = plt.subplots(figsize=(7, 4), layout="constrained")
 for method in ["clar", "sgcl", "mle", "mler", "mrcer", "mtl"]:
