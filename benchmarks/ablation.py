@@ -17,7 +17,7 @@ from mne_clar.noise import weigh_blindly
 from mne_clar.search.by_count import CountSearch
 from mne_clar.search.model.space import PAIR
 from mne_clar.search.start.first import Start, start_with_clar
-from recordings import eeg, heads, studies
+from recordings import eeg, heads
 
 from . import awkward, planted, sequences, textbook
 from .accuracy import both_ways
@@ -144,9 +144,7 @@ def ablation() -> dict[str, str]:
     spread(heads.head, zip(heads.NUMBERS))  # once each, rather than in every worker
     seeds = range(FIRST_SEED, FIRST_SEED + N_FAULTY_SEEDS)
     averages = [("hand", name) for name in eeg.SOMATOSENSORY]
-    averages += [
-        each for name in studies.STUDIES for each in textbook.later_people(name)
-    ]
+    averages += textbook.later_people()
     columns = {
         "Planted": [(_planted, *task) for task in planted.tasks(1)],
         "Sequences": [(_sequence, *task) for task in sequences.tasks(1)],

@@ -101,7 +101,7 @@ def in_real_noise() -> dict[str, str]:
     seeds = range(2 * FIRST_SEED, 2 * FIRST_SEED + N_SEEDS)  # the first set a margin
     tasks = [(person, seed) for person in range(eeg.N_PEOPLE) for seed in seeds]
     shares = [f"{each:.1%}" for each in np.mean(spread(_real_noise, tasks), axis=0)]
-    people = [each for study in studies.STUDIES for each in later_people(study)]
+    people = later_people()
     radii = np.concatenate(spread(_radius, people))
     return {
         "real noise": table(

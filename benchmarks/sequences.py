@@ -158,7 +158,7 @@ def _recorded() -> str:
     groups = {
         "One hand area, averages": [("hand", name) for name in eeg.SOMATOSENSORY],
         "Visual N1, with trials": [("pictures", n) for n in range(eeg.N_PEOPLE)],
-        "People's averages": sum(map(textbook.later_people, studies.STUDIES), []),
+        "People's averages": textbook.later_people(),
     } | {
         f"The study of {name}, as a group": [(name, "group")]
         for name in studies.STUDIES

@@ -116,9 +116,9 @@ def clear_people(study: str) -> list[tuple[str, str]]:
     return [(study, name) for name in clear]
 
 
-def later_people(study: str) -> list[tuple[str, str]]:
-    """List the clear people who were not used for tuning."""
-    return clear_people(study)[N_TUNED:]
+def later_people() -> list[tuple[str, str]]:
+    """List the clear people who set no value, but who do feed the ablation."""
+    return [each for name in studies.STUDIES for each in clear_people(name)[N_TUNED:]]
 
 
 def real_responses() -> dict[str, str]:
@@ -127,7 +127,7 @@ def real_responses() -> dict[str, str]:
         "One hand area, averages": [("hand", name) for name in eeg.SOMATOSENSORY],
         "Visual N1, with trials": [("pictures", n) for n in range(eeg.N_PEOPLE)],
         "Grand averages": [(study, None) for study in studies.STUDIES],
-        "People's averages": sum(map(later_people, studies.STUDIES), []),
+        "People's averages": later_people(),
     }
     header = [
         "Responses",

@@ -1,48 +1,29 @@
-"""`fit_group`: the same sources in everybody, and the steps that find them."""
+"""`fit_group`: the same sources in everybody."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from tempfile import TemporaryFile
-from typing import Any, NamedTuple
+from typing import Any
 
 import mne
 import numpy as np
 
-from . import pipeline, tuning
 from ._utils.checks import check_rng
 from ._utils.messages import collect_warnings, progress_bar
 from ._utils.parallel import check_n_jobs, run_tasks
-from ._utils.types import Array, Verbose
+from ._utils.types import Verbose
+from .group_pipeline import fit_person_at, reduce_person, search_study
 from .head.group_grid import Common
-from .head.mirror import find_mirror
 from .head.places import OwnPlaces, locate_places
-from .head.template.error import template_error
-from .inputs.checks.match import Head
 from .inputs.checks.options import Options
-from .inputs.preparing.corrections import Corrections
-from .inputs.preparing.read import Inputs, Reading, read_inputs
 from .inputs.study.checks import Overview, check_members
 from .inputs.study.listing import list_members
-from .inputs.study.members import Faults, Member, Shelf, anchored
+from .inputs.study.members import Faults, Shelf, anchored
 from .inputs.study.participants import read_participants
 from .results.display.warnings import report_study
 from .results.group import ClarGroup
-from .results.records.fit import Contents
 from .results.records.group import describe_study
-from .search.components import (
-    Timing,
-    edges_at,
-    find_edges,
-    pool,
-    time_response,
-)
-from .search.locations import Sources
-from .search.model.space import Space
-from .search.model.topographies import Model
-from .search.start.first import start_with_clar
-from .trust.count import cuts_in_vain
-from .trust.people import Person, check_testable, fewest_people, summarise
-from .trust.population import find_shared, open_shared_search
+from .trust.people import fewest_people
 
 # These choose the paper's estimators, which know no group.
 NOT_FOR_GROUPS = (
@@ -152,21 +133,24 @@ def fit_group(
         shared = overview.forward, own, common
         with TemporaryFile() as file:
             people, models, shelf = [], Shelf(members, file), Shelf(members, file)
+            tasks = list(zip(members))
             for person, model, kept in _for_each(
-                _reduce, (*shared, overview.span), list(zip(members)), n_jobs, "Reading"
+                reduce_person, (*shared, overview.span), tasks, n_jobs, "Reading"
             ):
                 people.append(person)
                 models.append((model,))
                 shelf.append(kept)
             # Through: find the components and the places, judging over people.
-            limits, found, elsewhere = _find_shared(
+            limits, found, elsewhere = search_study(
                 people, models, overview.span, common, checked
             )
             approximate = found.approximate(all(person.exact for person in people))
             del people
             # Out: fit each person at those places, and put them together.
             places = common.locations[found.locations], limits, found.active
-            fits = list(_for_each(_fit_at, (*shared, places), shelf, n_jobs, "Fitting"))
+            fits = list(
+                _for_each(fit_person_at, (*shared, places), shelf, n_jobs, "Fitting")
+            )
         named = {
             name: replace(fit, warnings=list(dict.fromkeys(earlier + fit.warnings)))
             for (name, earlier), fit in zip(
@@ -231,128 +215,3 @@ def _guarded(step: Callable[..., Any], *arguments: Any) -> tuple[Any, dict[str, 
     with faults.of(arguments[-1][0].name):
         result = step(*arguments)
     return result, faults.found
-
-
-class _Reduced(NamedTuple):
-    """What the search needs of one person."""
-
-    person: Person
-    basis: Array  # that of their model
-    times: Array
-    timing: Timing | None  # unless the response is one component in any case
-    reaches: Array  # whether their source space is close to each common location
-    has_meg: bool
-    shift: float  # what a template adds to the radius
-    exact: bool  # whether their part of the test is
-
-
-def _reduce(
-    shared: Any,
-    options: Options,
-    common: Common,
-    span: tuple[float, float],
-    task: tuple[Member],
-) -> tuple[_Reduced, Model, tuple[Reading, pipeline.Learnt, list[str]]]:
-    with collect_warnings() as warnings:
-        kind, forward = task[0].open(replace(options, symmetric=False), shared)
-        inputs = read_inputs(kind, forward, with_scatter=True)
-        learnt, prepared = pipeline.prepare(inputs, Corrections.at_first(inputs))
-    problem, times = prepared.problem, kind.times
-    locations, close = common.nearest(prepared.grid, problem.allowed)
-    start = start_with_clar(problem, options.request)
-    model, timing = Model(problem, start.weighting, locations), None
-    if problem.edges is None:
-        samples = np.interp(_grid(span), times, np.arange(len(times)))
-        timing = time_response(problem.noise, start.blind, samples)
-    reduced = _Reduced(
-        summarise(model.basis, problem.noise, times, span, check_rng(options.rng)),
-        model.basis,
-        times,
-        timing,
-        close,
-        problem.has_meg,
-        template_error(prepared.grid, kind.info),
-        # Which directions a model leaves out depends on the average.
-        prepared.exact and model.basis.shape[1] == problem.rank,
-    )
-    learnt = pipeline.Learnt(learnt.corrections, learnt.trials, learnt.noise, start)
-    return reduced, model, (inputs.reading, learnt, warnings)
-
-
-def _grid(span: tuple[float, float]) -> Array:
-    return np.linspace(*span, tuning.N_FREQUENCIES)
-
-
-def _find_limits(people: list[_Reduced], span: tuple[float, float]) -> Array:
-    """Give the times at which the shared components begin, and the last one ends."""
-    if not (timings := [each.timing for each in people if each.timing]):
-        return np.array(span)
-    return np.append(_grid(span), span[1])[find_edges(pool(timings))]
-
-
-def _find_shared(
-    people: list[_Reduced],
-    shelved_models: Shelf,
-    span: tuple[float, float],
-    common: Common,
-    options: Options,
-) -> tuple[Array, Sources, Array]:
-    """Search the locations that all the people's source spaces reach.
-
-    Returns the limits of the components, the sources, and who responds elsewhere.
-    """
-    allowed = np.all([person.reaches for person in people], axis=0)
-    if allowed.sum() < (options.request.n_sources or 1):
-        raise ValueError("The people's source spaces have too little in common.")
-    mirror, given = None, np.empty(0, int)
-    if options.symmetric:
-        usable = np.isin(range(len(common.grid.positions)), common.locations[allowed])
-        forced = options.symmetric != "auto"
-        mirror = find_mirror(common.grid, usable, options.request.n_sources, forced)
-    if options.at is not None:
-        given = locate_places(common.grid, options.places, common.locations[allowed])
-    space = Space(
-        positions=common.grid.positions[common.locations],
-        allowed=np.flatnonzero(allowed),
-        given=np.searchsorted(common.locations, given),
-        mirror=mirror and mirror.within(common.locations),
-        room=min(allowed.sum(), *(each.basis.shape[1] for each in people)),
-    )
-    count, rng = options.request.n_sources, check_rng(options.rng)
-    if options.request.automatic:
-        check_testable([each.person for each in people], options.alpha)
-    limits = _find_limits(people, span)
-    while True:
-        models = [
-            model.components(edges_at(each.times, limits))
-            for each, (_, model) in zip(people, shelved_models, strict=True)
-        ]
-        search = open_shared_search(models, space)
-        if len(limits) == 2 or not cuts_in_vain(search, count):
-            break
-        del models, search  # one gain for each person at a time
-        limits = limits[[0, -1]]
-    summaries = [
-        each.person.turned(np.linalg.lstsq(each.basis, own[0].turn, None)[0])
-        for each, own in zip(people, models, strict=True)
-    ]
-    has_meg = all(person.has_meg for person in people)
-    shift = max(person.shift for person in people)
-    return limits, *find_shared(
-        summaries, search, has_meg, shift, count, options.alpha, rng
-    )
-
-
-def _fit_at(
-    shared: Any,
-    options: Options,
-    common: Common,
-    places: tuple[Array, Array, Array],
-    task: tuple[Member, Reading, pipeline.Learnt, list[str]],
-) -> Contents:
-    (locations, limits, active), (member, reading, learnt, warnings) = places, task
-    kind, forward = member.open(options, shared)
-    head = Head.of(forward, options)
-    at = OwnPlaces(common.in_head(head.grid, locations), limits, active)
-    kind.options = replace(kind.options, at=at)
-    return pipeline.finish(Inputs(kind, head, reading), learnt, warnings)[0]

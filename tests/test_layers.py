@@ -61,6 +61,7 @@ def test_the_top_holds_only_what_users_call_the_steps_and_the_tuned_values():
         "__init__",
         "api",
         "group",
+        "group_pipeline",
         "pipeline",
         "tuning",
     }

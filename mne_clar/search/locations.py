@@ -178,11 +178,10 @@ def _maps(
         units = posterior.every(kind)
         tried.append(units[range(len(units)), distances[units].argmin(axis=1)])
     likelihoods, prior = map(np.hstack, zip(*surveys, strict=True))
-    maps = []
+    likelihoods, nearest, maps = weights @ likelihoods, np.concatenate(tried), []
     for temperature in (tuning.MAP_TEMPERATURE, tuning.TEMPERATURE):
-        masses = softmax(weights @ likelihoods / temperature + prior, axis=1)
-        masses = masses.mean(axis=0)
-        maps.append(np.bincount(np.concatenate(tried), masses, len(distances)))
+        masses = softmax(likelihoods / temperature + prior, axis=1).mean(axis=0)
+        maps.append(np.bincount(nearest, masses, len(distances)))
     return maps
 
 
