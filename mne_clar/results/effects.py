@@ -1,6 +1,5 @@
 """From a question about a group to its test, and to what its figure shows."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -240,9 +239,10 @@ def _lay_out(study: Study, model: LinearModel) -> FormulaLayout:
             model = LinearModel(formula=model.formula, effect=model.formula)
         layout = lay_out_formula(model, table)
     except ValueError as error:
-        message = re.sub(
-            "|".join(FOR_PEOPLE), lambda word: FOR_PEOPLE[word[0]], str(error)
-        )
+        message, users_own = str(error), f"{model.formula} {model.effect} {[*table]}"
+        for words, for_people in FOR_PEOPLE.items():
+            if words not in users_own:
+                message = message.replace(words, for_people)
         raise ValueError(message) from None
     names = np.array(list(study.people))
     if not layout.used.all():

@@ -149,6 +149,7 @@ def test_groups_differ_at_the_other_source_and_do_not_interact(group):
         ({"contrast": {"a": 1, "b": 1}}, "circular"),
         ({"contrast": ("a", "c")}, "no condition or term 'c'; it has 'a', 'b'"),
         ({"design": "sex"}, "The participants have no column 'sex'"),
+        ({"design": "n_trials"}, "The participants have no column 'n_trials'"),
         ({"design": "group + age"}, "several terms"),
         ({"design": "site"}, "p0 alone"),
         ({"effect": "group"}, "needs design"),
