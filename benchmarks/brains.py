@@ -38,7 +38,6 @@ class Brain:
     extent: float = 0.0  # m, of the first source, which is then three times as strong
     n_faint: int = 0  # further sources of 5 nAm, which are not to be found
     eyes: float = 0.0  # V, at the worst electrode
-    registered: bool = True  # whether the person's MRI puts the cap on the template
 
 
 BRAINS = {
@@ -72,7 +71,8 @@ def _electrodes() -> Array:
 
 
 @cache
-def _cap(registered: bool) -> mne.Info:
+def _cap(registered: bool = True) -> mne.Info:
+    """Give the cap, perhaps as the person's MRI puts it on the template."""
     info = (
         sample_evoked("Left Auditory").pick("eeg", exclude="bads").resample(SFREQ).info
     )
@@ -89,9 +89,9 @@ def _cap(registered: bool) -> mne.Info:
 
 
 @cache
-def template(registered: bool = True) -> mne.Forward:
+def template() -> mne.Forward:
     """Return the forward that is fitted."""
-    return template_forward(_cap(registered))
+    return template_forward(_cap())
 
 
 def _draw_sites(brain: Brain, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -142,7 +142,7 @@ def _record(
         faults.JITTER,
         rng,
     )
-    info, vertices = _cap(brain.registered), _cortex()[0].data
+    info, vertices = _cap(), _cortex()[0].data
     noise = faults.pink_noise((brain.n_epochs, info["nchan"], len(TIMES)), SFREQ, rng)
     data = fields.T @ courses + noise_mixing(info.ch_names) @ noise
     data += _eye_movements(brain, rng)
@@ -151,7 +151,7 @@ def _record(
             TIMES, np.array([5e-9]), rng.uniform(0.08, 0.3), 0.03, 0, 0, rng
         )
     epochs = mne.EpochsArray(data, info, tmin=TIMES[0], baseline=(None, 0))
-    forward = template(brain.registered)
+    forward = template()
     positions = apply_trans(forward["mri_head_t"], centres)
     return Case(epochs, forward, None, positions, courses.mean(axis=0), 0.2)
 

@@ -37,7 +37,6 @@ class Lab:
     sfreq: float = 200.0
     band: tuple[float, float] | None = None  # Hz, of a filter on the epochs
     line_noise: float = 0.0  # at 50 Hz, relative to the other noise
-    flipped: int = 0  # sources whose sign turns in every other trial
 
 
 LABS = {
@@ -154,10 +153,7 @@ def simulate_lab(lab: Lab, seed: int) -> Case:
     sites, kind = draw_apart(centres[0], lab.n_sources, rng), int(lab.patches)
     times = np.arange(round(-0.2 * lab.sfreq), round(0.4 * lab.sfreq) + 1) / lab.sfreq
     shape = (lab.n_epochs, lab.n_sources)
-    peaks = np.broadcast_to(
-        1e-9 * rng.uniform(*lab.amplitudes, lab.n_sources), shape
-    ).copy()
-    peaks[1::2, : lab.flipped] *= -1
+    peaks = np.broadcast_to(1e-9 * rng.uniform(*lab.amplitudes, lab.n_sources), shape)
     latencies, widths = rng.uniform((0.07, 0.012), (0.16, 0.03), (lab.n_sources, 2)).T
     courses = faults.varying_responses(
         times, peaks, latencies, widths, lab.variation, lab.jitter, rng
@@ -183,13 +179,8 @@ def simulate_lab(lab: Lab, seed: int) -> Case:
             mne.filter.filter_data(x, lab.sfreq, *lab.band, method="iir")
             for x in (data, courses)
         )
-    events = np.c_[
-        np.arange(lab.n_epochs),
-        np.zeros(lab.n_epochs, int),
-        np.arange(lab.n_epochs) % 2 * bool(lab.flipped) + 1,
-    ]
     epochs = mne.EpochsArray(
-        projector(lab.sensors) @ data, info, events, times[0], baseline=(None, 0)
+        projector(lab.sensors) @ data, info, tmin=times[0], baseline=(None, 0)
     )
     return Case(
         epochs,
