@@ -118,16 +118,21 @@ def locate(
     weights = posterior.weights[None] if resamples is None else resamples
     locations, maps = origins.copy(), np.zeros((len(origins), len(positions)))
     maps[range(len(origins)), origins] = 1.0  # which stays so at given locations
-    for unit in posterior.units(configuration):
-        indices = np.searchsorted(origins, unit)
+    # Two neighbours could each roam the brain while the other holds the fit, and the
+    # true source would be lost. So a weaker one that roams holds nothing.
+    roaming: list[int] = []
+    for unit in reversed(posterior.ranked(configuration)):
+        indices, weaker = np.searchsorted(origins, unit), roaming.copy()
         survey = cache(posterior.survey)  # both members move as the same exact pair
-        for index in indices:
-            maps[index], broad = _maps(
-                posterior, survey, configuration, unit, origins[index], weights
-            )
+        for index, origin in zip(indices, unit, strict=True):
+            near = posterior.space.distances(origin) <= LARGE_RADIUS
+            held = configuration - [each for each in weaker if near[each]]
+            maps[index], broad = _maps(posterior, survey, held, unit, origin, weights)
+            if maps[index, near].sum() < SURE:
+                roaming.append(origin)
             if move:
                 others = np.delete(locations, index)
-                locations[index] = _centre(positions, broad, others, origins[index])
+                locations[index] = _centre(positions, broad, others, origin)
         if move and len(unit) == 2 and not posterior.splits(configuration.kind(unit)):
             pairs = posterior.every(PAIR)
             exact = pairs[(pairs == locations[indices[0]]).any(axis=1)][0]

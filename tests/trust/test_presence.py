@@ -4,8 +4,9 @@ import mne
 import numpy as np
 import pytest
 from planting import AUDITORY, gain_of, plant
+from scipy.spatial.distance import cdist
 
-from mne_clar import fit_clar, read_clar
+from mne_clar import datasets, fit_clar, read_clar
 
 
 def test_a_clear_source_is_present_and_a_forced_one_is_not(mags, fixed, tmp_path):
@@ -18,6 +19,20 @@ def test_a_clear_source_is_present_and_a_forced_one_is_not(mags, fixed, tmp_path
     for text in (repr(fit), fit._repr_html_().replace("&gt;", ">")):
         assert "presence" in text
         assert ">99%" in text
+
+
+@pytest.mark.slow
+def test_one_source_too_many_costs_no_true_one():
+    """It often lies beside a true one, and each could be anywhere given the other."""
+    info = datasets.vectorview_info()
+    info = mne.pick_info(info, mne.pick_types(info, meg="mag"))
+    forward, sizes = datasets.template_forward(info), (4e-8, 3e-8, 2e-8)
+    truth = [(-0.05, -0.022, 0.008), (0.052, -0.018, 0.008), (0.035, -0.025, 0.05)]
+    for seed in range(6):
+        epochs, _ = datasets.simulate_recording(info, truth, sizes, rng=seed)
+        table = fit_clar(epochs, forward, 4, tmin=0, verbose="error").to_data_frame()
+        located = table.loc[table["located"], ["mni_x", "mni_y", "mni_z"]]
+        assert cdist(truth, located).min(axis=1).max() < 0.02
 
 
 @pytest.mark.slow
