@@ -16,6 +16,7 @@ from recordings import eeg, studies
 from .accuracy import MISSED, NOTHING_FOUND, both_ways, errors
 from .page import table
 from .peers import mirror_pair
+from .planted import gather
 from .running import FIRST_SEED, spread
 from .trust import places
 
@@ -96,8 +97,8 @@ def _judge(solver: str, study: str, person: Any) -> dict[str, list[float]]:
 
 def _row(name: str, tasks: list[Any]) -> list[str]:
     ours, pair, guess = (
-        {key: np.concatenate([run[key] for run in runs]) for key in runs[0]}
-        for runs in (spread(_judge, [(s, *task) for task in tasks]) for s in SOLVERS)
+        gather(spread(_judge, [(solver, *task) for task in tasks]))
+        for solver in SOLVERS
     )
     return [
         f"{name} ({len(tasks)})",

@@ -157,10 +157,8 @@ class Effect:
             if layout
             else estimates[0]
         )
-        count, people = (
-            check_count(count, "n_permutations"),
-            np.ones((1, len(values)), bool),
-        )
+        count = check_count(count, "n_permutations")
+        people = np.ones((1, len(values)), bool)
         flips = draw_signs(people, count, check_rng(rng))[:, 0]
         if len(flips) * (alpha := self.study.setting("alpha")) < 1:
             warn(
@@ -184,12 +182,11 @@ class Effect:
                 for name in self.contrast.conditions
             }
         values = np.einsum("r,prkt->pkt", self.weights, courses)
-        cells = _cells(self.layout)
-        return {
-            f"{cell} (n = {len(own)})": mean_and_reach(own)
-            for cell in np.unique(cells)
-            if len(own := values[self.layout.used][cells == cell])
-        }
+        used, cells, curves = values[self.layout.used], _cells(self.layout), {}
+        for cell in np.unique(cells):
+            own = used[cells == cell]
+            curves[f"{cell} (n = {len(own)})"] = mean_and_reach(own)
+        return curves
 
 
 def _runs(estimates: Array, pvalues: Array, alpha: float) -> list[slice]:

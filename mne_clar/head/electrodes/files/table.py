@@ -10,7 +10,16 @@ from ...._utils.files import read_text
 from ..names import plain_name
 from .digitised import Digitised, ElectrodeFileError, collect, on_sphere
 
-NAME_COLUMNS = re.compile("names?|labels?|site|channel|electrode|chname")
+NAME_COLUMNS = {
+    "name",
+    "names",
+    "label",
+    "labels",
+    "site",
+    "channel",
+    "electrode",
+    "chname",
+}
 MISSING = {"", "n/a", "na", "nan", "#n/a"}
 
 
@@ -65,7 +74,7 @@ def _columns(rows: list[tuple[int, list[str]]]) -> tuple[int, int, list[int]]:
         for wanted in (["x", "y", "z"], ["theta", "phi"]):
             if set(wanted) <= set(titles):
                 columns = [titles.index(title) for title in wanted]
-                others = [i for i, t in enumerate(titles) if NAME_COLUMNS.fullmatch(t)]
+                others = [i for i, title in enumerate(titles) if title in NAME_COLUMNS]
                 others += [i for i in range(len(titles) + 1) if i not in columns]
                 return index + 1, others[0], columns
     for index, (_, cells) in enumerate(rows):
